@@ -1,0 +1,77 @@
+"""A program written against a release keeps working. The files here never change."""
+
+import json
+from pathlib import Path
+
+import pytest
+from public_surface import surface
+
+RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+# The manual says that only `explore` makes one, so its arguments were never public.
+MADE_BY_A_FUNCTION = ("ui.Dashboard",)
+
+
+@pytest.fixture(scope="module")
+def today():
+    return json.loads(json.dumps(surface()))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.stem)
+def released(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
+def broken_calls(then, now):
+    """The arguments through which an old call would fail, or mean something else."""
+    old, new = ({name: (kind, default) for name, kind, default in a} for a in (then, now))
+    old_places, new_places = ([n for n, kind, _ in a if kind in BY_POSITION] for a in (then, now))
+    return [
+        *(name for place, name in enumerate(old_places) if new_places[place : place + 1] != [name]),
+        *(name for name, (kind, _) in old.items() if new.get(name, [None])[0] != kind),
+        *(n for n, (_, default) in old.items() if default and n in new and new[n][1] != default),
+        *(n for n, (k, default) in new.items() if n not in old and not default and "VAR" not in k),
+    ]
+
+
+def test_functions_and_classes_take_the_same_calls(released, today):
+    assert released["arguments"].keys() <= today["arguments"].keys()
+    broken = {
+        name: faults
+        for name, then in released["arguments"].items()
+        if name not in MADE_BY_A_FUNCTION
+        and (faults := broken_calls(then, today["arguments"][name]))
+    }
+    assert broken == {}
+
+
+@pytest.mark.parametrize(
+    ("now", "broken"),
+    [
+        ([["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", "2"]], set()),
+        ([["a", "POSITIONAL_OR_KEYWORD", "2"]], {"a"}),
+        ([["a", "KEYWORD_ONLY", "1"]], {"a"}),
+        ([["b", "POSITIONAL_OR_KEYWORD", "1"], ["a", "POSITIONAL_OR_KEYWORD", "1"]], {"a"}),
+        ([["a", "POSITIONAL_OR_KEYWORD", "1"], ["b", "KEYWORD_ONLY", None]], {"b"}),
+        ([], {"a"}),
+    ],
+)
+def test_a_changed_argument_is_noticed(now, broken):
+    assert set(broken_calls([["a", "POSITIONAL_OR_KEYWORD", "1"]], now)) == broken
+
+
+@pytest.mark.parametrize("part", ["members", "flags", "json keys"])
+def test_members_flags_and_json_keys_stay(part, released, today):
+    lost = {name: set(then) - set(today[part][name]) for name, then in released[part].items()}
+    assert {name: names for name, names in lost.items() if names} == {}
+
+
+@pytest.mark.parametrize("part", ["presets", "problem attributes"])
+def test_names_stay(part, released, today):
+    assert set(released[part]) <= set(today[part])
+
+
+@pytest.mark.parametrize("part", ["integrators", "problems"])
+def test_options_keep_their_defaults(part, released, today):
+    for name, defaults in released[part].items():
+        assert {key: today[part][name][key] for key in defaults} == defaults, name
