@@ -11,11 +11,12 @@ import numpy as np
 from benchmarks.report import Target, figure, spread, table
 from benchmarks.steps import one_step
 from benchmarks.timing import Options
-from dlra_app.core import Context, linalg
-from dlra_app.core.blas import one_blas_thread
+from dlra_app.core import Context
 from dlra_app.core.integrators.rapc import RAPC
+from dlra_app.core.kernels import products
+from dlra_app.core.kernels.threads import one_blas_thread
 
-_TALL_PRODUCTS = {f.__code__ for f in (linalg.inner, linalg.combine, linalg.gram)}
+_TALL_PRODUCTS = {f.__code__ for f in (products.inner, products.combine, products.gram)}
 _SQUARE = 1024
 
 

@@ -13,8 +13,8 @@ from benchmarks.report import Target, figure, spread, table
 from benchmarks.steps import RANK, TIGHT, one_step
 from benchmarks.timing import Options
 from dlra_app.core import Step
-from dlra_app.core.blas import one_blas_thread
 from dlra_app.core.checks import Array
+from dlra_app.core.kernels.threads import one_blas_thread
 
 _CELLS = 4096
 _LARGEST_FULL = 8192  # U and its successor then take 1 GB

@@ -13,8 +13,8 @@ from benchmarks import transcription
 from benchmarks.report import Target, spread, table
 from benchmarks.timing import Options
 from dlra_app.core import integrator, iterate, solve
-from dlra_app.core.blas import one_blas_thread
 from dlra_app.core.checks import Array
+from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.problems.rotating_box import rotation
 from dlra_app.core.problems.square import square
 from dlra_app.experiment import Experiment, preset

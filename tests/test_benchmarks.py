@@ -11,7 +11,8 @@ from benchmarks.anatomy import tall_flops
 from benchmarks.plot import break_even, draw_crossover
 from benchmarks.report import Target, spread
 from benchmarks.timing import Options
-from dlra_app.core import Context, LowRank, integrator, iterate, linalg, problem
+from dlra_app.core import Context, LowRank, integrator, iterate, problem
+from dlra_app.core.kernels import products
 from dlra_app.core.problems.rotating_box import rotation
 
 CELLS, DT = (48, 40), 1 / 256
@@ -90,7 +91,9 @@ def test_contenders_take_turns_and_are_charged_their_own_time():
 
 def test_flops_are_counted():
     tall, small = np.ones((100, 7)), np.ones((7, 3))
-    flops = tall_flops(lambda: (linalg.inner(tall, linalg.combine(tall, small)), linalg.gram(tall)))
+    flops = tall_flops(
+        lambda: (products.inner(tall, products.combine(tall, small)), products.gram(tall))
+    )
     assert flops == 2 * 100 * 7 * (3 + 3 + 7)
 
 

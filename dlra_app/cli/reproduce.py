@@ -50,7 +50,7 @@ def execute(options: argparse.Namespace) -> int:
     from dlra_app.core import checks
     from dlra_app.studies.paper import studies_named
     from dlra_app.studies.paper.base import Size
-    from dlra_app.studies.reproduction import trouble_with
+    from dlra_app.studies.paper.reproduction import trouble_with
 
     studies = studies_named(options.studies)
     if options.seeds is not None:
@@ -78,8 +78,8 @@ def execute(options: argparse.Namespace) -> int:
 
 def _run(studies: list[Study], size: Size, options: argparse.Namespace) -> list[SweepRow]:
     from dlra_app.cli.terminal import progress_bar
-    from dlra_app.studies.executors import open_executor
-    from dlra_app.studies.reproduction import label_of, planned_jobs, reproduce
+    from dlra_app.studies.paper.reproduction import label_of, planned_jobs, reproduce
+    from dlra_app.studies.sweeps.executors import open_executor
 
     jobs = planned_jobs(studies, size)
     done: list[int] = []
@@ -105,7 +105,7 @@ def _list_studies() -> int:
     from dlra_app.cli.terminal import print_table
     from dlra_app.studies.paper import STUDIES
     from dlra_app.studies.paper.base import Size
-    from dlra_app.studies.reproduction import planned_jobs
+    from dlra_app.studies.paper.reproduction import planned_jobs
 
     rows = (
         (

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 from dlra_app.cli.arguments import add_command, add_experiment_arguments, experiment_from
 
 if TYPE_CHECKING:
-    from dlra_app.studies.tuner import Tuning
+    from dlra_app.studies.tuning.results import Tuning
 
 _EXAMPLES = """\
   dlra tune --error 8e-3                    the loosest τ for this worst error, on the quick race
@@ -65,7 +65,7 @@ def execute(options: argparse.Namespace) -> int:
 
     from dlra_app.cli.terminal import progress_bar
     from dlra_app.files import write_experiment
-    from dlra_app.studies.tuner import tune
+    from dlra_app.studies.tuning.tuner import tune
 
     if options.export is not None:
         _check_export(Path(options.export), options.file)
@@ -108,7 +108,7 @@ def _check_export(path: Path, source: str | None) -> None:
 def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
     from dlra_app.files.experiments import settings_of
-    from dlra_app.studies.tuner_results import tuning_notes, tuning_table
+    from dlra_app.studies.tuning.results import tuning_notes, tuning_table
 
     if as_json:
         print_json(

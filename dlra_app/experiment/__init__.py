@@ -1,5 +1,6 @@
 """Races of several integrators on one problem: their settings, frames and recordings."""
 
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.frame import Frame, LaneFrame
 from dlra_app.experiment.inspection import StepView, inspect_step
 from dlra_app.experiment.lane import Lane
@@ -7,7 +8,6 @@ from dlra_app.experiment.presets import preset, preset_names
 from dlra_app.experiment.proposal import propose
 from dlra_app.experiment.race import run_experiment
 from dlra_app.experiment.recording import Recording
-from dlra_app.experiment.settings import Experiment
 
 __all__ = [
     "Experiment",

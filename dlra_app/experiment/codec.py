@@ -9,12 +9,12 @@ from typing import Any
 from dlra_app.core import MatrixODE, checks, integrator
 from dlra_app.core.integrators import INTEGRATORS, option_names
 from dlra_app.core.problems import PROBLEMS
+from dlra_app.experiment.definition import Experiment, numeric_options
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import Limits, check_limits, check_problem_size
 from dlra_app.experiment.proposal import propose
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.settings import Experiment, numeric_options
 
 VERSION = 1
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "lanes")

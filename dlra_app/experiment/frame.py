@@ -8,8 +8,8 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
+from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.settings import Experiment, clock_of
 
 DECISIONS = ("", "cull", "keep", "add")
 

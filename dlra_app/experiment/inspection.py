@@ -1,21 +1,15 @@
 """Look inside a step by taking it again. The run itself is never touched."""
 
-import dataclasses
-import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from dlra_app.core import Context, LowRank, State, checks
-from dlra_app.core.blas import one_blas_thread
+from dlra_app.core import Context, LowRank, checks
 from dlra_app.core.checks import Array
-from dlra_app.core.linalg import rank_within
-from dlra_app.core.lowrank import freeze
-from dlra_app.core.stepping import take_step
-from dlra_app.experiment.frame import DECISIONS, Frame, LaneFrame
+from dlra_app.core.driver.stepping import take_step
+from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.experiment.definition import clock_of, seed_of
+from dlra_app.experiment.frame import DECISIONS
 from dlra_app.experiment.recording import Recording
-from dlra_app.experiment.settings import Experiment, clock_of, seed_of
 from dlra_app.experiment.track import decision_code
 
 
@@ -45,7 +39,7 @@ class StepView:
     residual: LowRank | None
 
 
-class _Notebook(Context):
+class _NoteTaker(Context):
     """A context that keeps what the step notes down; of several stages, the last."""
 
     def __init__(self, seed: int, step: int) -> None:
@@ -65,7 +59,7 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
     start = next(frame for frame in reversed(recording.frames) if frame.step < step)
     ode, clock = experiment.ode, clock_of(experiment)
     method, seed = last.lane.integrator, seed_of(experiment, last.lane)
-    u, context = start.lanes[lane].solution, _Notebook(seed, step)
+    u, context = start.lanes[lane].solution, _NoteTaker(seed, step)
     with one_blas_thread():
         for number in range(start.step + 1, step):
             u = take_step(ode, method, clock, u, Context(seed, number)).solution
@@ -86,47 +80,3 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             predictor=notes.get("predictor"),
             residual=residual,
         )
-
-
-def one_step_on(frame: Frame) -> Frame:
-    """The frame one time step later, without its samples: for single-stepping between frames."""
-    experiment, step = frame.experiment, frame.step + 1
-    with one_blas_thread():
-        reference = frame.reference and _stepped(experiment, frame.reference, step, truth=None)
-        truth = reference.solution if reference and reference.status != "diverged" else None
-        lanes = tuple(_stepped(experiment, lane, step, truth) for lane in frame.lanes)
-    t = clock_of(experiment).time(step)
-    return dataclasses.replace(frame, step=step, t=t, lanes=lanes, reference=reference)
-
-
-def _stepped(
-    experiment: Experiment, lane: LaneFrame, step: int, truth: LowRank | None
-) -> LaneFrame:
-    if lane.status == "diverged":
-        return lane
-    context = Context(seed_of(experiment, lane.lane), step)
-    try:
-        state: State = take_step(
-            experiment.ode, lane.lane.integrator, clock_of(experiment), lane.solution, context
-        )
-    except checks.NotFiniteError as error:
-        return dataclasses.replace(lane, error=math.nan, status="diverged", message=str(error))
-    return dataclasses.replace(
-        lane,
-        solution=freeze(state.solution),
-        error=math.nan if truth is None else (state.solution - truth).norm(),
-        ranks=np.append(lane.ranks, state.solution.rank),
-        memory=np.append(lane.memory, state.memory),
-        decisions=np.append(lane.decisions, decision_code(state, lane.rank)),
-    )
-
-
-def best_ranks(frame: Frame) -> list[float]:
-    """For each lane, the least rank at which any matrix is as near to the reference as it is."""
-    if frame.reference is None or frame.reference.status == "diverged":
-        return [math.nan] * len(frame.lanes)
-    sigma = frame.reference.solution.singular_values()
-    return [
-        rank_within(sigma, lane.error * (1 + 1e-9)) if math.isfinite(lane.error) else math.nan
-        for lane in frame.lanes
-    ]

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from dlra_app.core import Integrator, checks
+from dlra_app.core.driver.stepping import MAX_SEED
 from dlra_app.core.integrators.base import check_integrator, name_of, order_of
-from dlra_app.core.stepping import MAX_SEED
 
 MAX_NAME_LENGTH = 60
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core import MatrixODE
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.settings import Experiment
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import Integrator, MatrixODE, checks, integrator
+from dlra_app.core.equation.stability import stable_dt_until
 from dlra_app.core.integrators import option_names
-from dlra_app.core.lowrank import zero
-from dlra_app.core.stability import stable_dt_until
+from dlra_app.core.matrices.lowrank import zero
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.settings import Experiment
 
 PAPER_METHODS = ("rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj")
 _LEAST_STEPS = 200

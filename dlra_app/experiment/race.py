@@ -7,13 +7,13 @@ from collections.abc import Callable
 import numpy as np
 
 from dlra_app.core import LowRank
-from dlra_app.core.blas import one_blas_thread
+from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.experiment.definition import Experiment, clock_of, seed_of
 from dlra_app.experiment.frame import Frame, LaneFrame
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import Recording, Reel
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.settings import Experiment, clock_of, seed_of
 from dlra_app.experiment.track import Track, TrackCache
 
 PREVIEW_SECONDS = 0.25

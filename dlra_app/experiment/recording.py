@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dlra_app.core.summary import html_table
+from dlra_app.display.tables import html_table
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.frame import Frame, is_preview, with_reference
-from dlra_app.experiment.settings import Experiment
 from dlra_app.experiment.table import HEADINGS, notes, table_rows
 
 FRAME_BUDGET_BYTES = 256 * 2**20

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from dlra_app.core import Context, Integrator, LowRank, MatrixODE, Step, integrator
-from dlra_app.core.lowrank import as_matrix
+from dlra_app.core.matrices.lowrank import as_matrix
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.settings import Experiment
 
 MAX_REFERENCE_ENTRIES = 2**20
 _MAX_SUBSTEPS = 1024

@@ -1,6 +1,6 @@
 """A frame's figures in words, the same on the terminal and on the page."""
 
-from dlra_app.core.summary import scientific
+from dlra_app.display.notation import scientific
 from dlra_app.experiment.frame import Frame, with_reference
 from dlra_app.experiment.reference import reference_of
 

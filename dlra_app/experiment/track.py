@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dlra_app.core import DivergenceError, Integrator, LowRank, State, iterate
-from dlra_app.core.lowrank import freeze
+from dlra_app.core.matrices.lowrank import freeze
+from dlra_app.experiment.definition import Experiment, clock_of, setting_of
 from dlra_app.experiment.frame import DECISIONS
 from dlra_app.experiment.lane import identity_of
-from dlra_app.experiment.settings import Experiment, clock_of, setting_of
 
 _CODES = {decision: code for code, decision in enumerate(DECISIONS)}
 

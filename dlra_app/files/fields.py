@@ -7,7 +7,7 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from dlra_app.core import Axis, DGSpace, LowRank
-from dlra_app.core.lowrank import FullRank, factored, orthonormal
+from dlra_app.core.matrices.lowrank import FullRank, factored, orthonormal
 from dlra_app.experiment.limits import Limits
 
 

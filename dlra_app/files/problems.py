@@ -7,11 +7,11 @@ import numpy as np
 from scipy import sparse
 
 from dlra_app.core import Axis, LowRank, MatrixODE, integrator
-from dlra_app.core.lowrank import orthonormal
-from dlra_app.core.stability import has_constant_jacobian
+from dlra_app.core.equation.stability import has_constant_jacobian
+from dlra_app.core.matrices.lowrank import orthonormal
 from dlra_app.experiment import Experiment
+from dlra_app.experiment.definition import numeric_options
 from dlra_app.experiment.limits import Limits, check_problem_size
-from dlra_app.experiment.settings import numeric_options
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names

@@ -7,10 +7,10 @@ from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.experiment import Experiment, Lane
+from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.limits import Limits, check_limits
 from dlra_app.experiment.proposal import propose_lane
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.experiment.settings import stable_dt
 
 _WHOLE = ("oversampling", "rank", "start_rank", "max_rank", "seed", "substeps")
 _OPTIONAL = ("start_rank", "max_rank", "seed", "substeps")

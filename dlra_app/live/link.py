@@ -11,7 +11,7 @@ from dlra_app.experiment import preset
 from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, is_built_in
 from dlra_app.experiment.limits import Limits, check_limits
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
-from dlra_app.live.setup import Setup
+from dlra_app.live.sliders import Setup
 
 LINK_VERSION = 1
 MAX_LINK_LENGTH = 16_000

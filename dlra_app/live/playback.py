@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.frame import is_preview
-from dlra_app.experiment.inspection import one_step_on
 from dlra_app.experiment.race import Race
 from dlra_app.experiment.recording import Reel, ReplayOnlyError
+from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.track import TrackCache
 
 Interrupted = Callable[[], bool]

@@ -6,7 +6,7 @@ import threading
 import time
 
 from dlra_app.core import checks
-from dlra_app.core.blas import one_blas_thread
+from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.track import TrackCache

@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from dlra_app.core.blas import one_blas_thread
+from dlra_app.core.kernels.threads import one_blas_thread
 
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)

@@ -11,7 +11,7 @@ from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.reference import reference_of
 from dlra_app.live.link import setup_from_link
 from dlra_app.live.runner import Runner
-from dlra_app.live.setup import Setup
+from dlra_app.live.sliders import Setup
 
 NORMAL_DURATION = 10.0
 

@@ -1,8 +1,9 @@
 """Work that takes many runs: sweeps, the tolerance tuner and the paper's studies."""
 
-from dlra_app.studies.jobs import SweepRow
-from dlra_app.studies.sweeps import sweep
-from dlra_app.studies.tuner import Trial, TunedLane, Tuning, tune
+from dlra_app.studies.sweeps.jobs import SweepRow
+from dlra_app.studies.sweeps.planning import sweep
+from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning
+from dlra_app.studies.tuning.tuner import tune
 from dlra_app.studies.work_precision import WorkPoint, work_precision
 
 __all__ = [

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import DivergenceError, Integrator, LowRank, State, checks, integrator, iterate
-from dlra_app.core.blas import one_blas_thread
 from dlra_app.core.checks import Array
-from dlra_app.core.clock import CHECKPOINTS, Clock
-from dlra_app.core.linalg import NOISE, tail_norms
-from dlra_app.core.lowrank import as_matrix
+from dlra_app.core.driver.clock import CHECKPOINTS, Clock
+from dlra_app.core.kernels.linalg import NOISE, tail_norms
+from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.lowrank import as_matrix
 from dlra_app.experiment import Experiment, Lane
+from dlra_app.experiment.definition import seed_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import reference_of, substeps_to_judge
-from dlra_app.experiment.settings import seed_of
 
 __all__ = ["WorkPoint", "work_precision"]
 

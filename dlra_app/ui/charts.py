@@ -19,7 +19,7 @@ from bokeh.models.text import PlainText
 from bokeh.plotting import figure
 
 from dlra_app.core.checks import Array
-from dlra_app.experiment.display import thinned
+from dlra_app.display.thinning import thinned
 from dlra_app.ui.pictures import round_up
 
 _POINTS_PER_CURVE = 300

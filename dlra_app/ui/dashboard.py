@@ -9,12 +9,12 @@ import panel as pn
 
 from dlra_app.core import Integrator, MatrixODE, checks, problem_names
 from dlra_app.experiment import Experiment, Lane, Recording, propose
+from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.settings import clock_of
 from dlra_app.live import Bus
 from dlra_app.live.link import link_of
-from dlra_app.live.setup import Setup
+from dlra_app.live.sliders import Setup
 from dlra_app.live.workbench import NORMAL_DURATION, Workbench, preset_setup
 from dlra_app.ui import notebook, widgets
 from dlra_app.ui.components import Player

@@ -9,11 +9,11 @@ from bokeh.models import CustomJSTickFormatter
 
 from dlra_app.core import integrator_names
 from dlra_app.experiment import Lane
+from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.settings import stable_dt
 from dlra_app.live import edits
-from dlra_app.live.setup import SCALE_RANGE
+from dlra_app.live.sliders import SCALE_RANGE
 from dlra_app.live.workbench import Workbench, preset_setup
 from dlra_app.ui import widgets
 

@@ -4,10 +4,10 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from dlra_app.core.axes import picture
-from dlra_app.core.summary import scientific
+from dlra_app.core.space.pictures import picture
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
 from dlra_app.ui.components import Gallery
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
 

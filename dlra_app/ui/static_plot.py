@@ -6,11 +6,12 @@ import numpy as np
 import panel as pn
 
 from dlra_app.core import Run
-from dlra_app.core.axes import picture
 from dlra_app.core.checks import Array
 from dlra_app.core.integrators.base import name_of
+from dlra_app.core.space.pictures import picture
+from dlra_app.display.colours import lane_colour
+from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Recording
-from dlra_app.experiment.display import lane_colour, thinned
 from dlra_app.ui.charts import fitted_range, log_ticks
 from dlra_app.ui.notebook import load_holoviews
 

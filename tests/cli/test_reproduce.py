@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from dlra_app.cli import main
-from dlra_app.studies import dispatch
 from dlra_app.studies.paper import STUDIES
+from dlra_app.studies.sweeps import dispatch
 
 
 def test_list_names_each_study_with_its_cost(capsys):
@@ -37,7 +37,7 @@ def test_bad_input_is_named_and_leaves_nothing(arguments, words, capsys, tmp_pat
 
 def test_a_scheduler_that_does_not_answer(capsys, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
-    monkeypatch.setattr("dlra_app.studies.executors._CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("dlra_app.studies.sweeps.executors._CONNECT_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"

@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from dlra_app.cli import main
-from dlra_app.studies.tuner_bench import Bench
+from dlra_app.studies.tuning.bench import Bench
 
 SMALL = ["--cells", "32", "--dt", "1/128", "--t-end", "0.5"]
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dlra_app.core import DGSpace, LowRank
-from dlra_app.core.axes import picture
+from dlra_app.core.space.pictures import picture
 
 
 def test_degree_zero_gives_one_sided_differences():

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from dlra_app.core import Context, linalg, truncation
+from dlra_app.core import Context
 from dlra_app.core.checks import NotFiniteError
+from dlra_app.core.kernels import linalg, products, truncation
 
 SCALES = [1.0, 1e-160, 1e160]
 CONDITIONS = [1.0, 1e2, 1e4, 1e7, 1e12, np.inf]
@@ -69,14 +70,14 @@ def test_thin_products_in_one_piece_and_in_blocks(rows, width, columns, order):
         np.asarray(rng.standard_normal(shape), order=order)
         for shape in ((rows, width), (rows, columns), (width, columns))
     )
-    assert_allclose(linalg.inner(wide, thin), wide.T @ thin, atol=1e-11)
-    assert_allclose(linalg.inner(wide, thin[:, 0]), wide.T @ thin[:, 0], atol=1e-11)
-    assert_allclose(linalg.inner(thin[:, 0], wide), thin[:, 0] @ wide, atol=1e-11)
-    assert_allclose(linalg.combine(wide, small), wide @ small, atol=1e-11)
-    assert_allclose(linalg.combine(wide, small[:, 0]), wide @ small[:, 0], atol=1e-11)
-    assert_allclose(linalg.gram(wide), wide.T @ wide, atol=1e-10)
+    assert_allclose(products.inner(wide, thin), wide.T @ thin, atol=1e-11)
+    assert_allclose(products.inner(wide, thin[:, 0]), wide.T @ thin[:, 0], atol=1e-11)
+    assert_allclose(products.inner(thin[:, 0], wide), thin[:, 0] @ wide, atol=1e-11)
+    assert_allclose(products.combine(wide, small), wide @ small, atol=1e-11)
+    assert_allclose(products.combine(wide, small[:, 0]), wide @ small[:, 0], atol=1e-11)
+    assert_allclose(products.gram(wide), wide.T @ wide, atol=1e-10)
     with pytest.raises(ValueError, match=r"mismatch|not aligned"):
-        linalg.inner(wide, np.vstack([thin, thin]))
+        products.inner(wide, np.vstack([thin, thin]))
 
 
 @pytest.mark.parametrize("scale", SCALES)

@@ -9,9 +9,10 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
-from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve, stacks, stencil
-from dlra_app.core.lowrank import FullRank
-from dlra_app.core.operators import SeparableOperator
+from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
+from dlra_app.core.equation.operators import SeparableOperator
+from dlra_app.core.kernels import stacks, stencil
+from dlra_app.core.matrices.lowrank import FullRank
 
 SHAPES = [(23, 17), (9, 30), (1, 6), (5, 1)]
 ADAPTIVE = ["rapc-proj", "rapc-uc", "rapc-tan", "rauc", "rast"]

@@ -6,9 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from dlra_app.core import LowRank, linalg, tangent
-from dlra_app.core.lowrank import as_state, cut
-from dlra_app.core.tangent import TangentMatrix
+from dlra_app.core import LowRank
+from dlra_app.core.kernels import linalg
+from dlra_app.core.matrices import tangent
+from dlra_app.core.matrices.lowrank import as_state, cut
+from dlra_app.core.matrices.tangent import TangentMatrix
 
 
 def projected_step(shape, rank, *, h=1e-2, slope_rank=50, scale=1.0, seed=0):

@@ -7,12 +7,12 @@ import pytest
 from scipy import linalg
 
 from dlra_app.core import Axis, DGSpace, MatrixODE, integrator, solve
-from dlra_app.core.axes import values_at
+from dlra_app.core.space.pictures import values_at
 from dlra_app.experiment import preset, preset_names, run_experiment
 from dlra_app.experiment.limits import SCRIPT_LIMITS
 from dlra_app.files import read_experiment, read_matrix, read_problem, write_experiment
 from dlra_app.files.fields import resampled
-from dlra_app.files.transfer import python_script
+from dlra_app.files.script import python_script
 
 
 def run_script(experiment, **names):

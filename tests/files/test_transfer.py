@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.io import mmwrite, savemat
 
 from dlra_app.core import MatrixODE
-from dlra_app.core.axes import values_at
+from dlra_app.core.space.pictures import values_at
 from dlra_app.experiment import run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.files.exports import EXPORTS

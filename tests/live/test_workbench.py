@@ -4,11 +4,11 @@ from hypothesis import strategies as st
 
 from dlra_app.core import integrator, integrator_names
 from dlra_app.experiment import Lane, preset, preset_names
+from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.experiment.settings import stable_dt
 from dlra_app.live import edits
 from dlra_app.live.link import link_of, setup_from_link
-from dlra_app.live.setup import Setup
+from dlra_app.live.sliders import Setup
 from dlra_app.live.workbench import Workbench, preset_setup
 
 QUICK = preset("quick")

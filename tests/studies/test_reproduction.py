@@ -5,11 +5,11 @@ import math
 
 import pytest
 
-from dlra_app.studies import dispatch, jobs
-from dlra_app.studies.executors import Serial
-from dlra_app.studies.paper import STUDIES, cost, setups, studies_named
+from dlra_app.studies.paper import STUDIES, cost, experiments, studies_named
 from dlra_app.studies.paper.base import Size
-from dlra_app.studies.reproduction import planned_jobs, reproduce
+from dlra_app.studies.paper.reproduction import planned_jobs, reproduce
+from dlra_app.studies.sweeps import dispatch, jobs
+from dlra_app.studies.sweeps.executors import Serial
 
 PAPER = studies_named([])
 TINY = {"rotating-box": (8, 32, 32), "relaxation": (2, 200, 4), "sources": (8, 32, 32)}
@@ -22,7 +22,7 @@ def table(folder, name):
 
 def run(studies, folder, size=None):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(setups, "_QUICK", TINY)
+        patch.setattr(experiments, "_QUICK", TINY)
         size = size or Size(quick=True, seeds=2)
         return reproduce(studies, size, folder, Serial(), lambda index, row: None)
 

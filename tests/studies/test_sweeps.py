@@ -13,8 +13,9 @@ from threadpoolctl import threadpool_info
 
 from dlra_app.core import MatrixODE, Step, integrator
 from dlra_app.experiment import Experiment, Lane, run_experiment
-from dlra_app.studies import dispatch, jobs, store, sweep
-from dlra_app.studies.executors import Pool
+from dlra_app.studies import sweep
+from dlra_app.studies.sweeps import dispatch, jobs, store
+from dlra_app.studies.sweeps.executors import Pool
 
 RAPC = integrator("rapc-proj", tol=2e-3, oversampling=1)
 EULER = integrator("full-euler")
@@ -272,16 +273,18 @@ def test_the_version_follows_the_source_that_affects_results(tmp_path, monkeypat
         (tmp_path / name).write_bytes(text)
         return jobs.source_version.__wrapped__()
 
-    monkeypatch.setattr(jobs, "__file__", str(tmp_path / "studies/jobs.py"))
-    first = version_after_editing("studies/jobs.py")
-    assert version_after_editing("studies/jobs.py", b"# edited\r\n") == first
+    monkeypatch.setattr(jobs, "__file__", str(tmp_path / "studies/sweeps/jobs.py"))
+    first = version_after_editing("studies/sweeps/jobs.py")
+    assert version_after_editing("studies/sweeps/jobs.py", b"# edited\r\n") == first
     assert version_after_editing("ui/dashboard.py") == first
     later = [
         version_after_editing("core/integrators/rapc.py"),
         version_after_editing("core/integrators/rapc.py", b"# again\n"),
         version_after_editing("experiment/race.py"),
+        version_after_editing("experiment/a/new/folder.py"),
+        version_after_editing("studies/sweeps/store.py"),
     ]
-    assert len({first, *later}) == 4
+    assert len({first, *later}) == 6
 
 
 def test_a_damaged_file_is_run_again(tmp_path, caplog):

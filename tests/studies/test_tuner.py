@@ -11,8 +11,8 @@ import pytest
 
 from dlra_app.core import LowRank, MatrixODE, Step, integrator
 from dlra_app.experiment import Experiment, Lane, preset, run_experiment
-from dlra_app.studies import tuner_bench
-from dlra_app.studies.tuner import tune
+from dlra_app.studies.tuning import bench as tuning_bench
+from dlra_app.studies.tuning.tuner import tune
 
 FIGURES = ("name", "method", "tol", "final_error", "worst_error", "max_rank", "max_memory")
 RAST = integrator("rast", tol=1e-3)
@@ -278,14 +278,14 @@ def test_the_reference_is_computed_once():
 def test_a_reference_that_spills_to_disk_changes_nothing(monkeypatch, reference):
     experiment = box(RAST, reference=reference)
     in_memory = [trial.error for trial in only(experiment, error=0.02).trials]
-    monkeypatch.setattr(tuner_bench, "REFERENCE_BUDGET_BYTES", 30_000)
+    monkeypatch.setattr(tuning_bench, "REFERENCE_BUDGET_BYTES", 30_000)
     assert [trial.error for trial in only(experiment, error=0.02).trials] == in_memory
 
 
 def test_the_references_memory_is_bounded(monkeypatch):
     experiment = box(RAST, cells=128, dt=1 / 256)
     whole = 8 * 128**2 * experiment.steps
-    monkeypatch.setattr(tuner_bench, "REFERENCE_BUDGET_BYTES", whole // 16)
+    monkeypatch.setattr(tuning_bench, "REFERENCE_BUDGET_BYTES", whole // 16)
     tracemalloc.start()
     try:
         tune(experiment, error=0.1, max_tolerances=1)
@@ -360,6 +360,6 @@ def test_a_lanes_name_stays_text_in_a_notebook():
 
 
 def test_importing_it_loads_no_plotting_or_process_library():
-    code = "import sys, dlra_app.studies.tuner; print(*sys.modules)"
+    code = "import sys, dlra_app.studies.tuning.tuner; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"panel", "bokeh", "matplotlib", "loky", "distributed"} & set(loaded)

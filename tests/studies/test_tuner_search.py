@@ -5,8 +5,8 @@ import math
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dlra_app.studies.tuner_results import Goal, Trial
-from dlra_app.studies.tuner_search import Search
+from dlra_app.studies.tuning.results import Goal, Trial
+from dlra_app.studies.tuning.search import Search
 
 
 def searched(goal, start, error, rank=lambda tol: 1):

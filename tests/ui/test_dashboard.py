@@ -8,7 +8,7 @@ from dlra_app.experiment import preset, run_experiment
 from dlra_app.experiment.codec import experiment_from_data
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.experiment.table import table_rows
-from dlra_app.live.setup import Setup
+from dlra_app.live.sliders import Setup
 
 pytestmark = pytest.mark.browser
 

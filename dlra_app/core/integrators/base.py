@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from dlra_app.core import checks
-from dlra_app.core.lowrank import LowRank, leading
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.matrices.lowrank import LowRank, leading
 
 
 class Step(NamedTuple):
@@ -66,7 +66,7 @@ class FixedRank:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Adaptive:
+class RankAdaptive:
     """A method that chooses its rank to meet τ = `tol` + `rtol` ‖Uⁿ‖ in each step.
 
     `start_rank` pads the start with directions of no weight. `max_rank` overrules τ.

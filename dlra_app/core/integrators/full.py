@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from dlra_app.core import checks
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.base import Context, Step
-from dlra_app.core.lowrank import FullRank, LowRank, dense_view
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.matrices.lowrank import FullRank, LowRank, dense_view
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.base import Context, FixedRank, Step
-from dlra_app.core.linalg import combine, inner, orth
-from dlra_app.core.lowrank import LowRank, orthonormal
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels.linalg import orth
+from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.integrators.base import Adaptive, Context, Step
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.base import Context, RankAdaptive, Step
 from dlra_app.core.integrators.rauc import augmented_step
-from dlra_app.core.linalg import extend
-from dlra_app.core.lowrank import LowRank, orthonormal
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels.linalg import extend
+from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
 @dataclass(frozen=True, kw_only=True)
-class MidpointBUG(Adaptive):
+class MidpointBUG(RankAdaptive):
     """A second-order Galerkin step in bases found at the midpoint, truncated to τ."""
 
     name = "midpoint-bug"

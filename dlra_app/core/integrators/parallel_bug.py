@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dlra_app.core import checks, linalg
-from dlra_app.core.integrators.base import Adaptive, Context, Step
+from dlra_app.core import checks
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.base import Context, RankAdaptive, Step
 from dlra_app.core.integrators.predictors import k_and_l_steps
-from dlra_app.core.lowrank import LowRank, orthonormal
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels import linalg
+from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
 @dataclass(frozen=True, kw_only=True)
-class ParallelBUG(Adaptive):
+class ParallelBUG(RankAdaptive):
     """K, L and S advanced independently and truncated to τ, with step rejection.
 
     Args:

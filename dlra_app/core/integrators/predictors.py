@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.base import Context, FixedRank, Step
-from dlra_app.core.linalg import orth
-from dlra_app.core.lowrank import LowRank, leading, orthonormal
-from dlra_app.core.ode import MatrixODE
-from dlra_app.core.tangent import TangentMatrix
+from dlra_app.core.kernels.linalg import orth
+from dlra_app.core.matrices.lowrank import LowRank, leading, orthonormal
+from dlra_app.core.matrices.tangent import TangentMatrix
 
 Predictor = Callable[[MatrixODE, LowRank, LowRank, float, float], LowRank]
 

@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.base import Context, FixedRank, Step
-from dlra_app.core.linalg import combine, inner
-from dlra_app.core.lowrank import LowRank, factored, leading
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.matrices.lowrank import LowRank, factored, leading
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -6,16 +6,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dlra_app.core import checks, linalg
-from dlra_app.core.integrators.base import Adaptive, Context, Step
+from dlra_app.core import checks
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.base import Context, RankAdaptive, Step
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.sketch import ESTIMATORS, Sketch, sketch
-from dlra_app.core.lowrank import LowRank, as_state, cut
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels import linalg
+from dlra_app.core.matrices.lowrank import LowRank, as_state, cut
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAPC(Adaptive):
+class RAPC(RankAdaptive):
     """Predict with a DLRA step, sketch what it missed of the Euler step, and correct the rank.
 
     Args:

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from typing import ClassVar, cast
 
 from dlra_app.core import checks
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.base import Context, Step
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.rapc import RAPC
-from dlra_app.core.lowrank import LowRank
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.integrators.base import Adaptive, Context, Step
-from dlra_app.core.lowrank import LowRank
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.base import Context, RankAdaptive, Step
+from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAST(Adaptive):
+class RAST(RankAdaptive):
     """The exact Euler step in factored form, truncated to τ."""
 
     name = "rast"

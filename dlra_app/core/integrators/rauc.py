@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.integrators.base import Adaptive, Context, Step
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.base import Context, RankAdaptive, Step
 from dlra_app.core.integrators.predictors import k_and_l_steps
-from dlra_app.core.linalg import extend
-from dlra_app.core.lowrank import LowRank, cut, orthonormal
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.kernels.linalg import extend
+from dlra_app.core.matrices.lowrank import LowRank, cut, orthonormal
 
 
 def augmented_step(ode: MatrixODE, u: LowRank, t: float, h: float) -> LowRank:
@@ -22,7 +22,7 @@ def augmented_step(ode: MatrixODE, u: LowRank, t: float, h: float) -> LowRank:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAUC(Adaptive):
+class RAUC(RankAdaptive):
     """A Galerkin step in the old and the new bases together, truncated to τ."""
 
     name = "rauc"

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dlra_app.core import checks
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.problems.heat import heat
 from dlra_app.core.problems.landau import landau
 from dlra_app.core.problems.plane_source import plane_source

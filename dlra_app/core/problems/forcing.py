@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.dg import DGSpace
-from dlra_app.core.lowrank import FullRank, LowRank, as_matrix
-from dlra_app.core.ode import Matrix
+from dlra_app.core.equation.ode import Matrix
+from dlra_app.core.matrices.lowrank import FullRank, LowRank, as_matrix
 from dlra_app.core.problems.square import separable
+from dlra_app.core.space.dg import DGSpace
 
 Inflow = Callable[[float, Array, Array], ArrayLike]
 Source = Matrix | Callable[[float], Matrix]

@@ -8,11 +8,12 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.dg import DGSpace
-from dlra_app.core.lowrank import LowRank, factored
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.lowrank import LowRank, factored
 from dlra_app.core.problems.square import Cells, square, total_mass
-from dlra_app.core.stability import stable_dt_for
+from dlra_app.core.space.dg import DGSpace
+from dlra_app.core.space.differences import laplacian
 
 # Gaussian spots: (height, x, y, standard deviation).
 _START = ((1.0, -0.4, -0.3, 0.15), (0.6, 0.2, 0.4, 0.2))
@@ -33,8 +34,8 @@ def heat(*, cells: Cells = 48, diffusivity: float = 0.1, frequency: float = 2.0)
     return MatrixODE(
         name="heat",
         terms=[
-            (diffusivity * _laplacian(x), sparse.eye_array(y.size)),
-            (sparse.eye_array(x.size), diffusivity * _laplacian(y)),
+            (diffusivity * laplacian(x), sparse.eye_array(y.size)),
+            (sparse.eye_array(x.size), diffusivity * laplacian(y)),
         ],
         initial=modes.solution(0.0).truncate(),
         source=modes.source,
@@ -68,18 +69,8 @@ class _SineModes:
         return factored(self._in_x, core, self._in_y)
 
 
-def _laplacian(space: DGSpace) -> sparse.csr_array:
-    """Second differences between the cells' centres, with 0 on the outer edges."""
-    n = space.size
-    diagonal = np.full(n, -2.0)
-    diagonal[0] -= 1
-    diagonal[-1] -= 1
-    neighbours = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1)
-    return sparse.csr_array(sparse.diags_array(diagonal) + neighbours) / space.cell_width**2
-
-
 def _eigenpairs(space: DGSpace) -> tuple[Array, Array]:
-    """The smoothest orthonormal eigenvectors of `_laplacian`, and their eigenvalues."""
+    """The smoothest orthonormal eigenvectors of `laplacian`, and their eigenvalues."""
     wavenumbers = _wavenumbers(min(space.size, _MODES))
     vectors = np.sin(np.outer(space.centres() + 1, wavenumbers))
     values = -((2 * np.sin(wavenumbers * space.cell_width / 2) / space.cell_width) ** 2)

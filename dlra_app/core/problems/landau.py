@@ -4,21 +4,19 @@ import math
 from functools import partial
 
 import numpy as np
-from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.dg import DGSpace
-from dlra_app.core.lowrank import FullRank, LowRank, factored
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.lowrank import FullRank, LowRank, factored
 from dlra_app.core.problems.square import Cells, separable, square, total_mass
-from dlra_app.core.stability import stable_dt_for
+from dlra_app.core.space.dg import DGSpace
+from dlra_app.core.space.differences import CENTRAL_RADIUS, central_difference
 
 _WAVENUMBER = 0.5
 _LENGTH = 2 * math.pi / _WAVENUMBER
 _FASTEST = 6.0
-_STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
-_STENCIL_RADIUS = 1.3723  # the largest eigenvalue of the stencil, in modulus
 
 
 def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
@@ -37,7 +35,7 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
     ripple = 1 + amplitude * np.cos(_WAVENUMBER * x.centres())
     maxwellian = np.exp(-(v.centres() ** 2) / 2) / math.sqrt(2 * math.pi)
     cells_per_time = _FASTEST / x.cell_width + amplitude / _WAVENUMBER / v.cell_width
-    fastest_wave = np.array([1j * _STENCIL_RADIUS * cells_per_time])
+    fastest_wave = np.array([1j * CENTRAL_RADIUS * cells_per_time])
     return MatrixODE(
         name="landau",
         rhs=vlasov,
@@ -59,7 +57,7 @@ class _VlasovPoisson:
     """
 
     def __init__(self, x: DGSpace, v: DGSpace) -> None:
-        self._dx, self._dv = _central_difference(x), _central_difference(v)
+        self._dx, self._dv = central_difference(x), central_difference(v)
         self._v = v.centres()[:, None]
         self._cell_width = x.cell_width
         self._to_density = np.full(v.size, math.sqrt(v.cell_width / x.cell_width))
@@ -87,11 +85,3 @@ class _VlasovPoisson:
         """½∫∫v²f dx dv + ½‖E‖², which the equation conserves."""
         kinetic = self._cell_width * (u @ (self._to_density * self._v.ravel() ** 2)).sum()
         return float(kinetic + self.field_norm(u) ** 2) / 2
-
-
-def _central_difference(space: DGSpace) -> sparse.csr_array:
-    """The periodic d/dz of fourth order."""
-    n = space.size
-    wrapped = {**_STENCIL, **{k - n * np.sign(k): weight for k, weight in _STENCIL.items()}}
-    stencil = sparse.diags_array(list(wrapped.values()), offsets=list(wrapped), shape=(n, n))
-    return sparse.csr_array(stencil / space.cell_width)

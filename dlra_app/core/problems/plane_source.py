@@ -8,10 +8,10 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.dg import DGSpace
-from dlra_app.core.lowrank import LowRank
-from dlra_app.core.ode import MatrixODE
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.square import separable, total_mass, transport_limit
+from dlra_app.core.space.dg import DGSpace
 
 _WIDTH = 0.03
 

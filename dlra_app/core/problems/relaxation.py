@@ -4,7 +4,7 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.ode import Matrix, MatrixODE
+from dlra_app.core.equation.ode import Matrix, MatrixODE
 from dlra_app.core.problems.forcing import Inflow, Source, forcing
 from dlra_app.core.problems.square import (
     Cells,

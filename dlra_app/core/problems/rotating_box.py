@@ -1,9 +1,8 @@
 """Solid-body rotation of a box: the paper's Test 1."""
 
-from dlra_app.core.dg import DGSpace
-from dlra_app.core.lowrank import LowRank
-from dlra_app.core.ode import Matrix, MatrixODE
-from dlra_app.core.operators import Term
+from dlra_app.core.equation.ode import Matrix, MatrixODE
+from dlra_app.core.equation.operators import Term
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.forcing import Inflow, Source, forcing
 from dlra_app.core.problems.square import (
     Cells,
@@ -13,6 +12,7 @@ from dlra_app.core.problems.square import (
     total_mass,
     transport_limit,
 )
+from dlra_app.core.space.dg import DGSpace
 
 
 def rotating_box(

@@ -3,7 +3,7 @@
 from scipy import sparse
 
 from dlra_app.core import checks
-from dlra_app.core.ode import Matrix, MatrixODE
+from dlra_app.core.equation.ode import Matrix, MatrixODE
 from dlra_app.core.problems.forcing import Inflow, Source, forcing
 from dlra_app.core.problems.rotating_box import box, rotation
 from dlra_app.core.problems.square import (

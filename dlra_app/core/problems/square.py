@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlra_app.core.checks import Array
-from dlra_app.core.dg import DGSpace, upwind_spectrum
-from dlra_app.core.lowrank import LowRank, factored
-from dlra_app.core.ode import Observable
-from dlra_app.core.stability import stable_dt_for
+from dlra_app.core.equation.ode import Observable
+from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.lowrank import LowRank, factored
+from dlra_app.core.space.dg import DGSpace, upwind_spectrum
 
 Cells = int | tuple[int, int]
 

@@ -1,11 +1,17 @@
 """Ready experiments, by name."""
 
 from dlra_app.core import checks
-from dlra_app.experiment.presets import higher_order, known_answers, lessons, relaxing, rotating_box
+from dlra_app.experiment.definition import Experiment
+from dlra_app.experiment.presets import (
+    known_answers,
+    lessons,
+    other_methods,
+    relaxing,
+    rotating_box,
+)
 from dlra_app.experiment.presets.base import Preset
-from dlra_app.experiment.settings import Experiment
 
-_MODULES = (rotating_box, higher_order, relaxing, known_answers, lessons)
+_MODULES = (rotating_box, other_methods, relaxing, known_answers, lessons)
 PRESETS: dict[str, Preset] = {entry.name: entry for module in _MODULES for entry in module.PRESETS}
 
 

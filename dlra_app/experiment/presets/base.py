@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import integrator
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.proposal import PAPER_METHODS
-from dlra_app.experiment.settings import Experiment
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
 """Presets on the problems whose answers are known from elsewhere."""
 
 from dlra_app.core import integrator
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets.base import Preset
-from dlra_app.experiment.settings import Experiment
 
 PRESETS = (
     Preset(

@@ -2,8 +2,8 @@
 
 import math
 
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets.base import Preset, five_methods
-from dlra_app.experiment.settings import Experiment
 
 PRESETS = (
     Preset(

@@ -3,9 +3,9 @@
 import math
 
 from dlra_app.core import integrator
+from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.presets.base import Preset, five_methods
-from dlra_app.experiment.settings import Experiment
 
 
 def _box(cells: int, dt: float, lanes: list[Lane], t_end: float = math.pi) -> Experiment:

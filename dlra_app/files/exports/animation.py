@@ -13,10 +13,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from dlra_app.core.axes import picture
-from dlra_app.core.summary import scientific
+from dlra_app.core.space.pictures import picture
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame, Recording
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
 from dlra_app.experiment.frame import with_reference
 from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
 

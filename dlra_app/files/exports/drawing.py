@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour, thinned
 
 _STYLE: dict[str, Any] = {
     "text.parse_math": False,  # a lane may be called "$x^$"

@@ -4,7 +4,7 @@ from typing import Any, BinaryIO
 
 from matplotlib.figure import Figure
 
-from dlra_app.core.summary import scientific
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
 

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import Axis, DGSpace, LowRank, MatrixODE, checks
-from dlra_app.core.lowrank import FullRank, freeze, orthonormal
+from dlra_app.core.matrices.lowrank import FullRank, freeze, orthonormal
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
 from dlra_app.experiment.codec import check_version, lane_from_data
+from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import DECISIONS
 from dlra_app.experiment.limits import Limits, check_limits
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.experiment.settings import clock_of
 from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, suffix_of
 from dlra_app.files.problems import FileProblem
 from dlra_app.files.readers import checked_matrix

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from dlra_app import __version__
 from dlra_app.core import Axis, DGSpace, LowRank
-from dlra_app.core.lowrank import FullRank
+from dlra_app.core.matrices.lowrank import FullRank
 from dlra_app.experiment import Experiment, LaneFrame, Recording
 from dlra_app.experiment.codec import is_built_in, lane_to_data
 from dlra_app.experiment.frame import with_reference

@@ -4,8 +4,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from dlra_app.studies.jobs import Job, SweepRow
-from dlra_app.studies.report import Block, Record
+from dlra_app.studies.paper.report import Block, Record
+from dlra_app.studies.sweeps.jobs import Job, SweepRow
 
 Plan = dict[Any, Job]
 Rows = Mapping[Any, SweepRow]

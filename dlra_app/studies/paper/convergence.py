@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import NullLocator
 
-from dlra_app.core.summary import scientific
+from dlra_app.display.notation import scientific
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.studies.jobs import SweepRow
 from dlra_app.studies.paper import plots, published, tables
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
-from dlra_app.studies.paper.setups import EULER, job, padded_rauc, paper_test
-from dlra_app.studies.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.experiments import EULER, job, padded_rauc, paper_test
+from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 _STRETCHES = (4, 2, 1, 0.5)  # of Test 1's Δt
 

@@ -2,13 +2,13 @@
 
 import dataclasses
 
-from dlra_app.core.summary import scientific
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Experiment, preset
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.paper import plots, tables
 from dlra_app.studies.paper.base import Rows, Size, Study
-from dlra_app.studies.paper.setups import EULER, setting_in_words
-from dlra_app.studies.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.experiments import EULER, setting_in_words
+from dlra_app.studies.paper.report import Block, Column, Plot, Table
 from dlra_app.studies.work_precision import work_precision
 
 

@@ -8,11 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
-from dlra_app.core.axes import picture
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour, thinned
+from dlra_app.core.space.pictures import picture
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.thinning import thinned
 from dlra_app.experiment.proposal import PAPER_METHODS
-from dlra_app.studies.jobs import SweepRow
 from dlra_app.studies.paper.tables import as_printed
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 _WIDTH = 10.3  # inches: the width of the page's text
 _DASHES = {"rapc-uc": (0, (5, 1.5)), "rapc-proj": (0, (1.5, 1.5))}  # these two often coincide

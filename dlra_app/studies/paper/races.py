@@ -4,13 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from dlra_app.core.summary import scientific
-from dlra_app.studies.jobs import SweepRow
+from dlra_app.display.notation import scientific
 from dlra_app.studies.paper import plots, published
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
-from dlra_app.studies.paper.setups import EULER, job, paper_test, setting_in_words
+from dlra_app.studies.paper.experiments import EULER, job, paper_test, setting_in_words
+from dlra_app.studies.paper.report import Block, Column, Plot, Table
 from dlra_app.studies.paper.tables import compared, record
-from dlra_app.studies.report import Block, Column, Plot, Table
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 ROWS_OF_TEST_1 = {"test1-a": "A", "test1-b": "B"}
 _CONSERVING_UNTIL = 0.1  # the fastest particles reach the boundary at t = 0.16

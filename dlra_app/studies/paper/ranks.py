@@ -3,13 +3,12 @@
 import numpy as np
 
 from dlra_app.core import integrator
-from dlra_app.core.summary import scientific
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Lane
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
-from dlra_app.studies.jobs import SweepRow
 from dlra_app.studies.paper import plots, published, tables
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
-from dlra_app.studies.paper.setups import (
+from dlra_app.studies.paper.experiments import (
     EULER,
     job,
     lanes_of,
@@ -17,7 +16,8 @@ from dlra_app.studies.paper.setups import (
     paper_test,
     setting_in_words,
 )
-from dlra_app.studies.report import Block, Column, Plot, Record, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, Record, Table
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 _THRESHOLDS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
 _RANKS = range(1, 26)

@@ -6,15 +6,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dlra_app.core import integrator
-from dlra_app.core.summary import scientific
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Experiment, Lane, preset
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
 from dlra_app.experiment.lane import scale_tolerance
-from dlra_app.studies.jobs import SweepRow
 from dlra_app.studies.paper import plots, published, tables
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
-from dlra_app.studies.paper.races import ROWS_OF_TEST_1
-from dlra_app.studies.paper.setups import (
+from dlra_app.studies.paper.experiments import (
     RAPC_METHODS,
     job,
     lanes_of,
@@ -22,7 +20,9 @@ from dlra_app.studies.paper.setups import (
     setting_in_words,
     sized,
 )
-from dlra_app.studies.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.races import ROWS_OF_TEST_1
+from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 _OVERSAMPLING = (5, 7, 10, 20, 30)
 _FACTORS = (0.99, 1.0, 1.01)

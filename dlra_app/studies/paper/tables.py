@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core.summary import scientific
-from dlra_app.studies.jobs import SweepRow
+from dlra_app.display.notation import scientific
 from dlra_app.studies.paper.base import Size
 from dlra_app.studies.paper.published import Published
-from dlra_app.studies.report import Column
+from dlra_app.studies.paper.report import Column
+from dlra_app.studies.sweeps.jobs import SweepRow
 
 error_text = partial(scientific, digits=4)
 

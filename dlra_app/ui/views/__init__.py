@@ -2,11 +2,11 @@
 
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.curves import Curves
+from dlra_app.ui.views.editor import Editor
 from dlra_app.ui.views.files import Files
 from dlra_app.ui.views.inside import InsideStep
 from dlra_app.ui.views.line_cut import LineCut
 from dlra_app.ui.views.observables import Observables
-from dlra_app.ui.views.set_up import SetUp
 from dlra_app.ui.views.tune import Tune
 from dlra_app.ui.views.work_precision import WorkPrecision
 
@@ -17,6 +17,6 @@ VIEWS: tuple[type[View], ...] = (
     InsideStep,
     Tune,
     WorkPrecision,
-    SetUp,
+    Editor,
     Files,
 )

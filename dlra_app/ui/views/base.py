@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar
 
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.experiment import Frame, LaneFrame
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
 from dlra_app.live.task import Task
 from dlra_app.live.workbench import Workbench
 

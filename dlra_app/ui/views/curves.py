@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour, thinned
-from dlra_app.experiment.inspection import best_ranks
-from dlra_app.experiment.settings import clock_of
+from dlra_app.experiment.best_rank import best_ranks
+from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.table import HEADINGS, notes, table_rows
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets

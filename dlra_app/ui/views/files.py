@@ -4,7 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from dlra_app.files.transfer import UPLOAD_HELP, download, open_uploads, python_script
+from dlra_app.files.script import python_script
+from dlra_app.files.transfer import UPLOAD_HELP, download, open_uploads
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.components import Takeaway, TrueProgress

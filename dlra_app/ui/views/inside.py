@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from dlra_app.core.axes import picture
-from dlra_app.core.summary import scientific
+from dlra_app.core.space.pictures import picture
+from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
-from dlra_app.experiment.display import REFERENCE_COLOUR, lane_colour
-from dlra_app.experiment.settings import clock_of
+from dlra_app.experiment.definition import clock_of
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, Point, fitted_range

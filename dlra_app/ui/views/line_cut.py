@@ -5,7 +5,7 @@ from typing import Any
 import panel as pn
 
 from dlra_app.core import Axis
-from dlra_app.core.axes import sample_count, values_at
+from dlra_app.core.space.pictures import sample_count, values_at
 from dlra_app.experiment import Frame
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve

@@ -4,8 +4,8 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from dlra_app.display.colours import lane_colour
 from dlra_app.experiment import Experiment, Frame
-from dlra_app.experiment.display import lane_colour
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.views.base import View

@@ -7,10 +7,11 @@ from typing import Any
 
 import panel as pn
 
-from dlra_app.core.summary import scientific
+from dlra_app.display.notation import scientific
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.studies.tuner import Trial, TunedLane, Tuning, tune
+from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning
+from dlra_app.studies.tuning.tuner import tune
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Point
 from dlra_app.ui.components import Grid

@@ -1,0 +1,1 @@
+"""The right-hand side F, its parts and its spectrum."""

@@ -1,0 +1,1 @@
+"""Routines on plain arrays. Only these call LAPACK, and only these are tuned for speed."""

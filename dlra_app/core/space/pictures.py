@@ -1,0 +1,26 @@
+"""The values of a solution at points, for pictures and line cuts."""
+
+from numpy.typing import ArrayLike
+
+from dlra_app.core.checks import Array
+from dlra_app.core.matrices.lowrank import FullRank, LowRank
+from dlra_app.core.space.axes import Axis
+
+
+def values_at(u: LowRank, axes: tuple[Axis, Axis], x: ArrayLike, y: ArrayLike) -> Array:
+    """The values of `u` on the grid x × y, at a cost set by that grid."""
+    rows, columns = axes
+    if isinstance(u, FullRank):
+        return columns.evaluate(rows.evaluate(u.array, x).T, y).T
+    return rows.evaluate(u.left, x) @ u.core @ columns.evaluate(u.right, y).T
+
+
+def picture(u: LowRank, axes: tuple[Axis, Axis], pixels: int = 256) -> Array:
+    """Sample `u` on at most `pixels` points a side. Rows are x and columns are y, as in `u`."""
+    x, y = (axis.centres(sample_count(axis, pixels)) for axis in axes)
+    return values_at(u, axes, x, y)
+
+
+def sample_count(axis: Axis, most: int) -> int:
+    """One sample for each constant cell, and enough for polynomials to look like themselves."""
+    return min(most, axis.size if axis.size == axis.cells else 16 * axis.size)

@@ -1,0 +1,1 @@
+"""How figures look wherever they are shown. Nothing here knows the mathematics."""

@@ -1,0 +1,180 @@
+"""Hand jobs to an executor, so that runs with one setting share one full-rank reference.
+
+A worker sends back its factors at the sample times, and the errors are taken here. So the
+reference, which is large, travels only once, and workers need no shared disk.
+"""
+
+import dataclasses
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
+from dataclasses import dataclass, field
+
+from dlra_app.experiment.definition import setting_of
+from dlra_app.experiment.reference import reference_of
+from dlra_app.studies.sweeps.executors import Serial
+from dlra_app.studies.sweeps.jobs import (
+    Job,
+    SweepRow,
+    execute,
+    measured,
+    source_version,
+    unmeasured,
+)
+from dlra_app.studies.sweeps.store import Store
+
+REFERENCE_BUDGET_BYTES = 2**30  # all that are held at once; a larger one runs beside each lane
+_HEAD_START = 8  # runs that may begin before their reference is done; their factors wait here
+
+
+def run_jobs(
+    jobs: Sequence[Job],
+    executor: Executor,
+    store: Store | None = None,
+    on_row: Callable[[int, SweepRow], object] = lambda index, row: None,
+) -> list[SweepRow]:
+    """A row for each job. `on_row` gets each one with its index, once it is saved."""
+    rows = {index: row for index, job in enumerate(jobs) if store and (row := store.load(job))}
+    for index, row in rows.items():
+        on_row(index, row)
+    dispatcher = _Dispatcher(jobs, set(range(len(jobs))) - set(rows), executor, store)
+    try:
+        for index, row in dispatcher.rows():
+            if store:
+                store.save(jobs[index], row)
+            rows[index] = row
+            on_row(index, row)
+    finally:
+        dispatcher.cancel()
+    return [rows[index] for index in range(len(jobs))]
+
+
+@dataclass(eq=False)
+class _Group:
+    """The jobs that share `reference`; where that is None, each takes its own errors."""
+
+    reference: Job | None
+    waiting: deque[int] = field(default_factory=deque)
+    unfinished: int = 0
+    truth: SweepRow | None = None
+    early: list[tuple[int, SweepRow]] = field(default_factory=list)
+
+
+_Task = tuple[_Group, int | None]  # a job by its index, or the group's reference
+
+
+class _Dispatcher:
+    def __init__(
+        self, jobs: Sequence[Job], to_do: set[int], executor: Executor, store: Store | None
+    ) -> None:
+        self._jobs, self._executor, self._store = jobs, executor, store
+        self._closed = deque(_groups(jobs, sorted(to_do)))
+        self._ready: deque[_Task] = deque()
+        self._running: dict[Future, _Task] = {}
+        self._bytes = 0
+        # A serial executor works inside `submit`, and each run must be saved before the next.
+        self._slots = 1 if isinstance(executor, Serial) else math.inf
+
+    def rows(self) -> Iterator[tuple[int, SweepRow]]:
+        while self._closed or self._ready or self._running:
+            while self._closed and self._bytes + _size(self._closed[0]) <= REFERENCE_BUDGET_BYTES:
+                self._open(self._closed.popleft())
+            while self._ready and len(self._running) < self._slots:
+                self._submit(self._ready.popleft())
+            # Without a timeout, Windows would not see Ctrl-C.
+            for future in wait(self._running, timeout=0.5, return_when=FIRST_COMPLETED).done:
+                yield from self._collect(future)
+
+    def cancel(self) -> None:
+        for future in self._running:
+            future.cancel()
+
+    def _open(self, group: _Group) -> None:
+        self._bytes += _size(group)
+        if group.reference and self._store:
+            group.truth = self._store.load(group.reference)
+        if group.reference and group.truth is None:
+            self._ready.append((group, None))
+            self._release(group, _HEAD_START)
+        else:
+            self._release(group, len(group.waiting))
+
+    def _release(self, group: _Group, count: int) -> None:
+        for _ in range(min(count, len(group.waiting))):
+            self._ready.append((group, group.waiting.popleft()))
+
+    def _job_of(self, task: _Task) -> Job:
+        group, index = task
+        if index is None:
+            assert group.reference is not None
+            return group.reference
+        job = self._jobs[index]
+        return unmeasured(job.experiment) if group.reference else job
+
+    def _submit(self, task: _Task) -> None:
+        job, spectra = self._job_of(task), task[1] is not None
+        try:
+            future = self._executor.submit(execute, job, source_version(), spectra=spectra)
+        except Exception as error:  # a broken executor, or a job that cannot be sent
+            future = Future()
+            future.set_exception(error)
+        self._running[future] = task
+
+    def _collect(self, future: Future) -> Iterator[tuple[int, SweepRow]]:
+        group, index = task = self._running.pop(future)
+        row = _row_of(future, self._job_of(task))
+        if index is not None:
+            group.early.append((index, row))
+        else:
+            group.truth = row
+            if self._store:
+                self._store.save(self._job_of(task), row)
+            self._release(group, len(group.waiting))
+        while group.early and (group.truth or not group.reference):
+            index, row = group.early.pop(0)
+            yield index, _finished(self._jobs[index], row, group.truth)
+            group.unfinished -= 1
+        if not group.unfinished:
+            self._bytes -= _size(group)
+
+
+def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
+    groups: dict[object, _Group] = {}
+    for index in indices:
+        experiment = jobs[index].experiment
+        method = reference_of(experiment).integrator
+        key = (setting_of(experiment), method)
+        if key not in groups:
+            groups[key] = _Group(None)
+            if method is not None and getattr(method, "full_rank", False):
+                shared = _Group(unmeasured(experiment.replace(lanes=[method], seed=0)))
+                if _size(shared) <= REFERENCE_BUDGET_BYTES:
+                    groups[key] = shared
+        groups[key].waiting.append(index)
+        groups[key].unfinished += 1
+    return list(groups.values())
+
+
+def _size(group: _Group) -> int:
+    """The bytes of the reference's snapshots."""
+    if group.reference is None:
+        return 0
+    return 8 * math.prod(group.reference.experiment.ode.shape) * len(group.reference.save_at)
+
+
+def _row_of(future: Future, job: Job) -> SweepRow:
+    try:
+        return future.result()
+    except (Exception, CancelledError) as error:
+        message = f"{type(error).__name__}: {error}"
+        return SweepRow(experiment=job.experiment, status="failed", message=message)
+
+
+def _finished(job: Job, row: SweepRow, truth: SweepRow | None) -> SweepRow:
+    if truth is None or row.status == "failed":
+        return dataclasses.replace(row, experiment=job.experiment)
+    if truth.status == "failed":
+        message = f"The reference failed: {truth.message}"
+        return SweepRow(experiment=job.experiment, status="failed", message=message)
+    return measured(job, row, truth)

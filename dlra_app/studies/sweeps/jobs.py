@@ -1,0 +1,195 @@
+"""One run of a sweep: what is asked for, what comes back, and the work between the two."""
+
+import dataclasses
+import hashlib
+import math
+from dataclasses import dataclass, field
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dlra_app.core import LowRank
+from dlra_app.core.checks import Array
+from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.lowrank import FullRank, factored
+from dlra_app.experiment import Experiment, Frame, Lane, run_experiment
+from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.frame import is_preview
+
+_HASHED_FOLDERS = ("core", "display", "experiment", "studies/sweeps")
+_empty = partial(np.empty, 0)
+
+
+@dataclass(frozen=True)
+class Job:
+    """An experiment of one lane, and the times at which to keep its solution."""
+
+    experiment: Experiment
+    save_at: tuple[float, ...] = ()
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class SweepRow:
+    """One run of a sweep. A failed run has empty arrays, and errors of NaN.
+
+    Attributes:
+        experiment: This run alone, with its seed: `run_experiment` repeats it.
+        status: "finished", "diverged" or "failed". `message` explains the last two.
+        capped: Whether `max_rank` overruled the tolerance.
+        seconds: The time spent in the integrator's steps.
+        reused: Whether the run was read from the cache.
+        ranks, memory: One entry for each of `times`: the start and every step.
+        errors, observables, singular_values: One entry for each of `sample_times`. The
+            singular values are a row each, filled up with zeros.
+        snapshot_times, snapshots: The solutions kept for `save_at`.
+    """
+
+    experiment: Experiment
+    status: str
+    message: str = ""
+    capped: bool = False
+    seconds: float = 0.0
+    reused: bool = False
+    ranks: np.ndarray = field(default_factory=_empty)
+    memory: np.ndarray = field(default_factory=_empty)
+    sample_times: Array = field(default_factory=_empty)
+    errors: Array = field(default_factory=_empty)
+    observables: dict[str, Array] = field(default_factory=dict)
+    singular_values: Array = field(default_factory=partial(np.empty, (0, 0)))
+    snapshot_times: Array = field(default_factory=_empty)
+    snapshots: tuple[LowRank, ...] = ()
+
+    @property
+    def lane(self) -> Lane:
+        """The integrator and its name."""
+        return self.experiment.lanes[0]
+
+    @property
+    def times(self) -> Array:
+        """The time of each entry of `ranks` and `memory`."""
+        return clock_of(self.experiment).times(np.arange(len(self.ranks)))
+
+    @property
+    def final_error(self) -> float:
+        """The error at the end time; NaN if it is unknown."""
+        return float(self.errors[-1]) if self.status == "finished" else math.nan
+
+    @property
+    def worst_error(self) -> float:
+        """The largest error over the samples; NaN if none is known."""
+        return float(np.fmax.reduce(self.errors, initial=math.nan))
+
+    def summary(self) -> dict[str, Any]:
+        """The settings and the main figures, ready for CSV or JSON: an unknown one is None."""
+        problem = self.experiment.problem
+        return {
+            "name": self.lane.name,
+            "method": self.lane.method,
+            "problem": problem if isinstance(problem, str) else problem.name,
+            "dt": self.experiment.dt,
+            "tol": self.lane.tol,
+            "seed": self.experiment.seed,
+            "final_error": None if math.isnan(self.final_error) else self.final_error,
+            "worst_error": None if math.isnan(self.worst_error) else self.worst_error,
+            "max_rank": int(self.ranks.max()) if self.ranks.size else None,
+            "max_memory": int(self.memory.max()) if self.memory.size else None,
+            "seconds": self.seconds,
+            "status": self.status,
+            "capped": self.capped,
+            "message": self.message,
+        }
+
+    def __repr__(self) -> str:
+        return f"<SweepRow {self.lane.name!r}, seed {self.experiment.seed}, {self.status}>"
+
+
+def sample_times(experiment: Experiment) -> Array:
+    """The times at which errors are taken."""
+    clock = clock_of(experiment)
+    return clock.times(np.array(clock.checkpoints()))
+
+
+def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
+    """Do the run, in whichever process this is. `version` is that of the code which asks."""
+    if version != source_version():
+        raise RuntimeError("this worker has another version of dlra_app: install the same one")
+    wanted = _samples_to_keep(job)
+    kept: dict[float, LowRank] = {}
+    spectrum: list[Array] = []
+
+    def collect(frame: Frame) -> None:
+        (lane,) = frame.lanes
+        if is_preview(frame):
+            return
+        alive = lane.status != "diverged"
+        spectrum.append(lane.solution.singular_values() if spectra and alive else _empty())
+        if alive and frame.t in wanted:
+            kept[frame.t] = _portable(lane.solution)
+
+    last = run_experiment(job.experiment, on_frame=collect).frames[-1]
+    (lane,) = last.lanes
+    width = max(map(len, spectrum))
+    return SweepRow(
+        experiment=job.experiment,
+        status=lane.status,
+        message=lane.message,
+        capped=lane.capped,
+        seconds=lane.seconds,
+        ranks=lane.ranks,
+        memory=lane.memory,
+        sample_times=last.sample_times,
+        errors=lane.errors,
+        observables=lane.observables,
+        singular_values=np.array([np.pad(sigma, (0, width - len(sigma))) for sigma in spectrum]),
+        snapshot_times=np.array(list(kept)),
+        snapshots=tuple(kept.values()),
+    )
+
+
+def unmeasured(experiment: Experiment) -> Job:
+    """The job that takes no errors itself, but keeps its solution at every sample time."""
+    alone = experiment.replace(reference="none", substeps=None)
+    return Job(alone, tuple(sample_times(experiment).tolist()))
+
+
+def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow:
+    """The row of `job`, from those of its `unmeasured` form and of its reference's."""
+    errors = np.full(len(row.sample_times), math.nan)
+    with one_blas_thread():
+        for sample, (u, truth) in enumerate(zip(row.snapshots, reference.snapshots, strict=False)):
+            errors[sample] = (u - truth).norm()
+    kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
+    note = f"The reference {reference.message}" if reference.status == "diverged" else ""
+    return dataclasses.replace(
+        row,
+        experiment=job.experiment,
+        message=row.message or note,
+        errors=errors,
+        snapshot_times=row.snapshot_times[kept],
+        snapshots=tuple(row.snapshots[sample] for sample in kept),
+    )
+
+
+@cache
+def source_version() -> str:
+    """A hash of the source that a result depends on: the core, the race and the sweeps."""
+    package = Path(__file__).parents[2]
+    files = [file for folder in _HASHED_FOLDERS for file in (package / folder).rglob("*.py")]
+    digest = hashlib.sha256()
+    for name in sorted(file.relative_to(package).as_posix() for file in files):
+        digest.update(name.encode() + (package / name).read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+def _samples_to_keep(job: Job) -> set[float]:
+    times = sample_times(job.experiment)
+    return {float(times[np.abs(times - t).argmin()]) for t in job.save_at}
+
+
+def _portable(u: LowRank) -> LowRank:
+    """In one memory layout, so that its products round alike after a trip through a pipe."""
+    if isinstance(u, FullRank):
+        return FullRank(np.ascontiguousarray(u.array))
+    return factored(*map(np.ascontiguousarray, (u.left, u.core, u.right)))

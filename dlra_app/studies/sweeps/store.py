@@ -1,0 +1,96 @@
+"""Finished runs on disk, so that a sweep can resume."""
+
+import hashlib
+import json
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+
+from dlra_app.core.matrices.lowrank import FullRank, factored
+from dlra_app.experiment.codec import experiment_to_data, is_built_in
+from dlra_app.files.atomic import atomic_write
+from dlra_app.studies.sweeps.jobs import Job, SweepRow, source_version
+
+_FORMAT = 1
+_SCALARS = ("status", "message", "capped", "seconds")
+_ARRAYS = ("ranks", "memory", "sample_times", "errors", "singular_values", "snapshot_times")
+
+logger = logging.getLogger(__name__)
+
+
+class Store:
+    """A folder with a file for each run, named by a hash of its settings and of the code."""
+
+    def __init__(self, folder: str | os.PathLike[str]) -> None:
+        self._folder = Path(folder)
+        self._folder.mkdir(parents=True, exist_ok=True)
+
+    def load(self, job: Job) -> SweepRow | None:
+        """The saved row, or None if there is none or its file is damaged."""
+        path = self._path(job)
+        if not path.exists():
+            return None
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
+                return _row_from(job, saved)
+        except Exception as error:  # damage shows as many kinds of error, and all have one cure
+            logger.warning("%s cannot be read (%s), so its run is repeated", path, error)
+            return None
+
+    def save(self, job: Job, row: SweepRow) -> None:
+        """Write the row, unless it failed: a failure may not happen again."""
+        if row.status == "failed":
+            return
+        try:
+            with atomic_write(self._path(job)) as file:
+                np.savez(file, **_arrays_of(row))
+        except OSError as error:  # a full disk must not cost the results in memory
+            logger.warning("the run of %s cannot be saved: %s", row.lane.name, error)
+
+    def _path(self, job: Job) -> Path:
+        experiment = job.experiment
+        if not isinstance(experiment.problem, str) or not is_built_in(experiment.lanes[0]):
+            raise ValueError(
+                "cache needs built-in problems and integrators: a change in your own code "
+                "could not be noticed, and a stale run would be reused"
+            )
+        settings = experiment_to_data(experiment)
+        settings["lanes"][0].pop("name", None)
+        code = [_FORMAT, source_version(), np.__version__, scipy.__version__]
+        key = json.dumps([code, settings, job.save_at], sort_keys=True)
+        return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
+
+
+def _arrays_of(row: SweepRow) -> dict[str, Any]:
+    arrays = {name: getattr(row, name) for name in (*_SCALARS, *_ARRAYS)}
+    arrays |= {f"observable {name}": values for name, values in row.observables.items()}
+    for index, u in enumerate(row.snapshots):
+        if isinstance(u, FullRank):
+            arrays[f"dense {index}"] = u.array
+        else:
+            arrays |= {f"{part} {index}": getattr(u, part) for part in ("left", "core", "right")}
+    return arrays
+
+
+def _row_from(job: Job, saved: Any) -> SweepRow:
+    return SweepRow(
+        experiment=job.experiment,
+        reused=True,
+        **{name: saved[name].item() for name in _SCALARS},
+        **{name: saved[name] for name in _ARRAYS},
+        observables={
+            key.removeprefix("observable "): saved[key]
+            for key in saved.files
+            if key.startswith("observable ")
+        },
+        snapshots=tuple(
+            FullRank(saved[f"dense {index}"])
+            if f"dense {index}" in saved.files
+            else factored(*(saved[f"{part} {index}"] for part in ("left", "core", "right")))
+            for index in range(len(saved["snapshot_times"]))
+        ),
+    )

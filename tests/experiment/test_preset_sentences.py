@@ -1,0 +1,52 @@
+"""Each preset shows what its sentence says."""
+
+import pytest
+
+from dlra_app.experiment import preset, run_experiment
+from dlra_app.experiment.definition import stable_dt
+
+pytestmark = pytest.mark.slow
+
+
+def race(name):
+    experiment = preset(name)
+    assert experiment.dt <= stable_dt(experiment)
+    lanes = run_experiment(experiment).frames[-1].lanes
+    assert {lane.status for lane in lanes} == {"finished"}
+    return {lane.lane.name: lane for lane in lanes}
+
+
+def test_higher_order_leaves_first_order_behind():
+    errors = {name: lane.worst_error for name, lane in race("higher-order").items()}
+    assert max(errors, key=errors.get) == "rapc-proj"
+    assert 5 * errors["rapc-rk3"] < errors["rapc-rk2"] < errors["rapc-proj"] / 10
+    assert errors["midpoint-bug"] < errors["rapc-proj"] / 10
+
+
+def test_the_first_order_methods_have_about_the_same_rank():
+    for lane in race("first-order").values():
+        assert abs(lane.ranks.max() - 17) <= 2
+        assert lane.worst_error < 0.03
+
+
+def test_plane_source_ends_near_the_benchmark():
+    flux = race("plane-source")["rapc-rk2"].observables["central flux"]
+    assert flux[-1] == pytest.approx(0.41181, rel=0.01)
+
+
+def test_rank_five_holds_weak_landau_damping():
+    for lane in race("landau").values():
+        field = lane.observables["electric field"]
+        assert lane.ranks.max() <= 6
+        assert field[-20:].max() < field[0] / 50
+
+
+def test_the_rank_keeps_growing_in_strong_landau_damping():
+    ranks = race("landau-strong")["rapc-rk3"].ranks
+    assert ranks[100] < ranks[300] < ranks[-1]
+
+
+def test_order_sets_the_error_on_heat():
+    for lane in race("heat").values():
+        assert lane.ranks.max() <= 10
+        assert 1e-2 < lane.worst_error / 256.0**-lane.lane.order < 20
