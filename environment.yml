@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - bokeh>=3.9,<4
+  - h5py>=3.11
   - holoviews>=1.21
   - jupyterlab>=4.2
   - loky>=3.5
