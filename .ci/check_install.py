@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,6 +13,7 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.append(str(ROOT / "tests" / "support"))
 
+from chromium import find_chromium  # noqa: E402
 from dashboard_page import DashboardPage  # noqa: E402
 from servers import serving  # noqa: E402
 
@@ -30,8 +30,7 @@ def check(requirement: str, folder: Path) -> None:
 
     server = serving(scripts / "dlra", "serve", "--no-browser", cwd=folder)
     with server as (address, _), sync_playwright() as playwright:
-        chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
-        page = playwright.chromium.launch(executable_path=chromium).new_page()
+        page = playwright.chromium.launch(executable_path=find_chromium()).new_page()
         page.set_default_timeout(90_000)
         dashboard = DashboardPage(page).open(address)
         dashboard.wait_for("finished")

@@ -7,7 +7,7 @@ import numpy as np
 
 from dlra_app.core import Context, LowRank, Step, integrator, problem, solve
 from dlra_app.core.checks import Array
-from dlra_app.core.matrices.lowrank import FullRank
+from dlra_app.core.matrices.dense import FullRank
 
 RANK = 17
 TIGHT = "rast, tight τ"  # too tight for Gram matrices; max_rank holds its rank

@@ -1,26 +1,20 @@
-"""Chromium for the browser tests."""
+"""Seeded property tests, Chromium for the browser tests, and which tests are slow."""
 
 import os
-import shutil
-from pathlib import Path
 
 import pytest
+from chromium import find_chromium
 from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
-def find_chromium():
-    names = ("chromium", "chromium-browser", "google-chrome", "chrome", "msedge")
-    usual_places = (
-        "/Applications/Chromium.app/Contents/MacOS/Chromium",
-        "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
-        r"C:\Program Files\Google\Chrome\Application\chrome.exe",
-        r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",
-    )
-    candidates = (os.environ.get("CHROMIUM"), *map(shutil.which, names), *usual_places)
-    return next((path for path in candidates if path and Path(path).is_file()), None)
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.get_closest_marker("browser") and not item.get_closest_marker("quick"):
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks import runs, steps, transcription
+from benchmarks import runs, steps, toolbox, transcription
 from benchmarks.__main__ import main
 from benchmarks.anatomy import tall_flops
 from benchmarks.plot import break_even, draw_crossover
@@ -51,9 +51,6 @@ def test_the_transcription_takes_the_steps_that_the_product_takes(name):
 
 
 def test_the_toolbox_takes_the_step_of_rast():
-    pytest.importorskip("low_rank_toolbox")
-    from benchmarks import toolbox
-
     decisions_of_equal_steps("rast", toolbox.rast, 1e-4)
 
 

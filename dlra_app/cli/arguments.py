@@ -120,20 +120,14 @@ def _proposed(options: argparse.Namespace) -> Experiment:
 
 
 def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Experiment:
+    from dlra_app.experiment.definition import description_of
     from dlra_app.experiment.limits import SCRIPT_LIMITS, check_problem_size
-    from dlra_app.files.inputs import Disk
-    from dlra_app.files.problems import FileProblem, problem_from_data
-    from dlra_app.files.readers import Matrices
 
-    grid, problem = _given(options, *_GRID), experiment.problem
+    grid = _given(options, *_GRID)
     if not grid:
         return experiment
-    if isinstance(problem, FileProblem):
-        matrices = Matrices(Disk(problem.recipe.folder or "."))
-        data = {**problem.recipe.to_data(), **grid}
-        return experiment.replace(problem=problem_from_data(data, matrices))
     check_problem_size({**experiment.options, **grid}, SCRIPT_LIMITS)
-    return experiment.replace(options={**experiment.options, **grid})
+    return experiment.replace(**description_of(experiment).with_options(grid))
 
 
 def _with_own_fields(experiment: Experiment, options: argparse.Namespace) -> Experiment:

@@ -48,6 +48,7 @@ def add_parser(commands: Any) -> None:
 def execute(options: argparse.Namespace) -> int:
     """Return 1 if a run failed or diverged."""
     from dlra_app.core import checks
+    from dlra_app.core.status import Status
     from dlra_app.studies.paper import studies_named
     from dlra_app.studies.paper.base import Size
     from dlra_app.studies.paper.reproduction import trouble_with
@@ -64,7 +65,7 @@ def execute(options: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         print("Finished runs are saved: the same command goes on from them.", file=sys.stderr)
         raise
-    troubled = [row for row in rows if row.status != "finished"]
+    troubled = [row for row in rows if row.status != Status.FINISHED]
     for row in troubled:
         print(trouble_with(row), file=sys.stderr)
     reused = sum(row.reused for row in rows)

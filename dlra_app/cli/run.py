@@ -53,6 +53,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     """Return 1 if a lane or the reference diverged, and 2 if an output could not be written."""
+    from dlra_app.core.status import Status
     from dlra_app.experiment.frame import with_reference
     from dlra_app.files import load_run
 
@@ -72,7 +73,7 @@ def execute(options: argparse.Namespace) -> int:
         written = [_write(recording, path, write) for path, write in outputs.items()]
     if not all(written):
         return 2
-    return int(any(lane.status == "diverged" for lane in with_reference(recording.frames[-1])))
+    return int(any(lane.status == Status.DIVERGED for lane in with_reference(recording.frames[-1])))
 
 
 def _checked_outputs(options: argparse.Namespace) -> _Outputs:
@@ -100,11 +101,10 @@ def _checked_outputs(options: argparse.Namespace) -> _Outputs:
 
 
 def _protect_inputs(outputs: _Outputs, file: str | None, experiment: Experiment) -> None:
-    from dlra_app.files.problems import FileProblem
 
-    inputs = [] if file is None else [Path(file)]
-    if isinstance(experiment.problem, FileProblem):
-        inputs += experiment.problem.recipe.paths()
+    from dlra_app.experiment.definition import description_of
+
+    inputs = description_of(experiment).paths() + ([] if file is None else [Path(file)])
     for output in filter(Path.exists, map(Path, outputs)):
         if any(path.exists() and output.samefile(path) for path in inputs):
             raise ValueError(f"{output} is an input of this run: write to another file")
@@ -121,15 +121,15 @@ def _run(experiment: Experiment) -> Recording:
 
 def _print(recording: Recording, *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
+    from dlra_app.experiment.codec import experiment_to_data
     from dlra_app.experiment.quantity import format_quantity
     from dlra_app.experiment.reference import reference_of
     from dlra_app.experiment.table import HEADINGS, notes, table_rows
-    from dlra_app.files.experiments import settings_of
 
     last, experiment = recording.frames[-1], recording.experiment
     if as_json:
         print_json(
-            experiment=settings_of(experiment),
+            experiment=experiment_to_data(experiment),
             reference=reference_of(experiment).description,
             lanes=last.summary(),
         )

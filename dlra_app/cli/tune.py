@@ -107,13 +107,13 @@ def _check_export(path: Path, source: str | None) -> None:
 
 def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
-    from dlra_app.files.experiments import settings_of
+    from dlra_app.experiment.codec import experiment_to_data
     from dlra_app.studies.tuning.results import tuning_notes, tuning_table
 
     if as_json:
         print_json(
             goal={key: value for key, value in goal.items() if value is not None},
-            experiment=settings_of(tuning.experiment),
+            experiment=experiment_to_data(tuning.experiment),
             reference=tuning.reference,
             estimated=tuning.estimated,
             lanes=tuning.summary(),

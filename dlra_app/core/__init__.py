@@ -5,7 +5,7 @@ from dlra_app.core.driver.solver import solve
 from dlra_app.core.driver.stepping import DivergenceError, State, iterate
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import integrator, integrator_names
-from dlra_app.core.integrators.base import Context, Integrator, Step
+from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis

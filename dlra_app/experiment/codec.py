@@ -4,12 +4,14 @@ import math
 import numbers
 import reprlib
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 from dlra_app.core import MatrixODE, checks, integrator
-from dlra_app.core.integrators import INTEGRATORS, option_names
+from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
-from dlra_app.experiment.definition import Experiment, numeric_options
+from dlra_app.experiment.definition import Experiment, description_of
+from dlra_app.experiment.description import numeric_options
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import Limits, check_limits, check_problem_size
 from dlra_app.experiment.proposal import propose
@@ -20,10 +22,8 @@ VERSION = 1
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "lanes")
 
 
-def experiment_to_data(experiment: Experiment) -> dict[str, Any]:
-    """Numbers, text, lists and dicts, with no None. An own problem leaves only its name."""
-    problem = experiment.problem
-    options = {k: list(v) if isinstance(v, tuple) else v for k, v in experiment.options.items()}
+def experiment_to_data(experiment: Experiment, folder: Path | None = None) -> dict[str, Any]:
+    """Numbers, text, lists and dicts, with no None. Files are named from `folder`, if given."""
     data = {
         "version": VERSION,
         "dt": _quantity(experiment.dt),
@@ -31,7 +31,7 @@ def experiment_to_data(experiment: Experiment) -> dict[str, Any]:
         "seed": experiment.seed,
         "reference": experiment.reference,
         "substeps": experiment.substeps,
-        "problem": {"name": problem if isinstance(problem, str) else problem.name, **options},
+        "problem": description_of(experiment).to_data(folder),
         "lanes": [lane_to_data(lane) for lane in experiment.lanes],
     }
     return {key: value for key, value in data.items() if value is not None}
@@ -47,15 +47,12 @@ def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
     for option, value in lane.options.items():
         if option in ("method", "name", "seed") or not isinstance(value, str | numbers.Real):
             continue  # a field of a user's integrator that has no place here
-        is_default = is_built_in(lane) and value == getattr(type(lane.integrator), option, None)
+        is_default = is_built_in(lane.integrator) and value == getattr(
+            type(lane.integrator), option, None
+        )
         if defaults or not is_default:
             data[option] = _plain(value)
     return data
-
-
-def is_built_in(lane: Lane) -> bool:
-    """Whether the lane can be rebuilt from its data."""
-    return INTEGRATORS.get(lane.method) is type(lane.integrator)
 
 
 def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None) -> Experiment:

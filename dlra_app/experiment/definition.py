@@ -1,16 +1,16 @@
 """An experiment: everything that fixes a race."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
-from dlra_app.core import Integrator, MatrixODE, checks, problem
+from dlra_app.core import Integrator, MatrixODE, checks
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.stepping import MAX_SEED
-from dlra_app.core.equation.stability import stable_dt_until
-from dlra_app.core.problems import default_options
+from dlra_app.core.driver.stepping import MAX_SEED, Stepper
+from dlra_app.core.integrators.traits import traits_of
+from dlra_app.experiment.description import Description, describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
 
 REFERENCES = ("auto", "exact", "none")
@@ -58,7 +58,7 @@ class Experiment:
             lanes=_named_apart(lanes),
             dt=clock.dt,
             t_end=clock.t_end,
-            options=_checked_options(problem, {} if options is None else options),
+            options=describe(problem, options).options,
             seed=checks.whole_number("seed", seed, most=MAX_SEED),
             reference=checks.one_of("reference", reference, REFERENCES),
             substeps=substeps,
@@ -67,9 +67,7 @@ class Experiment:
     @property
     def ode(self) -> MatrixODE:
         """The equation. A built-in one is set up on first use."""
-        if isinstance(self.problem, MatrixODE):
-            return self.problem
-        return _built(self.problem, self.options)
+        return description_of(self).build()
 
     @property
     def steps(self) -> int:
@@ -89,6 +87,11 @@ class Experiment:
         return self.replace(dt=dt, lanes=lanes)
 
 
+def description_of(experiment: Experiment) -> Description:
+    """Where the experiment's problem comes from."""
+    return describe(experiment.problem, experiment.options)
+
+
 def clock_of(experiment: Experiment) -> Clock:
     """The experiment's times."""
     return Clock(experiment.dt, experiment.t_end)
@@ -99,69 +102,24 @@ def seed_of(experiment: Experiment, lane: Lane) -> int:
     return experiment.seed if lane.seed is None else lane.seed
 
 
-def setting_of(experiment: Experiment) -> Hashable:
+def stepper_of(
+    experiment: Experiment, integrator: Integrator, seed: int = 0, **options: Any
+) -> Stepper:
+    """A run of this integrator on the experiment's problem and clock."""
+    return Stepper(experiment.ode, integrator, clock_of(experiment), seed=seed, **options)
+
+
+def shared_conditions(experiment: Experiment) -> Hashable:
     """What all lanes share: two experiments with the same setting can share runs."""
     return experiment.problem, experiment.options, experiment.dt, experiment.t_end
 
 
-def stable_dt(experiment: Experiment) -> float:
+def stable_dt(experiment: Experiment, *, horizon: float = 0.0) -> float:
     """The largest Δt that is safe for every lane, up to the end time."""
-    orders = {lane.order for lane in experiment.lanes}
-    return min(stable_dt_until(experiment.ode, order, experiment.t_end) for order in orders)
-
-
-class _Options(Mapping[str, Any]):
-    """A mapping that can be hashed and pickled, which `MappingProxyType` cannot."""
-
-    def __init__(self, values: Mapping[str, Any]) -> None:
-        self._values = dict(values)
-
-    def __getitem__(self, key: str) -> Any:
-        return self._values[key]
-
-    def __iter__(self) -> Any:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
-
-    def __hash__(self) -> int:
-        return hash(frozenset(self._values.items()))
-
-    def __repr__(self) -> str:
-        return repr(self._values)
-
-
-@lru_cache(maxsize=4)
-def _built(name: str, options: _Options) -> MatrixODE:
-    return problem(name, **options)
-
-
-def numeric_options(name: str) -> dict[str, int | float]:
-    """A built-in problem's options that are plain numbers, and their defaults."""
-    return {k: v for k, v in default_options(name).items() if isinstance(v, int | float)}
-
-
-def _checked_options(name: Any, given: Mapping[str, Any]) -> _Options:
-    """All of the problem's numbers, defaults included, so that equal set-ups compare equal."""
-    if not isinstance(given, Mapping):
-        raise TypeError(f"options must be a mapping, not {type(given).__name__}")
-    if isinstance(name, MatrixODE):
-        if given:
-            raise ValueError("options apply to built-in problems only")
-        return _Options({})
-    defaults = numeric_options(name)
-    options: dict[str, Any] = dict(defaults)
-    for key, value in given.items():
-        if key not in defaults:
-            raise ValueError(checks.unknown(f"{name} option", key, defaults))
-        if key == "cells" and isinstance(value, tuple | list) and len(value) == 2:
-            options[key] = tuple(checks.whole_number(key, side, least=1) for side in value)
-        elif isinstance(defaults[key], int):
-            options[key] = checks.whole_number(key, value, least=0 if key == "degree" else 1)
-        else:
-            options[key] = checks.number(key, value)
-    return _Options(options)
+    traits = [traits_of(lane.integrator) for lane in experiment.lanes]
+    limit, t_end = experiment.ode.step_limit, experiment.t_end
+    orders = {method.order for method in traits if method.explicit}
+    return min((limit.until(t_end, order, horizon=horizon) for order in orders), default=math.inf)
 
 
 def _named_apart(lanes: Iterable[Lane | Integrator]) -> tuple[Lane, ...]:

@@ -1,5 +1,6 @@
 """One moment of a race. Frames are immutable, so any thread may keep one."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -8,10 +9,10 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.measurer import so_far, worst_of
+from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
-
-DECISIONS = ("", "cull", "keep", "add")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -50,7 +51,7 @@ class LaneFrame:
     @property
     def worst_error(self) -> float:
         """The largest error so far; NaN where none is known."""
-        return float(np.fmax.reduce(self.errors, initial=math.nan))
+        return worst_of(self.errors)
 
     def __repr__(self) -> str:
         return f"<LaneFrame {self.lane.name!r}, {self.status}, rank {self.rank}>"
@@ -103,6 +104,23 @@ class Frame:
 def with_reference(frame: Frame) -> tuple[LaneFrame, ...]:
     """The lanes, and after them the reference if there is one."""
     return frame.lanes if frame.reference is None else (*frame.lanes, frame.reference)
+
+
+def truth_in(reference: LaneFrame | None) -> LowRank | None:
+    """The reference's solution, if there is one that errors can be taken against."""
+    return None if reference is None or reference.status == Status.DIVERGED else reference.solution
+
+
+def lost_its_reference(frame: Frame) -> bool:
+    """Whether the reference has diverged. That shows long after it begins, so no error stands."""
+    return frame.reference is not None and frame.reference.status == Status.DIVERGED
+
+
+def without_errors(frame: Frame) -> Frame:
+    """The frame with every error unknown, for when its reference has turned out to be unsound."""
+    unknown = so_far(np.full(len(frame.sample_times), math.nan), len(frame.sample_times))
+    lanes = tuple(dataclasses.replace(lane, error=math.nan, errors=unknown) for lane in frame.lanes)
+    return dataclasses.replace(frame, lanes=lanes)
 
 
 def is_preview(frame: Frame) -> bool:

@@ -5,12 +5,10 @@ from typing import Any
 
 from dlra_app.core import Context, LowRank, checks
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.stepping import take_step
+from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.experiment.definition import clock_of, seed_of
-from dlra_app.experiment.frame import DECISIONS
 from dlra_app.experiment.recording import Recording
-from dlra_app.experiment.track import decision_code
+from dlra_app.experiment.replay import resumed
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,14 +38,18 @@ class StepView:
 
 
 class _NoteTaker(Context):
-    """A context that keeps what the step notes down; of several stages, the last."""
+    """A context that keeps each event of the step, with its details."""
 
     def __init__(self, seed: int, step: int) -> None:
         super().__init__(seed, step)
-        self.notes: dict[str, Any] = {}
+        self.events: list[tuple[str, dict[str, Any]]] = []
 
-    def _note(self, **intermediates: Any) -> None:
-        self.notes = intermediates
+    def note(self, event: str, solution: LowRank, **details: Any) -> None:
+        self.events.append((event, {"solution": solution, **details}))
+
+    def last(self, wanted: str) -> dict[str, Any]:
+        """The details of the last event of this kind; none if there was no such event."""
+        return next((details for event, details in self.events[::-1] if event == wanted), {})
 
 
 def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
@@ -57,14 +59,13 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
     last = recording.frames[-1].lanes[lane]
     checks.whole_number("step", step, least=1, most=len(last.ranks) - 1)
     start = next(frame for frame in reversed(recording.frames) if frame.step < step)
-    ode, clock = experiment.ode, clock_of(experiment)
-    method, seed = last.lane.integrator, seed_of(experiment, last.lane)
-    u, context = start.lanes[lane].solution, _NoteTaker(seed, step)
     with one_blas_thread():
-        for number in range(start.step + 1, step):
-            u = take_step(ode, method, clock, u, Context(seed, number)).solution
-        state = take_step(ode, method, clock, u, context)
-        notes = context.notes
+        measurer = resumed(start, start.lanes[lane])
+        for _ in range(start.step + 1, step):
+            measurer.advance()
+        u, context = measurer.state.solution, _NoteTaker(measurer.stepper.seed, step)
+        measurer.advance(context)
+        state, notes = measurer.state, context.last("stage") or context.last("cut")
         residual = notes.get("residual")
         return StepView(
             step=step,
@@ -72,9 +73,9 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             rank_before=u.rank,
             solution=state.solution,
             singular_values=notes.get("uncut", state.solution).singular_values(),
-            decision=DECISIONS[decision_code(state, u.rank)],
+            decision=DECISIONS[measurer.reading().decisions[-1]],
             tol=notes.get("tol"),
-            cull_tol=None if residual is None else notes["tol"] * getattr(method, "cull", 0.0),
+            cull_tol=None if residual is None else notes["tol"] * last.lane.options["cull"],
             estimate=notes.get("estimate"),
             residual_norm=None if residual is None else residual.norm(),
             predictor=notes.get("predictor"),

@@ -6,7 +6,8 @@ from typing import Any
 
 from dlra_app.core import Integrator, checks
 from dlra_app.core.driver.stepping import MAX_SEED
-from dlra_app.core.integrators.base import check_integrator, name_of, order_of
+from dlra_app.core.integrators.protocol import check_integrator
+from dlra_app.core.integrators.traits import traits_of
 
 MAX_NAME_LENGTH = 60
 
@@ -33,17 +34,17 @@ class Lane:
     @property
     def method(self) -> str:
         """The integrator's name."""
-        return name_of(self.integrator)
+        return traits_of(self.integrator).name
 
     @property
     def order(self) -> int:
         """The integrator's order in time."""
-        return order_of(self.integrator)
+        return traits_of(self.integrator).order
 
     @property
     def tol(self) -> float | None:
         """The absolute τ, or None for a method without one."""
-        return getattr(self.integrator, "tol", None)
+        return traits_of(self.integrator).tol
 
     @property
     def options(self) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dlra_app.core import MatrixODE
+from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
 
@@ -60,12 +60,11 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
     """Refuse an experiment that is too large, before its problem is set up."""
     limits.require("the number of lanes", len(experiment.lanes), limits.lanes)
     limits.require("the number of steps", experiment.steps, limits.steps)
-    if not isinstance(experiment.problem, MatrixODE):
-        check_problem_size(dict(experiment.options), limits)
+    check_problem_size(dict(experiment.options), limits)
     m, n = experiment.ode.shape
     limits.require("the grid's side", max(m, n), limits.side)
     for lane in experiment.lanes:
-        if getattr(lane.integrator, "full_rank", False):
+        if traits_of(lane.integrator).rank_kind is RankKind.FULL:
             limits.require(f"the grid of {lane.name}", m * n, limits.dense_entries)
         else:
             columns = _columns_asked_for(lane, experiment.ode.initial.rank)

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import Integrator, MatrixODE, checks, integrator
-from dlra_app.core.equation.stability import stable_dt_until
-from dlra_app.core.integrators import option_names
+from dlra_app.core.integrators import option_names, traits_by_name
 from dlra_app.core.matrices.lowrank import zero
-from dlra_app.experiment.definition import Experiment
+from dlra_app.experiment.definition import Experiment, stable_dt
 from dlra_app.experiment.lane import Lane
 
 PAPER_METHODS = ("rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj")
@@ -61,8 +60,8 @@ def propose_lane(method: str, experiment: Experiment) -> Lane:
         return Lane(integrator(method, rank=12))
     if "tol" not in known:
         return Lane(integrator(method))
-    # A method that never looks at the residual can stall from a start of rank 1.
-    padding = {"start_rank": 5} if "cull" not in known and method != "rast" else {}
+    # A method that sees F only within its bases can stall from a start of rank 1.
+    padding = {} if traits_by_name(method).sees_all_of_f else {"start_rank": 5}
     return _with_proposed_tolerance(Lane(integrator(method, tol=1.0, **padding)), experiment)
 
 
@@ -80,8 +79,7 @@ def adapted(experiment: Experiment, ode: MatrixODE, *, keep_clock: bool) -> Expe
 
 
 def _step(draft: Experiment, t_end: float, horizon: float = 0.0) -> float:
-    orders = {lane.order for lane in draft.lanes}
-    limit = min(stable_dt_until(draft.ode, order, t_end, horizon=horizon) for order in orders)
+    limit = stable_dt(draft.replace(dt=t_end, t_end=t_end), horizon=horizon)
     return 2.0 ** math.floor(math.log2(min(limit / 2, t_end / _LEAST_STEPS)))
 
 

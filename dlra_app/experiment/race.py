@@ -7,9 +7,11 @@ from collections.abc import Callable
 import numpy as np
 
 from dlra_app.core import LowRank
+from dlra_app.core.driver.measurer import error_of, so_far
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame
+from dlra_app.experiment.frame import Frame, LaneFrame, lost_its_reference, truth_in, without_errors
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import Recording, Reel
@@ -49,7 +51,7 @@ class Race:
         preview_at = time.monotonic() + PREVIEW_SECONDS
         while self._step < target:
             for track in self._tracks:
-                if track.step == self._step and not track.divergence:
+                if track.step == self._step and track.can_advance:
                     if interrupted():
                         return None
                     track.advance()
@@ -59,7 +61,7 @@ class Race:
         self._samples += 1
         frame = self._frame(sampled=True)
         self.done = target == self._clock.steps or all(
-            lane.status == "diverged" for lane in frame.lanes
+            lane.status == Status.DIVERGED for lane in frame.lanes
         )
         self._cache.trim(self._tracks, self._step)
         return frame
@@ -75,15 +77,16 @@ class Race:
     def _frame(self, *, sampled: bool) -> Frame:
         moment = (self._step, self._samples, sampled)
         reference = self._reference.frame(*moment, truth=None) if self._reference else None
-        truth = reference.solution if reference and reference.status != "diverged" else None
-        return Frame(
+        truth = truth_in(reference)
+        frame = Frame(
             experiment=self.experiment,
             step=self._step,
             t=self._clock.time(self._step),
             lanes=tuple(entry.frame(*moment, truth=truth) for entry in self._entries),
             reference=reference,
-            sample_times=_so_far(self._sample_times, self._samples),
+            sample_times=so_far(self._sample_times, self._samples),
         )
+        return without_errors(frame) if lost_its_reference(frame) else frame
 
 
 class _Entry:
@@ -97,34 +100,27 @@ class _Entry:
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
 
     def frame(self, step: int, samples: int, sampled: bool, truth: LowRank | None) -> LaneFrame:
-        track, snapshot = self.track, self.track.at(step)
-        alive = snapshot.step == step
-        error = (snapshot.solution - truth).norm() if alive and truth is not None else math.nan
+        reading = self.track.at(step)
+        alive = reading.step == step
+        error = error_of(reading.solution, truth if alive else None)
         if sampled and alive:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
-                self._observed[name][samples - 1] = function(snapshot.solution)
-        finished = step == len(track.ranks) - 1
+                self._observed[name][samples - 1] = function(reading.solution)
         return LaneFrame(
             lane=self._lane,
-            solution=snapshot.solution,
+            solution=reading.solution,
             error=error,
-            seconds=snapshot.seconds,
-            status="diverged" if not alive else "finished" if finished else "running",
-            message="" if alive else track.divergence,
-            capped=snapshot.capped,
-            ranks=_so_far(track.ranks, snapshot.step + 1),
-            memory=_so_far(track.memory, snapshot.step + 1),
-            decisions=_so_far(track.decisions, snapshot.step + 1),
-            errors=_so_far(self._errors, samples),
-            observables={name: _so_far(values, samples) for name, values in self._observed.items()},
+            seconds=reading.seconds,
+            status=reading.status,
+            message=reading.message,
+            capped=reading.capped,
+            ranks=reading.ranks,
+            memory=reading.memory,
+            decisions=reading.decisions,
+            errors=so_far(self._errors, samples),
+            observables={name: so_far(values, samples) for name, values in self._observed.items()},
         )
-
-
-def _so_far(series: np.ndarray, count: int) -> np.ndarray:
-    view = series[:count]
-    view.setflags(write=False)
-    return view
 
 
 def run_experiment(

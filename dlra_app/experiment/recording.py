@@ -5,7 +5,13 @@ from typing import Any
 
 from dlra_app.display.tables import html_table
 from dlra_app.experiment.definition import Experiment
-from dlra_app.experiment.frame import Frame, is_preview, with_reference
+from dlra_app.experiment.frame import (
+    Frame,
+    is_preview,
+    lost_its_reference,
+    with_reference,
+    without_errors,
+)
 from dlra_app.experiment.table import HEADINGS, notes, table_rows
 
 FRAME_BUDGET_BYTES = 256 * 2**20
@@ -55,6 +61,8 @@ class Reel:
 
     def append(self, frame: Frame) -> None:
         """Offer the next frame. A preview is kept only while it is the newest."""
+        if self._newest and lost_its_reference(frame) and not lost_its_reference(self._newest):
+            self._kept = [without_errors(earlier) for earlier in self._kept]
         self._newest = frame
         if is_preview(frame):
             return

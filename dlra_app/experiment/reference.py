@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from dlra_app.core import Context, Integrator, LowRank, MatrixODE, Step, integrator
-from dlra_app.core.matrices.lowrank import as_matrix
+from dlra_app.core.integrators import is_built_in
+from dlra_app.core.matrices.conversions import as_matrix
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
 
@@ -18,6 +19,7 @@ class Reference:
     integrator: Integrator | None
     name: str
     description: str
+    substeps: int = 1  # parts in which the driver takes each of its steps
 
 
 @dataclass(frozen=True)
@@ -60,5 +62,5 @@ def reference_of(experiment: Experiment) -> Reference:
 def substeps_to_judge(lane: Lane) -> int:
     """Enough that `full-rk3`'s own time error is a few per cent of this lane's at most."""
     by_order = {1: 1, 2: 2, 3: 4}.get(max(lane.order, 1), 16)
-    own = lane.options.get("substeps", 1) if lane.method == "full-rk3" else 1
+    own = lane.options.get("substeps", 1) if is_built_in(lane.integrator) else 1
     return min(by_order * own, _MAX_SUBSTEPS)

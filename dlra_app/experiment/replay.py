@@ -1,47 +1,54 @@
-"""Single steps between the frames of a race."""
+"""Take a race up again from one of its frames, to reach a step that has no frame."""
 
 import dataclasses
 import math
 
 import numpy as np
 
-from dlra_app.core import Context, LowRank, State, checks
-from dlra_app.core.driver.stepping import take_step
+from dlra_app.core import LowRank, State
+from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.lowrank import freeze
-from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame
-from dlra_app.experiment.track import decision_code
+from dlra_app.core.matrices.conversions import freeze
+from dlra_app.core.status import Status
+from dlra_app.experiment.definition import clock_of, seed_of, stepper_of
+from dlra_app.experiment.frame import Frame, LaneFrame, truth_in
+
+
+def resumed(frame: Frame, lane: LaneFrame) -> Measurer:
+    """A run that goes on from this lane of the frame, exactly as the lane did."""
+    experiment = frame.experiment
+    state = State(frame.step, frame.t, lane.solution, {})
+    seed = seed_of(experiment, lane.lane)
+    return Measurer(stepper_of(experiment, lane.lane.integrator, seed, resume=state))
 
 
 def one_step_on(frame: Frame) -> Frame:
     """The frame one time step later, without its samples: for single-stepping between frames."""
-    experiment, step = frame.experiment, frame.step + 1
     with one_blas_thread():
-        reference = frame.reference and _stepped(experiment, frame.reference, step, truth=None)
-        truth = reference.solution if reference and reference.status != "diverged" else None
-        lanes = tuple(_stepped(experiment, lane, step, truth) for lane in frame.lanes)
-    t = clock_of(experiment).time(step)
+        reference = frame.reference and _stepped(frame, frame.reference, truth=None)
+        lanes = tuple(_stepped(frame, lane, truth_in(reference)) for lane in frame.lanes)
+    step = frame.step + 1
+    t = clock_of(frame.experiment).time(step)
     return dataclasses.replace(frame, step=step, t=t, lanes=lanes, reference=reference)
 
 
-def _stepped(
-    experiment: Experiment, lane: LaneFrame, step: int, truth: LowRank | None
-) -> LaneFrame:
-    if lane.status == "diverged":
+def _stepped(frame: Frame, lane: LaneFrame, truth: LowRank | None) -> LaneFrame:
+    if lane.status == Status.DIVERGED:
         return lane
-    context = Context(seed_of(experiment, lane.lane), step)
-    try:
-        state: State = take_step(
-            experiment.ode, lane.lane.integrator, clock_of(experiment), lane.solution, context
+    measurer = resumed(frame, lane)
+    measurer.advance()
+    reading = measurer.reading()
+    if reading.status is Status.DIVERGED:
+        return dataclasses.replace(
+            lane, error=math.nan, status=reading.status, message=reading.message
         )
-    except checks.NotFiniteError as error:
-        return dataclasses.replace(lane, error=math.nan, status="diverged", message=str(error))
     return dataclasses.replace(
         lane,
-        solution=freeze(state.solution),
-        error=math.nan if truth is None else (state.solution - truth).norm(),
-        ranks=np.append(lane.ranks, state.solution.rank),
-        memory=np.append(lane.memory, state.memory),
-        decisions=np.append(lane.decisions, decision_code(state, lane.rank)),
+        solution=freeze(reading.solution),
+        error=error_of(reading.solution, truth),
+        seconds=lane.seconds + reading.seconds,
+        capped=lane.capped or reading.capped,
+        ranks=np.append(lane.ranks, reading.ranks[-1]),
+        memory=np.append(lane.memory, reading.memory[-1]),
+        decisions=np.append(lane.decisions, reading.decisions[-1]),
     )

@@ -1,5 +1,6 @@
 """A frame's figures in words, the same on the terminal and on the page."""
 
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.frame import Frame, with_reference
 from dlra_app.experiment.reference import reference_of
@@ -22,7 +23,7 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
         (
             row["name"],
             scientific(row["tol"]),
-            "diverged" if row["status"] == "diverged" else scientific(row["final_error"]),
+            "diverged" if row["status"] == Status.DIVERGED else scientific(row["final_error"]),
             scientific(row["worst_error"]),
             str(row["max_rank"]),
             str(row["max_memory"]),
@@ -36,7 +37,7 @@ def notes(frame: Frame) -> list[str]:
     """What a reader must know to trust the table."""
     lines = [f"{reference_of(frame.experiment).description} {_MEMORY}"]
     for lane in with_reference(frame):
-        if lane.status == "diverged":
+        if lane.status == Status.DIVERGED:
             name = "The reference" if lane is frame.reference else lane.lane.name
             lines.append(f"{name} {lane.message}")
         if lane.capped:

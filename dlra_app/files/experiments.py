@@ -6,16 +6,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment
-from dlra_app.experiment.codec import (
-    check_outline,
-    experiment_from_data,
-    experiment_to_data,
-    is_built_in,
-)
+from dlra_app.experiment.codec import check_outline, experiment_from_data, experiment_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import Disk, FilePath, Inputs, named_errors
-from dlra_app.files.problems import FileProblem, problem_from_data, problem_table
+from dlra_app.files.problems import problem_from_data, problem_table
 from dlra_app.files.readers import Matrices
 from dlra_app.files.readers.text import read_text
 from dlra_app.files.recipe import FILE_KEYS, recipe_from_data
@@ -55,24 +52,15 @@ def experiment_in(name: str, inputs: Inputs, beside: Inputs) -> Experiment:
         return experiment_from_data(data, inputs.limits, ode)
 
 
-def settings_of(experiment: Experiment, folder: Path | None = None) -> dict[str, Any]:
-    """The experiment as data. Its files are named from `folder`, or else as they were given."""
-    data = experiment_to_data(experiment)
-    if isinstance(experiment.problem, FileProblem):
-        recipe = experiment.problem.recipe
-        data["problem"] = (recipe if folder is None else recipe.seen_from(folder)).to_data()
-    return data
-
-
 def experiment_as_toml(experiment: Experiment, folder: Path | None = None) -> str:
     """The text of a TOML file that is to lie in `folder`."""
     import tomli_w
 
-    data = settings_of(experiment, folder)
-    if not isinstance(experiment.problem, str | FileProblem):
-        raise ValueError(f"TOML cannot hold {experiment.problem.name!r}, which is made in Python")
+    data = experiment_to_data(experiment, folder)
+    if (problem := description_of(experiment)).is_users_code:
+        raise ValueError(f"TOML cannot hold {problem.name!r}, which is made in Python")
     for lane in experiment.lanes:
-        if not is_built_in(lane):
+        if not is_built_in(lane.integrator):
             raise ValueError(f"TOML cannot hold {lane.name!r}, whose integrator is made in Python")
     # One table for each lane, which is easier to edit than the inline form.
     lanes = [f"\n[[lanes]]\n{tomli_w.dumps(lane)}" for lane in data.pop("lanes")]

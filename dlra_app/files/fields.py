@@ -7,17 +7,17 @@ from numpy.polynomial import legendre
 from scipy import sparse
 
 from dlra_app.core import Axis, DGSpace, LowRank
-from dlra_app.core.matrices.lowrank import FullRank, factored, orthonormal
+from dlra_app.core.matrices.lowrank import factored, orthonormal
 from dlra_app.experiment.limits import Limits
 
 
 def compressed(matrix: Any, limits: Limits) -> LowRank:
     """An array or a sparse matrix at its numerical rank. Empty rows and columns cost nothing."""
     if not sparse.issparse(matrix):
-        return FullRank(matrix).truncate()
+        return LowRank.from_dense(matrix)
     rows, columns = (np.union1d(indices, [0]) for indices in matrix.nonzero())
     limits.require("the number of entries", len(rows) * len(columns), limits.dense_entries)
-    block = FullRank(matrix[rows][:, columns].toarray()).truncate()
+    block = LowRank.from_dense(matrix[rows][:, columns].toarray())
     limits.require("the size of its factors", sum(matrix.shape) * block.rank, limits.factor_entries)
     left, right = (np.zeros((side, block.rank)) for side in matrix.shape)
     left[rows], right[columns] = block.left, block.right

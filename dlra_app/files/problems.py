@@ -1,16 +1,18 @@
 """Problems that are made from files, and remember which."""
 
 from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
 from typing import Any
 
-import numpy as np
 from scipy import sparse
 
-from dlra_app.core import Axis, LowRank, MatrixODE, integrator
-from dlra_app.core.equation.stability import has_constant_jacobian
-from dlra_app.core.matrices.lowrank import orthonormal
+from dlra_app.core import Axis, LowRank, MatrixODE
+from dlra_app.core.equation.parts import Parts
+from dlra_app.core.matrices.conversions import contiguous
 from dlra_app.experiment import Experiment
-from dlra_app.experiment.definition import numeric_options
+from dlra_app.experiment.definition import description_of
+from dlra_app.experiment.description import BuiltIn, Description, Script, numeric_options
 from dlra_app.experiment.limits import Limits, check_problem_size
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
@@ -19,32 +21,59 @@ from dlra_app.files.readers import PICTURES, READERS, Matrices
 from dlra_app.files.recipe import IDENTITY, Recipe, recipe_from_data, reference
 
 Terms = list[tuple[Any, Any]]
+CSR_PARTS = ("format", "shape", "data", "indices", "indptr")
 
 
-class FileProblem(MatrixODE):
-    """A `MatrixODE` with its recipe, for TOML and scripts, and its parts, for saved runs.
+class FromFiles(Description):
+    """A problem with its recipe, for TOML and scripts, and its matrices, for saved runs.
 
     Attributes:
         terms: The operators that were read; none on top of a built-in problem.
-        fields: "initial" and "source" on the grid, with orthonormal bases,
-            where the recipe names them.
+        fields: "initial" and "source" on the grid, where the recipe names them.
     """
+
+    kind = "files"
 
     def __init__(
         self, recipe: Recipe, terms: Terms, fields: Mapping[str, LowRank], limits: Limits
     ) -> None:
-        # In the memory order in which a saved run reopens, so that it repeats to the last bit.
-        fields = {
-            key: orthonormal(*map(np.ascontiguousarray, (field.left, field.core, field.right)))
-            for key, field in fields.items()
-        }
-        self.recipe, self.terms, self.fields = recipe, terms, fields
-        if terms:
-            parts: dict[str, Any] = {"terms": terms, **fields}
-        else:
-            parts = _parts_on_top_of(_built_in(recipe, limits), fields)
+        self.recipe, self.terms = recipe, terms
+        self.fields = {key: contiguous(field) for key, field in fields.items()}
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
-        super().__init__(name=f"{recipe.name or 'own operators'}{start}", **parts)
+        name = f"{recipe.name or 'own operators'}{start}"
+        if terms:
+            initial, source = self.fields["initial"], self.fields.get("source")
+            self._ode = MatrixODE(name=name, terms=terms, initial=initial, source=source)
+        else:
+            self._ode = _on_top_of(_built_in(recipe, limits), self.fields, name)
+        self._ode.origin = self
+
+    def build(self) -> MatrixODE:
+        return self._ode
+
+    def to_data(self, folder: Path | None = None) -> dict[str, Any]:
+        return (self.recipe if folder is None else self.recipe.seen_from(folder)).to_data()
+
+    def to_arrays(self) -> dict[str, Any]:
+        groups = {name: field.to_arrays() for name, field in self.fields.items()}
+        for number, term in enumerate(self.terms, start=1):
+            for side, operator in zip("AB", term, strict=True):
+                groups[f"{side}{number}"] = _operator_arrays(operator)
+        return {f"{name}/{k}": v for name, arrays in groups.items() for k, v in arrays.items()}
+
+    def paths(self) -> list[Path]:
+        return self.recipe.paths()
+
+    def to_python(self) -> Script:
+        data = self.recipe.seen_from(None).to_data()
+        arguments = [repr(data.pop("name"))] if "name" in data else []
+        arguments += [f"{key}={value!r}" for key, value in data.items()]
+        statements = ["ode = read_problem(", *(f"    {argument}," for argument in arguments), ")"]
+        return Script(["from dlra_app.files import read_problem"], statements, "ode")
+
+    def with_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        matrices = Matrices(Disk(self.recipe.folder or "."))
+        return {"problem": problem_from_data({**self.recipe.to_data(), **options}, matrices)}
 
 
 def read_problem(
@@ -79,7 +108,7 @@ def problem_table(name: str) -> dict[str, Any]:
     return {"file" if suffix_of(name) in READERS else "name": name}
 
 
-def problem_from_data(data: Mapping[str, Any], matrices: Matrices) -> FileProblem:
+def problem_from_data(data: Mapping[str, Any], matrices: Matrices) -> MatrixODE:
     """Read the files that a problem's table names."""
     data = dict(data)
     if "file" in data:
@@ -93,13 +122,13 @@ def problem_from_data(data: Mapping[str, Any], matrices: Matrices) -> FileProble
     return problem_from_recipe(recipe_from_data(data), matrices)
 
 
-def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> FileProblem:
+def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
     """Read the recipe's files and put them together."""
     limits = matrices.inputs.limits
     recipe = recipe.replace(folder=matrices.inputs.folder)
     if not recipe.terms:
         fields = _read_fields(recipe, matrices, _built_in(recipe, limits).axes)
-        return FileProblem(recipe, [], fields, limits)
+        return FromFiles(recipe, [], fields, limits).build()
     if recipe.initial is None:
         raise ValueError("the operators need a start: add a picture, a table or a matrix named U0")
     limits.require("the number of terms", len(recipe.terms), limits.terms)
@@ -109,25 +138,25 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> FileProblem:
     )
     axes = Axis(left[0].shape[0]), Axis(right[0].shape[0])
     fields = _read_fields(recipe, matrices, axes, exact_tables=True)
-    return FileProblem(recipe, list(zip(left, right, strict=True)), fields, limits)
+    return FromFiles(recipe, list(zip(left, right, strict=True)), fields, limits).build()
 
 
 def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> MatrixODE:
     """The experiment's problem, with the start or the source that `given` names."""
-    problem, limits = experiment.problem, matrices.inputs.limits
-    own_terms = isinstance(problem, FileProblem) and bool(problem.terms)
+    base, limits = description_of(experiment), matrices.inputs.limits
+    earlier = base if isinstance(base, FromFiles) else None
+    own_terms = bool(earlier and earlier.terms)
     fields = _read_fields(given, matrices, experiment.ode.axes, exact_tables=own_terms)
+    if base.is_users_code:
+        return _on_top_of(experiment.ode, fields, base.name)
     given = given.replace(folder=matrices.inputs.folder)
-    if isinstance(problem, str):
-        return FileProblem(
-            given.replace(name=problem, options=experiment.options), [], fields, limits
-        )
-    if not isinstance(problem, FileProblem):
-        return MatrixODE(name=problem.name, **_parts_on_top_of(problem, fields))
-    recipe = problem.recipe.seen_from(given.folder).replace(
+    if earlier is None:
+        recipe = given.replace(name=base.name, options=base.options)
+        return FromFiles(recipe, [], fields, limits).build()
+    recipe = earlier.recipe.seen_from(given.folder).replace(
         folder=given.folder, **{key: getattr(given, key) for key in fields}
     )
-    return FileProblem(recipe, problem.terms, {**problem.fields, **fields}, limits)
+    return FromFiles(recipe, earlier.terms, {**earlier.fields, **fields}, limits).build()
 
 
 def _read_fields(
@@ -151,23 +180,31 @@ def _read_fields(
     return fields
 
 
-def _parts_on_top_of(base: MatrixODE, fields: Mapping[str, LowRank]) -> dict[str, Any]:
-    """The arguments of a `MatrixODE` like `base`, with another start or a further source."""
-    return {
-        "rhs": base.rhs,
-        "initial": base.initial,
-        "axes": base.axes,
-        "observables": base.observables,
-        "stable_dt": base.stable_dt if has_constant_jacobian(base) else None,
-        **fields,
-    }
+def _on_top_of(base: MatrixODE, fields: Mapping[str, LowRank], name: str) -> MatrixODE:
+    """`base` with another start, or with a further source beside its own."""
+    changes: dict[str, Any] = {"name": name, **fields}
+    if "source" in fields and base.parts.source is not None:
+        changes["source"] = partial(_both_sources, base.parts, fields["source"].svd())
+    # The stable step of a linear F depends on neither, and that of any other may depend on both.
+    return base.replace(
+        **changes, stable_dt=base.step_limit.stated if base.parts.is_linear else None
+    )
+
+
+def _both_sources(base: Parts, further: LowRank, t: float) -> LowRank:
+    return base.source_at(t) + further
+
+
+def _operator_arrays(operator: Any) -> dict[str, Any]:
+    if not sparse.issparse(operator):
+        return {"dense": operator}
+    return {part: getattr(operator, part) for part in CSR_PARTS}
 
 
 def _built_in(recipe: Recipe, limits: Limits) -> MatrixODE:
     assert recipe.name is not None
     check_problem_size({**numeric_options(recipe.name), **recipe.options}, limits)
-    lanes = [integrator("full-euler")]  # an experiment checks the options, and shares the set-up
-    return Experiment(recipe.name, lanes, dt=1, t_end=1, options=recipe.options).ode
+    return BuiltIn(recipe.name, recipe.options).build()
 
 
 def _operators(files: list[str], matrices: Matrices, initial: str, side: int) -> list[Any]:

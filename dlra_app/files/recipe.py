@@ -10,7 +10,7 @@ from typing import Any
 
 from dlra_app.core import checks, problem_names
 from dlra_app.experiment.codec import check_keys
-from dlra_app.experiment.definition import numeric_options
+from dlra_app.experiment.description import numeric_options
 from dlra_app.files.readers import split_reference
 
 IDENTITY = "I"

@@ -3,10 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.codec import is_built_in, lane_to_data
+from dlra_app.experiment.codec import lane_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.files.problems import FileProblem
 
 _RUN = """\
 recording = run_experiment(experiment)
@@ -17,7 +18,7 @@ for row in recording.summary():
 
 def python_script(experiment: Experiment) -> str:
     """A script that repeats the run and prints its figures."""
-    problem = experiment.problem
+    problem = description_of(experiment).to_python()
     times = {"dt": experiment.dt, "t_end": experiment.t_end}
     settings = [f"{key}={format_quantity(value)}" for key, value in times.items()]
     imports = ["from math import pi", ""] if any("pi" in text for text in settings) else []
@@ -25,17 +26,11 @@ def python_script(experiment: Experiment) -> str:
         "from dlra_app.core import integrator",
         "from dlra_app.experiment import Experiment, Lane, run_experiment",
     ]
-    setup = []
-    if isinstance(problem, str):
+    imports += problem.imports
+    setup = list(problem.statements)
+    if experiment.options:
         settings.append(f"options={dict(experiment.options)!r}")
-    elif isinstance(problem, FileProblem):
-        imports.append("from dlra_app.files import read_problem")
-        data = problem.recipe.seen_from(None).to_data()
-        name = [repr(data.pop("name"))] if "name" in data else []
-        setup += ["ode = read_problem(", *(f"    {x}," for x in name + _keywords(data)), ")"]
-    else:
-        setup.append(f"# First set `ode` to your MatrixODE, {problem.name!r}.")
-    if not all(map(is_built_in, experiment.lanes)):
+    if not all(is_built_in(lane.integrator) for lane in experiment.lanes):
         setup.append("# First set `own` to a dict from name to integrator, for your own methods.")
     settings += _keywords({"seed": experiment.seed, "reference": experiment.reference})
     if experiment.substeps is not None:
@@ -45,7 +40,7 @@ def python_script(experiment: Experiment) -> str:
         "",
         *setup,
         "experiment = Experiment(",
-        f"    {repr(problem) if isinstance(problem, str) else 'ode'},",
+        f"    {problem.expression},",
         "    [",
         *(f"        {_lane(lane)}," for lane in experiment.lanes),
         "    ],",
@@ -60,7 +55,7 @@ def _lane(lane: Lane) -> str:
     options = lane_to_data(lane)
     method = repr(options.pop("method"))
     own = _keywords({key: options.pop(key) for key in ("name", "seed") if key in options})
-    if is_built_in(lane):
+    if is_built_in(lane.integrator):
         return _call("Lane", _call("integrator", method, *_keywords(options)), *own)
     text = _call("Lane", f"own[{method}]", *own)
     return _call(f"{text}.with_options", *_keywords(options)) if options else text

@@ -7,6 +7,7 @@ from typing import Any
 
 import param
 
+from dlra_app.core.status import Status
 from dlra_app.experiment import Frame
 
 _log = logging.getLogger(__name__)
@@ -21,7 +22,7 @@ class Bus(param.Parameterized):
 
     frame: Frame | None = param.Parameter(doc="The frame to show; None before a run's first.")  # type: ignore[assignment]
     status: str = param.String(  # type: ignore[assignment]
-        "idle", doc="idle, running, paused, finished, cancelled or failed; more may come."
+        Status.IDLE, doc="idle, running, paused, finished, cancelled or failed; more may come."
     )
     progress: float = param.Number(0.0, bounds=(0, 1), doc="The frame's share of all steps.")  # type: ignore[assignment]
     message: str = param.String("", doc="Why the run failed.")  # type: ignore[assignment]

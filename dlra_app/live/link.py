@@ -7,8 +7,10 @@ from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import preset
-from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, is_built_in
+from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import Limits, check_limits
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.live.sliders import Setup
@@ -34,7 +36,9 @@ _SLIDERS: dict[str, Callable[[str], Any]] = {
 def link_of(setup: Setup) -> str | None:
     """The link's text, or None for an own problem or integrator, which no link can hold."""
     base = setup.base
-    if not isinstance(base.problem, str) or not all(map(is_built_in, base.lanes)):
+    if not description_of(base).is_self_contained or not all(
+        is_built_in(lane.integrator) for lane in base.lanes
+    ):
         return None
     fields = {"v": str(LINK_VERSION)} | ({"preset": setup.preset} if setup.preset else {})
     at_rest = Setup(base)

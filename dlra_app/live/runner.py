@@ -7,6 +7,7 @@ import time
 
 from dlra_app.core import checks
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.track import TrackCache
@@ -69,27 +70,27 @@ class Runner:
     def start(self) -> "Runner":
         """Begin the run, unless it has begun."""
         with self._lock:
-            if self.bus.status == "idle":
-                self._command(status="running")
+            if self.bus.status == Status.IDLE:
+                self._command(status=Status.RUNNING)
         return self
 
     def pause(self) -> None:
         """Hold the run where it is."""
         with self._lock:
-            if self.bus.status == "running":
-                self._command(status="paused")
+            if self.bus.status == Status.RUNNING:
+                self._command(status=Status.PAUSED)
 
     def resume(self) -> None:
         """Go on from the frame on the bus."""
         with self._lock:
-            if self.bus.status == "paused":
-                self._command(status="running")
+            if self.bus.status == Status.PAUSED:
+                self._command(status=Status.RUNNING)
 
     def cancel(self) -> None:
         """End the run. What was recorded stays."""
         with self._lock:
-            if self.bus.status in ("idle", "running", "paused"):
-                self._command(status="cancelled")
+            if self.bus.status in (Status.IDLE, Status.RUNNING, Status.PAUSED):
+                self._command(status=Status.CANCELLED)
 
     def restart(
         self,
@@ -107,18 +108,18 @@ class Runner:
         hurry_until = checks.number("hurry_until", hurry_until)
         playback = None if experiment is None else self._playback_of(experiment)
         with self._lock:
-            if playback is None and self.bus.status == "failed":
+            if playback is None and self.bus.status == Status.FAILED:
                 playback = self._playback_of(self.experiment)
             self._playback = playback or self._playback
             self._pause_at, self._hurry_until = pause_at, hurry_until
-            self._command(status="running", frame=None, progress=0.0, message="")
+            self._command(status=Status.RUNNING, frame=None, progress=0.0, message="")
 
     def seek(self, step: int) -> None:
         """Pause, and publish the frame after exactly this many steps, computing it if need be."""
         step = checks.whole_number("step", step, most=self.experiment.steps)
         with self._lock:
-            if self.bus.status != "failed":
-                self._command(sought=step, status="paused")
+            if self.bus.status != Status.FAILED:
+                self._command(sought=step, status=Status.PAUSED)
 
     def wait(self, timeout: float | None = None) -> bool:
         """Block until the worker has stopped, for whatever reason. False means time ran out."""
@@ -144,7 +145,7 @@ class Runner:
         self._lock.notify_all()
 
     def _has_work(self) -> bool:
-        return self.bus.status == "running" or self._sought is not None
+        return self.bus.status == Status.RUNNING or self._sought is not None
 
     def _work(self) -> None:
         while True:
@@ -180,7 +181,7 @@ class Runner:
             _log.exception("The run failed")
             with self._lock:
                 if playback is self._playback:
-                    self._command(status="failed", message=f"{type(error).__name__}: {error}")
+                    self._command(status=Status.FAILED, message=f"{type(error).__name__}: {error}")
             return True
         with self._lock:
             while frame and not superseded() and (delay := self._delay(shown, frame)) > 0:
@@ -203,10 +204,10 @@ class Runner:
     def _show(self, frame: Frame) -> None:
         status = self.bus.status
         if self._playback.is_last(frame):
-            status = "finished"
+            status = Status.FINISHED
         elif frame.t >= self._pause_at:
-            status = "paused"
-        if status != "running":
+            status = Status.PAUSED
+        if status != Status.RUNNING:
             self._pause_at, self._hurry_until = math.inf, 0.0
         self._sought, self._published_at = None, time.monotonic()
         publish(self.bus, frame=frame, progress=frame.step / frame.experiment.steps, status=status)

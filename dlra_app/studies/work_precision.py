@@ -4,31 +4,31 @@ import contextlib
 import copy
 import math
 import threading
-import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlra_app.core import DivergenceError, Integrator, LowRank, State, checks, integrator, iterate
+from dlra_app.core import LowRank, checks, integrator
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
+from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
+from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.lowrank import as_matrix
+from dlra_app.core.matrices.conversions import as_matrix
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.definition import seed_of
+from dlra_app.experiment.definition import clock_of, seed_of, stable_dt, stepper_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import reference_of, substeps_to_judge
 
-__all__ = ["WorkPoint", "work_precision"]
-
 _LEAST_STEPS = 16
 _SNAPSHOT_BYTES = 256 * 2**20
 _SPECTRA = 16  # snapshots whose singular values guide the fixed ranks
-_CPU_CLOCK_SECONDS = 0.05  # a shorter run is lost between the ticks of some CPU clocks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,10 +65,6 @@ class _Truth(NamedTuple):
     description: str
 
 
-class _CancelledError(Exception):
-    pass
-
-
 def work_precision(
     experiment: Experiment,
     *,
@@ -89,14 +85,13 @@ def work_precision(
     if not isinstance(experiment, Experiment):
         raise TypeError(f"experiment must be an Experiment, not {type(experiment).__name__}")
     levels = checks.whole_number("levels", levels, least=1, most=12)
-    if cancel is not None and not hasattr(cancel, "is_set"):
-        raise TypeError(f"cancel must be an Event, not {type(cancel).__name__}")
+    cancellation = Cancellation(cancel)
     if on_point is not None and not callable(on_point):
         raise TypeError(f"on_point must be a function, not {type(on_point).__name__}")
     check_limits(experiment, SCRIPT_LIMITS)
     points = []
-    with one_blas_thread(), contextlib.suppress(_CancelledError):
-        for point in _Study(experiment, levels, cancel or threading.Event()).points():
+    with one_blas_thread(), contextlib.suppress(CancelledError):
+        for point in _Study(experiment, levels, cancellation).points():
             points.append(point)
             if on_point is not None:
                 on_point(point)
@@ -104,8 +99,8 @@ def work_precision(
 
 
 class _Study:
-    def __init__(self, experiment: Experiment, levels: int, cancel: threading.Event) -> None:
-        self._experiment, self._cancel = experiment, cancel
+    def __init__(self, experiment: Experiment, levels: int, cancellation: Cancellation) -> None:
+        self._experiment, self._cancellation = experiment, cancellation
         self._ladders = [self._ladder(lane, levels) for lane in experiment.lanes]
 
     def points(self) -> Iterator[WorkPoint]:
@@ -119,7 +114,7 @@ class _Study:
     def _ladder(self, lane: Lane, levels: int) -> list[float]:
         """The lane's time steps, longest first. Powers of two apart, they share their times."""
         experiment = self._experiment
-        longest = min(experiment.ode.stable_dt(lane.order), experiment.t_end / _LEAST_STEPS)
+        longest = min(stable_dt(experiment.replace(lanes=[lane])), experiment.t_end / _LEAST_STEPS)
         doublings = sum(experiment.dt * 2**k <= longest for k in range(1, levels // 2 + 1))
         ladder = [experiment.dt * 2.0 ** (doublings - level) for level in range(levels)]
         Clock(ladder[-1], experiment.t_end)  # refuses too many steps before any work
@@ -135,16 +130,15 @@ class _Study:
         if reference.name == "exact" and ode.exact is not None:
             solutions = []
             for t in times:
-                self._stop_if_cancelled()
+                self._cancellation.check()
                 solutions.append(as_matrix("the result of exact", ode.exact(t), ode.shape))
             return _Truth(times, solutions, reference.description)
         dt = self._reference_dt()
         steps = set(map(Clock(dt, experiment.t_end).nearest, times))
-        try:
-            states = self._states(integrator("full-rk3"), dt, seed=0)
-            solutions = [state.solution for state in states if state.step in steps]
-        except DivergenceError as error:
-            raise ValueError(f"the reference {error}") from None
+        measurer = Measurer(stepper_of(experiment.replace(dt=dt), integrator("full-rk3")))
+        solutions = [s.solution for s in measurer.states(self._cancellation) if s.step in steps]
+        if measurer.status is Status.DIVERGED:
+            raise ValueError(f"the reference {measurer.message}")
         step = format_quantity(dt, digits=3)
         words = f"Errors are measured against full-rk3 with Δt = {step}, on the same grid."
         return _Truth(times, solutions, words)
@@ -166,77 +160,47 @@ class _Study:
             ladder[-1] / substeps_to_judge(lane)
             for lane, ladder in zip(experiment.lanes, self._ladders, strict=True)
         )
-        return finest / math.ceil(finest / min(needed, experiment.ode.stable_dt(3)))
+        return finest / math.ceil(
+            finest / min(needed, experiment.ode.step_limit.until(experiment.t_end, 3))
+        )
 
     def _worst_tails(self, truth: _Truth) -> Array:
         """Entry r is the least worst error that a solution of rank r can have."""
         worst = np.zeros(min(self._experiment.ode.shape) + 1)
         for solution in truth.solutions[:: -math.ceil(len(truth.solutions) / _SPECTRA)]:
-            self._stop_if_cancelled()
+            self._cancellation.check()
             tails = tail_norms(solution.singular_values())[: worst.size]
             worst[: tails.size] = np.maximum(worst[: tails.size], tails)
         return worst
 
     def _measure(self, lane: Lane, dt: float, truth: _Truth) -> WorkPoint:
-        clock = Clock(dt, self._experiment.t_end)
-        expected = dict(zip(map(clock.nearest, truth.times), truth.solutions, strict=True))
-        worst, rank, memory, status = 0.0, 0, 0, "finished"
-        watch = _Stopwatch()
-        try:
-            for state in self._states(lane.integrator, dt, seed_of(self._experiment, lane)):
-                rank, memory = max(rank, state.solution.rank), max(memory, state.memory)
-                if state.step in expected:
-                    with watch.paused():
-                        worst = max(worst, (state.solution - expected[state.step]).norm())
-        except DivergenceError:
-            worst, status = math.nan, "diverged"
+        experiment = self._experiment.replace(dt=dt)
+        expected = dict(
+            zip(map(clock_of(experiment).nearest, truth.times), truth.solutions, strict=True)
+        )
+        measurer = Measurer(stepper_of(experiment, lane.integrator, seed_of(experiment, lane)))
+        errors = [
+            error_of(state.solution, expected[state.step])
+            for state in measurer.states(self._cancellation)
+            if state.step in expected
+        ]
+        reading = measurer.reading()
         return WorkPoint(
             name=lane.name,
             method=lane.method,
             dt=dt,
             tol=lane.tol,
-            worst_error=worst,
-            seconds=watch.seconds(),
-            max_rank=rank,
-            max_memory=memory,
-            status=status,
+            worst_error=worst_of(errors) if reading.status is Status.FINISHED else math.nan,
+            seconds=reading.seconds,
+            max_rank=int(reading.ranks.max()),
+            max_memory=int(reading.memory.max()),
+            status=reading.status,
             reference=truth.description,
         )
 
-    def _states(self, method: Integrator, dt: float, seed: int) -> Iterator[State]:
-        experiment = self._experiment
-        for state in iterate(experiment.ode, method, dt=dt, t_end=experiment.t_end, seed=seed):
-            self._stop_if_cancelled()
-            yield state
-
-    def _stop_if_cancelled(self) -> None:
-        if self._cancel.is_set():
-            raise _CancelledError
-
-
-class _Stopwatch:
-    """This thread's CPU time, which a busy dashboard or machine hardly changes."""
-
-    def __init__(self) -> None:
-        self._start = self._now()
-
-    @staticmethod
-    def _now() -> Array:
-        return np.array([time.thread_time(), time.perf_counter()])
-
-    @contextlib.contextmanager
-    def paused(self) -> Iterator[None]:
-        since = self._now()
-        yield
-        self._start = self._start + (self._now() - since)
-
-    def seconds(self) -> float:
-        cpu, wall = self._now() - self._start
-        return float(wall if wall < _CPU_CLOCK_SECONDS or cpu <= 0 else cpu)
-
 
 def _fixed_rank(lane: Lane) -> int | None:
-    return getattr(lane.integrator, "rank", None)
+    return traits_of(lane.integrator).rank
 
 
 def _followed(lane: Lane, ratio: float, tails: Array | None) -> Lane:

@@ -7,7 +7,7 @@ import panel as pn
 
 from dlra_app.core import Run
 from dlra_app.core.checks import Array
-from dlra_app.core.integrators.base import name_of
+from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import picture
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.thinning import thinned
@@ -72,7 +72,9 @@ def _series_of(*runs: Any) -> list[_Series]:
     if not all(isinstance(run, Run) for run in runs):
         raise TypeError("plot takes one or more runs from solve, or one Recording")
     return [
-        _Series(name_of(r.integrator), r.times, r.ranks, r.memory, r.snapshot_times, r.errors)
+        _Series(
+            traits_of(r.integrator).name, r.times, r.ranks, r.memory, r.snapshot_times, r.errors
+        )
         for r in runs
     ]
 

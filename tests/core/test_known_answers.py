@@ -9,7 +9,7 @@ import pytest
 from scipy import optimize, special
 
 from dlra_app.core import LowRank, integrator, problem, solve
-from dlra_app.core.matrices.lowrank import FullRank
+from dlra_app.core.matrices.dense import FullRank
 
 # Ganapol's φ at t = 2, from rte_1D/PlaneSourceRawT2 in the GitHub repository
 # JonasKu/publication-A-rank-adaptive-robust-integrator-for-dynamical-low-rank-approximation

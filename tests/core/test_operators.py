@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pytest
@@ -11,8 +12,9 @@ from scipy.sparse.linalg import aslinearoperator
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
 from dlra_app.core.equation.operators import SeparableOperator
+from dlra_app.core.equation.terms import checked_terms
 from dlra_app.core.kernels import stacks, stencil
-from dlra_app.core.matrices.lowrank import FullRank
+from dlra_app.core.matrices.dense import FullRank
 
 SHAPES = [(23, 17), (9, 30), (1, 6), (5, 1)]
 ADAPTIVE = ["rapc-proj", "rapc-uc", "rapc-tan", "rauc", "rast"]
@@ -72,7 +74,7 @@ def setting(name, shape):
         return sum(((A @ np.eye(m)) @ u @ (B @ np.eye(n)).T for A, B in terms), np.zeros(shape))
 
     u = LowRank(*(rng.standard_normal(size) for size in ((m, 4), (4, 3), (n, 3))))
-    return SeparableOperator(terms, shape), dense, u
+    return partial(SeparableOperator(checked_terms("terms", terms, shape), shape), 0.0), dense, u
 
 
 def assert_acts_as(matrix, dense, scale=1.0):

@@ -238,7 +238,7 @@ def test_no_set_up_forms_the_full_grid(name):
         ({"terms": [(aslinearoperator(1j * np.eye(5)), np.eye(3))]}, "is complex"),
         ({"terms": (np.eye(5), np.eye(3))}, "must be a pair"),
         ({"source": np.ones((3, 5))}, "source has shape"),
-        ({"rhs": lambda t, u: u}, "either terms= or rhs="),
+        ({"terms": None}, "at least one of terms=, stiff= and rhs="),
         ({"axes": BOX.axes}, "axes have sizes"),
     ],
 )

@@ -9,7 +9,8 @@ from numpy.testing import assert_allclose
 from dlra_app.core import LowRank
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices import tangent
-from dlra_app.core.matrices.lowrank import as_state, cut
+from dlra_app.core.matrices.conversions import as_state
+from dlra_app.core.matrices.lowrank import cut
 from dlra_app.core.matrices.tangent import TangentMatrix
 
 

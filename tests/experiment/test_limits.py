@@ -1,7 +1,7 @@
 import pytest
 
 from dlra_app.core import integrator
-from dlra_app.experiment import Experiment, definition, preset, preset_names
+from dlra_app.experiment import Experiment, description, preset, preset_names
 from dlra_app.experiment.codec import experiment_from_data
 from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS, check_limits
 
@@ -39,6 +39,6 @@ def test_a_page_is_held_tighter_than_a_script(experiment, what):
     [{"cells": 10**9}, {"cells": 10**5000}, {"degree": 99}, {"cells": 2**15, "degree": 2}],
 )
 def test_a_large_grid_is_refused_before_it_is_set_up(options, monkeypatch):
-    monkeypatch.setattr(definition, "problem", lambda *_, **__: pytest.fail("it was set up"))
+    monkeypatch.setattr(description, "problem", lambda *_, **__: pytest.fail("it was set up"))
     with pytest.raises(ValueError, match="above the limit"):
         experiment_from_data({"problem": {"name": "rotating-box", **options}}, PAGE_LIMITS)

@@ -11,7 +11,7 @@ import pytest
 
 from dlra_app.core import LowRank, MatrixODE, Step, integrator
 from dlra_app.experiment import Experiment, Lane, preset, run_experiment
-from dlra_app.studies.tuning import bench as tuning_bench
+from dlra_app.studies.tuning import shelf
 from dlra_app.studies.tuning.tuner import tune
 
 FIGURES = ("name", "method", "tol", "final_error", "worst_error", "max_rank", "max_memory")
@@ -278,14 +278,14 @@ def test_the_reference_is_computed_once():
 def test_a_reference_that_spills_to_disk_changes_nothing(monkeypatch, reference):
     experiment = box(RAST, reference=reference)
     in_memory = [trial.error for trial in only(experiment, error=0.02).trials]
-    monkeypatch.setattr(tuning_bench, "REFERENCE_BUDGET_BYTES", 30_000)
+    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", 30_000)
     assert [trial.error for trial in only(experiment, error=0.02).trials] == in_memory
 
 
 def test_the_references_memory_is_bounded(monkeypatch):
     experiment = box(RAST, cells=128, dt=1 / 256)
     whole = 8 * 128**2 * experiment.steps
-    monkeypatch.setattr(tuning_bench, "REFERENCE_BUDGET_BYTES", whole // 16)
+    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", whole // 16)
     tracemalloc.start()
     try:
         tune(experiment, error=0.1, max_tolerances=1)

@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.measurer import worst_of
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Integrator, name_of
+from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
@@ -26,7 +28,7 @@ class Run:
         errors: The distance to the reference at each snapshot; empty without a reference.
         status: "finished", "cancelled" or "diverged"; more may come. `message` says why.
         capped: Whether `max_rank` cut off directions that the tolerance asked for.
-        seconds: The time spent in the integrator's steps.
+        seconds: The CPU time of the integrator's steps.
     """
 
     ode: MatrixODE
@@ -52,14 +54,14 @@ class Run:
     @property
     def worst_error(self) -> float:
         """The largest error over the snapshots; NaN without a reference."""
-        return float(self.errors.max()) if self.errors.size else math.nan
+        return worst_of(self.errors)
 
     def __repr__(self) -> str:
         return f"<Run {self.status} at t = {self.times[-1]:g}, largest rank {self.ranks.max()}>"
 
     def _repr_html_(self) -> str:
         figures = {
-            "τ": scientific(getattr(self.integrator, "tol", None)),
+            "τ": scientific(traits_of(self.integrator).tol),
             "Steps": f"{len(self.times) - 1:,}",
             "Final error": scientific(self.final_error),
             "Worst error": scientific(self.worst_error),
@@ -69,5 +71,5 @@ class Run:
             "Compute time": f"{self.seconds:.2f} s",
         }
         known = {heading: text for heading, text in figures.items() if text != "–"}
-        title = f"{name_of(self.integrator)} on {self.ode.name}: {self.message}"
+        title = f"{traits_of(self.integrator).name} on {self.ode.name}: {self.message}"
         return html_table(title, list(known), [list(known.values())])

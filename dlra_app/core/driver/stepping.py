@@ -1,4 +1,4 @@
-"""The one loop over time. It owns the start, the clock and divergence."""
+"""The one place that calls an integrator's `step`, and that decides when a run has diverged."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -8,17 +8,14 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.equation.ode import MatrixODE, source_norm
-from dlra_app.core.integrators.base import Context, Integrator, Step, check_integrator
-from dlra_app.core.kernels import linalg
-from dlra_app.core.matrices.lowrank import (
-    FullRank,
-    LowRank,
-    as_matrix,
-    as_state,
-    leading,
-    orthonormal,
-)
+from dlra_app.core.driver.growth import MAX_GROWTH, Growth, checked_max_growth
+from dlra_app.core.driver.start import starting_point
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.protocol import Context, Integrator, Step, check_integrator
+from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.kernels.allocator import keep_freed_memory
+from dlra_app.core.matrices.conversions import as_matrix, as_state
+from dlra_app.core.matrices.lowrank import LowRank
 
 MAX_SEED = 2**63 - 1
 
@@ -41,6 +38,91 @@ class DivergenceError(ArithmeticError):
     """The solution is no longer finite, or has grown beyond all reason."""
 
 
+class Stepper:
+    """One run, a step at a time. Equal input gives equal steps, so any part can be replayed.
+
+    Args:
+        substeps: Take each step of the clock in this many equal parts.
+        resume: Go on from this state of the same run, in place of the start.
+
+    Attributes:
+        state: The last good one.
+        used_rng: Whether the run has drawn on its seed so far.
+    """
+
+    def __init__(
+        self,
+        ode: MatrixODE,
+        integrator: Integrator,
+        clock: Clock,
+        *,
+        seed: int = 0,
+        max_growth: float = MAX_GROWTH,
+        substeps: int = 1,
+        resume: State | None = None,
+    ) -> None:
+        if not isinstance(ode, MatrixODE):
+            raise TypeError(f"ode must be a MatrixODE, not {type(ode).__name__}: see problem()")
+        check_integrator(integrator)
+        self.ode, self.integrator, self.clock = ode, integrator, clock
+        self.traits = traits_of(integrator)
+        if self.traits.needs_terms and not ode.parts.operator.terms:
+            raise ValueError(
+                f"{self.traits.name} needs part of F as terms= or stiff=, but {ode.name} has none"
+            )
+        self.seed = checks.whole_number("seed", seed, most=MAX_SEED)
+        self.substeps = substeps
+        self.max_growth = checked_max_growth(max_growth)
+        self._growth = Growth(ode, clock)
+        keep_freed_memory()
+        context = Context(self.seed, 0)
+        self.state = resume or State(0, clock.t_start, *starting_point(ode, integrator, context))
+        self.used_rng = context.used_rng
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the end time has been reached."""
+        return self.state.step >= self.clock.steps
+
+    @np.errstate(over="ignore", invalid="ignore")  # these end as one DivergenceError
+    def advance(self, context: Context | None = None) -> State:
+        """Take the next step, or raise `DivergenceError`. The inspector brings its own context."""
+        number = self.state.step + 1
+        context = context or Context(self.seed, number)
+        try:
+            solution, diagnostics = self._step(number, context)
+            norm = solution.norm()
+            if not math.isfinite(norm):
+                raise checks.NotFiniteError("the solution contains NaN or infinity")
+        except (checks.NotFiniteError, OverflowError, DivergenceError) as cause:
+            raise self._divergence(number, str(cause)) from None
+        finally:
+            self.used_rng |= context.used_rng
+        if self._growth.exceeds(self.max_growth, norm, number):
+            raise self._divergence(
+                number,
+                f"the solution grew to more than max_growth={self.max_growth:g} "
+                "times its start and its source",
+            )
+        self.state = State(number, self.clock.time(number), solution, diagnostics)
+        return self.state
+
+    def _step(self, number: int, context: Context) -> Step:
+        u, t = self.state.solution, self.clock.time(number - 1)
+        h = self.clock.length(number) / self.substeps
+        for part in range(self.substeps):
+            result: Any = self.integrator.step(self.ode, u, t + part * h, h, context)
+            solution, diagnostics = result if isinstance(result, Step) else Step(result)
+            u = as_state(as_matrix("the result of step", solution, self.ode.shape))
+        return Step(u, diagnostics)
+
+    def _divergence(self, number: int, cause: str) -> DivergenceError:
+        return DivergenceError(
+            f"diverged at t = {self.clock.time(number):.4g}: {cause}. "
+            "The method is explicit, so try a smaller dt."
+        )
+
+
 def iterate(
     ode: MatrixODE,
     integrator: Integrator,
@@ -49,105 +131,18 @@ def iterate(
     t_end: float,
     t_start: float = 0.0,
     seed: int = 0,
-    max_growth: float = 1e6,
+    max_growth: float = MAX_GROWTH,
 ) -> Iterator[State]:
     """Yield the start, and then the `State` after each step.
 
     Bad arguments raise at once. The iterator raises `DivergenceError` in place of a solution
     that is not finite, or that exceeds `max_growth` times its start and accumulated source.
     """
-    if not isinstance(ode, MatrixODE):
-        raise TypeError(f"ode must be a MatrixODE, not {type(ode).__name__}: see problem()")
-    check_integrator(integrator)
     clock = Clock(dt, t_end, t_start)
-    seed = checks.whole_number("seed", seed, most=MAX_SEED)
-    if max_growth != math.inf:
-        checks.number("max_growth", max_growth, above=0)
-    return _march(ode, integrator, clock, seed, _GrowthGuard(ode, clock, max_growth))
+    return _states_of(Stepper(ode, integrator, clock, seed=seed, max_growth=max_growth))
 
 
-@np.errstate(over="ignore", invalid="ignore")  # divergence is reported once, by the caller
-def take_step(
-    ode: MatrixODE, integrator: Integrator, clock: Clock, u: LowRank, context: Context
-) -> State:
-    """Take the step that `context` names. Equal input gives an equal step, which allows replay."""
-    number = context.step
-    result = integrator.step(ode, u, clock.time(number - 1), clock.length(number), context)
-    solution, diagnostics = checked_step(result, ode.shape)
-    return State(number, clock.time(number), solution, diagnostics)
-
-
-def checked_step(result: Any, shape: tuple[int, int]) -> Step:
-    """What an integrator returned, a `Step` or a bare matrix, in the form the next step needs."""
-    solution, diagnostics = result if isinstance(result, Step) else Step(result)
-    return Step(as_state(as_matrix("the result of step", solution, shape)), diagnostics)
-
-
-def _march(
-    ode: MatrixODE, integrator: Integrator, clock: Clock, seed: int, guard: "_GrowthGuard"
-) -> Iterator[State]:
-    state = _start(ode, integrator, clock, seed)
-    yield state
-    for number in range(1, clock.steps + 1):
-        try:
-            state = take_step(ode, integrator, clock, state.solution, Context(seed, number))
-            guard.check(state)
-        except (checks.NotFiniteError, OverflowError, DivergenceError) as cause:
-            raise DivergenceError(
-                f"diverged at t = {clock.time(number):.4g}: {cause}. "
-                "The method is explicit, so try a smaller dt."
-            ) from None
-        yield state
-
-
-def _start(ode: MatrixODE, integrator: Integrator, clock: Clock, seed: int) -> State:
-    u = ode.initial
-    if getattr(integrator, "full_rank", False):
-        return State(0, clock.t_start, FullRank(u.to_dense()), {})
-    fixed, cap = getattr(integrator, "rank", None), getattr(integrator, "max_rank", None)
-    most = fixed or cap or min(ode.shape)
-    least = min(fixed or getattr(integrator, "start_rank", None) or 1, most, *ode.shape)
-    capped = cap is not None and u.rank > cap
-    if u.rank > most:
-        u = leading(u, most)
-    elif u.rank < least:
-        u = _padded(u, least - u.rank, Context(seed, 0).rng)
-    return State(0, clock.t_start, u, {"capped": capped})
-
-
-def _padded(u: LowRank, extra: int, rng: np.random.Generator) -> LowRank:
-    """The same matrix, with random directions of no weight added to both bases."""
-    left, right = (
-        linalg.extend(basis, rng.standard_normal((len(basis), extra)))
-        for basis in (u.left, u.right)
-    )
-    return orthonormal(left, np.pad(u.core, (0, extra)), right)
-
-
-class _GrowthGuard:
-    """Compares ‖U‖ with ‖U⁰‖ + ∫‖F(t, 0)‖ dt, and adds up the source only when it must."""
-
-    def __init__(self, ode: MatrixODE, clock: Clock, max_growth: float) -> None:
-        self._ode, self._clock, self._max_growth = ode, clock, max_growth
-        self._size = ode.initial.norm()
-        self._counted = 0
-
-    def check(self, state: State) -> None:
-        norm = state.solution.norm()
-        if not math.isfinite(norm):
-            raise DivergenceError("the solution contains NaN or infinity")
-        while norm > self._max_growth * self._size:
-            if self._counted == state.step:
-                raise DivergenceError(
-                    f"the solution grew to more than max_growth={self._max_growth:g} "
-                    "times its start and its source"
-                )
-            # In blocks of steps, so that the last check of a long run stays short.
-            first, self._counted = (
-                self._counted,
-                min(state.step, self._counted + 1 + state.step // 512),
-            )
-            start, end = self._clock.time(first), self._clock.time(self._counted)
-            self._size += (end - start) * max(
-                source_norm(self._ode, t) for t in (start, (start + end) / 2, end)
-            )
+def _states_of(stepper: Stepper) -> Iterator[State]:
+    yield stepper.state
+    while not stepper.is_done:
+        yield stepper.advance()

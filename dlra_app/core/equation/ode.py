@@ -1,31 +1,34 @@
 """The equation dU/dt = F(t, U)."""
 
-import math
+import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
-
 from dlra_app.core import checks
-from dlra_app.core.equation import stability
-from dlra_app.core.equation.operators import SeparableOperator, Term
-from dlra_app.core.matrices.lowrank import FullRank, LowRank, as_matrix, freeze, zero
+from dlra_app.core.equation.parts import Parts, RightHandSide, Source
+from dlra_app.core.equation.stability import LimitForOneStart
+from dlra_app.core.equation.step_limit import StepLimit
+from dlra_app.core.equation.terms import GivenTerm, checked_terms
+from dlra_app.core.matrices.conversions import Matrix, compressed_copy
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.axes import Axis
 
-Matrix = LowRank | ArrayLike
 Observable = Callable[[LowRank], float]
 
 
+_ARGUMENTS_OF_F = {"stiff", "terms", "rhs", "source"}
+
+
 class MatrixODE:
-    """dU/dt = Σ Aₖ U Bₖᵀ + G(t), or dU/dt = rhs(t, U) + G(t).
+    """dU/dt = F(t, U), where F is the sum of all the parts that are given.
 
     Args:
         initial: U at the start: a `LowRank`, or an array, which is compressed to its
             numerical rank.
-        terms: The pairs (Aₖ, Bₖ), each an array, a sparse matrix or a `LinearOperator`.
-        rhs: In place of `terms`, any function of t and a `LowRank` that returns a `LowRank`
-            or an array.
+        terms: Pairs (A, B), each for the term A U Bᵀ. A and B are arrays, sparse matrices or
+            `LinearOperator`s. A third entry c, a function of t, makes it c(t) A U Bᵀ.
+        stiff: More such terms: those that limit an explicit method's step.
+        rhs: Any function of t and a `LowRank` that returns a `LowRank` or an array.
         source: G: a `LowRank`, an array, or a function of t that returns one.
         axes: An `Axis` or `DGSpace` for the rows and one for the columns, for pictures.
         observables: Named functions of the solution, which the dashboard plots.
@@ -34,79 +37,97 @@ class MatrixODE:
         name: A title for the problem.
     """
 
+    origin: Any = None  # internal: the description that it was built from, where there is one
+
     def __init__(
         self,
         *,
         initial: Matrix,
-        terms: Iterable[Term] | None = None,
-        rhs: Callable[[float, LowRank], Matrix] | None = None,
-        source: Matrix | Callable[[float], Matrix] | None = None,
+        terms: Iterable[GivenTerm] | None = None,
+        stiff: Iterable[GivenTerm] | None = None,
+        rhs: RightHandSide | None = None,
+        source: Source | None = None,
         axes: tuple[Axis, Axis] | None = None,
         observables: Mapping[str, Observable] | None = None,
         exact: Callable[[float], Matrix] | None = None,
         stable_dt: float | Callable[[int], float] | None = None,
         name: str = "own problem",
     ) -> None:
-        if (terms is None) == (rhs is None):
-            raise TypeError("give either terms= or rhs=, and not both")
+        if terms is None and stiff is None and rhs is None:
+            raise TypeError("give at least one of terms=, stiff= and rhs=")
         for argument, function in (("rhs", rhs), ("exact", exact)):
             if function is not None and not callable(function):
                 raise TypeError(f"{argument} must be a function, not {type(function).__name__}")
-        self.initial = _compressed("initial", initial)
+        self.initial = compressed_copy("initial", initial)
         self.shape = self.initial.shape
         self.axes = _checked_axes(axes, self.shape)
         self.observables = checked_observables("observables", observables)
         self.exact = exact
         self.name = str(name)
-        self._function = rhs
-        self._operator = None if terms is None else SeparableOperator(terms, self.shape)
         if source is not None and not callable(source):
-            source = _compressed("source", source, self.shape)
-        self._source = source
+            source = compressed_copy("source", source, self.shape)
+        self.parts = Parts(
+            shape=self.shape,
+            stiff=() if stiff is None else checked_terms("stiff", stiff, self.shape),
+            terms=() if terms is None else checked_terms("terms", terms, self.shape),
+            function=rhs,
+            source=source,
+        )
         if stable_dt is not None and not callable(stable_dt):
             stable_dt = checks.number("stable_dt", stable_dt, above=0)
-        self._stable_dt = stable_dt
-        self._stable_dts: dict[int, float] = {}
+        self.step_limit = StepLimit(stable_dt, self.parts, self.initial)
+        self._given_axes = axes
 
     def rhs(self, t: float, u: LowRank) -> LowRank:
         """F(t, u), factored. Its `rank` is the bound ρ; `F @ Q` and `F.T @ Q` are thin."""
-        if self._operator is not None:
-            slope = self._operator(u)
-        else:
-            assert self._function is not None
-            slope = as_matrix("the result of rhs", self._function(t, u), self.shape)
-        if self._source is None:
-            return slope
-        if callable(self._source):
-            return slope + as_matrix("the result of source", self._source(t), self.shape)
-        return slope + self._source
+        return self.parts.rhs(t, u)
 
     def stable_dt(self, order: int = 1) -> float:
         """The largest Δt that is safe for an explicit method of this order.
 
-        Where the problem does not state it, it is estimated from the size of the operator.
+        Where the problem does not state it, it is estimated from F, for a run to t = 1.
         """
-        order = checks.whole_number("order", order, least=1)
-        if order not in self._stable_dts:
-            stated = self._stable_dt
-            if stated is None:
-                self._stable_dts[order] = stability.estimate_stable_dt(self, order)
-            else:
-                self._stable_dts[order] = stated(order) if callable(stated) else stated
-        return self._stable_dts[order]
+        return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
+
+    def replace(self, **changes: Any) -> "MatrixODE":
+        """This problem with some arguments changed, less what may no longer hold.
+
+        Another start or another part of F drops `exact`, and another part of F drops a stated
+        `stable_dt` too, unless they are among the changes.
+
+        >>> decay = MatrixODE(initial=[[1.0]], terms=[([[-1.0]], [[1.0]])], stable_dt=2)
+        >>> doubled = decay.replace(initial=[[2.0]])
+        >>> doubled.initial.norm(), doubled.stable_dt()
+        (2.0, 2.0)
+        """
+        parts, stated = self.parts, self.step_limit.stated
+        new_f, new_start = not _ARGUMENTS_OF_F.isdisjoint(changes), "initial" in changes
+        limit_is_void = new_f or (new_start and isinstance(stated, LimitForOneStart))
+        arguments: dict[str, Any] = {
+            "initial": self.initial,
+            "terms": parts.terms,
+            "stiff": parts.stiff,
+            "rhs": parts.function,
+            "source": parts.source,
+            "axes": self._given_axes,
+            "observables": self.observables,
+            "exact": None if new_f or new_start else self.exact,
+            "stable_dt": None if limit_is_void else stated,
+            "name": self.name,
+        }
+        for argument in changes:
+            if argument not in arguments:
+                raise TypeError(checks.unknown("argument", argument, arguments))
+        changed = MatrixODE(**arguments | changes)
+        # A second SVD would round them differently, and with them the whole run.
+        if not new_start:
+            changed.initial = self.initial
+        if "source" not in changes:
+            changed.parts = dataclasses.replace(changed.parts, source=parts.source)
+        return changed
 
     def __repr__(self) -> str:
         return f"<MatrixODE {self.name!r}, {self.shape[0]}×{self.shape[1]}>"
-
-
-def source_norm(ode: MatrixODE, t: float) -> float:
-    """‖F(t, 0)‖, or 0 for a nonlinear F that is undefined there."""
-    try:
-        with np.errstate(all="ignore"):
-            norm = ode.rhs(t, zero(ode.shape)).norm()
-    except (checks.NotFiniteError, ZeroDivisionError):
-        return 0.0
-    return norm if math.isfinite(norm) else 0.0
 
 
 def checked_observables(name: str, functions: Any) -> dict[str, Observable]:
@@ -116,14 +137,6 @@ def checked_observables(name: str, functions: Any) -> dict[str, Observable]:
     if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
         raise TypeError(f"{name} must map names to functions of the solution")
     return {str(key): function for key, function in functions.items()}
-
-
-def _compressed(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
-    matrix = as_matrix(name, value, shape)
-    try:
-        return freeze(matrix.truncate() if isinstance(matrix, FullRank) else matrix.svd())
-    except checks.NotFiniteError:
-        raise ValueError(f"{name} contains NaN or infinity") from None
 
 
 def _checked_axes(axes: Any, shape: tuple[int, int]) -> tuple[Axis, Axis]:

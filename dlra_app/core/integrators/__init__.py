@@ -16,7 +16,8 @@ from dlra_app.core.integrators import (
     rast,
     rauc,
 )
-from dlra_app.core.integrators.base import Integrator
+from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.integrators.traits import Traits, traits_of
 
 _CLASSES: tuple[Any, ...] = (
     full.FullEuler,
@@ -60,6 +61,18 @@ def integrator(name: str, /, **options: Any) -> Integrator:
     if "tol" in known and not {"tol", "rtol"} & options.keys():
         raise TypeError(f"{name} adapts its rank to a tolerance: give it tol= or rtol=")
     return INTEGRATORS[name](**options)
+
+
+def traits_by_name(name: str) -> Traits:
+    """The traits of the integrator with this name, whatever its options."""
+    known = option_names(name)
+    required = {option: 1 for option in ("rank", "tol") if option in known}
+    return traits_of(integrator(name, **required))
+
+
+def is_built_in(method: Integrator) -> bool:
+    """Whether `integrator` made it, so that its name and its options say all about it."""
+    return type(method) in _CLASSES
 
 
 def option_names(name: str) -> list[str]:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, Step
-from dlra_app.core.matrices.lowrank import FullRank, LowRank, dense_view
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
+from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -13,10 +15,13 @@ class FullEuler:
     """Forward Euler on the whole grid: what the first-order low-rank methods approximate."""
 
     name = "full-euler"
+    title = "Full-rank Euler"
+    family = Family.FULL_RANK
     order = 1
     full_rank = True
+    sees_all_of_f = True
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         return Step(_euler(ode, u, t, h))
 
 
@@ -25,15 +30,18 @@ class FullRK3:
     """Third-order SSP Runge–Kutta on the whole grid, in `substeps` equal parts of each step."""
 
     name = "full-rk3"
+    title = "Full-rank Runge–Kutta"
+    family = Family.FULL_RANK
     order = 3
     full_rank = True
+    sees_all_of_f = True
 
     substeps: int = 1
 
     def __post_init__(self) -> None:
         checks.whole_number("substeps", self.substeps, least=1, most=1024)
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         h /= self.substeps
         for substep in range(self.substeps):
             start = t + substep * h
@@ -43,13 +51,13 @@ class FullRK3:
         return Step(u)
 
 
-def _euler(ode: MatrixODE, u: LowRank, t: float, h: float) -> LowRank:
+def _euler(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:
     return u + h * ode.rhs(t, u)
 
 
 def _towards(u: LowRank, share: float, stage: LowRank) -> LowRank:
     """(1 − share) U + share · stage, written over the stage, which nothing else holds."""
-    start, result = dense_view(u), dense_view(stage)
+    start, result = u.as_array(), stage.as_array()
     result -= start
     result *= share
     result += start

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, FixedRank, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.kernels.products import combine, inner
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
@@ -14,9 +16,11 @@ class KSL(FixedRank):
     """Projector splitting at a fixed rank: K forwards, S backwards, then L forwards."""
 
     name = "ksl"
+    title = "Projector splitting"
+    family = Family.PROJECTION
     order = 1
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         # The three substeps all span the same interval, so each Euler step starts at t.
         D = u.right
         K = combine(u.left, u.core) + h * (ode.rhs(t, u) @ D)

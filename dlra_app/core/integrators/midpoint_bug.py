@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, RankAdaptive, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rauc import augmented_step
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels.linalg import extend
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
@@ -14,10 +16,12 @@ class MidpointBUG(RankAdaptive):
     """A second-order Galerkin step in bases found at the midpoint, truncated to τ."""
 
     name = "midpoint-bug"
+    title = "Midpoint basis update"
+    family = Family.BASIS_UPDATE
     order = 2
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self._tolerance(u)
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        tol = self.tolerance_for(u)
         half = augmented_step(ode, u, t, h / 2)
         F = ode.rhs(t + h / 2, half)
         C1, D1 = extend(half.left, F @ half.right), extend(half.right, F.T @ half.left)
@@ -26,5 +30,6 @@ class MidpointBUG(RankAdaptive):
         S = u.project(C1, D1)
         middle = orthonormal(C1, S + h / 2 * ode.rhs(t, u).project(C1, D1), D1)
         uncut = orthonormal(C1, S + h * ode.rhs(t + h / 2, middle).project(C1, D1), D1)
-        context._note(uncut=uncut, tol=tol)
-        return self._finish(uncut.truncate(tol), memory=4 * u.rank)
+        solution = uncut.truncate(tol)
+        context.note("cut", solution, uncut=uncut, tol=tol)
+        return self.finish(solution, context, memory=4 * u.rank)

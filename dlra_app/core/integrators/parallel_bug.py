@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, RankAdaptive, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.predictors import k_and_l_steps
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
@@ -22,6 +24,8 @@ class ParallelBUG(RankAdaptive):
     """
 
     name = "parallel-bug"
+    title = "Parallel basis update"
+    family = Family.BASIS_UPDATE
     order = 1
 
     rejection: float = 1.0
@@ -30,8 +34,8 @@ class ParallelBUG(RankAdaptive):
         super().__post_init__()
         checks.number("rejection", self.rejection, above=0)
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self._tolerance(u)
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        tol = self.tolerance_for(u)
         F = ode.rhs(t, u)
         while True:
             uncut, left_out = _parallel_step(u, F, h)
@@ -42,8 +46,9 @@ class ParallelBUG(RankAdaptive):
             if not rejected or (self.max_rank is not None and u.rank >= self.max_rank):
                 break
             u = orthonormal(uncut.left, u.project(uncut.left, uncut.right), uncut.right)
-        context._note(uncut=uncut, tol=tol)
-        return self._finish(solution, memory=2 * u.rank, capped=rejected)
+            context.note("rejection", u)
+        context.note("cut", solution, uncut=uncut, tol=tol)
+        return self.finish(solution, context, memory=2 * u.rank, capped=rejected)
 
 
 def _parallel_step(u: LowRank, F: LowRank, h: float) -> tuple[LowRank, float | None]:

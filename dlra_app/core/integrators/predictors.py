@@ -5,15 +5,23 @@ Each takes U = C S Dᵀ and its Euler step U_FE = U + hF(t, U).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, FixedRank, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.matrices.lowrank import LowRank, leading, orthonormal
-from dlra_app.core.matrices.tangent import TangentMatrix
+from dlra_app.core.matrices.tangent import tangent_part
 
-Predictor = Callable[[MatrixODE, LowRank, LowRank, float, float], LowRank]
+
+class Predictor(NamedTuple):
+    """A step, and whether it is the whole tangent projection, which has rank 2r."""
+
+    step: Callable[[Equation, LowRank, LowRank, float, float], LowRank]
+    doubles_rank: bool = False
 
 
 def k_and_l_steps(u: LowRank, euler: LowRank) -> tuple[Array, Array]:
@@ -21,30 +29,34 @@ def k_and_l_steps(u: LowRank, euler: LowRank) -> tuple[Array, Array]:
     return euler @ u.right, euler.T @ u.left
 
 
-def galerkin_step(ode: MatrixODE, u: LowRank, C1: Array, D1: Array, t: float, h: float) -> LowRank:
+def galerkin_step(ode: Equation, u: LowRank, C1: Array, D1: Array, t: float, h: float) -> LowRank:
     """Move U into the new bases, and take one Euler step of S there."""
     moved = orthonormal(C1, u.project(C1, D1), D1)
     return orthonormal(C1, moved.core + h * ode.rhs(t, moved).project(C1, D1), D1)
 
 
-def unconventional(ode: MatrixODE, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
+def unconventional(ode: Equation, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
     """New bases from K and L, then a Galerkin step in them."""
     C1, D1 = map(orth, k_and_l_steps(u, euler))
     return galerkin_step(ode, u, C1, D1, t, h)
 
 
-def projected(ode: MatrixODE, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
+def projected(ode: Equation, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
     """The same bases, with the Euler step projected onto them."""
     C1, D1 = map(orth, k_and_l_steps(u, euler))
     return orthonormal(C1, euler.project(C1, D1), D1)
 
 
-def tangent(ode: MatrixODE, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
+def tangent(ode: Equation, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
     """U + h(CCᵀF + FDDᵀ − CCᵀFDDᵀ), the Euler step in the tangent space. Its rank is 2r."""
-    return TangentMatrix(u.left, u.right, *k_and_l_steps(u, euler))
+    return tangent_part(euler, u)
 
 
-PREDICTORS: dict[str, Predictor] = {"uc": unconventional, "proj": projected, "tan": tangent}
+PREDICTORS = {
+    "uc": Predictor(unconventional),
+    "proj": Predictor(projected),
+    "tan": Predictor(tangent, doubles_rank=True),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,9 +64,11 @@ class Unconventional(FixedRank):
     """The unconventional, or basis-update and Galerkin, integrator at a fixed rank."""
 
     name = "uc"
+    title = "Basis update and Galerkin"
+    family = Family.BASIS_UPDATE
     order = 1
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         euler = u + h * ode.rhs(t, u)
         return Step(unconventional(ode, u, euler, t, h), {"memory": 2 * u.rank})
 
@@ -64,9 +78,11 @@ class Projected(FixedRank):
     """The Euler step projected onto the unconventional integrator's bases, at a fixed rank."""
 
     name = "proj"
+    title = "Projected Euler"
+    family = Family.BASIS_UPDATE
     order = 1
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         return Step(projected(ode, u, u + h * ode.rhs(t, u), t, h), {"memory": 2 * u.rank})
 
 
@@ -75,9 +91,12 @@ class Tangent(FixedRank):
     """The Euler step in the tangent space, cut back to a fixed rank."""
 
     name = "tan"
+    title = "Tangent-space Euler"
+    family = Family.PROJECTION
     order = 1
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         uncut = tangent(ode, u, u + h * ode.rhs(t, u), t, h)
-        context._note(uncut=uncut)
-        return Step(leading(uncut, u.rank), {"memory": 2 * u.rank})
+        solution = leading(uncut, u.rank)
+        context.note("cut", solution, uncut=uncut)
+        return Step(solution, {"memory": 2 * u.rank})

@@ -6,10 +6,13 @@ from typing import ClassVar
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, FixedRank, Step
-from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
+from dlra_app.core.kernels.products import combine
 from dlra_app.core.matrices.lowrank import LowRank, factored, leading
+from dlra_app.core.matrices.tangent import tangent_part
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,21 +22,14 @@ class ProjectedRK(FixedRank):
     # Butcher's tableau from its second row on, with the weights as the last row.
     tableau: ClassVar[tuple[tuple[float, ...], ...]]
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stage, offset, slopes = u, 0.0, []
         for row in self.tableau:
-            slopes.append(_tangent_part(ode.rhs(t + offset * h, stage), stage))
+            slopes.append(tangent_part(ode.rhs(t + offset * h, stage), stage).outer_factors())
             uncut = _advanced(u, slopes, [h * weight for weight in row])
             stage, offset = leading(uncut, u.rank), sum(row)
-        context._note(uncut=uncut)
+            context.note("cut", stage, uncut=uncut)
         return Step(stage, {"memory": 4 * u.rank})
-
-
-def _tangent_part(F: LowRank, u: LowRank) -> tuple[Array, Array]:
-    """X = [C, (I − CCᵀ)FD] and Y = [FᵀC, D], with XYᵀ = CCᵀF + FDDᵀ − CCᵀFDDᵀ."""
-    C, D = u.left, u.right
-    FD = F @ D
-    return np.hstack([C, FD - combine(C, inner(C, FD))]), np.hstack([F.T @ C, D])
 
 
 def _advanced(u: LowRank, slopes: list[tuple[Array, Array]], weights: list[float]) -> LowRank:
@@ -53,6 +49,8 @@ class PRK2(ProjectedRK):
     """Heun's second-order method in the tangent space, at a fixed rank."""
 
     name = "prk2"
+    title = "Projected Runge–Kutta, second order"
+    family = Family.PROJECTION
     order = 2
     tableau = ((1.0,), (1 / 2, 1 / 2))
 
@@ -62,5 +60,7 @@ class PRK3(ProjectedRK):
     """Heun's third-order method in the tangent space, at a fixed rank."""
 
     name = "prk3"
+    title = "Projected Runge–Kutta, third order"
+    family = Family.PROJECTION
     order = 3
     tableau = ((1 / 3,), (0.0, 2 / 3), (1 / 4, 0.0, 3 / 4))

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, RankAdaptive, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.predictors import PREDICTORS
+from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.sketch import ESTIMATORS, Sketch, sketch
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels import linalg
-from dlra_app.core.matrices.lowrank import LowRank, as_state, cut
+from dlra_app.core.matrices.conversions import as_state
+from dlra_app.core.matrices.lowrank import LowRank, cut
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,9 @@ class RAPC(RankAdaptive):
             paper prints it, or "sketch" for the first part alone.
         power_iterations: Extra passes over the residual that sharpen the sketch.
     """
+
+    family = Family.PREDICTOR_CORRECTOR
+    sees_all_of_f = True
 
     if TYPE_CHECKING:
 
@@ -47,13 +53,15 @@ class RAPC(RankAdaptive):
         checks.whole_number("power_iterations", self.power_iterations, most=20)
         checks.one_of("estimator", self.estimator, ESTIMATORS)
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self._tolerance(u)
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        tol = self.tolerance_for(u)
         F = ode.rhs(t, u)
         euler = u + h * F
-        predicted = PREDICTORS[self.predictor](ode, u, euler, t, h)
+        predictor = PREDICTORS[self.predictor]
+        predicted = predictor.step(ode, u, euler, t, h)
         residual = euler - predicted
-        theta = min(F.rank if self.predictor == "tan" else F.rank + 2 * u.rank, *u.shape)
+        # θ bounds the rank of R. The tangent step leaves R = h(I − CCᵀ)F(I − DDᵀ), of F's rank.
+        theta = min(F.rank if predictor.doubles_rank else F.rank + 2 * u.rank, *u.shape)
         triplets = self._sketch(residual, context)
         nu = float(triplets.estimates(theta, self.estimator)[0])
 
@@ -66,10 +74,19 @@ class RAPC(RankAdaptive):
         else:
             decision, uncut, solution = "keep", predicted, as_state(predicted)
 
-        context._note(predictor=predicted, residual=residual, uncut=uncut, tol=tol, estimate=nu)
+        context.note(
+            "stage",
+            solution,
+            predictor=predicted,
+            residual=residual,
+            estimate=nu,
+            decision=decision,
+            uncut=uncut,
+            tol=tol,
+        )
         rank = min(solution.rank, self.max_rank or solution.rank)
         memory = u.rank + max(rank, u.rank) + self.batch + self.oversampling
-        return self._finish(solution, memory=memory, decision=decision, estimate=nu)
+        return self.finish(solution, context, memory=memory, decision=decision, estimate=nu)
 
     def _correction(
         self, residual: LowRank, triplets: Sketch, theta: int, tol: float, context: Context
@@ -92,7 +109,7 @@ class RAPC(RankAdaptive):
         """The fewest directions with ν² + ‖dropped tail‖² < (δτ)², and for `tan` one more."""
         budget = self.cull * tol
         room = budget * math.sqrt(1 - (nu / budget) ** 2) if budget else 0.0
-        spare = self.predictor == "tan"
+        spare = int(PREDICTORS[self.predictor].doubles_rank)
         if not spare and linalg.surely_above(predicted.core, room):
             return predicted
         return cut(predicted, room, spare)
@@ -106,6 +123,7 @@ class RAPCUnconventional(RAPC):
     """Predictor-corrector, predicting with the unconventional integrator."""
 
     name = "rapc-uc"
+    title = "RAPC, Galerkin predictor"
     order = 1
     predictor = "uc"
 
@@ -115,6 +133,7 @@ class RAPCTangent(RAPC):
     """Predictor-corrector, predicting in the tangent space, which doubles the rank."""
 
     name = "rapc-tan"
+    title = "RAPC, tangent predictor"
     order = 1
     predictor = "tan"
 
@@ -126,5 +145,6 @@ class RAPCProjected(RAPC):
     """Predictor-corrector, predicting with the projected Euler step."""
 
     name = "rapc-proj"
+    title = "RAPC, projected predictor"
     order = 1
     predictor = "proj"

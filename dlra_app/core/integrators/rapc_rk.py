@@ -1,12 +1,12 @@
 """RAPC at second and third order: one RAPC step for each stage of SSP Runge–Kutta."""
 
 from dataclasses import dataclass
-from typing import ClassVar, cast
+from typing import ClassVar
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, Step
+from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.predictors import PREDICTORS
+from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
 from dlra_app.core.matrices.lowrank import LowRank
 
@@ -28,28 +28,29 @@ class RAPCRungeKutta(RAPC):
         super().__post_init__()
         checks.one_of("predictor", self.predictor, PREDICTORS)
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stage, report = super().step(ode, u, t, h, context)
         memory, capped = report["memory"], report.get("capped", False)
         for a, c in self.later_stages:
-            blend = cast(MatrixODE, _Blend(ode, u, a, h))
-            stage, report = super().step(blend, stage, t + c * h, h, context)
+            stage, report = super().step(_StageEquation(ode, u, a, h), stage, t + c * h, h, context)
             if report["decision"] != "cull":
                 # A first-order predictor may never come within δτ, and then RAPC never culls.
-                stage = stage.truncate(self._tolerance(u) / 2)
+                uncut, half_tol = stage, self.tolerance_for(u) / 2
+                stage = uncut.truncate(half_tol)
+                context.note("cut", stage, uncut=uncut, tol=half_tol)
             memory = max(memory, u.rank + report["memory"])  # Uⁿ is held beside the stage
             capped = capped or report.get("capped", False)
         return Step(stage, {**report, "memory": memory, "capped": capped})
 
 
 @dataclass(frozen=True)
-class _Blend:
+class _StageEquation:
     """The equation whose Euler step from V is a whole stage, aUⁿ + (1 − a)(V + hF).
 
     RAPC then sketches the combination too, which spares each stage a QR of 2r columns.
     """
 
-    ode: MatrixODE
+    ode: Equation
     start: LowRank
     a: float
     h: float
@@ -63,6 +64,7 @@ class RAPCRK2(RAPCRungeKutta):
     """Predictor-corrector in each stage of second-order SSP Runge–Kutta."""
 
     name = "rapc-rk2"
+    title = "RAPC of second order"
     order = 2
     later_stages = ((1 / 2, 1.0),)
 
@@ -72,5 +74,6 @@ class RAPCRK3(RAPCRungeKutta):
     """Predictor-corrector in each stage of third-order SSP Runge–Kutta."""
 
     name = "rapc-rk3"
+    title = "RAPC of third order"
     order = 3
     later_stages = ((3 / 4, 1.0), (1 / 3, 1 / 2))

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators.base import Context, RankAdaptive, Step
+from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -12,10 +14,14 @@ class RAST(RankAdaptive):
     """The exact Euler step in factored form, truncated to τ."""
 
     name = "rast"
+    title = "Step truncation"
+    family = Family.STEP_TRUNCATION
     order = 1
+    sees_all_of_f = True
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self._tolerance(u)
+    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        tol = self.tolerance_for(u)
         euler = u + h * ode.rhs(t, u)
-        context._note(uncut=euler, tol=tol)
-        return self._finish(euler.truncate(tol), memory=euler.rank)
+        solution = euler.truncate(tol)
+        context.note("cut", solution, uncut=euler, tol=tol)
+        return self.finish(solution, context, memory=euler.rank)

@@ -7,7 +7,6 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg
-from dlra_app.core.kernels.products import gram
 from dlra_app.core.matrices.lowrank import LowRank, factored
 
 ESTIMATORS = ("sum", "squares", "sketch")
@@ -24,7 +23,7 @@ class Sketch(NamedTuple):
         """The sum of the first `count` singular triplets. Most steps never ask for them."""
         right, sigma, rotation = linalg.svd(self.image)
         # Q is only roughly orthonormal. Q (QᵀQ)⁻¹ Qᵀ is a projector all the same.
-        left = self.basis @ np.linalg.solve(gram(self.basis), rotation[:, :count])
+        left = self.basis @ linalg.solve_gram(self.basis, rotation[:, :count])
         return factored(left, np.diag(sigma[:count]), right[:, :count])
 
     def estimates(self, rank_bound: int, estimator: str) -> Array:

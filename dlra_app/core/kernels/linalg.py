@@ -8,6 +8,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from dlra_app.core.checks import Array, NotFiniteError
@@ -16,18 +17,14 @@ from dlra_app.core.kernels.products import combine, gram, inner
 # Singular values below this share of the largest are rounding noise.
 NOISE = 1e-14
 
-# Cholesky QR loses orthogonality as the squared condition number of the scaled columns.
+# Cholesky QR leaves ‖QᵀQ − I‖ ≈ εκ², where κ is the condition number of the scaled columns.
+# These are the largest κ² for which one pass, and two passes, reach rounding.
 _ONE_PASS = 1e3
 _TWO_PASSES = 1e9
-_SAFE_SQUARES = (1e-200, 1e200)
+_SAFE_SQUARES = (1e-200, 1e200)  # sums of squares outside this range may overflow or underflow
 
 # A Gram matrix is known to about this share of its trace.
 GRAM_ROUNDING = 1e-15
-
-
-# glibc returns freed memory to the system, and faults it in again in the next step, until it has
-# once seen a larger block freed. This block is never touched, so it costs nothing anywhere.
-np.empty(30 << 20, np.uint8)
 
 
 def norm(matrix: Array) -> float:
@@ -74,8 +71,26 @@ def singular_values(thin: Array) -> Array:
     return svd(thin)[1]
 
 
+def dense_singular_values(array: Array) -> Array:
+    """The singular values of a large array, without the cost of its vectors."""
+    return np.linalg.svd(array, compute_uv=False)
+
+
+def eigenvalues(matrices: ArrayLike) -> np.ndarray:
+    """The eigenvalues of a small square matrix, or of each in a stack."""
+    return np.linalg.eigvals(np.asarray(matrices))
+
+
+def solve_gram(thin: Array, small: Array) -> Array:
+    """(thinᵀ thin)⁻¹ small, for columns that are nearly orthonormal."""
+    return np.linalg.solve(gram(thin), small)
+
+
 def surely_above(square: Array, floor: float) -> bool:
-    """True only if every singular value exceeds `floor` and noise. Far cheaper than an SVD."""
+    """True only if every singular value exceeds `floor` and noise. Far cheaper than an SVD.
+
+    That holds if SᵀS − floor² I is positive definite, which a Cholesky factorisation tests.
+    """
     size = norm(square)
     if square.shape[0] != square.shape[1] or not floor < size < math.inf:
         return False
@@ -85,7 +100,7 @@ def surely_above(square: Array, floor: float) -> bool:
 
 
 def upper(matrix: Array) -> Array:
-    """`np.triu`, which takes longer to make its mask than LAPACK takes to factor."""
+    """The upper triangle. `np.triu` remakes its mask each time, which costs more than a QR."""
     return np.where(_below_diagonal(*matrix.shape), 0.0, matrix)
 
 
@@ -140,6 +155,7 @@ def _cholesky_pass(matrix: Array) -> tuple[Array, float]:
     if failed:
         return matrix, math.inf
     inverse, _ = lapack.dtrtri(triangle, overwrite_c=True)
+    # With R scaled to unit columns, its squared condition number is about ‖R⁻¹‖² (Frobenius).
     condition = sum(diagonal.dot(inverse * inverse).tolist())
     return (combine(matrix, inverse) if condition < _TWO_PASSES else matrix), condition
 

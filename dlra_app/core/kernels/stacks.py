@@ -18,11 +18,11 @@ Operator = Any  # an array, a SciPy sparse matrix or a LinearOperator
 
 _BLOCK_ROWS = 1024
 _MOST_ROWS_HELD = 2048
-_MOST_ENTRIES_REMADE = 4  # per row and term: denser operators cost more than they save
+_MOST_ENTRIES_REMADE = 4  # per row and term; with more, remaking is slower than holding
 
 
 class _Block(NamedTuple):
-    """Some rows of the terms that are not zero there: upwind masses vanish on half the grid."""
+    """A range of rows of each operator, leaving out the operators that are zero on all of them."""
 
     rows: slice
     terms: np.ndarray
@@ -124,6 +124,9 @@ def _row_blocks(operators: Sequence[sparse.csr_array], size: int) -> Iterator[_B
 
 
 def _interleaved(operators: Sequence[sparse.csr_array]) -> sparse.csr_array:
-    """Row i of every operator in turn: a product with it then reshapes without a copy."""
+    """The operators stacked as row 0 of each, then row 1 of each, and so on.
+
+    The product with C is then [A₁C, A₂C, …] in memory, and needs no copy to be reshaped.
+    """
     rows = np.arange(len(operators) * operators[0].shape[0])
     return sparse.vstack(operators, format="csr")[rows.reshape(len(operators), -1).T.ravel()]

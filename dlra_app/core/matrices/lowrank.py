@@ -13,16 +13,15 @@ from scipy import sparse
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
-from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.kernels.products import inner
+from dlra_app.core.matrices.base import Factored, Factors
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
-
-Factors = tuple[Array, Array, Array]
 
 _REAL = (float, numbers.Real)
 
 
-class LowRank:
+class LowRank(Factored):
     """The matrix `left @ core @ right.T`, the paper's C S Dᵀ. The factors are real.
 
     They need not be orthonormal. Those of a low-rank integrator's solutions are.
@@ -35,9 +34,6 @@ class LowRank:
     45.0
     """
 
-    shape: tuple[int, int]
-    _factors: Factors
-    _orthonormal = False
     __array_ufunc__ = None  # NumPy scalars and arrays defer to the operators below
 
     def __init__(self, left: ArrayLike, core: ArrayLike, right: ArrayLike) -> None:
@@ -49,38 +45,33 @@ class LowRank:
                 f"core has shape {S.shape}, but left has {C.shape[1]} columns "
                 f"and right has {D.shape[1]}"
             )
-        self._factors = (C, S, D)
+        self.factors = (C, S, D)
         self.shape = (len(C), len(D))
 
     @staticmethod
     def from_dense(matrix: ArrayLike) -> LowRank:
         """Compress an array to its numerical rank."""
-        return FullRank(checks.real_array("matrix", matrix)).truncate()
+        return _from_triplets(*truncation.of_array(checks.real_array("matrix", matrix), 0.0, None))
 
     @property
     def left(self) -> Array:
         """C, with m rows."""
-        return self._factors[0]
+        return self.factors[0]
 
     @property
     def core(self) -> Array:
         """S, the small matrix between the two."""
-        return self._factors[1]
+        return self.factors[1]
 
     @property
     def right(self) -> Array:
         """D, with n rows."""
-        return self._factors[2]
+        return self.factors[2]
 
     @property
     def rank(self) -> int:
         """The number of directions held: a bound on the true rank."""
-        return min(self._factors[1].shape)
-
-    @property
-    def nbytes(self) -> int:
-        """The bytes that the factors take."""
-        return sum(factor.nbytes for factor in self._factors)
+        return min(self.factors[1].shape)
 
     @property
     def T(self) -> LowRank:
@@ -89,25 +80,24 @@ class LowRank:
 
     def to_dense(self) -> Array:
         """Form the m×n array."""
-        C, S, D = self._factors
-        return C @ S @ D.T
+        return self.as_array()
 
     def norm(self) -> float:
         """The Frobenius norm."""
-        return linalg.norm(self._small_equivalent())
+        return linalg.norm(self.small_equivalent())
 
     def singular_values(self) -> Array:
         """The singular values, largest first."""
-        return linalg.svd(self._small_equivalent())[1]
+        return linalg.svd(self.small_equivalent())[1]
 
     def project(self, left: Array, right: Array) -> Array:
         """The small matrix `left.T @ self @ right`."""
-        C, S, D = self._factors
+        C, S, D = self.factors
         return inner(left, C).dot(S).dot(inner(D, right))
 
     def svd(self) -> LowRank:
         """The same matrix with orthonormal bases and a diagonal, decreasing core."""
-        return self._leading(tol=None, rank=None)
+        return _from_triplets(*self.triplets(None, None))
 
     def truncate(self, tol: float = 0.0, *, max_rank: int | None = None) -> LowRank:
         """Keep the fewest directions, at least one, whose dropped tail has a norm below `tol`.
@@ -118,15 +108,15 @@ class LowRank:
             raise ValueError(f"tol must be at least 0, not {tol}")
         if max_rank is not None:
             checks.whole_number("max_rank", max_rank, least=1)
-        return self._leading(tol, max_rank)
+        return _from_triplets(*self.triplets(tol, max_rank))
 
     def __matmul__(self, thin: Array) -> Array:
         if isinstance(thin, LowRank):
             return NotImplemented
-        return self._times(thin if isinstance(thin, np.ndarray) else _as_array(thin))
+        return self.times(thin if isinstance(thin, np.ndarray) else _as_array(thin))
 
     def __rmatmul__(self, wide: Array) -> Array:
-        return self._transposed_times(_as_array(wide).T).T
+        return self.transposed_times(_as_array(wide).T).T
 
     def __add__(self, other: LowRank) -> LowRank:
         return self._plus(1.0, other)
@@ -137,7 +127,7 @@ class LowRank:
     def __mul__(self, scale: float) -> LowRank:
         if not isinstance(scale, _REAL):
             raise TypeError(f"a LowRank is scaled by a real number, not a {type(scale).__name__}")
-        return self._scaled(float(scale))
+        return self.scaled(float(scale))
 
     __rmul__ = __mul__
 
@@ -145,7 +135,7 @@ class LowRank:
         return self * (1 / scale)
 
     def __neg__(self) -> LowRank:
-        return self._scaled(-1.0)
+        return self.scaled(-1.0)
 
     def __repr__(self) -> str:
         return f"<LowRank {self.shape[0]}×{self.shape[1]}, rank {self.rank}>"
@@ -160,100 +150,30 @@ class LowRank:
         }
         return html_table(f"LowRank, {m:,} × {n:,}", list(figures), [list(figures.values())])
 
-    def _times(self, thin: Array) -> Array:
-        C, S, D = self._factors
-        return combine(C, S.dot(inner(D, thin)))
+    # The next three are internal, like the methods of `Factored`. Relatives override them.
 
-    def _transposed_times(self, thin: Array) -> Array:
-        C, S, D = self._factors
-        return combine(D, S.T.dot(inner(C, thin)))
-
-    def _summands(self, scale: float) -> list[tuple[float, LowRank]]:
+    def summands(self, scale: float) -> list[tuple[float, LowRank]]:
+        """scale · U as a list of (cₖ, Uₖ), so that sums of sums stay flat."""
         return [(scale, self)]
 
-    def _scaled(self, scale: float) -> LowRank:
-        return _Sum(self._summands(scale))
+    def scaled(self, scale: float) -> LowRank:
+        """scale · U."""
+        return _Sum(self.summands(scale))
 
-    def _plus(self, sign: float, other: LowRank) -> LowRank:
-        if not isinstance(other, LowRank):
-            raise TypeError(
-                f"cannot add a LowRank and a {type(other).__name__}: "
-                "convert one with LowRank.from_dense() or to_dense()"
-            )
-        if other.shape != self.shape:
-            raise ValueError(f"cannot add matrices of shapes {self.shape} and {other.shape}")
-        parts = self._summands(1.0) + other._summands(sign)
-        scale, second = parts[1]
-        joined = second._joined(scale, *parts[0])
-        if joined is not None:
-            return _Sum([(1.0, joined), *parts[2:]]) if parts[2:] else joined
-        if isinstance(self, FullRank) or isinstance(other, FullRank):
-            join = np.add if sign > 0 else np.subtract
-            return FullRank(join(dense_view(self), dense_view(other)))
-        return _Sum(parts)
-
-    def _joined(self, scale: float, other_scale: float, other: LowRank) -> LowRank | None:
-        """The sum of both multiples as a single product, where one is at hand."""
+    def merged(self, scale: float, other_scale: float, other: LowRank) -> LowRank | None:
+        """scale · U + other_scale · other, where that can be had more cheaply than as a sum."""
         return None
 
-    def _small_equivalent(self) -> Array:
-        return self.core if self._orthonormal else truncation.small_equivalent(*self._factors)
-
-    def _leading(self, tol: float | None, rank: int | None) -> LowRank:
-        route = truncation.of_core if self._orthonormal else truncation.of_factors
-        return _from_triplets(*route(*self._factors, tol, rank))
-
-    def _cut(self, tol: float, spare: int) -> LowRank:
-        C, S, D = self._factors
-        X, core, Y = truncation.dominant_block(S, tol, spare)
-        return orthonormal(combine(C, X), core, combine(D, Y))
-
-
-class FullRank(LowRank):
-    """A dense array behind the interface of `LowRank`, so that all methods share one driver."""
-
-    def __init__(self, array: Array) -> None:
-        self.array = array
-        self.shape = (array.shape[0], array.shape[1])
-
-    @property
-    def _factors(self) -> Factors:  # type: ignore[override]
-        identity = np.eye(self.rank)
-        if self.shape[0] >= self.shape[1]:
-            return self.array, identity, identity
-        return identity, identity, self.array.T
-
-    @property
-    def rank(self) -> int:
-        return min(self.shape)
-
-    @property
-    def nbytes(self) -> int:
-        return self.array.nbytes
-
-    def to_dense(self) -> Array:
-        return self.array.copy()
-
-    def norm(self) -> float:
-        return linalg.norm(self.array)
-
-    def singular_values(self) -> Array:
-        return np.linalg.svd(self.array, compute_uv=False)
-
-    def project(self, left: Array, right: Array) -> Array:
-        return left.T @ (self.array @ right)
-
-    def _times(self, thin: Array) -> Array:
-        return self.array @ thin
-
-    def _transposed_times(self, thin: Array) -> Array:
-        return self.array.T @ thin
-
-    def _scaled(self, scale: float) -> LowRank:
-        return FullRank(scale * self.array)
-
-    def _leading(self, tol: float | None, rank: int | None) -> LowRank:
-        return _from_triplets(*truncation.of_array(self.array, tol, rank))
+    def _plus(self, sign: float, other: LowRank) -> LowRank:
+        check_addable(self, other)
+        if other.is_dense:
+            return NotImplemented  # Python then asks `other`, and the sum is dense too
+        parts = self.summands(1.0) + other.summands(sign)
+        scale, second = parts[1]
+        merged = second.merged(scale, *parts[0])
+        if merged is None:
+            return _Sum(parts)
+        return _Sum([(1.0, merged), *parts[2:]]) if parts[2:] else merged
 
 
 class _Sum(LowRank):
@@ -264,7 +184,7 @@ class _Sum(LowRank):
         self.shape = parts[0][1].shape
 
     @cached_property
-    def _factors(self) -> Factors:  # type: ignore[override]
+    def factors(self) -> Factors:  # type: ignore[override]
         left = np.concatenate([part.left for _, part in self._parts], axis=1)
         right = np.concatenate([part.right for _, part in self._parts], axis=1)
         core = np.zeros((left.shape[1], right.shape[1]))
@@ -282,13 +202,13 @@ class _Sum(LowRank):
     def project(self, left: Array, right: Array) -> Array:
         return self._total("project", left, right)
 
-    def _times(self, thin: Array) -> Array:
-        return self._total("_times", thin)
+    def times(self, thin: Array) -> Array:
+        return self._total("times", thin)
 
-    def _transposed_times(self, thin: Array) -> Array:
-        return self._total("_transposed_times", thin)
+    def transposed_times(self, thin: Array) -> Array:
+        return self._total("transposed_times", thin)
 
-    def _summands(self, scale: float) -> list[tuple[float, LowRank]]:
+    def summands(self, scale: float) -> list[tuple[float, LowRank]]:
         return [(scale * own, part) for own, part in self._parts]
 
     def _total(self, product: str, *arguments: Array) -> Array:
@@ -310,12 +230,12 @@ class _Sum(LowRank):
 class _Transpose(LowRank):
     def __init__(self, matrix: LowRank) -> None:
         self._matrix = matrix
-        self._orthonormal = matrix._orthonormal
+        self.is_orthonormal = matrix.is_orthonormal
         self.shape = matrix.shape[::-1]
 
     @property
-    def _factors(self) -> Factors:  # type: ignore[override]
-        C, S, D = self._matrix._factors
+    def factors(self) -> Factors:  # type: ignore[override]
+        C, S, D = self._matrix.factors
         return D, S.T, C
 
     @property
@@ -325,11 +245,22 @@ class _Transpose(LowRank):
     def project(self, left: Array, right: Array) -> Array:
         return self._matrix.project(right, left).T
 
-    def _times(self, thin: Array) -> Array:
-        return self._matrix._transposed_times(thin)
+    def times(self, thin: Array) -> Array:
+        return self._matrix.transposed_times(thin)
 
-    def _transposed_times(self, thin: Array) -> Array:
-        return self._matrix._times(thin)
+    def transposed_times(self, thin: Array) -> Array:
+        return self._matrix.times(thin)
+
+
+def check_addable(matrix: LowRank, other: Any) -> None:
+    """Refuse anything but a `LowRank` of the same shape."""
+    if not isinstance(other, LowRank):
+        raise TypeError(
+            f"cannot add a LowRank and a {type(other).__name__}: "
+            "convert one with LowRank.from_dense() or to_dense()"
+        )
+    if other.shape != matrix.shape:
+        raise ValueError(f"cannot add matrices of shapes {matrix.shape} and {other.shape}")
 
 
 def _as_array(matrix: Any) -> Array:
@@ -343,7 +274,7 @@ def _from_triplets(left: Array, sigma: Array, right: Array) -> LowRank:
 def factored(left: Array, core: Array, right: Array) -> LowRank:
     """A `LowRank` of trusted arrays: no check and no copy."""
     matrix = object.__new__(LowRank)
-    matrix._factors = (left, core, right)
+    matrix.factors = (left, core, right)
     matrix.shape = (len(left), len(right))
     return matrix
 
@@ -351,51 +282,20 @@ def factored(left: Array, core: Array, right: Array) -> LowRank:
 def orthonormal(left: Array, core: Array, right: Array) -> LowRank:
     """A `LowRank` of trusted arrays whose bases are orthonormal."""
     matrix = factored(left, core, right)
-    matrix._orthonormal = True
+    matrix.is_orthonormal = True
     return matrix
 
 
 def leading(matrix: LowRank, rank: int) -> LowRank:
     """The best approximation with `rank` directions, which stay even if they have no weight."""
-    return matrix._leading(None, rank)
+    return _from_triplets(*matrix.triplets(None, rank))
 
 
 def cut(matrix: LowRank, tol: float, spare: int = 0) -> LowRank:
     """`truncate` for orthonormal bases, with `spare` directions more. The core is not diagonal."""
-    return matrix._cut(tol, spare)
-
-
-def as_state(matrix: LowRank) -> LowRank:
-    """The form in which a step receives its input: dense, or orthonormal with a square core."""
-    if isinstance(matrix, FullRank):
-        return matrix
-    if matrix._orthonormal and matrix.core.shape[0] == matrix.core.shape[1]:
-        return matrix if type(matrix) is LowRank else orthonormal(*matrix._factors)
-    return matrix.svd()
+    return orthonormal(*matrix.cut_factors(tol, spare))
 
 
 def zero(shape: tuple[int, int]) -> LowRank:
     """The zero matrix, with one direction of no weight."""
     return orthonormal(np.eye(shape[0], 1), np.zeros((1, 1)), np.eye(shape[1], 1))
-
-
-def dense_view(matrix: LowRank) -> Array:
-    """The m×n array, without a copy if there is one. Do not write to it."""
-    return matrix.array if isinstance(matrix, FullRank) else matrix.to_dense()
-
-
-def freeze(matrix: LowRank) -> LowRank:
-    """Make the arrays read-only, before the matrix is shared between frames and threads."""
-    for array in (matrix.array,) if isinstance(matrix, FullRank) else matrix._factors:
-        array.setflags(write=False)
-    return matrix
-
-
-def as_matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
-    """Check a user's `LowRank` or array, and wrap the array without compressing it."""
-    if not isinstance(value, LowRank):
-        array = checks.real_array(name, value.toarray() if sparse.issparse(value) else value)
-        value = FullRank(array.copy())
-    if shape is not None and value.shape != shape:
-        raise ValueError(f"{name} has shape {value.shape}, but the solution has shape {shape}")
-    return value

@@ -11,15 +11,17 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
+from dlra_app.core.kernels.gram_routes import dominant_eigenvectors, gram_resolves, triangle_of
 from dlra_app.core.kernels.linalg import complement
 from dlra_app.core.kernels.products import combine, gram, inner
-from dlra_app.core.matrices.lowrank import Factors, LowRank, orthonormal
+from dlra_app.core.matrices.base import Factors
+from dlra_app.core.matrices.lowrank import LowRank
 
 
 class TangentMatrix(LowRank):
     """K Dᵀ + C L⊥ᵀ with L⊥ = (I − DDᵀ)L: the projection of any Z with ZD = K and ZᵀC = L."""
 
-    _orthonormal = True
+    is_orthonormal = True
 
     def __init__(self, C: Array, D: Array, K: Array, L: Array) -> None:
         self.shape = (len(C), len(D))
@@ -28,7 +30,7 @@ class TangentMatrix(LowRank):
         self._new_L = L - combine(D, self._S.T)
 
     @cached_property
-    def _factors(self) -> Factors:  # type: ignore[override]
+    def factors(self) -> Factors:  # type: ignore[override]
         new_C, core, new_D = self._augmented()
         return np.hstack([self._C, new_C]), core, np.hstack([self._D, new_D])
 
@@ -36,25 +38,29 @@ class TangentMatrix(LowRank):
     def rank(self) -> int:
         return min(2 * len(self._S), *self.shape)
 
-    def _times(self, thin: Array) -> Array:
+    def outer_factors(self) -> tuple[Array, Array]:
+        """X = [C, K] and Y = [L⊥, D], with XYᵀ equal to the matrix. They are not orthonormal."""
+        return np.hstack([self._C, self._K]), np.hstack([self._new_L, self._D])
+
+    def times(self, thin: Array) -> Array:
         product = combine(self._K, inner(self._D, thin))
         product += combine(self._C, inner(self._new_L, thin))
         return product
 
-    def _transposed_times(self, thin: Array) -> Array:
+    def transposed_times(self, thin: Array) -> Array:
         product = combine(self._D, inner(self._K, thin))
         product += combine(self._new_L, inner(self._C, thin))
         return product
 
-    def _cut(self, tol: float, spare: int) -> LowRank:
+    def cut_factors(self, tol: float, spare: int) -> Factors:
         D1 = self._dominant_rows(tol, spare)
         if D1 is None:
             new_C, core, new_D = self._augmented()
             X, core, Y = truncation.dominant_block(core, tol, spare)
-            return orthonormal(_combine(self._C, new_C, X), core, _combine(self._D, new_D, Y))
-        K1 = self._times(D1)
+            return _combine(self._C, new_C, X), core, _combine(self._D, new_D, Y)
+        K1 = self.times(D1)
         C1 = linalg.orth(K1)
-        return orthonormal(C1, inner(C1, K1), D1)
+        return C1, inner(C1, K1), D1
 
     def _augmented(self) -> Factors:
         """The new directions of orth[C, K] and orth[D, L], around the core in those bases."""
@@ -70,18 +76,23 @@ class TangentMatrix(LowRank):
         """The rows that a cut keeps, from Gram matrices, or None if rounding could hide them."""
         S, r = self._S, len(self._S)
         size = math.hypot(linalg.norm(self._K), linalg.norm(self._new_L))
-        if not truncation.gram_resolves(size, tol):
+        if not gram_resolves(size, tol):
             return None
         # The matrix is Q T Dᵀ + C L⊥ᵀ, for some orthonormal Q that starts with C.
-        T = np.concatenate([S, truncation.triangle_of(self._K - combine(self._C, S))])
+        T = np.concatenate([S, triangle_of(self._K - combine(self._C, S))])
         squares = T.dot(T.T)
         squares[:r, :r] += gram(self._new_L)
-        directions = truncation.dominant_with_spare(squares, size, tol, spare)
+        directions = dominant_eigenvectors(squares, tol, linalg.GRAM_ROUNDING * size * size, spare)
         if directions is None:
             return None
         rows = combine(self._D, T.T.dot(directions))
         rows += combine(self._new_L, directions[:r])
         return linalg.orth(rows)
+
+
+def tangent_part(Z: LowRank, u: LowRank) -> TangentMatrix:
+    """CCᵀZ + ZDDᵀ − CCᵀZDDᵀ: the projection of Z on the tangent space at U = C S Dᵀ."""
+    return TangentMatrix(u.left, u.right, Z @ u.right, Z.T @ u.left)
 
 
 def _combine(old: Array, new: Array, weights: Array) -> Array:

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import Matrix
-from dlra_app.core.matrices.lowrank import FullRank, LowRank, as_matrix
+from dlra_app.core.equation.parts import Source
+from dlra_app.core.matrices.conversions import as_matrix
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.square import separable
 from dlra_app.core.space.dg import DGSpace
 
 Inflow = Callable[[float, Array, Array], ArrayLike]
-Source = Matrix | Callable[[float], Matrix]
 
 
 def forcing(
@@ -33,7 +33,7 @@ def forcing(
         raise TypeError(f"inflow must be a function of t, x and y, not {type(inflow).__name__}")
     if source is not None and not callable(source):
         source = as_matrix("source", source, (x.size, y.size))
-        source = source.truncate() if isinstance(source, FullRank) else source
+        source = source.truncate() if source.is_dense else source
     return partial(_forcing_at, x, y, source, inflow, x_wind, y_wind)
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.equation.stability import stable_dt_for
-from dlra_app.core.matrices.lowrank import FullRank, LowRank, factored
+from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
+from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.lowrank import LowRank, factored
 from dlra_app.core.problems.square import Cells, separable, square, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_RADIUS, central_difference
@@ -46,7 +47,9 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
             "energy": vlasov.energy,
             "mass": total_mass(x, v),
         },
-        stable_dt=partial(stable_dt_for, fastest_wave, duration=_LENGTH / _FASTEST),
+        stable_dt=LimitForOneStart(
+            partial(stable_dt_for, fastest_wave, duration=_LENGTH / _FASTEST)
+        ),
     )
 
 
@@ -66,8 +69,10 @@ class _VlasovPoisson:
 
     def __call__(self, t: float, u: LowRank) -> LowRank:
         E = self.field(u)[:, None]
-        if isinstance(u, FullRank):
-            return FullRank(E * (self._dv @ u.array.T).T - (self._dx @ u.array) * self._v.T)
+        if u.is_dense:
+            return FullRank(
+                E * (self._dv @ u.as_array().T).T - (self._dx @ u.as_array()) * self._v.T
+            )
         K, D = u.left @ u.core, u.right
         left, right = np.hstack([E * K, -(self._dx @ K)]), np.hstack([self._dv @ D, self._v * D])
         return factored(left, np.eye(left.shape[1]), right)

@@ -4,8 +4,10 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import Matrix, MatrixODE
-from dlra_app.core.problems.forcing import Inflow, Source, forcing
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.parts import Source
+from dlra_app.core.matrices.conversions import Matrix
+from dlra_app.core.problems.forcing import Inflow, forcing
 from dlra_app.core.problems.square import (
     Cells,
     indicator,

@@ -1,9 +1,11 @@
 """Solid-body rotation of a box: the paper's Test 1."""
 
-from dlra_app.core.equation.ode import Matrix, MatrixODE
-from dlra_app.core.equation.operators import Term
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.parts import Source
+from dlra_app.core.equation.terms import GivenTerm
+from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.problems.forcing import Inflow, Source, forcing
+from dlra_app.core.problems.forcing import Inflow, forcing
 from dlra_app.core.problems.square import (
     Cells,
     indicator,
@@ -45,7 +47,7 @@ def box(x: DGSpace, y: DGSpace) -> LowRank:
     return separable(indicator(x, [0], 0.5), indicator(y, [0], 0.5))
 
 
-def rotation(x: DGSpace, y: DGSpace) -> list[Term]:
+def rotation(x: DGSpace, y: DGSpace) -> list[GivenTerm]:
     """y uₓ − x u_y, upwinded on each side of the axes."""
     (x_plus, x_minus), (y_plus, y_minus) = x.signed_masses(), y.signed_masses()
     return [

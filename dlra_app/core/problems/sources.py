@@ -3,8 +3,10 @@
 from scipy import sparse
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import Matrix, MatrixODE
-from dlra_app.core.problems.forcing import Inflow, Source, forcing
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.parts import Source
+from dlra_app.core.matrices.conversions import Matrix
+from dlra_app.core.problems.forcing import Inflow, forcing
 from dlra_app.core.problems.rotating_box import box, rotation
 from dlra_app.core.problems.square import (
     Cells,

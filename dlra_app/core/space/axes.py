@@ -48,8 +48,9 @@ class Axis:
 
     def evaluate(self, coefficients: Array, points: ArrayLike) -> Array:
         """The values at `points` of a vector of coefficients, or of each column of a matrix."""
-        return coefficients[self._cell_of(np.asarray(points, dtype=float))]
+        return coefficients[self.cell_of(np.asarray(points, dtype=float))]
 
-    def _cell_of(self, points: Array) -> np.ndarray:
+    def cell_of(self, points: Array) -> np.ndarray:
+        """The index of the cell that holds each point, or of the nearest."""
         cell = np.floor((points - self.interval[0]) / self.cell_width).astype(np.intp)
         return np.clip(cell, 0, self.cells - 1)

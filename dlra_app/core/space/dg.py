@@ -11,6 +11,7 @@ from scipy.sparse.linalg import LinearOperator
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.kernels import linalg
 from dlra_app.core.space.axes import Axis
 
 Function = Callable[[Array], ArrayLike]
@@ -105,7 +106,7 @@ class DGSpace(Axis):
 
     def evaluate(self, coefficients: Array, points: ArrayLike) -> Array:
         points = np.asarray(points, dtype=float)
-        cell = self._cell_of(points)
+        cell = self.cell_of(points)
         by_cell = coefficients.reshape(self.cells, self.degree + 1, -1)
         basis = self._basis(self._local(points, cell).ravel())
         values = np.einsum("pi,pir->pr", basis, by_cell[cell.ravel()])
@@ -164,7 +165,7 @@ def upwind_spectrum(space: DGSpace) -> np.ndarray:
     """Eigenvalues of transport at unit speed, −∂⁺, from a von Neumann analysis."""
     own, upwind = space._derivative_blocks(wind=1)
     angles = np.concatenate([np.geomspace(1e-4, 0.1, 32), np.linspace(0.1, np.pi, 64)])
-    return -np.linalg.eigvals(own + np.exp(-1j * angles)[:, None, None] * upwind).ravel()
+    return -linalg.eigenvalues(own + np.exp(-1j * angles)[:, None, None] * upwind).ravel()
 
 
 def _blows_forward(wind: float) -> bool:

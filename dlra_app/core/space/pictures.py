@@ -3,15 +3,15 @@
 from numpy.typing import ArrayLike
 
 from dlra_app.core.checks import Array
-from dlra_app.core.matrices.lowrank import FullRank, LowRank
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.axes import Axis
 
 
 def values_at(u: LowRank, axes: tuple[Axis, Axis], x: ArrayLike, y: ArrayLike) -> Array:
     """The values of `u` on the grid x × y, at a cost set by that grid."""
     rows, columns = axes
-    if isinstance(u, FullRank):
-        return columns.evaluate(rows.evaluate(u.array, x).T, y).T
+    if u.is_dense:
+        return columns.evaluate(rows.evaluate(u.as_array(), x).T, y).T
     return rows.evaluate(u.left, x) @ u.core @ columns.evaluate(u.right, y).T
 
 
@@ -22,5 +22,5 @@ def picture(u: LowRank, axes: tuple[Axis, Axis], pixels: int = 256) -> Array:
 
 
 def sample_count(axis: Axis, most: int) -> int:
-    """One sample for each constant cell, and enough for polynomials to look like themselves."""
+    """How many samples to draw: one a cell at degree 0, else 16 a coefficient, up to `most`."""
     return min(most, axis.size if axis.size == axis.cells else 16 * axis.size)

@@ -4,6 +4,7 @@ from typing import Any, BinaryIO
 
 from matplotlib.figure import Figure
 
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
@@ -42,4 +43,4 @@ def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
 
 def _label(lane: LaneFrame) -> str:
     tol = f", τ = {scientific(lane.lane.tol, 2)}" if lane.lane.tol else ""
-    return lane.lane.name + tol + (" (diverged)" if lane.status == "diverged" else "")
+    return lane.lane.name + tol + (" (diverged)" if lane.status == Status.DIVERGED else "")

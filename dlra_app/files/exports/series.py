@@ -7,8 +7,9 @@ from typing import BinaryIO
 
 import numpy as np
 
+from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.experiment import Recording
-from dlra_app.experiment.frame import DECISIONS, with_reference
+from dlra_app.experiment.frame import with_reference
 
 _COLUMNS = ("lane", "method", "step", "t", "rank", "memory", "decision", "error")
 

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import Axis, DGSpace, LowRank, MatrixODE, checks
-from dlra_app.core.matrices.lowrank import FullRank, freeze, orthonormal
+from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.matrices.conversions import freeze, from_arrays
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
 from dlra_app.experiment.codec import check_version, lane_from_data
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.frame import DECISIONS
+from dlra_app.experiment.description import BuiltIn
 from dlra_app.experiment.limits import Limits, check_limits
 from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, suffix_of
-from dlra_app.files.problems import FileProblem
+from dlra_app.files.problems import CSR_PARTS, FromFiles
 from dlra_app.files.readers import checked_matrix
 from dlra_app.files.readers.numpy_files import Archive, sparse_from_parts
 from dlra_app.files.recipe import recipe_from_data
@@ -111,9 +113,9 @@ class _Loader:
 
     def _problem(self, data: dict[str, Any]) -> tuple[str | MatrixODE, dict[str, Any]]:
         kind, name = (self._metadata["problem"][key] for key in ("kind", "name"))
-        if kind == "built-in":
+        if kind == BuiltIn.kind:
             return data.pop("name"), data
-        if kind != "files":
+        if kind != FromFiles.kind:
             return StoredProblem(name, self._matrix("lane0/0"), self._axes, self._observables), {}
         recipe = recipe_from_data(data)
         self._limits.require("the number of terms", len(recipe.terms), self._limits.terms)
@@ -122,7 +124,7 @@ class _Loader:
         fields: dict[str, LowRank] = {
             key: self._matrix(f"problem/{key}") for key in ("initial", "source") if key in data
         }
-        return FileProblem(recipe, terms, fields, self._limits), {}
+        return FromFiles(recipe, terms, fields, self._limits).build(), {}
 
     def _history(self, key: str, lane: Lane, row: dict[str, Any]) -> Iterator[LaneFrame]:
         frames, samples = len(self._steps), len(self._sample_times)
@@ -136,15 +138,17 @@ class _Loader:
             self._array(f"{key}/frame_{figure}", kind, frames).tolist()
             for figure, kind in (("error", "f"), ("seconds", "f"), ("status", "U"), ("capped", "b"))
         )
-        _expect(f"{key}/frame_status", set(status) <= {"running", "finished", "diverged"})
+        _expect(
+            f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, Status.DIVERGED}
+        )
         for number, (step, count) in enumerate(zip(self._steps, self._samples, strict=True)):
             yield LaneFrame(
                 lane=lane,
                 solution=self._matrix(f"{key}/{number}"),
                 error=error[number],
                 seconds=seconds[number],
-                status=status[number],
-                message=str(row["message"]) if status[number] == "diverged" else "",
+                status=Status(status[number]),
+                message=str(row["message"]) if status[number] == Status.DIVERGED else "",
                 capped=capped[number],
                 ranks=ranks[: step + 1],
                 memory=memory[: step + 1],
@@ -162,18 +166,20 @@ class _Loader:
         key = f"problem/{name}"
         if f"{key}/dense" in self._archive.members:
             return checked_matrix(self._archive[f"{key}/dense"], self._limits)
-        names = ("format", "shape", "data", "indices", "indptr")
-        parts = {part: self._archive[f"{key}/{part}"] for part in names}
+        parts = {part: self._archive[f"{key}/{part}"] for part in CSR_PARTS}
         return checked_matrix(sparse_from_parts(parts, self._limits), self._limits)
 
     def _matrix(self, key: str) -> LowRank:
         m, n = self._shape
-        if f"{key}/dense" in self._archive.members:
-            return freeze(FullRank(checks.real_array(key, self._array(f"{key}/dense", "f", m, n))))
-        core = self._array(f"{key}/core", "f", None, None)
-        left = self._array(f"{key}/left", "f", m, core.shape[0])
-        right = self._array(f"{key}/right", "f", n, core.shape[1])
-        return freeze(orthonormal(*(checks.real_array(key, part) for part in (left, core, right))))
+        shapes: dict[str, tuple[int, ...]] = {"dense": (m, n)}
+        if f"{key}/dense" not in self._archive.members:
+            rows, columns = self._array(f"{key}/core", "f", None, None).shape
+            shapes = {"left": (m, rows), "core": (rows, columns), "right": (n, columns)}
+        arrays = {
+            name: checks.real_array(key, self._array(f"{key}/{name}", "f", *shape))
+            for name, shape in shapes.items()
+        }
+        return freeze(from_arrays(arrays, is_orthonormal=True))
 
     def _array(self, key: str, kind: str, *shape: int | None) -> np.ndarray:
         """The read-only array of this kind and shape, in which None is any length but 0."""

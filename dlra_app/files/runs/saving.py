@@ -2,23 +2,21 @@
 
 import json
 import platform
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 import scipy
-from scipy import sparse
 
 from dlra_app import __version__
-from dlra_app.core import Axis, DGSpace, LowRank
-from dlra_app.core.matrices.lowrank import FullRank
+from dlra_app.core import Axis, DGSpace
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, LaneFrame, Recording
-from dlra_app.experiment.codec import is_built_in, lane_to_data
+from dlra_app.experiment.codec import experiment_to_data, lane_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.files.atomic import atomic_write
-from dlra_app.files.experiments import settings_of
 from dlra_app.files.inputs import FilePath
-from dlra_app.files.problems import FileProblem
 from dlra_app.files.runs import FORMAT, VERSION
 
 Arrays = Iterator[tuple[str, Any]]
@@ -44,14 +42,13 @@ def write_run(recording: Recording, file: BinaryIO) -> None:
     for index, history in enumerate(zip(*map(with_reference, frames), strict=True)):
         key = f"lane{index}" if index < len(last.lanes) else "reference"
         arrays.update(_lane_arrays(key, history))
-    if isinstance(recording.experiment.problem, FileProblem):
-        arrays.update(_problem_arrays(recording.experiment.problem))
+    arrays.update(_under("problem", description_of(recording.experiment).to_arrays()))
     np.savez(file, **arrays)
 
 
 def _metadata(recording: Recording) -> dict[str, Any]:
     experiment, last = recording.experiment, recording.frames[-1]
-    settings = settings_of(experiment)
+    settings = experiment_to_data(experiment)
     # With the defaults spelled out, so that the file means the same if they ever change.
     settings["lanes"] = [lane_to_data(lane, defaults=True) for lane in experiment.lanes]
     return {
@@ -66,7 +63,7 @@ def _metadata(recording: Recording) -> dict[str, Any]:
         "experiment": settings,
         "problem": _problem_metadata(experiment),
         "lanes": [
-            {**row, "order": lane.order, "built_in": is_built_in(lane)}
+            {**row, "order": lane.order, "built_in": is_built_in(lane.integrator)}
             for row, lane in zip(last.summary(), experiment.lanes, strict=True)
         ],
         "reference": last.reference
@@ -80,9 +77,8 @@ def _metadata(recording: Recording) -> dict[str, Any]:
 
 def _problem_metadata(experiment: Experiment) -> dict[str, Any]:
     ode = experiment.ode
-    kind = "files" if isinstance(ode, FileProblem) else "python"
     return {
-        "kind": "built-in" if isinstance(experiment.problem, str) else kind,
+        "kind": description_of(experiment).kind,
         "name": ode.name,
         "axes": [_axis_to_data(axis) for axis in ode.axes],
         "observables": list(ode.observables),
@@ -105,25 +101,8 @@ def _lane_arrays(key: str, history: Sequence[LaneFrame]) -> Arrays:
     for figure in ("error", "seconds", "status", "capped"):
         yield f"{key}/frame_{figure}", [getattr(moment, figure) for moment in history]
     for number, moment in enumerate(history):
-        yield from _factors(f"{key}/{number}", moment.solution)
+        yield from _under(f"{key}/{number}", moment.solution.to_arrays())
 
 
-def _problem_arrays(problem: FileProblem) -> Arrays:
-    for name, field in problem.fields.items():
-        yield from _factors(f"problem/{name}", field)
-    for number, term in enumerate(problem.terms, start=1):
-        for side, operator in zip("AB", term, strict=True):
-            key = f"problem/{side}{number}"
-            if sparse.issparse(operator):
-                for part in ("format", "shape", "data", "indices", "indptr"):
-                    yield f"{key}/{part}", getattr(operator, part)
-            else:
-                yield f"{key}/dense", operator
-
-
-def _factors(key: str, matrix: LowRank) -> Arrays:
-    if isinstance(matrix, FullRank):
-        yield f"{key}/dense", matrix.array
-    else:
-        for factor in ("left", "core", "right"):
-            yield f"{key}/{factor}", getattr(matrix, factor)
+def _under(key: str, arrays: Mapping[str, Any]) -> Arrays:
+    return ((f"{key}/{name}", array) for name, array in arrays.items())

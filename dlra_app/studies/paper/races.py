@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.studies.paper import plots, published
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
@@ -92,15 +93,15 @@ def _drift(row: SweepRow) -> np.ndarray:
 
 
 def _early_drift(row: SweepRow) -> float | None:
-    return float(_drift(row).max()) if row.status == "finished" else None
+    return float(_drift(row).max()) if row.status == Status.FINISHED else None
 
 
 def _drift_plot(rows: list[SweepRow], full: SweepRow) -> Plot:
     figure, (early, whole) = plots.panels(2)
-    for row in (row for row in rows if row.status == "finished"):
+    for row in (row for row in rows if row.status == Status.FINISHED):
         drift = np.maximum(_drift(row)[1:], 1e-17)  # a logarithmic axis has no zero
         early.plot(row.sample_times[1 : len(drift) + 1], drift, marker=".", **plots.style_of(row))
-        if row is not full and full.status == "finished":
+        if row is not full and full.status == Status.FINISHED:
             surplus = row.observables["mass"] - full.observables["mass"]
             whole.plot(row.sample_times, surplus, **plots.style_of(row))
     early.set(xlabel="t", ylabel="|mass − mass at the start|", yscale="log")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from dlra_app.core import integrator
+from dlra_app.core.status import Status
 from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Lane
@@ -34,7 +35,7 @@ def _above(row: SweepRow, threshold: float) -> np.ndarray:
 
 def _numerical_rank(size: Size, rows: Rows) -> list[Block]:
     row = rows["full"]
-    if row.status != "finished":
+    if row.status != Status.FINISHED:
         return []
     figure, (ax,) = plots.panels(1)
     turned = len(row.sample_times) // 2

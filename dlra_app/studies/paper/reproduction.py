@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from dlra_app import __version__
+from dlra_app.core.status import Status
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.paper.base import Size, Study
 from dlra_app.studies.paper.report import (
@@ -69,7 +70,7 @@ def reproduce(
 
 def trouble_with(row: SweepRow) -> str:
     """Which run did not finish, and why."""
-    message = row.message if row.status == "diverged" else f"failed: {row.message}"
+    message = row.message if row.status == Status.DIVERGED else f"failed: {row.message}"
     return f"{label_of(row)} {message}"
 
 
@@ -82,7 +83,7 @@ def label_of(row: SweepRow) -> str:
 
 def _section(study: Study, size: Size, rows: dict[Any, SweepRow], out: Path) -> Section:
     blocks = study.present(size, rows)
-    alerts = [Alert(trouble_with(row)) for row in rows.values() if row.status != "finished"]
+    alerts = [Alert(trouble_with(row)) for row in rows.values() if row.status != Status.FINISHED]
     data: dict[str, list[Record]] = {
         "": [record for block in blocks if isinstance(block, Table) for record in block.records],
         "-runs": [_run_record(number, row) for number, row in enumerate(rows.values(), 1)],

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.studies.paper.base import Size
 from dlra_app.studies.paper.published import Published
@@ -43,7 +44,7 @@ def record(row: SweepRow, paper: Published | None = None, /, **labels: Any) -> d
     final, tol = summary["final_error"], summary["tol"]
     line = {
         **labels,
-        "name": row.lane.name + ("" if row.status == "finished" else f" ({row.status})"),
+        "name": row.lane.name + ("" if row.status == Status.FINISHED else f" ({row.status})"),
         "tol_over_dt2": tol and round(tol / row.experiment.dt**2, 6),
         **{key: summary[key] for key in ("final_error", "worst_error", "max_rank", "max_memory")},
     }

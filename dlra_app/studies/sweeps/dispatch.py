@@ -11,7 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
-from dlra_app.experiment.definition import setting_of
+from dlra_app.core.integrators.traits import RankKind, traits_of
+from dlra_app.core.status import Status
+from dlra_app.experiment.definition import shared_conditions
 from dlra_app.experiment.reference import reference_of
 from dlra_app.studies.sweeps.executors import Serial
 from dlra_app.studies.sweeps.jobs import (
@@ -144,10 +146,10 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
     for index in indices:
         experiment = jobs[index].experiment
         method = reference_of(experiment).integrator
-        key = (setting_of(experiment), method)
+        key = (shared_conditions(experiment), method)
         if key not in groups:
             groups[key] = _Group(None)
-            if method is not None and getattr(method, "full_rank", False):
+            if method is not None and traits_of(method).rank_kind is RankKind.FULL:
                 shared = _Group(unmeasured(experiment.replace(lanes=[method], seed=0)))
                 if _size(shared) <= REFERENCE_BUDGET_BYTES:
                     groups[key] = shared
@@ -168,13 +170,13 @@ def _row_of(future: Future, job: Job) -> SweepRow:
         return future.result()
     except (Exception, CancelledError) as error:
         message = f"{type(error).__name__}: {error}"
-        return SweepRow(experiment=job.experiment, status="failed", message=message)
+        return SweepRow(experiment=job.experiment, status=Status.FAILED, message=message)
 
 
 def _finished(job: Job, row: SweepRow, truth: SweepRow | None) -> SweepRow:
-    if truth is None or row.status == "failed":
+    if truth is None or row.status == Status.FAILED:
         return dataclasses.replace(row, experiment=job.experiment)
-    if truth.status == "failed":
+    if truth.status == Status.FAILED:
         message = f"The reference failed: {truth.message}"
-        return SweepRow(experiment=job.experiment, status="failed", message=message)
+        return SweepRow(experiment=job.experiment, status=Status.FAILED, message=message)
     return measured(job, row, truth)

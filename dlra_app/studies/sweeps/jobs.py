@@ -12,10 +12,12 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.measurer import error_of, worst_of
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.lowrank import FullRank, factored
+from dlra_app.core.matrices.conversions import contiguous
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Frame, Lane, run_experiment
-from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.definition import clock_of, description_of
 from dlra_app.experiment.frame import is_preview
 
 _HASHED_FOLDERS = ("core", "display", "experiment", "studies/sweeps")
@@ -38,7 +40,7 @@ class SweepRow:
         experiment: This run alone, with its seed: `run_experiment` repeats it.
         status: "finished", "diverged" or "failed". `message` explains the last two.
         capped: Whether `max_rank` overruled the tolerance.
-        seconds: The time spent in the integrator's steps.
+        seconds: The CPU time of the integrator's steps.
         reused: Whether the run was read from the cache.
         ranks, memory: One entry for each of `times`: the start and every step.
         errors, observables, singular_values: One entry for each of `sample_times`. The
@@ -74,20 +76,19 @@ class SweepRow:
     @property
     def final_error(self) -> float:
         """The error at the end time; NaN if it is unknown."""
-        return float(self.errors[-1]) if self.status == "finished" else math.nan
+        return float(self.errors[-1]) if self.status == Status.FINISHED else math.nan
 
     @property
     def worst_error(self) -> float:
         """The largest error over the samples; NaN if none is known."""
-        return float(np.fmax.reduce(self.errors, initial=math.nan))
+        return worst_of(self.errors)
 
     def summary(self) -> dict[str, Any]:
         """The settings and the main figures, ready for CSV or JSON: an unknown one is None."""
-        problem = self.experiment.problem
         return {
             "name": self.lane.name,
             "method": self.lane.method,
-            "problem": problem if isinstance(problem, str) else problem.name,
+            "problem": description_of(self.experiment).name,
             "dt": self.experiment.dt,
             "tol": self.lane.tol,
             "seed": self.experiment.seed,
@@ -123,10 +124,10 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
         (lane,) = frame.lanes
         if is_preview(frame):
             return
-        alive = lane.status != "diverged"
+        alive = lane.status != Status.DIVERGED
         spectrum.append(lane.solution.singular_values() if spectra and alive else _empty())
         if alive and frame.t in wanted:
-            kept[frame.t] = _portable(lane.solution)
+            kept[frame.t] = contiguous(lane.solution)
 
     last = run_experiment(job.experiment, on_frame=collect).frames[-1]
     (lane,) = last.lanes
@@ -157,11 +158,12 @@ def unmeasured(experiment: Experiment) -> Job:
 def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow:
     """The row of `job`, from those of its `unmeasured` form and of its reference's."""
     errors = np.full(len(row.sample_times), math.nan)
+    truths = reference.snapshots if reference.status == Status.FINISHED else ()
     with one_blas_thread():
-        for sample, (u, truth) in enumerate(zip(row.snapshots, reference.snapshots, strict=False)):
-            errors[sample] = (u - truth).norm()
+        for sample, (u, truth) in enumerate(zip(row.snapshots, truths, strict=False)):
+            errors[sample] = error_of(u, truth)
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
-    note = f"The reference {reference.message}" if reference.status == "diverged" else ""
+    note = f"The reference {reference.message}" if reference.status == Status.DIVERGED else ""
     return dataclasses.replace(
         row,
         experiment=job.experiment,
@@ -186,10 +188,3 @@ def source_version() -> str:
 def _samples_to_keep(job: Job) -> set[float]:
     times = sample_times(job.experiment)
     return {float(times[np.abs(times - t).argmin()]) for t in job.save_at}
-
-
-def _portable(u: LowRank) -> LowRank:
-    """In one memory layout, so that its products round alike after a trip through a pipe."""
-    if isinstance(u, FullRank):
-        return FullRank(np.ascontiguousarray(u.array))
-    return factored(*map(np.ascontiguousarray, (u.left, u.core, u.right)))

@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 import scipy
 
-from dlra_app.core.matrices.lowrank import FullRank, factored
-from dlra_app.experiment.codec import experiment_to_data, is_built_in
+from dlra_app.core.integrators import is_built_in
+from dlra_app.core.matrices.conversions import from_arrays
+from dlra_app.core.status import Status
+from dlra_app.experiment.codec import experiment_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.files.atomic import atomic_write
 from dlra_app.studies.sweeps.jobs import Job, SweepRow, source_version
 
@@ -43,7 +46,7 @@ class Store:
 
     def save(self, job: Job, row: SweepRow) -> None:
         """Write the row, unless it failed: a failure may not happen again."""
-        if row.status == "failed":
+        if row.status == Status.FAILED:
             return
         try:
             with atomic_write(self._path(job)) as file:
@@ -53,7 +56,9 @@ class Store:
 
     def _path(self, job: Job) -> Path:
         experiment = job.experiment
-        if not isinstance(experiment.problem, str) or not is_built_in(experiment.lanes[0]):
+        if not description_of(experiment).is_self_contained or not is_built_in(
+            experiment.lanes[0].integrator
+        ):
             raise ValueError(
                 "cache needs built-in problems and integrators: a change in your own code "
                 "could not be noticed, and a stale run would be reused"
@@ -69,10 +74,7 @@ def _arrays_of(row: SweepRow) -> dict[str, Any]:
     arrays = {name: getattr(row, name) for name in (*_SCALARS, *_ARRAYS)}
     arrays |= {f"observable {name}": values for name, values in row.observables.items()}
     for index, u in enumerate(row.snapshots):
-        if isinstance(u, FullRank):
-            arrays[f"dense {index}"] = u.array
-        else:
-            arrays |= {f"{part} {index}": getattr(u, part) for part in ("left", "core", "right")}
+        arrays |= {f"snapshot {index} {name}": array for name, array in u.to_arrays().items()}
     return arrays
 
 
@@ -82,15 +84,14 @@ def _row_from(job: Job, saved: Any) -> SweepRow:
         reused=True,
         **{name: saved[name].item() for name in _SCALARS},
         **{name: saved[name] for name in _ARRAYS},
-        observables={
-            key.removeprefix("observable "): saved[key]
-            for key in saved.files
-            if key.startswith("observable ")
-        },
+        observables=_under("observable ", saved),
         snapshots=tuple(
-            FullRank(saved[f"dense {index}"])
-            if f"dense {index}" in saved.files
-            else factored(*(saved[f"{part} {index}"] for part in ("left", "core", "right")))
+            from_arrays(_under(f"snapshot {index} ", saved), is_orthonormal=True)
             for index in range(len(saved["snapshot_times"]))
         ),
     )
+
+
+def _under(prefix: str, saved: Any) -> dict[str, Any]:
+    """The arrays whose names begin with `prefix`, by the rest of their names."""
+    return {key.removeprefix(prefix): saved[key] for key in saved.files if key.startswith(prefix)}

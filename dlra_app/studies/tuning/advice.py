@@ -4,10 +4,11 @@ import math
 from collections.abc import Sequence
 
 from dlra_app.core.driver.clock import MAX_STEPS
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.studies.tuning.bench import Bench, Subdivided
+from dlra_app.studies.tuning.bench import Bench
 from dlra_app.studies.tuning.results import Trial
 from dlra_app.studies.tuning.search import Search
 
@@ -43,8 +44,11 @@ class Adviser:
         last = (max if goal.is_budget else min)(trials, key=lambda trial: trial.tol)
         at = f"τ = {scientific(last.tol, 2)}"
         still = f"The error is still {scientific(last.error)} at {at}"
-        if last.status == "diverged":
-            return "diverged", f"It diverges at {at}. The method is explicit: use a smaller Δt."
+        if last.status == Status.DIVERGED:
+            return (
+                Status.DIVERGED,
+                f"It diverges at {at}. The method is explicit: use a smaller Δt.",
+            )
         if goal.is_budget and last.tol == search.loosest:
             return "over-budget", f"Even at {at}, the size of the solution, {self._need(last)}"
         if self.finds_stall(last):
@@ -117,8 +121,7 @@ class Adviser:
 
     def _error_with_half_steps(self, trial: Trial) -> float:
         lane = with_tolerance(self._lane, trial.tol / 2 ** (self._lane.order + 1))
-        halved = Lane(Subdivided(lane.integrator, 2), name=lane.name)
-        return self._bench.run(halved, trial.seed).error
+        return self._bench.run(lane, trial.seed, substeps=2).error
 
     def _smaller_step(self, trial: Trial) -> str:
         """The Δt that should leave a fifth of the target to spare, if it could be run."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import checks
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
 from dlra_app.experiment.definition import Experiment
@@ -37,7 +38,7 @@ class Trial:
     final_error: float = math.nan
     worst_error: float = math.nan
     seconds: float = 0.0
-    status: str = "finished"
+    status: str = Status.FINISHED
     capped: bool = False
 
 

@@ -8,6 +8,7 @@ ever proposes a trial, and never an answer.
 import math
 from collections.abc import Sequence
 
+from dlra_app.core.status import Status
 from dlra_app.studies.tuning.results import Goal, Trial
 
 RESOLUTION = 1.1
@@ -68,7 +69,7 @@ class Search:
         if not looser:
             return False
         before = min(looser, key=lambda trial: trial.tol)
-        if last.status == "diverged":
+        if last.status == Status.DIVERGED:
             return last.tol * self.steps <= self.goal.limit
         gain = (math.inf if math.isnan(before.error) else before.error) - last.error
         gap = math.inf if self.goal.is_budget else last.error - self.goal.limit
@@ -84,7 +85,7 @@ class Search:
     def _miss(self, trial: Trial) -> float:
         """The log of the trial's figure over the limit; NaN where that is unknown."""
         figure = self.goal.of(trial)
-        if trial.status != "finished" or figure <= 0:
+        if trial.status != Status.FINISHED or figure <= 0:
             return math.nan
         return math.log(figure) - math.log(self.goal.limit + 0.5 * self.goal.is_budget)
 

@@ -6,14 +6,16 @@ from contextlib import ExitStack
 from typing import Any
 
 from dlra_app.core import DivergenceError, checks
+from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.stepping import MAX_SEED
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, seed_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.studies.tuning.advice import Adviser, with_tolerance
-from dlra_app.studies.tuning.bench import Bench, CancelledError, own_tolerance
+from dlra_app.studies.tuning.bench import Bench, own_tolerance
 from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning, checked_goal
 from dlra_app.studies.tuning.search import Search
 
@@ -62,20 +64,20 @@ def tune(
     goal = checked_goal(error, rank, memory, measure)
     max_tolerances = checks.whole_number("max_tolerances", max_tolerances, least=1, most=100)
     confirmations = checks.whole_number("confirmations", confirmations, most=100)
-    if cancel is not None and not hasattr(cancel, "is_set"):
-        raise TypeError(f"cancel must be a threading.Event, not {type(cancel).__name__}")
+    cancellation = Cancellation(cancel)
     on_trial, on_progress = _callback("on_trial", on_trial), _callback("on_progress", on_progress)
     check_limits(experiment, SCRIPT_LIMITS)
 
     with one_blas_thread(), ExitStack() as files:
-        bench = Bench(experiment, goal, files, (cancel or threading.Event()).is_set, on_progress)
+        bench = Bench(experiment, goal, files, cancellation, on_progress)
         try:
             bench.run_reference()
         except CancelledError:
-            lanes = [_answer(lane, "cancelled", _NOTHING_YET) for lane in experiment.lanes]
+            lanes = [_answer(lane, Status.CANCELLED, _NOTHING_YET) for lane in experiment.lanes]
         except DivergenceError as cause:
             lanes = [
-                _answer(lane, "diverged", f"The reference {cause}") for lane in experiment.lanes
+                _answer(lane, Status.DIVERGED, f"The reference {cause}")
+                for lane in experiment.lanes
             ]
         else:
             lanes = [
@@ -122,11 +124,13 @@ class _LaneTuner:
         except CancelledError:
             best = self._search.best(self._trials)
             if best is None:
-                return self._found(None, "cancelled", _NOTHING_YET)
+                return self._found(None, Status.CANCELLED, _NOTHING_YET)
             confirmed = sum(trial.confirmation and trial.tol == best.tol for trial in self._trials)
             unconfirmed = self._randomised and confirmed < self._confirmations
             caveat = "is not confirmed on other seeds" if unconfirmed else "may not be the best"
-            return self._found(best, "cancelled", f"Cancelled: this τ met the goal, but {caveat}.")
+            return self._found(
+                best, Status.CANCELLED, f"Cancelled: this τ met the goal, but {caveat}."
+            )
 
     @property
     def _is_absolute(self) -> bool:
@@ -147,7 +151,7 @@ class _LaneTuner:
             reason = "Its τ cannot be set, since `tol` is not a field of a dataclass"
         verdict = "meets the goal" if run.met else "misses the goal"
         verdict += f", with {goal.words(goal.of(run))}"
-        verdict = "diverges: use a smaller Δt" if run.status == "diverged" else verdict
+        verdict = "diverges: use a smaller Δt" if run.status == Status.DIVERGED else verdict
         return _answer(self._lane, "fixed", f"{reason}. As it is, it {verdict}.", result=run)
 
     def _tuned(self) -> TunedLane:

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
@@ -155,7 +156,7 @@ def _by_step(frame: Frame, values: np.ndarray) -> tuple[Any, Any]:
 def _factor_bytes(frame: Frame, lane: LaneFrame) -> tuple[Any, Any]:
     m, n = lane.solution.shape
     times, ranks = _by_step(frame, lane.ranks)
-    if getattr(lane.lane.integrator, "full_rank", False):
+    if traits_of(lane.lane.integrator).rank_kind is RankKind.FULL:
         return times, np.full(len(times), 8.0 * m * n)
     return times, 8.0 * ranks * (m + n + ranks)
 

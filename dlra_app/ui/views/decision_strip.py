@@ -6,9 +6,9 @@ import numpy as np
 from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
+from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.experiment import Frame
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.frame import DECISIONS
 from dlra_app.ui.charts import Chart
 
 _MOST_MARKS = 2000

@@ -1,0 +1,125 @@
+"""The one measurer. Every figure that is reported of a run, anywhere, is taken here."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dlra_app.core.driver.cancellation import Cancellation
+from dlra_app.core.driver.stepping import DivergenceError, State, Stepper
+from dlra_app.core.driver.stopwatch import step_timer
+from dlra_app.core.integrators.protocol import Context
+from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.status import Status
+
+DECISIONS = ("", "cull", "keep", "add")
+_CODES = {decision: code for code, decision in enumerate(DECISIONS)}
+
+
+class Reading(NamedTuple):
+    """A run after `step` steps. Its series are read-only views, with entry 0 for the start."""
+
+    step: int
+    solution: LowRank
+    status: Status
+    message: str
+    capped: bool
+    seconds: float
+    ranks: np.ndarray
+    memory: np.ndarray
+    decisions: np.ndarray
+
+
+class Measurer:
+    """Drives a `Stepper`, and records the rank, memory, decision and time of each step.
+
+    Attributes:
+        status: "running", "finished" or "diverged". `message` explains the last.
+        capped: Whether `max_rank` has overruled the tolerance so far.
+        seconds: The time in the integrator's steps, and in nothing else.
+    """
+
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper = stepper
+        self.status, self.message = Status.RUNNING, ""
+        self.capped, self.seconds = False, 0.0
+        # Zeros take no memory until they are written, and a view of them never has to move.
+        self._ranks, self._memory = np.zeros((2, stepper.clock.steps + 1), np.int32)
+        self._decisions = np.zeros(stepper.clock.steps + 1, np.int8)
+        self._timer = step_timer()
+        self._record(stepper.state)
+
+    @property
+    def state(self) -> State:
+        """The last good state."""
+        return self.stepper.state
+
+    def advance(self, context: Context | None = None) -> None:
+        """Take one step. Divergence is not raised, but becomes the status."""
+        before = self.state
+        started = self._timer()
+        try:
+            state = self.stepper.advance(context)
+        except DivergenceError as error:
+            self.status, self.message = Status.DIVERGED, str(error)
+            return
+        self.seconds += self._timer() - started
+        self._decisions[state.step] = _decision_code(state, before.solution.rank)
+        self._record(state)
+
+    def states(self, cancellation: Cancellation) -> Iterator[State]:
+        """Yield the present state and each later one, until the run finishes or diverges."""
+        yield self.state
+        while self.status is Status.RUNNING:
+            cancellation.check()
+            self.advance()
+            if not self.message:
+                yield self.state
+
+    def reading(self) -> Reading:
+        """The figures so far. Later steps do not change them."""
+        state = self.state
+        return Reading(
+            step=state.step,
+            solution=state.solution,
+            status=self.status,
+            message=self.message,
+            capped=self.capped,
+            seconds=self.seconds,
+            ranks=so_far(self._ranks, state.step + 1),
+            memory=so_far(self._memory, state.step + 1),
+            decisions=so_far(self._decisions, state.step + 1),
+        )
+
+    def _record(self, state: State) -> None:
+        self._ranks[state.step], self._memory[state.step] = state.solution.rank, state.memory
+        self.capped = self.capped or bool(state.diagnostics.get("capped"))
+        if self.stepper.is_done:
+            self.status = Status.FINISHED
+
+
+def error_of(solution: Solution, truth: Solution | None) -> float:
+    """‖solution − truth‖, or NaN where there is no reference to trust."""
+    return math.nan if truth is None else (solution - truth).norm()
+
+
+def worst_of(errors: ArrayLike) -> float:
+    """The largest of the errors that are known, or NaN if none is."""
+    return float(np.fmax.reduce(np.asarray(errors, dtype=float), initial=math.nan))
+
+
+def so_far(series: np.ndarray, count: int) -> np.ndarray:
+    """A read-only view of the first entries of a series that is still being filled."""
+    view = series[:count]
+    view.setflags(write=False)
+    return view
+
+
+def _decision_code(state: State, rank_before: int) -> int:
+    """The step's own decision, or for a method that makes none, what happened to the rank."""
+    change = state.solution.rank - rank_before
+    fallback = "add" if change > 0 else "cull" if change < 0 else "keep"
+    return _CODES.get(state.diagnostics.get("decision", fallback), 0)

@@ -1,0 +1,86 @@
+"""What `solve` measures its errors against."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.measurer import Measurer
+from dlra_app.core.driver.run import Run
+from dlra_app.core.driver.stepping import State, Stepper
+from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.matrices.conversions import Matrix, as_matrix
+from dlra_app.core.matrices.lowrank import LowRank
+
+
+class Truth:
+    """The solution that a run should have at each of its snapshots.
+
+    Attributes:
+        failure: Why the reference cannot be trusted, if it cannot. All errors are then unknown,
+            the earlier ones too, since a blow-up is noticed only long after it begins.
+    """
+
+    failure = ""
+
+    def at(self, state: State) -> LowRank | None:
+        """The solution at this state's time. The states come in order."""
+        raise NotImplementedError
+
+
+def truth_of(reference: Any, lane: Stepper, saved_steps: set[int]) -> Truth | None:
+    """The truth for any kind of `reference=`, checked before the run starts."""
+    if reference is None:
+        return None
+    if isinstance(reference, Run):
+        return _EarlierRun(reference, lane, saved_steps)
+    if hasattr(reference, "step"):
+        return _RunAlongside(reference, lane)
+    if callable(reference):
+        return _Formula(reference, lane.ode.shape)
+    raise TypeError(
+        f"reference must be a Run, an integrator or a function of t, not {type(reference).__name__}"
+    )
+
+
+class _EarlierRun(Truth):
+    def __init__(self, run: Run, lane: Stepper, saved_steps: set[int]) -> None:
+        as_matrix("reference", run.solution, lane.ode.shape)
+        clock = lane.clock
+        self._by_step = {step: _snapshot_at(run, clock.time(step), clock) for step in saved_steps}
+
+    def at(self, state: State) -> LowRank | None:
+        return self._by_step[state.step]
+
+
+class _RunAlongside(Truth):
+    def __init__(self, integrator: Integrator, lane: Stepper) -> None:
+        self._measurer = Measurer(
+            Stepper(lane.ode, integrator, lane.clock, seed=lane.seed, max_growth=lane.max_growth)
+        )
+
+    def at(self, state: State) -> LowRank | None:
+        measurer = self._measurer
+        while measurer.state.step < state.step and not self.failure:
+            measurer.advance()
+            self.failure = measurer.message
+        return None if self.failure else measurer.state.solution
+
+
+class _Formula(Truth):
+    def __init__(self, solution: Callable[[float], Matrix], shape: tuple[int, int]) -> None:
+        self._solution, self._shape = solution, shape
+
+    def at(self, state: State) -> LowRank | None:
+        return as_matrix("the result of reference", self._solution(state.t), self._shape)
+
+
+def _snapshot_at(reference: Run, t: float, clock: Clock) -> LowRank:
+    matches = np.flatnonzero(np.abs(reference.snapshot_times - t) <= 1e-6 * clock.dt)
+    if not matches.size:
+        raise ValueError(
+            f"reference has no snapshot at t = {t:g}: solve it with the same save_at, "
+            "and with this dt or a whole fraction of it"
+        )
+    return reference.snapshots[matches[0]]

@@ -1,0 +1,61 @@
+"""F as a sum of parts, each of which can be asked for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from dlra_app.core.equation.operators import SeparableOperator
+from dlra_app.core.equation.terms import Term
+from dlra_app.core.matrices.conversions import Matrix, as_matrix
+from dlra_app.core.matrices.lowrank import LowRank, zero
+
+RightHandSide = Callable[[float, LowRank], Matrix]
+Source = Matrix | Callable[[float], Matrix]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Parts:
+    """F(t, U) = Σ `stiff` + Σ `terms` + `function`(t, U) + `source`(t), all checked already."""
+
+    shape: tuple[int, int]
+    stiff: tuple[Term, ...] = ()
+    terms: tuple[Term, ...] = ()
+    function: RightHandSide | None = None
+    source: LowRank | Callable[[float], Matrix] | None = None
+
+    @cached_property
+    def operator(self) -> SeparableOperator:
+        """Both lists of terms as one operator, which is how an explicit method takes them."""
+        return SeparableOperator(self.stiff + self.terms, self.shape)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether F is known to be linear in U, apart from its source."""
+        return self.function is None
+
+    def rhs(self, t: float, u: LowRank) -> LowRank:
+        """The sum of the parts."""
+        if self.function is None:
+            slope = self.operator(t, u)
+        else:
+            slope = as_matrix("the result of rhs", self.function(t, u), self.shape)
+            if self.stiff or self.terms:
+                slope = self.operator(t, u) + slope
+        return slope if self.source is None else slope + self.source_at(t)
+
+    def source_at(self, t: float) -> LowRank:
+        """G(t)."""
+        if callable(self.source):
+            return as_matrix("the result of source", self.source(t), self.shape)
+        return zero(self.shape) if self.source is None else self.source
+
+    def split(self) -> tuple["Parts", "Parts"]:
+        """What an implicit method takes implicitly, with the source, and the rest of F.
+
+        The first is `stiff`, or all of `terms` where nothing is marked stiff.
+        """
+        implicit, explicit = (self.stiff, self.terms) if self.stiff else (self.terms, ())
+        return (
+            Parts(shape=self.shape, stiff=implicit, source=self.source),
+            Parts(shape=self.shape, terms=explicit, function=self.function),
+        )

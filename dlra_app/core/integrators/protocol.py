@@ -1,0 +1,71 @@
+"""What an integrator is: a `step`, with what it receives and what it returns."""
+
+from collections.abc import Mapping
+from functools import cached_property
+from types import MappingProxyType
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.matrices.lowrank import LowRank
+
+
+class Step(NamedTuple):
+    """The new solution, and what the step wants known.
+
+    The driver reads `diagnostics["memory"]`, the vectors held at once; `"decision"`, one of
+    "add", "keep" and "cull"; and `"capped"`, true where `max_rank` overruled the tolerance.
+    """
+
+    solution: LowRank
+    diagnostics: Mapping[str, Any] = MappingProxyType({})
+
+
+class Context:
+    """What a step gets besides the mathematics: its number, counted from 1, and `rng`."""
+
+    def __init__(self, seed: int = 0, step: int = 1) -> None:
+        self._seed = seed
+        self.step = step
+        self.used_rng = False
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """A generator fixed by the seed and the step's number, so that any step can be replayed."""
+        self.used_rng = True
+        key: Any = (self._seed, self.step)
+        if 0 <= min(key) <= max(key) < 2**32:
+            key = np.array(key, np.uint32)  # gives the same stream as the tuple, in less time
+        return np.random.Generator(np.random.PCG64(key))
+
+    def note(self, event: str, solution: LowRank, **details: Any) -> None:
+        """Tell the inspector of a step what happened. In an ordinary run this does nothing.
+
+        Built-in methods call it for each event in turn, with the `solution` that it left:
+
+        - "stage": one RAPC step, with `predictor`, `residual`, `estimate`, `decision`, `uncut`
+          and `tol`. A Runge–Kutta method has several.
+        - "cut": a truncation of `uncut`, to `tol` or else to a fixed rank.
+        - "rejection": the step starts again, in larger bases.
+        - "cap": `max_rank` cut `uncut` further than τ allows.
+        """
+
+
+class Integrator(Protocol):
+    """Anything with a `step`. It may also declare the attributes that `traits_of` reads."""
+
+    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
+        """Advance `u`, which has orthonormal bases and a square core, from t to t + h."""
+        ...
+
+
+def check_integrator(integrator: Any) -> None:
+    """Refuse what cannot take a step."""
+    if isinstance(integrator, type):
+        raise TypeError(f"integrator must be an instance: write {integrator.__name__}(…)")
+    if not callable(getattr(integrator, "step", None)):
+        raise TypeError(
+            f"integrator must have a step method, but is a {type(integrator).__name__}: "
+            'make one with integrator("rapc-proj", tol=1e-4)'
+        )

@@ -1,0 +1,74 @@
+"""What an integrator declares about itself. Nothing else looks at its attributes."""
+
+from enum import StrEnum
+from typing import Any, NamedTuple
+
+
+class RankKind(StrEnum):
+    """Who chooses the rank."""
+
+    FULL = "full"
+    FIXED = "fixed"
+    ADAPTIVE = "adaptive"
+
+
+class Family(StrEnum):
+    """Methods that rest on one idea."""
+
+    FULL_RANK = "Full rank"
+    PREDICTOR_CORRECTOR = "Predictor-corrector"
+    BASIS_UPDATE = "Basis update and Galerkin"
+    PROJECTION = "Projection on the tangent space"
+    STEP_TRUNCATION = "Step truncation"
+    OWN = "Your own"
+
+
+class Traits(NamedTuple):
+    """An integrator's attributes of these names, with defaults for those that it lacks.
+
+    Attributes:
+        title: The method in plain words.
+        rank_kind: Follows from `full_rank` and `rank`.
+        explicit: Whether the problem's stable Δt limits it.
+        needs_terms: Whether it needs part of F as terms A U Bᵀ, and not only F's values.
+        sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
+        tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
+            the ranks.
+    """
+
+    name: str
+    title: str
+    family: Family
+    order: int
+    rank_kind: RankKind
+    explicit: bool
+    needs_terms: bool
+    sees_all_of_f: bool
+    tol: float | None
+    rank: int | None
+    start_rank: int | None
+    max_rank: int | None
+
+
+def traits_of(integrator: object) -> Traits:
+    """Read them. A class with nothing but a `step` counts as explicit and of first order."""
+
+    def declared(trait: str, default: Any = None) -> Any:
+        return getattr(integrator, trait, default)
+
+    name, rank = str(declared("name", type(integrator).__name__)), declared("rank")
+    low_rank_kind = RankKind.FIXED if rank else RankKind.ADAPTIVE
+    return Traits(
+        name=name,
+        title=str(declared("title", name)),
+        family=declared("family", Family.OWN),
+        order=int(declared("order", 1)),
+        rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
+        explicit=bool(declared("explicit", True)),
+        needs_terms=bool(declared("needs_terms", False)),
+        sees_all_of_f=bool(declared("sees_all_of_f", False)),
+        tol=declared("tol"),
+        rank=rank,
+        start_rank=declared("start_rank"),
+        max_rank=declared("max_rank"),
+    )

@@ -1,0 +1,67 @@
+"""Between a `LowRank` and what users, steps and files hand over."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from dlra_app.core import checks
+from dlra_app.core.checks import Array
+from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
+
+Matrix = LowRank | ArrayLike
+
+
+def as_matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
+    """Check a user's `LowRank` or array, and wrap the array without compressing it."""
+    if not isinstance(value, LowRank):
+        array = checks.real_array(name, value.toarray() if sparse.issparse(value) else value)
+        value = FullRank(array.copy())
+    if shape is not None and value.shape != shape:
+        raise ValueError(f"{name} has shape {value.shape}, but the solution has shape {shape}")
+    return value
+
+
+def compressed_copy(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
+    """A user's `LowRank` or array as a read-only SVD. An array is cut to its numerical rank."""
+    matrix = as_matrix(name, value, shape)
+    try:
+        return freeze(matrix.truncate() if matrix.is_dense else matrix.svd())
+    except checks.NotFiniteError:
+        raise ValueError(f"{name} contains NaN or infinity") from None
+
+
+def as_state(matrix: LowRank) -> LowRank:
+    """The form in which a step receives its input: dense, or orthonormal with a square core."""
+    if matrix.is_dense:
+        return matrix
+    if matrix.is_orthonormal and matrix.core.shape[0] == matrix.core.shape[1]:
+        return matrix if type(matrix) is LowRank else orthonormal(*matrix.factors)
+    return matrix.svd()
+
+
+def from_arrays(arrays: Mapping[str, Array], *, is_orthonormal: bool = False) -> LowRank:
+    """The matrix whose `to_arrays` gave these. They are trusted: no check and no copy."""
+    if "dense" in arrays:
+        return FullRank(arrays["dense"])
+    build = orthonormal if is_orthonormal else factored
+    return build(arrays["left"], arrays["core"], arrays["right"])
+
+
+def contiguous(matrix: LowRank) -> LowRank:
+    """The matrix with its arrays stored by rows, as they come back from a file or a pipe.
+
+    BLAS rounds differently for each memory order, so this makes a run repeat to the last bit.
+    """
+    arrays = {name: np.ascontiguousarray(array) for name, array in matrix.to_arrays().items()}
+    return from_arrays(arrays, is_orthonormal=matrix.is_orthonormal)
+
+
+def freeze(matrix: LowRank) -> LowRank:
+    """Make the arrays read-only, before the matrix is shared between frames and threads."""
+    for array in matrix.to_arrays().values():
+        array.setflags(write=False)
+    return matrix

@@ -1,0 +1,66 @@
+"""Rules of the source that no linter checks."""
+
+import ast
+import graphlib
+import re
+
+from servers import ROOT
+
+SOURCES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(
+        ".__init__"
+    ): path.read_text(encoding="utf-8")
+    for path in (ROOT / "dlra_app").rglob("*.py")
+}
+TREES = {module: ast.parse(text) for module, text in SOURCES.items()}
+
+
+def imports_of(module):
+    """Each (module, name) that it imports, also within functions and for type checking."""
+    return [
+        (node.module, alias.name)
+        for node in ast.walk(TREES[module])
+        if isinstance(node, ast.ImportFrom) and node.module in TREES
+        for alias in node.names
+    ]
+
+
+def is_private(name):
+    return name.startswith("_") and not name.endswith("__")
+
+
+def private_names_defined_in(module):
+    nodes = list(ast.walk(TREES[module]))
+    stored = [n for n in nodes if isinstance(getattr(n, "ctx", None), ast.Store)]
+    names = [n.name for n in nodes if isinstance(n, ast.FunctionDef | ast.ClassDef)]
+    names += [getattr(n, "attr", None) or getattr(n, "id", "") for n in stored]
+    return set(filter(is_private, names))
+
+
+def test_no_import_cycle():
+    graph = {
+        module: {f"{m}.{name}" if f"{m}.{name}" in TREES else m for m, name in imports_of(module)}
+        for module in TREES
+    }
+    assert set(graphlib.TopologicalSorter(graph).static_order()) == set(TREES)
+
+
+def test_no_module_uses_the_private_names_of_another():
+    own = {module: private_names_defined_in(module) for module in TREES}
+    ours = set().union(*own.values())
+    trespasses = [
+        (module, name) for module in TREES for _, name in imports_of(module) if is_private(name)
+    ]
+    trespasses += [
+        (module, node.attr)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in ours - own[module]
+    ]
+    assert trespasses == []
+
+
+def test_only_the_kernels_call_lapack():
+    calls = re.compile(r"scipy\.linalg|np\.linalg\.(?!norm)")
+    callers = {module.rpartition(".")[0] for module, text in SOURCES.items() if calls.search(text)}
+    assert callers == {"dlra_app.core.kernels"}
