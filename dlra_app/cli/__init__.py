@@ -1,7 +1,9 @@
 """The `dlra` command. Commands import what they need when they run, so `--help` is instant."""
 
 import argparse
+import os
 import sys
+import warnings
 from collections.abc import Sequence
 
 from dlra_app import __version__
@@ -13,7 +15,10 @@ _COMMANDS = (serve, run, tune, reproduce)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command and return its exit status: 2 for bad input, 130 after Ctrl-C."""
+    """Run a command and return its exit status.
+
+    That is 2 for bad input, 3 when memory runs out, 130 after Ctrl-C, and 141 for a closed pipe.
+    """
     parser = argparse.ArgumentParser(
         prog="dlra",
         description="See, tune and compare dynamical low-rank approximation.",
@@ -28,7 +33,21 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     options = parser.parse_args(arguments)
     try:
-        return options.execute(options)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: print(
+                f"dlra {options.command}: {message}", file=sys.stderr
+            )
+            status = options.execute(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as in `dlra run | head`; Python would flush once more at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except MemoryError as error:
+        cause = f" ({error})" if str(error) else ""
+        advice = "Try a smaller grid, a looser tolerance or a max_rank."
+        print(f"dlra {options.command}: out of memory{cause}. {advice}", file=sys.stderr)
+        return 3
     except (ValueError, OSError) as error:
         print(f"dlra {options.command}: {error}", file=sys.stderr)
         return 2

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import argparse
+import warnings
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from dlra_app.experiment import Experiment
+    from dlra_app.experiment import Experiment, Lane
 
 _GRID = ("cells", "degree")
 _FIELDS = ("initial", "source")
-_SETTINGS = ("methods", "dt", "t_end", "tol", "seed")
+_SETTINGS = ("methods", "dt", "t_end", "tol", "seed", "max_growth")
 
 
 def add_command(commands: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
@@ -30,13 +31,22 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("experiment")
     group.add_argument("file", nargs="?", help="an experiment (.toml) or a saved run (.npz)")
     group.add_argument("--preset", help="a ready experiment (default: quick); see dlra run --list")
-    group.add_argument("--methods", help="the methods to race, separated by commas")
+    group.add_argument(
+        "--methods",
+        help="the methods to race, separated by commas; or best, for those that suit the problem",
+    )
     group.add_argument("--cells", type=int, help="cells on each side of the grid")
     group.add_argument("--degree", type=int, help="the polynomial degree in each cell")
     group.add_argument("--dt", help="the time step, such as 1/2048; tolerances follow it")
     group.add_argument("--t-end", help="the end time, such as pi/2")
     group.add_argument("--tol", type=float, help="one tolerance for all adaptive methods")
     group.add_argument("--seed", type=int, help="the seed of the random sketches")
+    group.add_argument(
+        "--max-growth",
+        type=float,
+        metavar="FACTOR",
+        help="the growth at which a run counts as diverged (default: 1e6)",
+    )
     own = parser.add_argument_group(
         "own problem",
         "Matrices come from .mat, .npz, .npy, .mtx or .csv files; model.mat:A names a variable.\n"
@@ -101,33 +111,36 @@ def is_saved_run(file: str | None) -> bool:
 
 
 def _proposed(options: argparse.Namespace) -> Experiment:
-    from dlra_app.experiment import propose
-    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_problem_size
-    from dlra_app.experiment.proposal import PAPER_METHODS, propose_lane
+    from dlra_app.experiment import Experiment, propose
+    from dlra_app.experiment.description import describe
+    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_grid
+    from dlra_app.experiment.proposal import with_proposed_lanes
     from dlra_app.files import read_problem
     from dlra_app.files.problems import problem_table
 
     problem, grid, fields = options.problem, _given(options, *_GRID), _given(options, *_FIELDS)
-    check_problem_size(grid, SCRIPT_LIMITS)
-    if options.term or fields or "file" in problem_table(problem):
+    from_files = options.term or "file" in problem_table(problem)
+    if not from_files:
+        check_grid(describe(problem, grid), _placeholders(options), SCRIPT_LIMITS)
+    if from_files or fields:
         problem, grid = read_problem(problem, terms=options.term, **fields, **grid), {}
-    times, methods = _times(options), _methods(options) or PAPER_METHODS
-    # Twice: Δt depends on the methods' orders, and their tolerances depend on Δt.
-    experiment = propose(problem, options=grid, **times)
-    lanes = [propose_lane(method, experiment) for method in methods]
-    experiment = propose(problem, options=grid, lanes=lanes, **times)
-    return experiment.replace(lanes=[propose_lane(method, experiment) for method in methods])
+    times, methods = _times(options), _methods(options)
+    if not methods:
+        return propose(problem, options=grid, lanes=options.methods, **times)
+    draft = Experiment(problem, _placeholders(options), dt=1, t_end=1, options=grid)
+    return with_proposed_lanes(draft, methods, times.get("dt"), times.get("t_end"), best=False)
 
 
 def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     from dlra_app.experiment.definition import description_of
-    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_problem_size
+    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_grid, check_problem_size
 
-    grid = _given(options, *_GRID)
-    if not grid:
-        return experiment
-    check_problem_size({**experiment.options, **grid}, SCRIPT_LIMITS)
-    return experiment.replace(**description_of(experiment).with_options(grid))
+    if grid := _given(options, *_GRID):
+        check_problem_size({**experiment.options, **grid}, SCRIPT_LIMITS)
+        experiment = experiment.replace(**description_of(experiment).with_options(grid))
+    lanes = _placeholders(options) or experiment.lanes
+    check_grid(description_of(experiment), lanes, SCRIPT_LIMITS)
+    return experiment
 
 
 def _with_own_fields(experiment: Experiment, options: argparse.Namespace) -> Experiment:
@@ -152,24 +165,31 @@ def _times(options: argparse.Namespace) -> dict[str, Any]:
 
 
 def _methods(options: argparse.Namespace) -> list[str]:
-    return [] if options.methods is None else [name.strip() for name in options.methods.split(",")]
+    """The methods that were named."""
+    if options.methods in (None, "best"):
+        return []
+    return [name.strip() for name in options.methods.split(",")]
+
+
+def _placeholders(options: argparse.Namespace) -> list[Lane]:
+    from dlra_app.core.integrators import placeholder
+    from dlra_app.experiment import Lane
+
+    return [Lane(placeholder(method)) for method in _methods(options)]
 
 
 def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-    from dlra_app.experiment.proposal import propose_lane
 
     times = _times(options)
-    experiment = experiment.replace(t_end=times.get("t_end", experiment.t_end))
+    experiment = experiment.replace(
+        t_end=times.get("t_end", experiment.t_end), **_given(options, "seed", "max_growth")
+    )
     if "dt" in times:
         experiment = experiment.with_dt(times["dt"])
-    if options.seed is not None:
-        experiment = experiment.replace(seed=options.seed)
-    if methods := _methods(options):
-        check_limits(experiment, SCRIPT_LIMITS)
-        present = {lane.method: lane for lane in reversed(experiment.lanes)}
-        lanes = [present.get(method) or propose_lane(method, experiment) for method in methods]
-        experiment = experiment.replace(lanes=lanes)
+    experiment = _with_methods(experiment, options)
+    if "dt" not in times and not _file_gives_dt(options.file):
+        experiment = _with_stable_dt(experiment)
     if options.tol is not None:
         experiment = experiment.replace(
             lanes=[
@@ -179,3 +199,31 @@ def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
         )
     check_limits(experiment, SCRIPT_LIMITS)
     return experiment
+
+
+def _with_methods(experiment: Experiment, options: argparse.Namespace) -> Experiment:
+    from dlra_app.experiment.proposal import best_methods, propose_lane
+
+    if options.methods == "best" and options.problem is None and not options.term:
+        methods = best_methods(experiment, experiment.dt, experiment.t_end)
+        return experiment.replace(lanes=[propose_lane(method, experiment) for method in methods])
+    present = {lane.method: lane for lane in reversed(experiment.lanes)}
+    lanes = [present.get(m) or propose_lane(m, experiment, best=False) for m in _methods(options)]
+    return experiment.replace(lanes=lanes or experiment.lanes)
+
+
+def _file_gives_dt(file: str | None) -> bool:
+    from dlra_app.files.experiments import toml_gives_dt
+
+    return file is not None and (is_saved_run(file) or toml_gives_dt(file))
+
+
+def _with_stable_dt(experiment: Experiment) -> Experiment:
+    from dlra_app.experiment.proposal import with_stable_dt
+    from dlra_app.experiment.quantity import format_quantity
+
+    stable = with_stable_dt(experiment)
+    if stable.dt != experiment.dt:
+        old, new = (format_quantity(race.dt, 4) for race in (experiment, stable))
+        warnings.warn(f"Δt = {old} would be unstable, so it is {new}, and τ follows.", stacklevel=1)
+    return stable

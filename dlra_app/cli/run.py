@@ -123,21 +123,21 @@ def _print(recording: Recording, *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
     from dlra_app.experiment.codec import experiment_to_data
     from dlra_app.experiment.quantity import format_quantity
-    from dlra_app.experiment.reference import reference_of
-    from dlra_app.experiment.table import HEADINGS, notes, table_rows
+    from dlra_app.experiment.table import headings, notes, table_rows
 
     last, experiment = recording.frames[-1], recording.experiment
     if as_json:
         print_json(
             experiment=experiment_to_data(experiment),
-            reference=reference_of(experiment).description,
+            reference=last.measured_against,
+            warnings=last.warnings,
             lanes=last.summary(),
         )
         return
     dt, t = format_quantity(experiment.dt, 4), format_quantity(last.t, 4)
     m, n = experiment.ode.shape
     print(f"{experiment.ode.name}, {m}×{n}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
-    print_table(HEADINGS, table_rows(last))
+    print_table(headings(last), table_rows(last))
     print("", *notes(last), sep="\n")
 
 

@@ -37,7 +37,10 @@ def print_table(
     for row in rows:
         table.add_row(*map(Text, row))
     console = Console()
-    (console if console.is_terminal else Console(width=200)).print(table)
+    console = console if console.is_terminal else Console(width=200)
+    with console.capture() as captured:  # Rich would answer a closed pipe with exit status 1
+        console.print(table)
+    print(captured.get(), end="")
 
 
 def print_json(**content: Any) -> None:

@@ -19,6 +19,8 @@ class NotFiniteError(ValueError):
 
 def real_array(name: str, value: Any, ndim: int = 2) -> Array:
     """Return `value` as a finite float array, without a copy where it is one already."""
+    if np.ma.is_masked(value):
+        raise ValueError(f"{name} has masked entries: say what they are, as in .filled(0)")
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -73,6 +75,13 @@ def whole_number(name: str, value: Any, *, least: int = 0, most: int | None = No
     if most is not None and result > most:
         raise ValueError(f"{name} must be at most {most:,}, not {reprlib.repr(result)}")
     return result
+
+
+def switch(name: str, value: Any) -> bool:
+    """Return `value` if it is True or False."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false, not {reprlib.repr(value)}")
+    return bool(value)
 
 
 def unknown(kind: str, value: Any, known: Iterable[str]) -> str:

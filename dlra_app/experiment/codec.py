@@ -1,5 +1,6 @@
 """An experiment as plain data: the one form behind links, TOML files and saved runs."""
 
+import dataclasses
 import math
 import numbers
 import reprlib
@@ -8,37 +9,54 @@ from pathlib import Path
 from typing import Any
 
 from dlra_app.core import MatrixODE, checks, integrator
+from dlra_app.core.driver.growth import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
 from dlra_app.experiment.definition import Experiment, description_of
-from dlra_app.experiment.description import numeric_options
+from dlra_app.experiment.description import describe, numeric_options
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.limits import Limits, check_limits, check_problem_size
+from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
 from dlra_app.experiment.proposal import propose
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
 
-VERSION = 1
-KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "lanes")
+VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
+KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
 
 
 def experiment_to_data(experiment: Experiment, folder: Path | None = None) -> dict[str, Any]:
     """Numbers, text, lists and dicts, with no None. Files are named from `folder`, if given."""
     data = {
-        "version": VERSION,
+        "version": version_for(experiment),
         "dt": _quantity(experiment.dt),
         "t_end": _quantity(experiment.t_end),
         "seed": experiment.seed,
         "reference": experiment.reference,
         "substeps": experiment.substeps,
+        "max_growth": None
+        if experiment.max_growth == MAX_GROWTH
+        else _plain(experiment.max_growth),
         "problem": description_of(experiment).to_data(folder),
         "lanes": [lane_to_data(lane) for lane in experiment.lanes],
     }
     return {key: value for key, value in data.items() if value is not None}
 
 
+def version_for(experiment: Experiment) -> int:
+    """The oldest version of the formats that can hold the experiment."""
+    lanes = experiment.lanes
+    options = [_version_of(lane, option) for lane in lanes for option in lane_to_data(lane)]
+    return max(1 if experiment.max_growth == MAX_GROWTH else 2, *options)
+
+
+def max_growth_in(data: Mapping[str, Any]) -> Any:
+    """The data's `max_growth`. No limit is the text "inf", since JSON has no such number."""
+    value = data.get("max_growth", MAX_GROWTH)
+    return math.inf if value == "inf" else value
+
+
 def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
-    """The method, and those of its settings that differ from the defaults, or all of them."""
+    """The method and its settings. Defaults are left out, or only those that version 1 lacks."""
     data: dict[str, Any] = {"method": lane.method}
     if lane.name != lane.method:
         data["name"] = lane.name
@@ -50,7 +68,7 @@ def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
         is_default = is_built_in(lane.integrator) and value == getattr(
             type(lane.integrator), option, None
         )
-        if defaults or not is_default:
+        if not is_default or (defaults and _version_of(lane, option) == 1):
             data[option] = _plain(value)
     return data
 
@@ -66,11 +84,14 @@ def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None
         times = {key: parse_quantity(key, data[key]) for key in ("dt", "t_end") if key in data}
         rest = {key: data[key] for key in ("seed", "reference", "substeps") if key in data}
         lanes = _lanes_from_data(data["lanes"], limits) if "lanes" in data else None
-        experiment = propose(problem, options=options, lanes=lanes, **times).replace(**rest)
+        check_grid(describe(problem, options), lanes or [], limits)
+        experiment = propose(problem, options=options, lanes=lanes, **times)
+        experiment = experiment.replace(**rest, max_growth=max_growth_in(data))
     except TypeError as error:
         raise ValueError(str(error)) from None
     check_limits(experiment, limits)
-    reference_of(experiment)  # refuses an exact solution that the problem does not have
+    if experiment.reference == "exact":
+        reference_of(experiment)  # refuses a problem that has no exact solution
     return experiment
 
 
@@ -93,12 +114,12 @@ def lane_from_data(data: Any) -> Lane:
     return Lane(integrator(method, **options), name=name, seed=seed)
 
 
-def check_version(version: Any, newest: int = VERSION) -> None:
+def check_version(version: Any) -> None:
     """Refuse data from a later release."""
-    if checks.whole_number("version", version, least=1) > newest:
+    if checks.whole_number("version", version, least=1) > VERSION:
         raise ValueError(
             f"this is format version {reprlib.repr(version)}, but this release reads up to "
-            f"{newest}: upgrade dlra-app"
+            f"{VERSION}: upgrade dlra-app"
         )
 
 
@@ -138,6 +159,13 @@ def _lanes_from_data(data: Any, limits: Limits) -> list[Lane]:
         except (TypeError, ValueError) as error:
             raise ValueError(f"lane {number}: {error}") from None
     return lanes
+
+
+def _version_of(lane: Lane, option: str) -> int:
+    """The version that brought this option of a built-in method."""
+    method: Any = lane.integrator
+    fields = dataclasses.fields(method) if is_built_in(method) else ()
+    return next((f.metadata.get("version", 1) for f in fields if f.name == option), 1)
 
 
 def _quantity(value: float) -> float | str:

@@ -8,7 +8,9 @@ from typing import Any
 
 from dlra_app.core import Integrator, MatrixODE, checks
 from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
 from dlra_app.core.driver.stepping import MAX_SEED, Stepper
+from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment.description import Description, describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
@@ -27,6 +29,8 @@ class Experiment:
         reference: What errors are measured against: "auto" is `full-rk3` where the grid is
             small enough, "exact" is the problem's exact solution, and "none" turns errors off.
         substeps: The reference's steps to each Δt. By default it follows the lanes' orders.
+            It takes more where it needs them to be stable.
+        max_growth: A lane has diverged beyond this many times its start and its source.
     """
 
     problem: str | MatrixODE
@@ -37,6 +41,7 @@ class Experiment:
     seed: int
     reference: str
     substeps: int | None
+    max_growth: float
 
     def __init__(
         self,
@@ -49,10 +54,11 @@ class Experiment:
         seed: int = 0,
         reference: str = "auto",
         substeps: int | None = None,
+        max_growth: float = MAX_GROWTH,
     ) -> None:
         clock = Clock(dt, checks.number("t_end", t_end, above=0))
         if substeps is not None:
-            substeps = checks.whole_number("substeps", substeps, least=1, most=1024)
+            substeps = checks.whole_number("substeps", substeps, least=1, most=MAX_SUBSTEPS)
         vars(self).update(
             problem=problem,
             lanes=_named_apart(lanes),
@@ -62,6 +68,7 @@ class Experiment:
             seed=checks.whole_number("seed", seed, most=MAX_SEED),
             reference=checks.one_of("reference", reference, REFERENCES),
             substeps=substeps,
+            max_growth=checked_max_growth(max_growth),
         )
 
     @property
@@ -106,20 +113,28 @@ def stepper_of(
     experiment: Experiment, integrator: Integrator, seed: int = 0, **options: Any
 ) -> Stepper:
     """A run of this integrator on the experiment's problem and clock."""
-    return Stepper(experiment.ode, integrator, clock_of(experiment), seed=seed, **options)
+    ode, clock = experiment.ode, clock_of(experiment)
+    return Stepper(ode, integrator, clock, seed=seed, max_growth=experiment.max_growth, **options)
 
 
 def shared_conditions(experiment: Experiment) -> Hashable:
     """What all lanes share: two experiments with the same setting can share runs."""
-    return experiment.problem, experiment.options, experiment.dt, experiment.t_end
+    return (
+        experiment.problem,
+        experiment.options,
+        experiment.dt,
+        experiment.t_end,
+        experiment.max_growth,
+    )
 
 
 def stable_dt(experiment: Experiment, *, horizon: float = 0.0) -> float:
     """The largest Δt that is safe for every lane, up to the end time."""
     traits = [traits_of(lane.integrator) for lane in experiment.lanes]
     limit, t_end = experiment.ode.step_limit, experiment.t_end
-    orders = {method.order for method in traits if method.explicit}
-    return min((limit.until(t_end, order, horizon=horizon) for order in orders), default=math.inf)
+    kinds = {(method.order, method.substeps) for method in traits if method.explicit}
+    limits = (parts * limit.until(t_end, order, horizon=horizon) for order, parts in kinds)
+    return min(limits, default=math.inf)
 
 
 def _named_apart(lanes: Iterable[Lane | Integrator]) -> tuple[Lane, ...]:

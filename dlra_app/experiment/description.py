@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from dlra_app.core import MatrixODE, checks, problem
-from dlra_app.core.problems import default_options
+from dlra_app.core.problems import default_options, grid_shape
 
 
 class Options(Mapping[str, Any]):
@@ -50,6 +50,11 @@ class Description:
     def name(self) -> str:
         """The problem's title."""
         return self.build().name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The grid. A built-in problem knows it without being set up."""
+        return self.build().shape
 
     def build(self) -> MatrixODE:
         """The equation."""
@@ -109,6 +114,10 @@ class BuiltIn(Description):
     @property
     def name(self) -> str:
         return self._name
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return grid_shape(self._name, self.options)
 
     def build(self) -> MatrixODE:
         return _built(self._name, self.options)

@@ -10,6 +10,7 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.measurer import so_far, worst_of
+from dlra_app.core.driver.truth import diverged_reference
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
@@ -28,6 +29,8 @@ class LaneFrame:
         ranks, memory, decisions: One entry for the start and one for each step. A decision is
             1 for cull, 2 for keep and 3 for add; the start has 0.
         errors, observables: One entry for each of the frame's `sample_times`; NaN where unknown.
+        warnings: Sentences on why its figures so far may mislead, each with what to try.
+        tol: The τ that it ran with, even if a user's integrator has been changed since.
     """
 
     lane: Lane
@@ -42,6 +45,12 @@ class LaneFrame:
     decisions: np.ndarray
     errors: Array
     observables: dict[str, Array]
+    warnings: tuple[str, ...] = ()
+    tol: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.tol is None:
+            object.__setattr__(self, "tol", self.lane.tol)
 
     @property
     def rank(self) -> int:
@@ -51,7 +60,7 @@ class LaneFrame:
     @property
     def worst_error(self) -> float:
         """The largest error so far; NaN where none is known."""
-        return worst_of(self.errors)
+        return worst_of(np.append(self.errors, self.error))
 
     def __repr__(self) -> str:
         return f"<LaneFrame {self.lane.name!r}, {self.status}, rank {self.rank}>"
@@ -64,6 +73,7 @@ class Frame:
     Attributes:
         reference: The reference's own `LaneFrame`, or None where errors are off.
         sample_times: The times so far at which errors and observables were taken.
+        measured_against: A sentence on the reference.
     """
 
     experiment: Experiment
@@ -72,6 +82,25 @@ class Frame:
     lanes: tuple[LaneFrame, ...]
     reference: LaneFrame | None
     sample_times: Array
+    measured_against: str = ""
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the race had further to go."""
+        alive = any(lane.status != Status.DIVERGED for lane in self.lanes)
+        return alive and self.step < self.experiment.steps
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """All lanes' warnings, each once, after the lanes' names unless it holds for all."""
+        names: dict[str, list[str]] = {}
+        for lane in self.lanes:
+            for warning in lane.warnings:
+                names.setdefault(warning, []).append(lane.lane.name)
+        return tuple(
+            warning if len(lanes) == len(self.lanes) else f"{', '.join(lanes)}: {warning}"
+            for warning, lanes in names.items()
+        )
 
     @property
     def times(self) -> Array:
@@ -84,7 +113,7 @@ class Frame:
             {
                 "name": lane.lane.name,
                 "method": lane.lane.method,
-                "tol": lane.lane.tol,
+                "tol": lane.tol,
                 "final_error": _known(lane.error),
                 "worst_error": _known(lane.worst_error),
                 "max_rank": int(lane.ranks.max()),
@@ -93,6 +122,7 @@ class Frame:
                 "status": lane.status,
                 "capped": lane.capped,
                 "message": lane.message,
+                "warnings": list(lane.warnings),
             }
             for lane in self.lanes
         ]
@@ -111,15 +141,21 @@ def truth_in(reference: LaneFrame | None) -> LowRank | None:
     return None if reference is None or reference.status == Status.DIVERGED else reference.solution
 
 
-def lost_its_reference(frame: Frame) -> bool:
-    """Whether the reference has diverged. That shows long after it begins, so no error stands."""
-    return frame.reference is not None and frame.reference.status == Status.DIVERGED
+def lost_reference(frame: Frame) -> str:
+    """A warning if the reference has diverged. That shows late, so earlier errors fall too."""
+    lost = frame.reference is not None and frame.reference.status == Status.DIVERGED
+    return diverged_reference(frame.reference.message) if frame.reference and lost else ""
 
 
-def without_errors(frame: Frame) -> Frame:
-    """The frame with every error unknown, for when its reference has turned out to be unsound."""
+def without_errors(frame: Frame, warning: str) -> Frame:
+    """The frame with every error unknown, and this warning on why."""
     unknown = so_far(np.full(len(frame.sample_times), math.nan), len(frame.sample_times))
-    lanes = tuple(dataclasses.replace(lane, error=math.nan, errors=unknown) for lane in frame.lanes)
+    lanes = tuple(
+        dataclasses.replace(
+            lane, error=math.nan, errors=unknown, warnings=(*lane.warnings, warning)
+        )
+        for lane in frame.lanes
+    )
     return dataclasses.replace(frame, lanes=lanes)
 
 

@@ -1,6 +1,7 @@
 """One integrator in a race."""
 
 import dataclasses
+import unicodedata
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -25,8 +26,12 @@ class Lane:
         check_integrator(self.integrator)
         if not isinstance(self.name, str):
             raise TypeError(f"name must be text, not {type(self.name).__name__}")
-        if len(self.name) > MAX_NAME_LENGTH or not self.name.isprintable():
-            raise ValueError(f"name must be at most {MAX_NAME_LENGTH} printable characters")
+        if len(self.name) > MAX_NAME_LENGTH:
+            raise ValueError(
+                f"name must be at most {MAX_NAME_LENGTH} characters, not {len(self.name):,}"
+            )
+        if unfit := [character for character in self.name if not _fits_in_a_name(character)]:
+            raise ValueError(f"name must be printable, but has the character {unfit[0]!r}")
         if self.seed is not None:
             checks.whole_number("seed", self.seed, most=MAX_SEED)
         object.__setattr__(self, "name", self.name.strip() or self.method[:MAX_NAME_LENGTH])
@@ -66,6 +71,12 @@ class Lane:
         return dataclasses.replace(self, integrator=changed)
 
 
+def _fits_in_a_name(character: str) -> bool:
+    """`isprintable` alone refuses every space but the plain one, and some scripts' joiners."""
+    is_space = unicodedata.category(character) == "Zs"
+    return character.isprintable() or is_space or character in "\u00ad\u200c\u200d"
+
+
 def scale_tolerance(lane: Lane, factor: float) -> Lane:
     """The lane with `tol` and `rtol` multiplied, where it has them."""
     options = lane.options
@@ -78,4 +89,4 @@ def identity_of(integrator: Integrator) -> object:
         hash(integrator)
     except TypeError:  # a user's mutable dataclass; whoever holds the key holds the object too
         return id(integrator), repr(integrator)
-    return integrator
+    return integrator, repr(traits_of(integrator))  # a plain class's hash ignores its settings

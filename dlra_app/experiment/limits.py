@@ -1,11 +1,14 @@
 """How large a job may be. Each check comes before the allocation that it guards."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from dlra_app.core.driver.start import start_rank
 from dlra_app.core.integrators.traits import RankKind, traits_of
-from dlra_app.experiment.definition import Experiment
+from dlra_app.experiment.definition import Experiment, description_of
+from dlra_app.experiment.description import Description
 from dlra_app.experiment.lane import Lane
 
 
@@ -57,19 +60,29 @@ PAGE_LIMITS = Limits(
 
 
 def check_limits(experiment: Experiment, limits: Limits) -> None:
-    """Refuse an experiment that is too large, before its problem is set up."""
+    """Refuse an experiment that is too large."""
     limits.require("the number of lanes", len(experiment.lanes), limits.lanes)
     limits.require("the number of steps", experiment.steps, limits.steps)
-    check_problem_size(dict(experiment.options), limits)
-    m, n = experiment.ode.shape
-    limits.require("the grid's side", max(m, n), limits.side)
+    check_grid(description_of(experiment), experiment.lanes, limits)
+    ode = experiment.ode
     for lane in experiment.lanes:
+        if traits_of(lane.integrator).rank_kind is not RankKind.FULL:
+            sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
+            columns = start_rank(ode, lane.integrator) + sum(
+                c for c in sketch if isinstance(c, int)
+            )
+            entries = sum(ode.shape) * min(columns, *ode.shape)
+            limits.require(f"the size of {lane.name}'s factors", entries, limits.factor_entries)
+
+
+def check_grid(problem: Description, lanes: Iterable[Lane], limits: Limits) -> None:
+    """Refuse a grid that is too large for these lanes, before a built-in problem is set up."""
+    check_problem_size(dict(problem.options), limits)
+    m, n = problem.shape
+    limits.require("the grid's side", max(m, n), limits.side)
+    for lane in lanes:
         if traits_of(lane.integrator).rank_kind is RankKind.FULL:
             limits.require(f"the grid of {lane.name}", m * n, limits.dense_entries)
-        else:
-            columns = _columns_asked_for(lane, experiment.ode.initial.rank)
-            entries = (m + n) * min(columns, m, n)
-            limits.require(f"the size of {lane.name}'s factors", entries, limits.factor_entries)
 
 
 def check_problem_size(options: dict[str, object], limits: Limits) -> None:
@@ -85,10 +98,3 @@ def check_problem_size(options: dict[str, object], limits: Limits) -> None:
                 limits.require("cells × (degree + 1)", int(count) * (degree + 1), limits.side)
             elif isinstance(count, int | np.integer):
                 limits.require(name, int(count), limits.side)
-
-
-def _columns_asked_for(lane: Lane, data_rank: int) -> int:
-    """The rank at the start, and the width of the sketch."""
-    sizes = {k: int(v) for k, v in lane.options.items() if isinstance(v, int | np.integer)}
-    start = max(sizes.get("start_rank", 1), min(data_rank, sizes.get("max_rank", data_rank)))
-    return sizes.get("rank", start) + sizes.get("batch", 0) + sizes.get("oversampling", 0)

@@ -9,9 +9,10 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.driver.measurer import error_of, so_far
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.lending import lend
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame, lost_its_reference, truth_in, without_errors
+from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import Recording, Reel
@@ -34,7 +35,7 @@ class Race:
         self._step = 0
         self._cache = cache or TrackCache(budget=0)
         self._entries = [self._enter(lane, seed_of(experiment, lane)) for lane in experiment.lanes]
-        reference = reference_of(experiment)
+        reference = self._chosen = reference_of(experiment)
         self._reference = None
         if reference.integrator is not None:
             self._reference = self._enter(Lane(reference.integrator, name=reference.name), seed=0)
@@ -85,8 +86,10 @@ class Race:
             lanes=tuple(entry.frame(*moment, truth=truth) for entry in self._entries),
             reference=reference,
             sample_times=so_far(self._sample_times, self._samples),
+            measured_against=self._chosen.description,
         )
-        return without_errors(frame) if lost_its_reference(frame) else frame
+        warning = self._chosen.warning or lost_reference(frame)
+        return without_errors(frame, warning) if warning else frame
 
 
 class _Entry:
@@ -94,7 +97,7 @@ class _Entry:
 
     def __init__(self, experiment: Experiment, lane: Lane, track: Track, samples: int) -> None:
         self.track = track
-        self._lane = lane
+        self._lane, self._tol = lane, lane.tol
         self._functions = experiment.ode.observables
         self._errors = np.full(samples, math.nan)
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
@@ -106,7 +109,9 @@ class _Entry:
         if sampled and alive:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
-                self._observed[name][samples - 1] = function(reading.solution)
+                self._observed[name][samples - 1] = lend(
+                    reading.solution, f"the observable {name!r}", function
+                )
         return LaneFrame(
             lane=self._lane,
             solution=reading.solution,
@@ -115,6 +120,8 @@ class _Entry:
             status=reading.status,
             message=reading.message,
             capped=reading.capped,
+            warnings=reading.warnings,
+            tol=self._tol,
             ranks=reading.ranks,
             memory=reading.memory,
             decisions=reading.decisions,

@@ -8,11 +8,11 @@ from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.frame import (
     Frame,
     is_preview,
-    lost_its_reference,
+    lost_reference,
     with_reference,
     without_errors,
 )
-from dlra_app.experiment.table import HEADINGS, notes, table_rows
+from dlra_app.experiment.table import headings, notes, table_rows
 
 FRAME_BUDGET_BYTES = 256 * 2**20
 
@@ -35,17 +35,32 @@ class Recording:
         """What was run."""
         return self.frames[-1].experiment
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The last frame's: sentences on why the figures may mislead."""
+        return self.frames[-1].warnings
+
     def summary(self) -> list[dict[str, Any]]:
         """The table of the last frame: one row for each lane."""
         return self.frames[-1].summary()
 
     def __repr__(self) -> str:
-        return f"<Recording of {len(self.frames)} frames, to t = {self.frames[-1].t:g}>"
+        warned = ", with warnings" if self.warnings else ""
+        return f"<Recording of {len(self.frames)} frames, to t = {self.frames[-1].t:g}{warned}>"
 
     def _repr_html_(self) -> str:
         last = self.frames[-1]
         title = f"{self.experiment.ode.name}, to t = {last.t:g}"
-        return html_table(title, HEADINGS, table_rows(last), notes(last))
+        return html_table(title, headings(last), table_rows(last), notes(last))
+
+
+def check_recording(recording: Any) -> None:
+    """Refuse anything else, and say how to get one."""
+    if not isinstance(recording, Recording):
+        raise TypeError(
+            f"recording must be a Recording, not {type(recording).__name__}: make one with "
+            "run_experiment(Experiment(ode, [integrator], dt=…, t_end=…))"
+        )
 
 
 class Reel:
@@ -61,8 +76,8 @@ class Reel:
 
     def append(self, frame: Frame) -> None:
         """Offer the next frame. A preview is kept only while it is the newest."""
-        if self._newest and lost_its_reference(frame) and not lost_its_reference(self._newest):
-            self._kept = [without_errors(earlier) for earlier in self._kept]
+        if self._newest and (warning := lost_reference(frame)) and not lost_reference(self._newest):
+            self._kept = [without_errors(earlier, warning) for earlier in self._kept]
         self._newest = frame
         if is_preview(frame):
             return

@@ -11,7 +11,7 @@ from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import clock_of, seed_of, stepper_of
-from dlra_app.experiment.frame import Frame, LaneFrame, truth_in
+from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
 
 
 def resumed(frame: Frame, lane: LaneFrame) -> Measurer:
@@ -29,7 +29,9 @@ def one_step_on(frame: Frame) -> Frame:
         lanes = tuple(_stepped(frame, lane, truth_in(reference)) for lane in frame.lanes)
     step = frame.step + 1
     t = clock_of(frame.experiment).time(step)
-    return dataclasses.replace(frame, step=step, t=t, lanes=lanes, reference=reference)
+    later = dataclasses.replace(frame, step=step, t=t, lanes=lanes, reference=reference)
+    just_lost = lost_reference(later) if not lost_reference(frame) else ""
+    return without_errors(later, just_lost) if just_lost else later
 
 
 def _stepped(frame: Frame, lane: LaneFrame, truth: LowRank | None) -> LaneFrame:

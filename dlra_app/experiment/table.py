@@ -2,8 +2,7 @@
 
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
-from dlra_app.experiment.frame import Frame, with_reference
-from dlra_app.experiment.reference import reference_of
+from dlra_app.experiment.frame import Frame
 
 HEADINGS = (
     "Lane",
@@ -15,6 +14,12 @@ HEADINGS = (
     "Compute time",
 )
 _MEMORY = "Memory is the paper's model, in vectors."
+
+
+def headings(frame: Frame) -> tuple[str, ...]:
+    """`HEADINGS`, except that a partial race has no final error yet."""
+    latest = "Latest error" if frame.is_partial else "Final error"
+    return tuple(latest if heading == "Final error" else heading for heading in HEADINGS)
 
 
 def table_rows(frame: Frame) -> list[tuple[str, ...]]:
@@ -35,11 +40,11 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
 
 def notes(frame: Frame) -> list[str]:
     """What a reader must know to trust the table."""
-    lines = [f"{reference_of(frame.experiment).description} {_MEMORY}"]
-    for lane in with_reference(frame):
+    partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
+    lines = [f"{frame.measured_against} {_MEMORY}{partial}"]
+    for lane in frame.lanes:
         if lane.status == Status.DIVERGED:
-            name = "The reference" if lane is frame.reference else lane.lane.name
-            lines.append(f"{name} {lane.message}")
+            lines.append(f"{lane.lane.name} {lane.message}")
         if lane.capped:
             lines.append(f"{lane.lane.name} was held at max_rank, so it did not always meet τ.")
-    return lines
+    return [*lines, *frame.warnings]

@@ -5,9 +5,10 @@ from collections.abc import Hashable
 from dlra_app.core import Integrator
 from dlra_app.core.driver.measurer import Measurer, Reading
 from dlra_app.core.driver.stepping import Stepper
+from dlra_app.core.integrators import is_built_in
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import Status
-from dlra_app.experiment.definition import Experiment, shared_conditions, stepper_of
+from dlra_app.experiment.definition import Experiment, description_of, shared_conditions, stepper_of
 from dlra_app.experiment.lane import identity_of
 
 _SERIES_BYTES_PER_STEP = 9  # rank, memory and decision
@@ -67,11 +68,18 @@ class TrackCache:
 
     def __init__(self, budget: int) -> None:
         self._budget = budget
+        self._generation = 0  # of the user's code
         self._tracks: dict[Hashable, Track] = {}
+
+    def distrust_users_code(self) -> None:
+        """Reuse no earlier track of a user's problem or integrator, since it may have changed."""
+        self._generation += 1
 
     def track(self, experiment: Experiment, integrator: Integrator, seed: int) -> Track:
         """The cached track for these settings, or a new one."""
-        key = (shared_conditions(experiment), identity_of(integrator), seed)
+        users_code = description_of(experiment).is_users_code or not is_built_in(integrator)
+        generation = self._generation if users_code else None
+        key = (shared_conditions(experiment), identity_of(integrator), seed, generation)
         track = self._tracks.pop(key, None)
         if track is None or not track.replayable:
             track = Track(stepper_of(experiment, integrator, seed))

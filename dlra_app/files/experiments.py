@@ -32,6 +32,12 @@ def write_experiment(experiment: Experiment, path: FilePath) -> None:
         file.write(text.encode())
 
 
+def toml_gives_dt(path: FilePath) -> bool:
+    """Whether a TOML file states its Δt, and does not leave it to be proposed."""
+    with Disk().open(os.fspath(path)) as file:
+        return "dt" in _parse(read_text(file))
+
+
 def experiment_in(name: str, inputs: Inputs, beside: Inputs) -> Experiment:
     """Read the TOML file of this name. It can name only files that are `beside` it."""
     with inputs.open(name) as file:

@@ -1,8 +1,10 @@
 """An experiment as a Python script. Every value goes through `repr`, so text stays text."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
+from dlra_app.core.driver.growth import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.codec import lane_to_data
@@ -13,6 +15,8 @@ _RUN = """\
 recording = run_experiment(experiment)
 for row in recording.summary():
     print(row["name"], row["final_error"], row["worst_error"], row["max_rank"])
+for warning in recording.warnings:
+    print(warning)
 """
 
 
@@ -35,6 +39,11 @@ def python_script(experiment: Experiment) -> str:
     settings += _keywords({"seed": experiment.seed, "reference": experiment.reference})
     if experiment.substeps is not None:
         settings.append(f"substeps={experiment.substeps}")
+    if experiment.max_growth != MAX_GROWTH:
+        growth = experiment.max_growth
+        settings.append(
+            f"max_growth={growth!r}" if math.isfinite(growth) else 'max_growth=float("inf")'
+        )
     lines = [
         *imports,
         "",

@@ -37,24 +37,37 @@ def publish(bus: Bus, **values: Any) -> None:
         watchers = kinds.get("value", [])
         for index, watcher in enumerate(watchers):
             if not isinstance(watcher.fn, _Guarded) and not inspect.iscoroutinefunction(watcher.fn):
-                replacement = watcher._replace(fn=_Guarded(watcher.fn))
+                replacement = watcher._replace(fn=_Guarded(watcher.fn, bus))
                 watchers[index] = guarded.setdefault(id(watcher), (watcher, replacement))[1]
-    _Guarded(bus.param.update)(**values)
+    try:
+        bus.param.update(**values)
+    except Exception:
+        _log.exception("A watcher of the bus failed; the run goes on")
 
 
 class _Guarded:
-    """Logs what a function raises. It compares equal to the function, so `unwatch` finds it."""
+    """A watcher's function, spared stale values, and with what it raises logged.
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    It compares equal to the function, so that `unwatch` finds it.
+    """
+
+    def __init__(self, function: Callable[..., Any], bus: Bus) -> None:
+        self._function, self._bus = function, bus
 
     def __call__(self, *events: Any, **values: Any) -> None:
+        # If an earlier watcher gave a command, its newer values have reached this one already.
+        events = tuple(event for event in events if self._is_current(event.name, event.new))
+        values = {name: value for name, value in values.items() if self._is_current(name, value)}
         try:
-            self._function(*events, **values)
+            if events or values:
+                self._function(*events, **values)
         except param.Skip:
             pass
         except Exception:
             _log.exception("A watcher of the bus failed; the run goes on")
+
+    def _is_current(self, name: str, value: Any) -> bool:
+        return bool(getattr(self._bus, name) == value)
 
     def __eq__(self, other: object) -> bool:
         return bool(self._function == getattr(other, "_function", other))

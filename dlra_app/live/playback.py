@@ -2,7 +2,9 @@
 
 from collections.abc import Callable
 
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Frame, Recording
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import is_preview
 from dlra_app.experiment.race import Race
 from dlra_app.experiment.recording import Reel, ReplayOnlyError
@@ -18,10 +20,17 @@ class Playback:
     def __init__(self, source: Experiment | Recording, cache: TrackCache) -> None:
         self.recording = source if isinstance(source, Recording) else None
         self.experiment = source.experiment if isinstance(source, Recording) else source
-        self.complete = isinstance(source, Recording)
+        self.complete = self._is_replay = isinstance(source, Recording)
         self._cache = cache
         self._race: Race | None = None
         self._reel = Reel()
+
+    @property
+    def runs_users_code(self) -> bool:
+        """Whether its frames come from code that the user could have changed since."""
+        experiment = self.experiment
+        own_lanes = not all(is_built_in(lane.integrator) for lane in experiment.lanes)
+        return not self._is_replay and (own_lanes or description_of(experiment).is_users_code)
 
     def is_last(self, frame: Frame) -> bool:
         """Whether nothing follows this frame."""

@@ -9,6 +9,7 @@ from dlra_app.core import checks
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Frame, Recording
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.track import TrackCache
 from dlra_app.live.bus import Bus, publish
@@ -99,20 +100,20 @@ class Runner:
         pause_at: float | None = None,
         hurry_until: float = 0.0,
     ) -> None:
-        """Run from the start, by default the same experiment. Unchanged lanes are replayed.
+        """Run from the start, by default the same experiment.
 
-        No frame of the earlier run is published once this returns. The run pauses at the first
-        frame from the time `pause_at`, and ignores `duration` up to the time `hurry_until`.
+        Unchanged lanes of built-in methods on a built-in problem are replayed. Your own problem
+        or integrator runs afresh, since it may have changed. No frame of the earlier run is
+        published once this returns. The run pauses at the first frame from the time `pause_at`,
+        and ignores `duration` up to the time `hurry_until`.
         """
-        pause_at = math.inf if pause_at is None else checks.number("pause_at", pause_at)
-        hurry_until = checks.number("hurry_until", hurry_until)
-        playback = None if experiment is None else self._playback_of(experiment)
-        with self._lock:
-            if playback is None and self.bus.status == Status.FAILED:
-                playback = self._playback_of(self.experiment)
-            self._playback = playback or self._playback
-            self._pause_at, self._hurry_until = pause_at, hurry_until
-            self._command(status=Status.RUNNING, frame=None, progress=0.0, message="")
+        self._begin(experiment, pause_at, hurry_until, trust_cache=False)
+
+    def follow(
+        self, experiment: Experiment, *, pause_at: float | None = None, hurry_until: float = 0.0
+    ) -> None:
+        """Internal: `restart` for the move of a slider, which replays the user's code as well."""
+        self._begin(experiment, pause_at, hurry_until, trust_cache=True)
 
     def seek(self, step: int) -> None:
         """Pause, and publish the frame after exactly this many steps, computing it if need be."""
@@ -127,6 +128,29 @@ class Runner:
             if self._thread is threading.current_thread():
                 raise RuntimeError("a watcher cannot wait for the worker that is calling it")
             return self._lock.wait_for(lambda: self._thread is None, timeout)
+
+    def _begin(
+        self,
+        source: Experiment | Recording | None,
+        pause_at: float | None,
+        hurry_until: float,
+        *,
+        trust_cache: bool,
+    ) -> None:
+        pause_at = math.inf if pause_at is None else checks.number("pause_at", pause_at)
+        hurry_until = checks.number("hurry_until", hurry_until)
+        playback = None if source is None else self._playback_of(source)
+        with self._lock:
+            earlier, failed = self._playback, self.bus.status == Status.FAILED
+            if playback is None and (failed or earlier.runs_users_code):
+                playback = self._playback_of(earlier.experiment)
+            self._playback = playback or earlier
+            if failed or (not trust_cache and earlier.recording is not None):
+                self._cache.distrust_users_code()
+                if (problem := description_of(self.experiment)).is_users_code:
+                    problem.build().step_limit.forget()
+            self._pause_at, self._hurry_until = pause_at, hurry_until
+            self._command(status=Status.RUNNING, frame=None, progress=0.0, message="")
 
     def _playback_of(self, source: Experiment | Recording) -> Playback:
         if isinstance(source, Experiment):

@@ -15,6 +15,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
 from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
+from dlra_app.core.driver.step_size import stable_substeps
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
@@ -43,6 +44,7 @@ class WorkPoint:
         max_memory: The paper's model, in vectors.
         status: "finished" or "diverged".
         reference: A sentence on what the error is measured against.
+        warnings: Sentences on why its figures may mislead.
     """
 
     name: str
@@ -55,6 +57,7 @@ class WorkPoint:
     max_memory: int
     status: str
     reference: str
+    warnings: tuple[str, ...] = ()
 
 
 class _Truth(NamedTuple):
@@ -125,7 +128,9 @@ class _Study:
         asked = "exact" if experiment.reference == "exact" else "auto"
         reference = reference_of(experiment.replace(reference=asked))
         if reference.integrator is None:
-            raise ValueError(f"a work–precision study needs errors. {reference.description}")
+            raise ValueError(
+                f"a work–precision study needs errors. {reference.warning or reference.description}"
+            )
         times = self._shared_times()
         if reference.name == "exact" and ode.exact is not None:
             solutions = []
@@ -154,15 +159,13 @@ class _Study:
         """A stable step that is fine enough to judge each lane's finest run."""
         experiment = self._experiment
         finest = min(ladder[-1] for ladder in self._ladders)
-        if experiment.substeps:
-            return finest / experiment.substeps
         needed = min(
             ladder[-1] / substeps_to_judge(lane)
             for lane, ladder in zip(experiment.lanes, self._ladders, strict=True)
         )
-        return finest / math.ceil(
-            finest / min(needed, experiment.ode.step_limit.until(experiment.t_end, 3))
-        )
+        accurate = experiment.substeps or math.ceil(finest / needed)
+        clock = Clock(finest, experiment.t_end)
+        return finest / stable_substeps(experiment.ode, integrator("full-rk3"), clock, accurate)
 
     def _worst_tails(self, truth: _Truth) -> Array:
         """Entry r is the least worst error that a solution of rank r can have."""
@@ -196,6 +199,7 @@ class _Study:
             max_memory=int(reading.memory.max()),
             status=reading.status,
             reference=truth.description,
+            warnings=reading.warnings,
         )
 
 

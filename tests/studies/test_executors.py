@@ -9,7 +9,7 @@ from servers import ROOT
 
 STOP_DURING_A_RESULT = """
 import pathlib, struct, sys, time
-from dlra_app.studies.executors import Pool
+from dlra_app.studies.sweeps.executors import Pool
 
 def send_half_a_result(sent):
     frame = sys._getframe()

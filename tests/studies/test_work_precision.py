@@ -125,7 +125,7 @@ def test_errors_are_measured_even_if_the_race_has_them_off():
     [
         ("quick", {}, TypeError, "must be an Experiment"),
         (preset("quick"), {"levels": 0}, ValueError, "levels must be at least 1"),
-        (preset("quick"), {"cancel": True}, TypeError, "cancel must be an Event"),
+        (preset("quick"), {"cancel": True}, TypeError, "cancel must be a threading.Event"),
         (preset("quick").replace(dt=1e-7), {"levels": 12}, ValueError, "steps"),
         (preset("large"), {}, ValueError, "too large for a full-rank reference"),
     ],

@@ -8,14 +8,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlra_app.core.driver.cancellation import Cancellation
+from dlra_app.core.driver.freezing import FreezeWatch
+from dlra_app.core.driver.growth import Growth
+from dlra_app.core.driver.step_size import is_past, unstable_warning
 from dlra_app.core.driver.stepping import DivergenceError, State, Stepper
 from dlra_app.core.driver.stopwatch import step_timer
+from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import Status
 
 DECISIONS = ("", "cull", "keep", "add")
+_SUSPECT_GROWTH = 1.1
 _CODES = {decision: code for code, decision in enumerate(DECISIONS)}
 
 
@@ -28,6 +33,7 @@ class Reading(NamedTuple):
     message: str
     capped: bool
     seconds: float
+    warnings: tuple[str, ...]
     ranks: np.ndarray
     memory: np.ndarray
     decisions: np.ndarray
@@ -36,13 +42,17 @@ class Reading(NamedTuple):
 class Measurer:
     """Drives a `Stepper`, and records the rank, memory, decision and time of each step.
 
+    Args:
+        estimate_limit: Estimate the stable Δt of a problem that states none, to warn of a longer
+            one. That can cost more than a short run, so False waits until the solution grows.
+
     Attributes:
         status: "running", "finished" or "diverged". `message` explains the last.
         capped: Whether `max_rank` has overruled the tolerance so far.
         seconds: The time in the integrator's steps, and in nothing else.
     """
 
-    def __init__(self, stepper: Stepper) -> None:
+    def __init__(self, stepper: Stepper, *, estimate_limit: bool = True) -> None:
         self.stepper = stepper
         self.status, self.message = Status.RUNNING, ""
         self.capped, self.seconds = False, 0.0
@@ -50,6 +60,8 @@ class Measurer:
         self._ranks, self._memory = np.zeros((2, stepper.clock.steps + 1), np.int32)
         self._decisions = np.zeros(stepper.clock.steps + 1, np.int8)
         self._timer = step_timer()
+        self._freezing = FreezeWatch(stepper)
+        self._checks_limit = estimate_limit or stepper.ode.step_limit.stated is not None
         self._record(stepper.state)
 
     @property
@@ -69,6 +81,7 @@ class Measurer:
         self.seconds += self._timer() - started
         self._decisions[state.step] = _decision_code(state, before.solution.rank)
         self._record(state)
+        self._freezing.look_at(before, state)
 
     def states(self, cancellation: Cancellation) -> Iterator[State]:
         """Yield the present state and each later one, until the run finishes or diverges."""
@@ -89,10 +102,27 @@ class Measurer:
             message=self.message,
             capped=self.capped,
             seconds=self.seconds,
+            warnings=self._warnings(),
             ranks=so_far(self._ranks, state.step + 1),
             memory=so_far(self._memory, state.step + 1),
             decisions=so_far(self._decisions, state.step + 1),
         )
+
+    def _warnings(self) -> tuple[str, ...]:
+        stepper, state = self.stepper, self.state
+        if self.status is Status.DIVERGED:
+            return stepper.ode.warnings  # its message says the rest
+        frozen, unstable = self._freezing.warning(capped=self.capped), ""
+        suspect = self._checks_limit or frozen or self._has_grown(state)
+        if suspect and is_past(stepper.limit, stepper.clock, stepper.substeps):
+            unstable = unstable_warning(stepper.limit, stepper.clock)
+            if not is_built_in(stepper.integrator):
+                frozen = ""  # it may well be implicit, and then rightly moves far less than hF
+        return (*stepper.ode.warnings, *filter(None, (unstable, frozen)))
+
+    def _has_grown(self, state: State) -> bool:
+        growth = Growth(self.stepper.ode, self.stepper.clock)
+        return growth.exceeds(_SUSPECT_GROWTH, state.solution.norm(), state.step)
 
     def _record(self, state: State) -> None:
         self._ranks[state.step], self._memory[state.step] = state.solution.rank, state.memory

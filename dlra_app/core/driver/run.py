@@ -29,6 +29,7 @@ class Run:
         status: "finished", "cancelled" or "diverged"; more may come. `message` says why.
         capped: Whether `max_rank` cut off directions that the tolerance asked for.
         seconds: The CPU time of the integrator's steps.
+        warnings: Sentences on why its figures may mislead, each with what to try.
     """
 
     ode: MatrixODE
@@ -45,6 +46,7 @@ class Run:
     message: str
     capped: bool
     seconds: float
+    warnings: tuple[str, ...] = ()
 
     @property
     def final_error(self) -> float:
@@ -57,7 +59,8 @@ class Run:
         return worst_of(self.errors)
 
     def __repr__(self) -> str:
-        return f"<Run {self.status} at t = {self.times[-1]:g}, largest rank {self.ranks.max()}>"
+        rank = f"largest rank {self.ranks.max()}" + ", with warnings" * bool(self.warnings)
+        return f"<Run {self.status} at t = {self.times[-1]:g}, {rank}>"
 
     def _repr_html_(self) -> str:
         figures = {
@@ -72,4 +75,4 @@ class Run:
         }
         known = {heading: text for heading, text in figures.items() if text != "–"}
         title = f"{traits_of(self.integrator).name} on {self.ode.name}: {self.message}"
-        return html_table(title, list(known), [list(known.values())])
+        return html_table(title, list(known), [list(known.values())], self.warnings)

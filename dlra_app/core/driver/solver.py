@@ -22,6 +22,7 @@ from dlra_app.core.equation.ode import MatrixODE, Observable, checked_observable
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import Matrix
+from dlra_app.core.matrices.lending import lend
 from dlra_app.core.status import Status
 
 
@@ -48,7 +49,8 @@ def solve(
             about 200 even times, so that the worst error means something.
         observe: Named functions of the solution, taken at every step.
         reference: What errors are measured against: an earlier run, an integrator to run
-            alongside, or the exact solution as a function of t.
+            alongside, or the exact solution as a function of t. An integrator takes as many
+            substeps as it needs to be stable.
         cancel: An event or a function, asked before each step.
         max_growth: The run has diverged beyond this many times its start and its source.
 
@@ -59,11 +61,12 @@ def solve(
     ('finished', 33)
     """
     clock = Clock(dt, t_end, t_start)
-    measurer = Measurer(Stepper(ode, integrator, clock, seed=seed, max_growth=max_growth))
+    stepper = Stepper(ode, integrator, clock, seed=seed, max_growth=max_growth)
+    measurer = Measurer(stepper, estimate_limit=False)
     observables = checked_observables("observe", observe)
     saved_steps = _saved_steps(clock, save_at, reference)
     cancellation = Cancellation(cancel)
-    truth = truth_of(reference, measurer.stepper, saved_steps)
+    truth = truth_of(reference, stepper, saved_steps)
 
     series = {name: array("d") for name in observables}
     snapshots: list[State] = []
@@ -71,7 +74,7 @@ def solve(
     with one_blas_thread(), suppress(CancelledError):
         for state in measurer.states(cancellation):
             for name, function in observables.items():
-                series[name].append(function(state.solution))
+                series[name].append(lend(state.solution, f"the observable {name!r}", function))
             if state.step in saved_steps:
                 snapshots.append(state)
                 if truth is not None:
@@ -83,9 +86,10 @@ def solve(
         status, message = Status.CANCELLED, f"cancelled at t = {measurer.state.t:.4g}"
     if reading.capped:
         message += "; the rank was held at max_rank, so the tolerance was not always met"
+    warnings = reading.warnings
     if truth is not None and truth.failure:
-        errors = [math.nan] * len(errors)
-        message += "; the reference diverged, so errors are unknown"
+        errors, warnings = [math.nan] * len(errors), (*warnings, truth.failure)
+        message += "; the reference failed, so errors are unknown"
     return Run(
         ode=ode,
         integrator=integrator,
@@ -101,6 +105,7 @@ def solve(
         message=message,
         capped=reading.capped,
         seconds=reading.seconds,
+        warnings=warnings,
     )
 
 

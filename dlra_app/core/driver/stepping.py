@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from dlra_app.core import checks
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.growth import MAX_GROWTH, Growth, checked_max_growth
-from dlra_app.core.driver.start import starting_point
+from dlra_app.core.driver.start import equation_for, starting_point
+from dlra_app.core.driver.step_size import divergence_advice, limit_for
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context, Integrator, Step, check_integrator
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.allocator import keep_freed_memory
 from dlra_app.core.matrices.conversions import as_matrix, as_state
+from dlra_app.core.matrices.lending import lend
 from dlra_app.core.matrices.lowrank import LowRank
 
 MAX_SEED = 2**63 - 1
@@ -74,15 +78,24 @@ class Stepper:
         self.substeps = substeps
         self.max_growth = checked_max_growth(max_growth)
         self._growth = Growth(ode, clock)
+        self._equation = equation_for(ode, integrator, clock.t_end - clock.t_start)
+        self._is_built_in = is_built_in(integrator)
         keep_freed_memory()
         context = Context(self.seed, 0)
-        self.state = resume or State(0, clock.t_start, *starting_point(ode, integrator, context))
+        self.state = resume or State(
+            0, clock.t_start, *starting_point(ode, integrator, clock.t_start, context)
+        )
         self.used_rng = context.used_rng
 
     @property
     def is_done(self) -> bool:
         """Whether the end time has been reached."""
         return self.state.step >= self.clock.steps
+
+    @cached_property
+    def limit(self) -> float:
+        """The longest stable step, or NaN. Unless the problem states it, this takes a while."""
+        return limit_for(self.ode, self.traits, self.clock)
 
     @np.errstate(over="ignore", invalid="ignore")  # these end as one DivergenceError
     def advance(self, context: Context | None = None) -> State:
@@ -103,6 +116,7 @@ class Stepper:
                 number,
                 f"the solution grew to more than max_growth={self.max_growth:g} "
                 "times its start and its source",
+                only_grew=True,
             )
         self.state = State(number, self.clock.time(number), solution, diagnostics)
         return self.state
@@ -111,16 +125,21 @@ class Stepper:
         u, t = self.state.solution, self.clock.time(number - 1)
         h = self.clock.length(number) / self.substeps
         for part in range(self.substeps):
-            result: Any = self.integrator.step(self.ode, u, t + part * h, h, context)
+            result: Any
+            if self._is_built_in:
+                result = self.integrator.step(self._equation, u, t + part * h, h, context)
+            else:
+                result = lend(u, "step", partial(self._users_step, t + part * h, h, context))
             solution, diagnostics = result if isinstance(result, Step) else Step(result)
             u = as_state(as_matrix("the result of step", solution, self.ode.shape))
         return Step(u, diagnostics)
 
-    def _divergence(self, number: int, cause: str) -> DivergenceError:
-        return DivergenceError(
-            f"diverged at t = {self.clock.time(number):.4g}: {cause}. "
-            "The method is explicit, so try a smaller dt."
-        )
+    def _users_step(self, t: float, h: float, context: Context, u: LowRank) -> Any:
+        return self.integrator.step(self.ode, u, t, h, context)
+
+    def _divergence(self, number: int, cause: str, *, only_grew: bool = False) -> DivergenceError:
+        advice = divergence_advice(self.limit, self.clock, self.substeps, only_grew=only_grew)
+        return DivergenceError(f"diverged at t = {self.clock.time(number):.4g}: {cause}. {advice}")
 
 
 def iterate(

@@ -1,5 +1,6 @@
-"""What `solve` measures its errors against."""
+"""What `solve` measures its errors against, and when no reference can be trusted."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,17 +9,39 @@ import numpy as np
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.run import Run
+from dlra_app.core.driver.step_size import stable_substeps
 from dlra_app.core.driver.stepping import State, Stepper
-from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.full import MAX_SUBSTEPS
+from dlra_app.core.integrators.protocol import Integrator, check_integrator
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.status import Status
+
+UNKNOWN = "Errors are unknown"
+_MOST_WORK = 2**34  # entries of the grid × substeps over the run: some minutes of `full-rk3`
+
+
+def diverged_reference(message: str) -> str:
+    """The warning of a run whose reference ended with this message."""
+    return f"{UNKNOWN}: the reference {message}"
+
+
+def too_dear(ode: MatrixODE, clock: Clock, substeps: int) -> str:
+    """The warning for a reference that would need too many substeps to be stable; or nothing."""
+    if substeps <= MAX_SUBSTEPS and math.prod(ode.shape) * clock.steps * substeps <= _MOST_WORK:
+        return ""
+    return (
+        f"{UNKNOWN}: a stable reference would need {substeps:,} substeps to each Δt, "
+        "which would take too long."
+    )
 
 
 class Truth:
     """The solution that a run should have at each of its snapshots.
 
     Attributes:
-        failure: Why the reference cannot be trusted, if it cannot. All errors are then unknown,
+        failure: A warning, if the reference cannot be trusted. All errors are then unknown,
             the earlier ones too, since a blow-up is noticed only long after it begins.
     """
 
@@ -48,6 +71,12 @@ class _EarlierRun(Truth):
     def __init__(self, run: Run, lane: Stepper, saved_steps: set[int]) -> None:
         as_matrix("reference", run.solution, lane.ode.shape)
         clock = lane.clock
+        if run.status == Status.DIVERGED:
+            self.failure = diverged_reference(run.message)
+        elif run.warnings and len(run.times) > 1:
+            own = Clock(run.times[1] - run.times[0], run.times[-1], run.times[0])
+            if stable_substeps(run.ode, run.integrator, own) > 1:
+                self.failure = f"{UNKNOWN}: the reference's own Δt is past its stable limit."
         self._by_step = {step: _snapshot_at(run, clock.time(step), clock) for step in saved_steps}
 
     def at(self, state: State) -> LowRank | None:
@@ -56,15 +85,26 @@ class _EarlierRun(Truth):
 
 class _RunAlongside(Truth):
     def __init__(self, integrator: Integrator, lane: Stepper) -> None:
+        check_integrator(integrator)
+        ode, clock = lane.ode, lane.clock
+        substeps = stable_substeps(ode, integrator, clock)
+        self.failure = too_dear(ode, clock, substeps) if substeps > 1 else ""
         self._measurer = Measurer(
-            Stepper(lane.ode, integrator, lane.clock, seed=lane.seed, max_growth=lane.max_growth)
+            Stepper(
+                ode,
+                integrator,
+                clock,
+                seed=lane.seed,
+                max_growth=lane.max_growth,
+                substeps=substeps,
+            )
         )
 
     def at(self, state: State) -> LowRank | None:
         measurer = self._measurer
         while measurer.state.step < state.step and not self.failure:
             measurer.advance()
-            self.failure = measurer.message
+            self.failure = measurer.message and diverged_reference(measurer.message)
         return None if self.failure else measurer.state.solution
 
 

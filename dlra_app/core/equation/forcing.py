@@ -1,19 +1,46 @@
 """How strongly F drives a solution that is zero."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from dlra_app.core import checks
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.matrices.lowrank import zero
+from dlra_app.core.kernels import linalg
+from dlra_app.core.matrices.lowrank import LowRank, zero
+
+_SAMPLES = 4096
+_SAMPLED_ENTRIES = 2**26  # on a large grid, fewer samples keep the search to about a second
 
 
 def source_norm(ode: MatrixODE, t: float) -> float:
     """‖F(t, 0)‖, or 0 for a nonlinear F that is undefined there."""
+    return _at_zero(ode, t, lambda slope: slope.norm())
+
+
+def source_history(ode: MatrixODE, t_end: float, steps: int) -> tuple[Array, Array]:
+    """Even times from 0 to `t_end`, about one for each step, and `source_norm` at each.
+
+    The norms are estimated to within about a half, from a product with a few Gaussian columns.
+    """
+    parts = ode.parts
+    if parts.is_linear and not callable(parts.source):
+        return np.array([0.0, t_end]), np.full(2, parts.source_at(0.0).norm())
+    entries = (
+        math.prod(ode.shape) if _at_zero(ode, 0.0, lambda F: F.is_dense) else sum(ode.shape) * 64
+    )
+    times = np.linspace(0, t_end, 1 + min(steps, _SAMPLES, max(_SAMPLED_ENTRIES // entries, 32)))
+    probe = np.random.default_rng(0).standard_normal((ode.shape[1], 4)) / 2
+    return times, np.array([_at_zero(ode, t, lambda F: linalg.norm(F @ probe)) for t in times])
+
+
+def _at_zero(ode: MatrixODE, t: float, figure: Callable[[LowRank], float]) -> float:
+    parts = ode.parts
     try:
         with np.errstate(all="ignore"):
-            norm = ode.rhs(t, zero(ode.shape)).norm()
+            value = figure(parts.source_at(t) if parts.is_linear else ode.rhs(t, zero(ode.shape)))
     except (checks.NotFiniteError, ZeroDivisionError):
         return 0.0
-    return norm if math.isfinite(norm) else 0.0
+    return value if math.isfinite(value) else 0.0

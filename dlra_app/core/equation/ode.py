@@ -37,7 +37,9 @@ class MatrixODE:
         name: A title for the problem.
     """
 
-    origin: Any = None  # internal: the description that it was built from, where there is one
+    # Set by the readers of files: what it was built from, and what they were unsure of.
+    origin: Any = None
+    warnings: tuple[str, ...] = ()
 
     def __init__(
         self,
@@ -119,6 +121,7 @@ class MatrixODE:
             if argument not in arguments:
                 raise TypeError(checks.unknown("argument", argument, arguments))
         changed = MatrixODE(**arguments | changes)
+        changed.warnings = self.warnings
         # A second SVD would round them differently, and with them the whole run.
         if not new_start:
             changed.initial = self.initial

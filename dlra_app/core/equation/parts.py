@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from dlra_app.core.equation.operators import SeparableOperator
 from dlra_app.core.equation.terms import Term
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
+from dlra_app.core.matrices.lending import lend
 from dlra_app.core.matrices.lowrank import LowRank, zero
 
 RightHandSide = Callable[[float, LowRank], Matrix]
@@ -38,7 +39,8 @@ class Parts:
         if self.function is None:
             slope = self.operator(t, u)
         else:
-            slope = as_matrix("the result of rhs", self.function(t, u), self.shape)
+            result = lend(u, "rhs", partial(self.function, t))
+            slope = as_matrix("the result of rhs", result, self.shape)
             if self.stiff or self.terms:
                 slope = self.operator(t, u) + slope
         return slope if self.source is None else slope + self.source_at(t)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 
+@np.errstate(over="ignore")  # in a short run, the growth allowed can overflow to "any"
 def stable_dt_for(eigenvalues: np.ndarray, order: int, duration: float) -> float:
     """The longest h with |R(hλ)| ≤ exp(h (max(Re λ, 0) + 1/duration)) for every eigenvalue λ.
 

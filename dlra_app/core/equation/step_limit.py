@@ -32,23 +32,28 @@ class StepLimit:
         """
         if self.stated is None:
             return stable_dt_for(self._spectrum(max(t_end, horizon)), order, t_end)
-        if order not in self._by_order:
-            self._by_order[order] = self.stated(order) if callable(self.stated) else self.stated
-        return self._by_order[order]
+        known = self._by_order  # another thread may replace it
+        if order not in known:
+            known[order] = self.stated(order) if callable(self.stated) else self.stated
+        return known[order]
+
+    def forget(self) -> None:
+        """Estimate anew from now on, since the user's code may have changed."""
+        self._by_order, self._spectra = {}, {}
 
     def _spectrum(self, t_end: float) -> np.ndarray:
-        parts = self._parts
+        parts, known = self._parts, self._spectra
         key = math.inf if parts.is_linear and parts.operator.is_constant else t_end
-        if key not in self._spectra:
+        if key not in known:
             try:
                 with one_blas_thread(), np.errstate(all="ignore"):
-                    self._spectra[key] = spectrum_outline(self._jacobians(t_end), self._initial)
+                    known[key] = spectrum_outline(self._jacobians(t_end), self._initial)
             except NotFiniteError:
                 raise ValueError(
                     "cannot estimate a stable step, since F is not finite near the solution: "
                     "give MatrixODE a stable_dt="
                 ) from None
-        return self._spectra[key]
+        return known[key]
 
     def _jacobians(self, t_end: float) -> list[Jacobian]:
         if self._parts.is_linear:

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from dlra_app.core import checks
+from dlra_app.core.equation.user_operator import guarded
 from dlra_app.core.kernels.stacks import Operator
 
 Coefficient = Callable[[float], float]
@@ -61,8 +62,8 @@ def _checked_operator(name: str, operator: Any, size: int, side: str) -> Operato
             f"so it must be {size}×{size}"
         )
     if isinstance(operator, LinearOperator):
-        checks.real_array(name, operator @ np.ones((size, 1)))
-    elif sparse.issparse(operator):
+        return guarded(name, operator)
+    if sparse.issparse(operator):
         operator = sparse.csr_array(operator)
         if operator.nnz:
             checks.real_array(name, operator.data, ndim=1)

@@ -63,11 +63,20 @@ def integrator(name: str, /, **options: Any) -> Integrator:
     return INTEGRATORS[name](**options)
 
 
-def traits_by_name(name: str) -> Traits:
-    """The traits of the integrator with this name, whatever its options."""
+def at_its_best(name: str, /, **options: Any) -> Integrator:
+    """`integrator`, with the options that make the method strongest where none are given."""
+    return integrator(name, **{**getattr(type(placeholder(name)), "best_options", {}), **options})
+
+
+def placeholder(name: str) -> Integrator:
+    """The method with any rank or τ, for questions that depend on neither."""
     known = option_names(name)
-    required = {option: 1 for option in ("rank", "tol") if option in known}
-    return traits_of(integrator(name, **required))
+    return integrator(name, **{option: 1 for option in ("rank", "tol") if option in known})
+
+
+def traits_by_name(name: str) -> Traits:
+    """The traits of the integrator with this name, with its default options."""
+    return traits_of(placeholder(name))
 
 
 def is_built_in(method: Integrator) -> bool:

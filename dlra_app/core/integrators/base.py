@@ -1,25 +1,57 @@
 """The options that all fixed-rank methods share, and all rank-adaptive ones."""
 
-from dataclasses import dataclass
-from typing import Any
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from types import MappingProxyType
+from typing import Any, ClassVar
+
+import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.matrices.lowrank import LowRank, leading
 
+PADDINGS = ("random", "slope")
+# Marks an option that version 1 of the formats lacks, so that files name it only where it is set.
+SINCE_VERSION_2 = MappingProxyType({"version": 2})
+
 
 @dataclass(frozen=True, kw_only=True)
-class FixedRank:
-    """A method that keeps `rank` directions, or as many as the grid has."""
+class LowRankMethod:
+    """What the built-in low-rank methods share."""
 
-    rank: int
+    # The options with which it competes best. The defaults are those of the first release.
+    best_options: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:
-        checks.whole_number("rank", self.rank, least=1)
+        for option in dataclasses.fields(self):
+            if isinstance(value := getattr(self, option.name), np.generic):
+                object.__setattr__(self, option.name, value.item())  # JSON takes no NumPy scalar
 
 
 @dataclass(frozen=True, kw_only=True)
-class RankAdaptive:
+class FixedRank(LowRankMethod):
+    """A method that keeps `rank` directions, or as many as the grid has.
+
+    Args:
+        padding: Where the directions come from that the start lacks: "random", or "slope" for
+            the ranges of F(U), F(F(U)), …
+    """
+
+    best_options: ClassVar[Mapping[str, Any]] = {"padding": "slope"}
+
+    rank: int
+    padding: str = field(default="random", metadata=SINCE_VERSION_2)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("rank", self.rank, least=1)
+        checks.one_of("padding", self.padding, PADDINGS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RankAdaptive(LowRankMethod):
     """A method that chooses its rank to meet τ = `tol` + `rtol` ‖Uⁿ‖ in each step.
 
     `start_rank` pads the start with directions of no weight. `max_rank` overrules τ.
@@ -31,6 +63,7 @@ class RankAdaptive:
     max_rank: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         checks.number("tol", self.tol, least=0)
         checks.number("rtol", self.rtol, least=0)
         if self.tol == self.rtol == 0:

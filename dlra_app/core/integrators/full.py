@@ -9,6 +9,8 @@ from dlra_app.core.integrators.traits import Family
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
 
+MAX_SUBSTEPS = 1024
+
 
 @dataclass(frozen=True, kw_only=True)
 class FullEuler:
@@ -39,7 +41,8 @@ class FullRK3:
     substeps: int = 1
 
     def __post_init__(self) -> None:
-        checks.whole_number("substeps", self.substeps, least=1, most=1024)
+        substeps = checks.whole_number("substeps", self.substeps, least=1, most=MAX_SUBSTEPS)
+        object.__setattr__(self, "substeps", substeps)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         h /= self.substeps

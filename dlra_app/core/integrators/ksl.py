@@ -1,9 +1,13 @@
 """The projector-splitting integrator of Lubich and Oseledets."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
 
+from dlra_app.core import checks
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.base import SINCE_VERSION_2, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels.linalg import orth
@@ -13,14 +17,30 @@ from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 @dataclass(frozen=True, kw_only=True)
 class KSL(FixedRank):
-    """Projector splitting at a fixed rank: K forwards, S backwards, then L forwards."""
+    """Projector splitting at a fixed rank: K forwards, S backwards, then L forwards.
+
+    Args:
+        increment: Use one F for all three, as the authors do for a given increment hF.
+    """
 
     name = "ksl"
     title = "Projector splitting"
     family = Family.PROJECTION
     order = 1
+    best_options: ClassVar[Mapping[str, Any]] = {"increment": True, "padding": "slope"}
+
+    increment: bool = field(default=False, metadata=SINCE_VERSION_2)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.switch("increment", self.increment)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        if self.increment:
+            # With Z = U + hF, the substeps add up to C₁ = orth(ZD) and U₁ = C₁C₁ᵀZ.
+            euler = u + h * ode.rhs(t, u)
+            C1 = orth(euler @ u.right)
+            return _from_l(C1, euler.T @ C1)
         # The three substeps all span the same interval, so each Euler step starts at t.
         D = u.right
         K = combine(u.left, u.core) + h * (ode.rhs(t, u) @ D)
@@ -28,5 +48,10 @@ class KSL(FixedRank):
         S = inner(C1, K)
         S = S - h * ode.rhs(t, orthonormal(C1, S, D)).project(C1, D)
         L = combine(D, S.T) + h * (ode.rhs(t, orthonormal(C1, S, D)).T @ C1)
-        D1 = orth(L)
-        return Step(orthonormal(C1, inner(L, D1), D1), {"memory": 2 * u.rank})
+        return _from_l(C1, L)
+
+
+def _from_l(C1: Array, L: Array) -> Step:
+    """C₁Lᵀ, with an orthonormal right basis."""
+    D1 = orth(L)
+    return Step(orthonormal(C1, inner(L, D1), D1), {"memory": 2 * D1.shape[1]})

@@ -22,13 +22,14 @@ class MidpointBUG(RankAdaptive):
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         tol = self.tolerance_for(u)
-        half = augmented_step(ode, u, t, h / 2)
+        slope = ode.rhs(t, u)
+        half = augmented_step(slope, u, h / 2)
         F = ode.rhs(t + h / 2, half)
         C1, D1 = extend(half.left, F @ half.right), extend(half.right, F.T @ half.left)
 
         # The explicit midpoint rule for S. The bases hold U, so F(t, U) is its first slope.
         S = u.project(C1, D1)
-        middle = orthonormal(C1, S + h / 2 * ode.rhs(t, u).project(C1, D1), D1)
+        middle = orthonormal(C1, S + h / 2 * slope.project(C1, D1), D1)
         uncut = orthonormal(C1, S + h * ode.rhs(t + h / 2, middle).project(C1, D1), D1)
         solution = uncut.truncate(tol)
         context.note("cut", solution, uncut=uncut, tol=tol)

@@ -1,6 +1,7 @@
 """The parallel basis-update and Galerkin integrator of Ceruti, Kusch and Lubich."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.rejection import Attempt, step_with_rejection
 from dlra_app.core.integrators.traits import Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
@@ -35,24 +37,11 @@ class ParallelBUG(RankAdaptive):
         checks.number("rejection", self.rejection, above=0)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self.tolerance_for(u)
-        F = ode.rhs(t, u)
-        while True:
-            uncut, left_out = _parallel_step(u, F, h)
-            solution = uncut.truncate(tol)
-            rejected = left_out is not None and (
-                solution.rank == uncut.rank or left_out > self.rejection * tol
-            )
-            if not rejected or (self.max_rank is not None and u.rank >= self.max_rank):
-                break
-            u = orthonormal(uncut.left, u.project(uncut.left, uncut.right), uncut.right)
-            context.note("rejection", u)
-        context.note("cut", solution, uncut=uncut, tol=tol)
-        return self.finish(solution, context, memory=2 * u.rank, capped=rejected)
+        attempt = partial(_parallel_step, ode.rhs(t, u), h)
+        return step_with_rejection(self, attempt, u, self.rejection, context)
 
 
-def _parallel_step(u: LowRank, F: LowRank, h: float) -> tuple[LowRank, float | None]:
-    """The uncut step, and h‖C̃ᵀFD̃‖: None where a basis fills its space, so nothing is left out."""
+def _parallel_step(F: LowRank, h: float, u: LowRank, tol: float) -> Attempt:
     C, D = u.left, u.right
     K, L = k_and_l_steps(u, u + h * F)
     new_C, new_D = linalg.complement(C, K), linalg.complement(D, L)
@@ -60,4 +49,5 @@ def _parallel_step(u: LowRank, F: LowRank, h: float) -> tuple[LowRank, float | N
     # CᵀK is the Euler step of S.
     core = np.vstack([np.hstack([C.T @ K, L.T @ new_D]), np.hstack([new_C.T @ K, corner])])
     uncut = orthonormal(np.hstack([C, new_C]), core, np.hstack([D, new_D]))
-    return uncut, h * linalg.norm(F.project(new_C, new_D)) if corner.size else None
+    left_out = h * linalg.norm(F.project(new_C, new_D)) if corner.size else None
+    return Attempt(uncut, uncut.truncate(tol), left_out)

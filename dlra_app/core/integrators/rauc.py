@@ -1,22 +1,27 @@
 """The rank-adaptive unconventional integrator of Ceruti, Kusch and Lubich."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, ClassVar
 
+from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.base import SINCE_VERSION_2, RankAdaptive
 from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.rejection import Attempt, step_with_rejection
 from dlra_app.core.integrators.traits import Family
+from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.linalg import extend
 from dlra_app.core.matrices.lowrank import LowRank, cut, orthonormal
 
 
-def augmented_step(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:
+def augmented_step(F: LowRank, u: LowRank, h: float) -> LowRank:
     """A Galerkin step in orth[C, K] and orth[D, L], not yet cut.
 
     These bases hold U exactly, so the step is the projection of U + hF, with the same F.
     """
-    F = ode.rhs(t, u)
     C1, D1 = map(extend, (u.left, u.right), k_and_l_steps(u, u + h * F))
     core = h * F.project(C1, D1)
     core[: u.core.shape[0], : u.core.shape[1]] += u.core
@@ -25,16 +30,31 @@ def augmented_step(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:
 
 @dataclass(frozen=True, kw_only=True)
 class RAUC(RankAdaptive):
-    """A Galerkin step in the old and the new bases together, truncated to τ."""
+    """A Galerkin step in the old and the new bases together, truncated to τ.
+
+    Args:
+        rejection: c, as for `parallel-bug`. The authors added it later; None never rejects.
+    """
 
     name = "rauc"
     title = "Adaptive basis update"
     family = Family.BASIS_UPDATE
     order = 1
+    best_options: ClassVar[Mapping[str, Any]] = {"rejection": 1.0}
+
+    rejection: float | None = field(default=None, metadata=SINCE_VERSION_2)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rejection is not None:
+            checks.number("rejection", self.rejection, above=0)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        tol = self.tolerance_for(u)
-        uncut = augmented_step(ode, u, t, h)
-        solution = cut(uncut, tol)
-        context.note("cut", solution, uncut=uncut, tol=tol)
-        return self.finish(solution, context, memory=2 * u.rank)
+        attempt = partial(_attempt, ode.rhs(t, u), h)
+        return step_with_rejection(self, attempt, u, self.rejection, context)
+
+
+def _attempt(F: LowRank, h: float, u: LowRank, tol: float) -> Attempt:
+    uncut = augmented_step(F, u, h)
+    corner = uncut.core[u.core.shape[0] :, u.core.shape[1] :]
+    return Attempt(uncut, cut(uncut, tol), linalg.norm(corner) if corner.size else None)

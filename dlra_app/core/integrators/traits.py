@@ -1,5 +1,6 @@
 """What an integrator declares about itself. Nothing else looks at its attributes."""
 
+import numbers
 from enum import StrEnum
 from typing import Any, NamedTuple
 
@@ -32,6 +33,7 @@ class Traits(NamedTuple):
         explicit: Whether the problem's stable Δt limits it.
         needs_terms: Whether it needs part of F as terms A U Bᵀ, and not only F's values.
         sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
+        substeps: The equal parts in which it takes each step, each within the stable Δt.
         tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
             the ranks.
     """
@@ -44,6 +46,7 @@ class Traits(NamedTuple):
     explicit: bool
     needs_terms: bool
     sees_all_of_f: bool
+    substeps: int
     tol: float | None
     rank: int | None
     start_rank: int | None
@@ -67,7 +70,8 @@ def traits_of(integrator: object) -> Traits:
         explicit=bool(declared("explicit", True)),
         needs_terms=bool(declared("needs_terms", False)),
         sees_all_of_f=bool(declared("sees_all_of_f", False)),
-        tol=declared("tol"),
+        substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,
+        tol=float(tol) if isinstance(tol := declared("tol"), numbers.Real) else None,
         rank=rank,
         start_rank=declared("start_rank"),
         max_rank=declared("max_rank"),

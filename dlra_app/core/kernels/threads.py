@@ -1,34 +1,68 @@
-"""Hold BLAS to one thread while runs last: threads only slow their small products down."""
+"""Hold BLAS to one thread while runs last: threads only slow their small products down.
+
+OpenBLAS has one limit for the whole process, and threadpoolctl lets only the thread that set it
+lift it, for as long as that thread lives. Runs end in any order, so a short-lived thread sets
+that limit and another lifts it. MKL and OpenMP have a limit for each thread, which each run sets
+for itself. Apple's Accelerate has none, and is left alone.
+"""
 
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
+from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
+_Limits = list[tuple[Any, int]]  # libraries, each with a number of threads
+
 _lock = threading.Lock()
-_limit = ExitStack()
 _holders = 0
-
-
-@cache
-def _controller() -> ThreadpoolController:
-    return ThreadpoolController()
+_process_limits: _Limits = []  # what to restore when the last holder leaves
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The limit is process-wide, so the first run sets it and the last one lifts it."""
+    """Limit BLAS for the length of the block. Any threads may be in such blocks at once."""
     global _holders
     with _lock:
-        if _holders == 0:
-            _limit.enter_context(_controller().limit(limits=1, user_api="blas"))
+        if _holders == 0 and any(library.num_threads > 1 for library in _libraries()):
+            _in_new_thread(lambda: _process_limits.extend(_limit_to_one()))
         _holders += 1
+        own_limits = _limit_to_one()
     try:
         yield
     finally:
         with _lock:
+            _restore(own_limits)
             _holders -= 1
-            if _holders == 0:
-                _limit.close()
+            if _holders == 0 and _process_limits:
+                _in_new_thread(lambda: _restore(_process_limits))
+
+
+@cache
+def _libraries() -> list[Any]:
+    libraries = ThreadpoolController().select(user_api="blas").lib_controllers
+    return [library for library in libraries if library.num_threads is not None]
+
+
+def _limit_to_one() -> _Limits:
+    """Limit each library, and return the earlier limits of those that did change."""
+    earlier = [(library, library.num_threads) for library in _libraries()]
+    for library, count in earlier:
+        if count > 1:
+            library.set_num_threads(1)
+    return [(library, count) for library, count in earlier if library.num_threads != count]
+
+
+def _restore(limits: _Limits) -> None:
+    while limits:
+        library, count = limits.pop()
+        library.set_num_threads(count)
+
+
+def _in_new_thread(action: Callable[[], object]) -> None:
+    thread = threading.Thread(target=action, name="dlra-blas-limit")
+    with suppress(RuntimeError):  # Python is shutting down, and starts no more threads
+        thread.start()
+        thread.join()

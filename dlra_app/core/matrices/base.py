@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import truncation
 from dlra_app.core.kernels.products import combine, inner
@@ -62,6 +64,8 @@ class Factored(Solution):
 
     def as_array(self) -> Array:
         """The m×n array. It may be the matrix's own, so do not write to it."""
+        if self._is_too_wide:
+            return self._by_products()
         C, S, D = self.factors
         return C @ S @ D.T
 
@@ -75,13 +79,27 @@ class Factored(Solution):
         C, S, D = self.factors
         return combine(D, S.T.dot(inner(C, thin)))
 
+    def sparse_times(self, operator: Any) -> Array:
+        """A @ U for a sparse A, which stays sparse."""
+        C, S, D = self.factors
+        return (operator @ C) @ S @ D.T
+
+    def times_sparse(self, operator: Any) -> Array:
+        """U @ B for a sparse B, which stays sparse."""
+        C, S, D = self.factors
+        return C @ S @ (D.T @ operator)
+
     def small_equivalent(self) -> Array:
         """A small array with the same singular values."""
+        if self._is_too_wide:
+            return self.as_array()
         C, S, D = self.factors
         return S if self.is_orthonormal else truncation.small_equivalent(C, S, D)
 
     def triplets(self, tol: float | None, most: int | None) -> Triplets:
         """The SVD, cut to a tail below `tol` and to `most` directions, where given."""
+        if self._is_too_wide:
+            return truncation.of_array(self.as_array(), tol, most)
         route = truncation.of_core if self.is_orthonormal else truncation.of_factors
         return route(*self.factors, tol, most)
 
@@ -90,3 +108,12 @@ class Factored(Solution):
         C, S, D = self.factors
         X, core, Y = truncation.dominant_block(S, tol, spare)
         return combine(C, X), core, combine(D, Y)
+
+    @property
+    def _is_too_wide(self) -> bool:
+        """Whether a sum of very many terms would have a core far larger than the grid itself."""
+        return self.rank > 2 * sum(self.shape)
+
+    def _by_products(self) -> Array:
+        m, n = self.shape
+        return self.times(np.eye(n)) if n <= m else self.transposed_times(np.eye(m)).T

@@ -1,5 +1,7 @@
 """A dense array as a `LowRank`, so that full-rank methods share the driver and the equation."""
 
+from typing import Any
+
 import numpy as np
 
 from dlra_app.core.checks import Array
@@ -21,6 +23,7 @@ class FullRank(LowRank):
     @property
     def factors(self) -> Factors:  # type: ignore[override]
         identity = np.eye(self.rank)
+        identity.setflags(write=False)  # a write to it would be lost without a word
         if self.shape[0] >= self.shape[1]:
             return self.array, identity, identity
         return identity, identity, self.array.T
@@ -52,6 +55,12 @@ class FullRank(LowRank):
 
     def transposed_times(self, thin: Array) -> Array:
         return self.array.T @ thin
+
+    def sparse_times(self, operator: Any) -> Array:
+        return operator @ self.array
+
+    def times_sparse(self, operator: Any) -> Array:
+        return self.array @ operator
 
     def scaled(self, scale: float) -> LowRank:
         return FullRank(scale * self.array)

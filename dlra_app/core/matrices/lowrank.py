@@ -113,10 +113,14 @@ class LowRank(Factored):
     def __matmul__(self, thin: Array) -> Array:
         if isinstance(thin, LowRank):
             return NotImplemented
-        return self.times(thin if isinstance(thin, np.ndarray) else _as_array(thin))
+        if isinstance(thin, np.ndarray):
+            return self.times(thin)
+        return self.times_sparse(thin) if sparse.issparse(thin) else self.times(np.asarray(thin))
 
     def __rmatmul__(self, wide: Array) -> Array:
-        return self.transposed_times(_as_array(wide).T).T
+        if sparse.issparse(wide):
+            return self.sparse_times(wide)
+        return self.transposed_times(np.asarray(wide).T).T
 
     def __add__(self, other: LowRank) -> LowRank:
         return self._plus(1.0, other)
@@ -261,10 +265,6 @@ def check_addable(matrix: LowRank, other: Any) -> None:
         )
     if other.shape != matrix.shape:
         raise ValueError(f"cannot add matrices of shapes {matrix.shape} and {other.shape}")
-
-
-def _as_array(matrix: Any) -> Array:
-    return matrix.toarray() if sparse.issparse(matrix) else np.asarray(matrix)
 
 
 def _from_triplets(left: Array, sigma: Array, right: Array) -> LowRank:

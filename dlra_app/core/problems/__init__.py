@@ -1,17 +1,18 @@
 """The built-in problems, by name. A new one is a function and a line in `PROBLEMS`."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.problems.heat import heat
-from dlra_app.core.problems.landau import landau
-from dlra_app.core.problems.plane_source import plane_source
+from dlra_app.core.problems.landau import landau, landau_shape
+from dlra_app.core.problems.plane_source import plane_source, plane_source_shape
 from dlra_app.core.problems.relaxation import relaxation
 from dlra_app.core.problems.rotating_box import rotating_box
 from dlra_app.core.problems.sources import sources
+from dlra_app.core.problems.square import square_shape
 
 PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "rotating-box": rotating_box,
@@ -21,6 +22,7 @@ PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "landau": landau,
     "heat": heat,
 }
+_NOT_SQUARE = {"plane-source": plane_source_shape, "landau": landau_shape}
 
 
 def problem_names() -> list[str]:
@@ -39,6 +41,11 @@ def problem(name: str, /, **options: Any) -> MatrixODE:
         if option not in known:
             raise TypeError(checks.unknown(f"{name} option", option, known))
     return PROBLEMS[name](**options)
+
+
+def grid_shape(name: str, options: Mapping[str, Any]) -> tuple[int, int]:
+    """The shape that `problem` would give, without the time and the memory of setting it up."""
+    return _NOT_SQUARE.get(name, square_shape)({**default_options(name), **options})
 
 
 def default_options(name: str) -> dict[str, Any]:

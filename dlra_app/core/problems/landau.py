@@ -1,7 +1,9 @@
 """Landau damping in the Vlasov–Poisson equation. Its F is nonlinear."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored
-from dlra_app.core.problems.square import Cells, separable, square, total_mass
+from dlra_app.core.problems.square import Cells, separable, square_shape, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_RADIUS, central_difference
 
@@ -26,9 +28,7 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
     `cells` counts the points in x, with twice as many in v, or is a pair.
     """
     amplitude = checks.number("amplitude", amplitude, least=0, most=1)
-    rows, columns = (space.cells for space in square(cells, 0))
-    if not isinstance(cells, tuple | list):
-        columns *= 2
+    rows, columns = landau_shape({"cells": cells})
     checks.whole_number("cells", min(rows, columns), least=5)  # the stencil's width
     x = DGSpace(rows, interval=(0, _LENGTH), label="x", periodic=True)
     v = DGSpace(columns, interval=(-_FASTEST, _FASTEST), label="v", periodic=True)
@@ -51,6 +51,12 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
             partial(stable_dt_for, fastest_wave, duration=_LENGTH / _FASTEST)
         ),
     )
+
+
+def landau_shape(options: Mapping[str, Any]) -> tuple[int, int]:
+    """The points in x and in v."""
+    rows, columns = square_shape(options)
+    return rows, columns if isinstance(options["cells"], tuple | list) else 2 * columns
 
 
 class _VlasovPoisson:

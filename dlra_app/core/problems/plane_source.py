@@ -1,7 +1,9 @@
 """Radiation from a plane in a scattering medium: Ganapol's benchmark."""
 
 import math
+from collections.abc import Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -48,6 +50,11 @@ def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> Ma
         },
         stable_dt=transport_limit(x, speed=1, damping=1),
     )
+
+
+def plane_source_shape(options: Mapping[str, Any]) -> tuple[int, int]:
+    """The coefficients in x, and the moments."""
+    return DGSpace(options["cells"], options["degree"]).size, options["moments"]
 
 
 def _gaussian(x: Array) -> Array:

@@ -1,7 +1,8 @@
 """What the paper's three problems share: the square [−1, 1]², and upwind transport on it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -55,3 +56,9 @@ def _transport_limit(space: DGSpace, speed: float, damping: float, order: int) -
     transport = speed * upwind_spectrum(space)
     crossing_time = (space.interval[1] - space.interval[0]) / speed
     return stable_dt_for(np.concatenate([transport, transport - damping]), order, crossing_time)
+
+
+def square_shape(options: Mapping[str, Any]) -> tuple[int, int]:
+    """The shape of a problem on `square`, from its options."""
+    x, y = square(options["cells"], options.get("degree", 0))
+    return x.size, y.size

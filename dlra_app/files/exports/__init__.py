@@ -6,6 +6,7 @@ from importlib import import_module
 from typing import BinaryIO
 
 from dlra_app.experiment import Recording
+from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath, suffix_of
 
@@ -24,6 +25,7 @@ def export(recording: Recording, path: FilePath) -> None:
     That is the series (.csv), the final factors (.mat), plots (.svg, .pdf, .png), or the race
     as an animation (.gif, .webp).
     """
+    check_recording(recording)
     write = exporter(suffix_of(path))
     with atomic_write(path) as file:
         write(recording, file)

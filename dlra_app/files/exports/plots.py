@@ -42,5 +42,5 @@ def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
 
 
 def _label(lane: LaneFrame) -> str:
-    tol = f", τ = {scientific(lane.lane.tol, 2)}" if lane.lane.tol else ""
+    tol = f", τ = {scientific(lane.tol, 2)}" if lane.tol else ""
     return lane.lane.name + tol + (" (diverged)" if lane.status == Status.DIVERGED else "")

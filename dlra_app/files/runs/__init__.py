@@ -1,4 +1,3 @@
 """Saved runs: one .npz file with JSON metadata, as docs/formats.md describes it."""
 
 FORMAT = "dlra-run"
-VERSION = 1

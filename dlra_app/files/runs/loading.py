@@ -12,7 +12,7 @@ from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.matrices.conversions import freeze, from_arrays
 from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
-from dlra_app.experiment.codec import check_version, lane_from_data
+from dlra_app.experiment.codec import check_version, lane_from_data, max_growth_in
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.description import BuiltIn
 from dlra_app.experiment.limits import Limits, check_limits
@@ -22,7 +22,8 @@ from dlra_app.files.problems import CSR_PARTS, FromFiles
 from dlra_app.files.readers import checked_matrix
 from dlra_app.files.readers.numpy_files import Archive, sparse_from_parts
 from dlra_app.files.recipe import recipe_from_data
-from dlra_app.files.runs import FORMAT, VERSION
+from dlra_app.files.runs import FORMAT
+from dlra_app.files.runs.first_release import first_release_reference
 from dlra_app.files.runs.stand_ins import StoredIntegrator, StoredProblem
 
 
@@ -58,7 +59,7 @@ class _Loader:
             self._metadata = json.loads(text.item())
         if not isinstance(self._metadata, dict) or self._metadata.get("format") != FORMAT:
             raise ValueError("it is not a saved run: its metadata is another program's")
-        check_version(self._metadata["version"], VERSION)
+        check_version(self._metadata["version"])
         rows, columns = map(self._axis, self._metadata["problem"]["axes"])
         self._axes, self._shape = (rows, columns), (rows.size, columns.size)
         self._observables = [str(name) for name in self._metadata["problem"]["observables"]]
@@ -72,8 +73,14 @@ class _Loader:
         _expect("frame_steps", steps == sorted(set(steps)) and steps[0] >= 0)
         _expect("frame_steps", steps[-1] <= experiment.steps)
         _expect("frame_samples", min(samples) >= 1 and max(samples) == len(self._sample_times))
+        sentence = self._metadata.get("measured_against")
+        doubts: list[str] = []
+        if sentence is None:
+            sentence, doubts = first_release_reference(experiment, self._metadata["reference"])
         lanes = [
-            self._history(f"lane{index}", lane, self._metadata["lanes"][index])
+            self._history(
+                f"lane{index}", lane, {"warnings": doubts, **self._metadata["lanes"][index]}
+            )
             for index, lane in enumerate(experiment.lanes)
         ]
         reference = None
@@ -88,6 +95,7 @@ class _Loader:
                 lanes=tuple([next(history) for history in lanes]),
                 reference=next(reference) if reference else None,
                 sample_times=self._sample_times[:count],
+                measured_against=str(sentence),
             )
             for step, count in zip(steps, samples, strict=True)
         )
@@ -106,6 +114,7 @@ class _Loader:
             seed=settings["seed"],
             reference=settings["reference"],
             substeps=settings.get("substeps"),
+            max_growth=max_growth_in(settings),
         )
         check_limits(experiment, self._limits)
         _expect("axes", experiment.ode.shape == self._shape)
@@ -150,6 +159,7 @@ class _Loader:
                 status=Status(status[number]),
                 message=str(row["message"]) if status[number] == Status.DIVERGED else "",
                 capped=capped[number],
+                warnings=tuple(map(str, row.get("warnings", ()))),
                 ranks=ranks[: step + 1],
                 memory=memory[: step + 1],
                 decisions=decisions[: step + 1],

@@ -15,15 +15,17 @@ from dlra_app.experiment import Experiment, LaneFrame, Recording
 from dlra_app.experiment.codec import experiment_to_data, lane_to_data
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
+from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath
-from dlra_app.files.runs import FORMAT, VERSION
+from dlra_app.files.runs import FORMAT
 
 Arrays = Iterator[tuple[str, Any]]
 
 
 def save_run(recording: Recording, path: FilePath) -> None:
     """Save the settings, series and frames. If this fails, an earlier file stays whole."""
+    check_recording(recording)
     with atomic_write(path) as file:
         write_run(recording, file)
 
@@ -53,7 +55,7 @@ def _metadata(recording: Recording) -> dict[str, Any]:
     settings["lanes"] = [lane_to_data(lane, defaults=True) for lane in experiment.lanes]
     return {
         "format": FORMAT,
-        "version": VERSION,
+        "version": settings["version"],
         "packages": {
             "dlra-app": __version__,
             "numpy": np.__version__,
@@ -66,6 +68,7 @@ def _metadata(recording: Recording) -> dict[str, Any]:
             {**row, "order": lane.order, "built_in": is_built_in(lane.integrator)}
             for row, lane in zip(last.summary(), experiment.lanes, strict=True)
         ],
+        "measured_against": last.measured_against,
         "reference": last.reference
         and {
             "name": last.reference.lane.name,

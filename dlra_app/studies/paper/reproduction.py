@@ -98,7 +98,7 @@ def _section(study: Study, size: Size, rows: dict[Any, SweepRow], out: Path) -> 
 
 def _run_record(number: int, row: SweepRow) -> Record:
     settings = {"t_end": row.experiment.t_end, **row.experiment.options, **row.lane.options}
-    return {"run": number, **row.summary(), **settings}
+    return {"run": number, **row.summary(), "warnings": " ".join(row.warnings), **settings}
 
 
 def _series(number: int, row: SweepRow) -> list[Record]:

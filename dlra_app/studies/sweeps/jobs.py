@@ -13,6 +13,7 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.measurer import error_of, worst_of
+from dlra_app.core.driver.truth import diverged_reference
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import contiguous
 from dlra_app.core.status import Status
@@ -42,6 +43,7 @@ class SweepRow:
         capped: Whether `max_rank` overruled the tolerance.
         seconds: The CPU time of the integrator's steps.
         reused: Whether the run was read from the cache.
+        warnings: Sentences on why its figures may mislead.
         ranks, memory: One entry for each of `times`: the start and every step.
         errors, observables, singular_values: One entry for each of `sample_times`. The
             singular values are a row each, filled up with zeros.
@@ -54,6 +56,7 @@ class SweepRow:
     capped: bool = False
     seconds: float = 0.0
     reused: bool = False
+    warnings: tuple[str, ...] = ()
     ranks: np.ndarray = field(default_factory=_empty)
     memory: np.ndarray = field(default_factory=_empty)
     sample_times: Array = field(default_factory=_empty)
@@ -100,6 +103,7 @@ class SweepRow:
             "status": self.status,
             "capped": self.capped,
             "message": self.message,
+            "warnings": list(self.warnings),
         }
 
     def __repr__(self) -> str:
@@ -138,6 +142,7 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
         message=lane.message,
         capped=lane.capped,
         seconds=lane.seconds,
+        warnings=lane.warnings,
         ranks=lane.ranks,
         memory=lane.memory,
         sample_times=last.sample_times,
@@ -163,11 +168,12 @@ def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow:
         for sample, (u, truth) in enumerate(zip(row.snapshots, truths, strict=False)):
             errors[sample] = error_of(u, truth)
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
-    note = f"The reference {reference.message}" if reference.status == Status.DIVERGED else ""
+    lost = reference.status == Status.DIVERGED
     return dataclasses.replace(
         row,
         experiment=job.experiment,
-        message=row.message or note,
+        message=row.message or (f"The reference {reference.message}" if lost else ""),
+        warnings=(*row.warnings, diverged_reference(reference.message)) if lost else row.warnings,
         errors=errors,
         snapshot_times=row.snapshot_times[kept],
         snapshots=tuple(row.snapshots[sample] for sample in kept),

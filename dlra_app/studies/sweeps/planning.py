@@ -12,7 +12,7 @@ from dlra_app.experiment import Experiment
 from dlra_app.experiment.definition import seed_of
 from dlra_app.experiment.lane import scale_tolerance
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.reference import reference_of
+from dlra_app.experiment.reference import accurate_substeps, reference_of
 from dlra_app.studies.sweeps.dispatch import run_jobs
 from dlra_app.studies.sweeps.executors import open_executor
 from dlra_app.studies.sweeps.jobs import Job, SweepRow
@@ -83,7 +83,8 @@ def jobs_of(
         raise TypeError(f"experiments must be Experiment objects, not {type(experiment).__name__}")
     check_limits(experiment, SCRIPT_LIMITS)
     times = tuple(checks.number("save_at", t, least=0, most=experiment.t_end) for t in save_at)
-    substeps = getattr(reference_of(experiment).integrator, "substeps", None)
+    reference = reference_of(experiment)
+    substeps = accurate_substeps(experiment) if reference.name == "full-rk3" else None
     jobs = []
     for lane in experiment.lanes:
         for factor in factors:

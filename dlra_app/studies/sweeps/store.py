@@ -73,6 +73,7 @@ class Store:
 def _arrays_of(row: SweepRow) -> dict[str, Any]:
     arrays = {name: getattr(row, name) for name in (*_SCALARS, *_ARRAYS)}
     arrays |= {f"observable {name}": values for name, values in row.observables.items()}
+    arrays["warnings"] = np.array(row.warnings, dtype=str)
     for index, u in enumerate(row.snapshots):
         arrays |= {f"snapshot {index} {name}": array for name, array in u.to_arrays().items()}
     return arrays
@@ -82,6 +83,7 @@ def _row_from(job: Job, saved: Any) -> SweepRow:
     return SweepRow(
         experiment=job.experiment,
         reused=True,
+        warnings=tuple(saved["warnings"].tolist()),
         **{name: saved[name].item() for name in _SCALARS},
         **{name: saved[name] for name in _ARRAYS},
         observables=_under("observable ", saved),

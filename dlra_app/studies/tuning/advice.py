@@ -47,7 +47,7 @@ class Adviser:
         if last.status == Status.DIVERGED:
             return (
                 Status.DIVERGED,
-                f"It diverges at {at}. The method is explicit: use a smaller Δt.",
+                f"With {at} it {last.message}",
             )
         if goal.is_budget and last.tol == search.loosest:
             return "over-budget", f"Even at {at}, the size of the solution, {self._need(last)}"

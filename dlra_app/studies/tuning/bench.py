@@ -8,12 +8,20 @@ from dlra_app.core import DivergenceError, State
 from dlra_app.core import integrator as named_integrator
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
-from dlra_app.core.equation.forcing import source_norm
+from dlra_app.core.driver.step_size import stable_substeps
+from dlra_app.core.driver.truth import too_dear
+from dlra_app.core.equation.forcing import source_history
+from dlra_app.core.integrators import placeholder
+from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.reference import Reference, reference_of, substeps_to_judge
+from dlra_app.experiment.reference import (
+    Reference,
+    accurate_substeps,
+    reference_of,
+)
 from dlra_app.studies.tuning.results import Goal, Trial
 from dlra_app.studies.tuning.shelf import Shelf
 
@@ -99,9 +107,12 @@ class Bench:
             seconds=reading.seconds,
             status=status,
             capped=reading.capped,
+            warnings=reading.warnings,
+            message=reading.message,
         )
 
     def _states(self, activity: str, measurer: Measurer) -> Iterator[State]:
+        self._cancellation.check()
         for state in measurer.states(self._cancellation):
             yield state
             if state.step in self._checkpoints:
@@ -116,7 +127,8 @@ def own_tolerance(lane: Lane, size: float) -> float:
 
 def _estimate_tolerance(experiment: Experiment, goal: Goal) -> float:
     ode = experiment.ode
-    size = ode.initial.norm() + experiment.t_end * source_norm(ode, 0.0) or 1.0
+    _, sources = source_history(ode, experiment.t_end, experiment.steps)
+    size = ode.initial.norm() + experiment.t_end * sources.mean() or 1.0
     if goal.is_budget:
         present = filter(None, (own_tolerance(lane, size) for lane in experiment.lanes))
         tol = min(present, default=math.inf) / 1000
@@ -127,7 +139,10 @@ def _estimate_tolerance(experiment: Experiment, goal: Goal) -> float:
 
 def _estimate(experiment: Experiment, tol: float) -> Reference:
     """A higher order as well as a tighter τ, or the lanes' time-stepping error would not show."""
-    parts = experiment.substeps or max(map(substeps_to_judge, experiment.lanes))
+    ode, clock, accurate = experiment.ode, clock_of(experiment), accurate_substeps(experiment)
+    parts = stable_substeps(ode, placeholder("rapc-rk3"), clock, least=accurate)
+    if parts > MAX_SUBSTEPS:
+        raise ValueError(f"{too_dear(ode, clock, parts)} Try a smaller Δt.")
     step = "the same Δt" if parts == 1 else f"Δt/{parts}"
     return Reference(
         named_integrator("rapc-rk3", tol=tol / parts),

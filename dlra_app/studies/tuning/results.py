@@ -25,6 +25,7 @@ class Trial:
         status: "finished", "diverged", or "stopped" far over budget. Unless the run finished,
             its errors are NaN, and its rank and memory are those reached by then.
         capped: Whether `max_rank` overruled the tolerance.
+        message, warnings: Why it diverged, and why its figures may mislead.
     """
 
     name: str
@@ -40,6 +41,8 @@ class Trial:
     seconds: float = 0.0
     status: str = Status.FINISHED
     capped: bool = False
+    message: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -148,6 +151,7 @@ class Tuning:
                 "status": lane.status,
                 "capped": lane.result.capped if lane.result else lane.status == "capped",
                 "message": lane.message,
+                "warnings": list(lane.result.warnings if lane.result else ()),
                 "spread": lane.spread and list(lane.spread),
                 "trials": [
                     {key: _plain(value) for key, value in dataclasses.asdict(trial).items()}
@@ -190,7 +194,8 @@ def tuning_notes(tuning: Tuning) -> list[str]:
     """What a reader must know to trust the table, and what to change."""
     names: dict[str, list[str]] = {}
     for lane in tuning.lanes:
-        names.setdefault(lane.message, []).append(lane.name)
+        for sentence in (lane.message, *(lane.result.warnings if lane.result else ())):
+            names.setdefault(sentence, []).append(lane.name)
     return [
         tuning.reference,
         "Rank and memory are the run's largest. Memory is the paper's model, in vectors.",
@@ -204,4 +209,6 @@ def tuning_notes(tuning: Tuning) -> list[str]:
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return list(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -151,8 +151,8 @@ class _LaneTuner:
             reason = "Its τ cannot be set, since `tol` is not a field of a dataclass"
         verdict = "meets the goal" if run.met else "misses the goal"
         verdict += f", with {goal.words(goal.of(run))}"
-        verdict = "diverges: use a smaller Δt" if run.status == Status.DIVERGED else verdict
-        return _answer(self._lane, "fixed", f"{reason}. As it is, it {verdict}.", result=run)
+        verdict = run.message or f"{verdict}."
+        return _answer(self._lane, "fixed", f"{reason}. As it is, it {verdict}", result=run)
 
     def _tuned(self) -> TunedLane:
         tol: float | None = self._first_tolerance()

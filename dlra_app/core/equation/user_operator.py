@@ -1,0 +1,50 @@
+"""A user's `LinearOperator`, made safe to apply to many columns at once.
+
+SciPy passes each column to `matvec` with the shape (n, 1), and joins the results without copying
+them. So a `matvec` that expects a 1-D vector, or that reuses its output buffer, goes wrong there.
+"""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator
+
+from dlra_app.core import checks
+from dlra_app.core.checks import Array
+from dlra_app.core.kernels import linalg
+
+
+class _Guarded(LinearOperator):
+    """Copies what goes in and what comes out, so that the operator may write to both."""
+
+    def __init__(self, operator: LinearOperator, *, by_columns: bool) -> None:
+        super().__init__(np.float64, operator.shape)
+        self._operator, self._by_columns = operator, by_columns
+
+    def _matmat(self, columns: Array) -> Array:
+        if self._by_columns:
+            return np.column_stack([np.array(self._operator.matvec(c.copy())) for c in columns.T])
+        return np.array(self._operator.matmat(columns.copy(order="K")))
+
+    def _rmatvec(self, vector: Array) -> Array:
+        return np.array(self._operator.rmatvec(vector.copy()))
+
+
+def guarded(name: str, operator: LinearOperator) -> LinearOperator:
+    """The operator, applied to whole blocks only if a trial shows that to be right."""
+    if isinstance(operator, _Guarded):
+        return operator
+    trial = np.random.default_rng(0).standard_normal((operator.shape[0], 3))
+    routes = [_Guarded(operator, by_columns=by_columns) for by_columns in (True, False)]
+    results: list[tuple[_Guarded, Array]] = []
+    for route in routes:
+        try:
+            result = route.matmat(trial)
+        except Exception as error:  # the wrong shape shows as almost any kind of error
+            cause = error
+        else:
+            if result.shape == trial.shape:
+                results.append((route, checks.real_array(name, result)))
+            cause = ValueError(f"it turns the shape {trial.shape} into {result.shape}")
+    if not results:
+        raise ValueError(f"{name} cannot be applied to a vector of length {len(trial)}: {cause}")
+    (first, expected), (last, found) = results[0], results[-1]
+    return last if linalg.norm(found - expected) <= 1e-5 * linalg.norm(expected) else first

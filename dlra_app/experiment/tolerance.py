@@ -1,0 +1,56 @@
+"""A sensible τ for a problem that has no preset."""
+
+import numpy as np
+
+from dlra_app.core import LowRank, MatrixODE, checks
+from dlra_app.core.equation.forcing import source_history, source_norm
+from dlra_app.core.matrices.lowrank import zero
+from dlra_app.experiment.definition import Experiment
+
+_LOW_RANK = 16
+_DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
+
+
+def proposed_tolerance(experiment: Experiment, order: int) -> float:
+    """About the step's local error, ‖U‖ (Δt × rate)^(order + 1), to two digits.
+
+    Rough data makes that rate too high for the slow change that follows, which would then be cut
+    off. So τ is also kept to a small share of ‖U‖, even when added up over all the steps.
+    """
+    size, rate = _size_and_rate(experiment)
+    local_error = min(experiment.dt * rate, 1.0) ** (order + 1)
+    tol = size * max(min(local_error, 4.0**-order / max(experiment.steps, 1000)), 1e-13)
+    return float(f"{tol:.2g}")
+
+
+def _size_and_rate(experiment: Experiment) -> tuple[float, float]:
+    """How large the solution gets, and the largest ‖F‖ as a share of that."""
+    ode, t_end = experiment.ode, experiment.t_end
+    times = [0.0, 0.38 * t_end, 0.71 * t_end]  # uneven, so that a periodic source shows
+    effects = [_effect_of_source(ode, t, t_end) for t in times]
+    all_times, norms = source_history(ode, t_end, experiment.steps)
+    if norms.max() > 10 * max(source_norm(ode, t) for t in times):  # a pulse between those times
+        times.append(all_times[norms.argmax()])
+        pulse_length = t_end * norms.mean() / norms.max()
+        effects.append(_effect_of_source(ode, times[-1], pulse_length))
+    start = _without_rounding(ode.initial)
+    size = ode.initial.norm() + max(effects) or 1.0
+    return size, max(1 / t_end, *(ode.rhs(t, start).norm() / size for t in times))
+
+
+def _effect_of_source(ode: MatrixODE, t: float, duration: float) -> float:
+    """‖G‖ times how long it can pile up: for `duration`, or until the operator carries it off."""
+    try:
+        with np.errstate(all="ignore"):
+            source = _without_rounding(ode.rhs(t, zero(ode.shape)).truncate())
+            nudge = 1e-6 * duration
+            change = ode.rhs(t, nudge * source) - ode.rhs(t, zero(ode.shape))
+            response = change.norm() / nudge
+    except (checks.NotFiniteError, ZeroDivisionError):  # a nonlinear F may be undefined at 0
+        return 0.0
+    size = source.norm()
+    return size * min(duration, size / response) if response > 0 else size * duration
+
+
+def _without_rounding(u: LowRank) -> LowRank:
+    return u if u.rank <= _LOW_RANK else u.truncate(_DATA_ROUNDING * u.norm())
