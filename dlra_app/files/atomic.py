@@ -3,7 +3,6 @@
 import os
 import secrets
 import shutil
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,8 +13,7 @@ from typing import BinaryIO
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yield a binary file that takes the place of ``path`` only once the block has ended well."""
     target = Path(os.path.realpath(path))  # Write through a link, not over it.
-    # Beside the target, because a rename is atomic only within one file system.
-    draft = target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
+    draft = _draft_of(target)
     try:
         with draft.open("xb") as file:
             yield file
@@ -41,6 +39,14 @@ def check_writable(path: str | os.PathLike[str]) -> None:
             raise ValueError(f"cannot write {path}: it is a folder")
         if not target.parent.is_dir():
             raise ValueError(f"cannot write {path}: there is no folder {Path(path).parent}")
-        tempfile.TemporaryFile(dir=target.parent).close()
+        # Not tempfile: on Windows it takes a refusal for a clash of names, and retries for hours.
+        draft = _draft_of(target)
+        draft.open("xb").close()
+        draft.unlink()
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}") from None
+
+
+def _draft_of(target: Path) -> Path:
+    """A new name beside the target, because a rename is atomic only within one file system."""
+    return target.with_name(f".{target.name[:40]}.{secrets.token_hex(4)}.part")
