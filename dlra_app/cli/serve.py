@@ -1,6 +1,7 @@
 """`dlra serve`: the dashboard, from an installed package."""
 
 import argparse
+import re
 import socket
 import sys
 from pathlib import Path
@@ -14,6 +15,10 @@ _EXAMPLES = """\
   dlra serve --address 0.0.0.0 --allow-origin lab.example.org:5006
 """
 _DEFAULT_PORT = 5006
+_ORIGIN = re.compile(
+    r"(?:(?P<scheme>https?)://)?(?P<host>[\w.*-]+)(?::(?P<port>[0-9]{1,5}))?(?:/(?!/).*)?"
+)
+_IMPLIED_PORTS = {"http": "80", "https": "443"}
 
 
 def add_parser(commands: Any) -> None:
@@ -27,15 +32,16 @@ def add_parser(commands: Any) -> None:
         action="append",
         default=[],
         metavar="HOST[:PORT]",
-        help="another name by which browsers reach the page; can be repeated",
+        help="another name or URL by which browsers reach the page; can be repeated",
     )
     parser.add_argument("--no-browser", action="store_true", help="do not open a browser")
     parser.set_defaults(execute=execute)
 
 
 def execute(options: argparse.Namespace) -> int:
+    allowed = [_origin(address) for address in options.allow_origin]
     port = _free_port(options.address, options.port)
-    origins = [f"localhost:{port}", f"127.0.0.1:{port}", *options.allow_origin]
+    origins = [f"localhost:{port}", f"127.0.0.1:{port}", *allowed]
     arguments = [
         *("panel", "serve", str(Path(__file__).resolve().parents[1])),
         *("--address", options.address, "--port", str(port)),
@@ -48,6 +54,19 @@ def execute(options: argparse.Namespace) -> int:
     sys.argv = arguments  # Panel's command reads them from here too
     panel_main(arguments)
     return 0
+
+
+def _origin(address: str) -> str:
+    """HOST[:PORT] as a browser sends it: in lower case, and without a port that is implied."""
+    match = _ORIGIN.fullmatch(address.strip().lower())
+    if not match or int(match["port"] or 0) > 65535:
+        raise ValueError(
+            "--allow-origin takes a host's name or IPv4 address, as in lab.example.org:5006 or "
+            f"https://hub.example.org, not {address!r}"
+        )
+    if match["port"] in (None, _IMPLIED_PORTS.get(match["scheme"])):
+        return match["host"]
+    return f"{match['host']}:{match['port']}"
 
 
 def _free_port(address: str, wanted: int | None) -> int:
