@@ -3,10 +3,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 from scipy import io, sparse
 
 from dlra_app.files import read_matrix
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
 M = np.array([[1.0, 0, 3], [0, 5, 6]])
 # As it looks: bright at the top left, and dim at the bottom right.
@@ -36,7 +38,7 @@ def test_matlab_cells_and_structs():
         read_matrix("m.mat:model.C")
 
 
-@pytest.mark.parametrize("start", [b"MATLAB 7.3 MAT-file", b"# Created by Octave 9"])
+@pytest.mark.parametrize("start", [b"MATLAB 5.0 MAT", b"Octave-1-L\0", b"\x89HDF\r\n\x1a\n"])
 def test_other_matlab_formats_say_how_to_save(start):
     Path("m.mat").write_bytes(start.ljust(600))
     with pytest.raises(ValueError, match="'-v7'"):
@@ -135,3 +137,64 @@ def test_a_phone_s_rotation_tag_is_applied():
     exif[0x0112] = 6  # to be shown turned clockwise
     Image.fromarray(np.rot90(PIXELS)).save("p.png", exif=exif)
     np.testing.assert_allclose(read_matrix("p.png"), FIELD)
+
+
+def tagged(orientation_type, orientation):
+    """EXIF with an orientation, and a resolution that is text where a fraction belongs."""
+    tags = struct.pack("<HHI4s", 0x0112, orientation_type, 1, orientation)
+    tags += struct.pack("<HHI4s", 0x011A, 2, 3, b"72")
+    return b"Exif\0\0II*\0" + struct.pack("<IH", 8, 2) + tags + bytes(4)
+
+
+@pytest.mark.parametrize("orientation", range(1, 9))
+def test_a_mistyped_tag_does_not_hide_the_orientation(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    image = Image.fromarray(np.uint8(40 * np.arange(6).reshape(2, 3)))
+    image.save("good.jpg", exif=exif)
+    image.save("odd.jpg", exif=tagged(3, bytes([orientation])))
+    with Image.open("good.jpg") as good:
+        shown = np.asarray(ImageOps.exif_transpose(good))
+    np.testing.assert_allclose(read_matrix("odd.jpg"), shown[::-1].T / 255)
+
+
+def test_an_unreadable_orientation_is_a_warning():
+    Image.fromarray(PIXELS).save("p.png", exif=tagged(2, b"6"))
+    with pytest.warns(UserWarning, match=r"p\.png: its orientation tag"):
+        np.testing.assert_allclose(read_matrix("p.png"), FIELD)
+
+
+def drawing(ink, speck):
+    """A square on a clear ground, with one pixel of another grey."""
+    pixels = np.zeros((6, 6, 2), np.uint8)
+    pixels[1:5, 1:5] = ink, 255
+    pixels[1, 1, 0] = speck
+    Image.fromarray(pixels).save("p.png")
+    return pixels[::-1, :, 0].T / 255, pixels[::-1, :, 1].T / 255
+
+
+@pytest.mark.parametrize("speck", [1, 8])
+def test_a_nearly_black_drawing_gives_its_opacity(speck):
+    _, opacity = drawing(0, speck)
+    assert (read_matrix("p.png") == opacity).all()
+
+
+def test_a_grey_drawing_keeps_its_brightness():
+    brightness, _ = drawing(33, 60)
+    np.testing.assert_allclose(read_matrix("p.png"), brightness)
+
+
+def test_doubtful_drawings_warn():
+    _, opacity = drawing(5, 5)
+    with pytest.warns(UserWarning, match="its opacity is read"):
+        assert (read_matrix("p.png") == opacity).all()
+    brightness, _ = drawing(0, 255)
+    with pytest.warns(UserWarning, match="most of what is drawn is black"):
+        np.testing.assert_allclose(read_matrix("p.png"), brightness)
+
+
+def test_dim_pictures_that_are_no_drawings_keep_their_levels():
+    Image.fromarray(PIXELS // 51).save("opaque.png")
+    np.testing.assert_allclose(read_matrix("opaque.png") * 51, FIELD)
+    Image.fromarray(PIXELS.astype(np.uint16)).save("deep.png", transparency=0)
+    np.testing.assert_allclose(read_matrix("deep.png") * 257, FIELD)

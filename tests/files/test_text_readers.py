@@ -6,6 +6,8 @@ from scipy import io, sparse
 
 from dlra_app.files import read_matrix
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
 TABLE = [[1.5, -2, 3000], [4, 0.25, 6]]
 BANNER = "%%MatrixMarket matrix coordinate real general\n"
 
@@ -36,6 +38,15 @@ def read(name, text, encoding="utf-8"):
         '"","V1","V2","V3"\n"1",1.5,-2,3000\n"2",4,0.25,6\n',
         "row,a,b,c\ntop,1.5,-2,3000\nbottom,4,0.25,6\n",
         ",,,\n,1.5,-2,3000\n,4,0.25,6\n",
+        '"V1" "V2" "V3"\n"1" 1.5 -2 3000\n"2" 4 0.25 6\n',
+        'A title\n"a b" "c" "d"\n"7" 1.5 -2 3000\n"row 3" 4 0.25 6\n',
+        '"10"\t"20"\t"30"\n"1"\t1.5\t-2\t3000\n"2"\t4\t0.25\t6\n',
+        '"V1";"V2";"V3"\n"1";1,5;-2;3000\n"2";4;0,25;6\n',
+        "V1 V2 V3\n4 1.5 -2 3000\n9 4 0.25 6\n",
+        "a b c\ntop 1.5 -2 3000\nbottom 4 0.25 6\n",
+        "Start field\n1.5 -2 3000\n4 0.25 6\n",
+        '"Start","field"\n"1.5","-2","3000"\n"4","0.25","6"\n',
+        '"1.5 -2 3000"\n"4 0.25 6"\n',
     ],
 )
 def test_tables_as_people_save_them(text):
@@ -63,6 +74,9 @@ def test_encodings(encoding):
         ("1+2i,3-1i\n1,2", "complex"),
         (" (1.0+2.0j) (1.0+0.0j)\n (1.0+2.0j) (1.0+0.0j)", "complex"),
         ("1_0,2\n3,4", "'1_0' is not a number"),
+        ("2024-101,2\n3,4", "'2024-101' is not a number"),
+        ("0.5-10 2\n3 4", "'0.5-10' is not a number"),
+        ("0.5-101.5 2\n3 4", "'0.5-101.5' is not a number"),
         ("1.234,5;2\n3;4", "one decimal mark"),
         ("1,234\t2\n3\t4", "decimals or thousands"),
         ("0,1\n0.5,0.7\n0.1,0.2", "values or column numbers"),
@@ -113,3 +127,49 @@ def test_matrix_market_pattern_fortran_and_repeats():
 def test_bad_matrix_market_names_the_cause(text, cause):
     with pytest.raises(ValueError, match=cause):
         read("a.mtx", text)
+
+
+def test_matrix_market_unsigned():
+    matrix = np.arange(6, dtype=np.uint32).reshape(2, 3)
+    io.mmwrite("a.mtx", sparse.coo_array(matrix))
+    assert read_matrix("a.mtx").toarray().tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert read("b.mtx", BANNER.replace("real", "unsigned-integer") + "1 1 1\n1 1 7") == [[7]]
+
+
+def test_fortran_drops_the_letter_from_long_exponents():
+    text = " 0.50000E+00 0.25000-101\n-.10000+101 0.20000E+00\n"
+    assert read("u.dat", text) == [[0.5, 2.5e-102], [-1e100, 0.2]]
+    assert read("a.mtx", f"{BANNER}1 1 1\n1 1 0.25000-101") == [[2.5e-102]]
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "doubt"),
+    [
+        ("0,1,2\n5,7,9\n4,0,3", [[0, 1, 2], [5, 7, 9], [4, 0, 3]], "first row.*may be a heading"),
+        ("0,1\n5,0.5", [[0, 1], [5, 0.5]], "first row.*may be a heading"),
+        ("1,2,3\n5,0.5,9", [[1, 2, 3], [5, 0.5, 9]], "first row.*may be a heading"),
+        ("0,.5\n1,.5\n2,.5", [[0, 0.5], [1, 0.5], [2, 0.5]], "may only number the rows"),
+        ("x y\n1 5 6\n2 7 8", [[5, 6], [7, 8]], "skipped as R's row names"),
+        ("x y\n4 5 6\n2 7 8\n9 1 1", [[4, 5, 6], [2, 7, 8], [9, 1, 1]], "may be row names"),
+        ("1.5-100 2\n3 4", [[1.5e-100, 2], [3, 4]], "as Fortran writes it"),
+        (f"% mine\n{BANNER}2 2 1\n1 1 5", [[2, 2, 1], [1, 1, 5]], "Matrix Market or Octave"),
+        ("# type: sparse matrix\n2 2 1\n1 1 5", [[2, 2, 1], [1, 1, 5]], "Market or Octave"),
+    ],
+)
+def test_doubtful_tables_warn(text, values, doubt):
+    with pytest.warns(UserWarning, match=rf"^u\.txt: .*{doubt}") as issued:
+        assert read("u.txt", text) == values
+    assert len(issued) == 1
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1 2 3\n2 4 6\n3 6 9",
+        "Products\n1 2 3\n2 4 6\n3 6 9",
+        "Table 2\n1 2 3\n2 4 6\n3 6 9",
+        "a b c\n1 2 3\n2 4 6\n3 6 9",
+    ],
+)
+def test_a_first_column_that_counts_is_not_enough_for_row_names(text):
+    assert read("u.txt", text) == [[1, 2, 3], [2, 4, 6], [3, 6, 9]]

@@ -3,8 +3,8 @@
 import math
 import os
 import re
-from collections.abc import Callable
-from typing import Any, BinaryIO
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,51 +12,74 @@ from scipy import sparse
 from dlra_app.core import checks
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, named_errors, suffix_of
+from dlra_app.files.readers.compressed import unpacked
 from dlra_app.files.readers.image import read_image
-from dlra_app.files.readers.market import read_market
-from dlra_app.files.readers.matlab import read_mat
-from dlra_app.files.readers.numpy_files import read_npy, read_npz
-from dlra_app.files.readers.table import read_table
+from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.recognition import PICTURES as PICTURES
+from dlra_app.files.readers.recognition import READERS, reader_for
+from dlra_app.files.readers.roles import START, role_of, side_in_terms
 
-PICTURES = (".png", ".jpg", ".jpeg", ".webp", ".bmp")
-READERS: dict[str, Callable[[BinaryIO, Limits], Any]] = {
-    ".mat": read_mat,
-    ".npz": read_npz,
-    ".npy": read_npy,
-    **dict.fromkeys((".mtx", ".mm"), read_market),
-    **dict.fromkeys((".csv", ".tsv", ".txt", ".dat"), read_table),
-    **dict.fromkeys(PICTURES, read_image),
-}
-_VARIABLE = re.compile(r"(.+\.(?:mat|npz)):(.+)", re.IGNORECASE)
+_IN_ARCHIVE = re.compile(r"(.+\.(?:mat|npz)):(.+)", re.IGNORECASE)
+_IN_ANY_FILE = re.compile(r"(.{2,}):([A-Za-z_][\w.,(){}]*)")  # one letter would be a drive
 
 
 def read_matrix(path: FilePath) -> Any:
     """Read one real matrix: a SciPy CSR array if the file is sparse, and else a NumPy array.
 
-    Where a .mat or .npz file holds several, name one: `"model.mat:A"`. A picture gives its
-    brightness, with rows as x and columns as y. Any fault is a `ValueError` with the cause.
+    Where a file holds several, name one: `"model.mat:A"`. A picture gives its brightness, with
+    rows as x and columns as y. Any fault is a `ValueError` with the cause, and a file that may
+    mean something else than was read gives a `UserWarning`.
     """
-    return Matrices(Disk()).read(os.fspath(path))
+    matrices = Matrices(Disk())
+    matrix = matrices.read(os.fspath(path))
+    for warning in matrices.warnings:
+        warnings.warn(warning, UserWarning, stacklevel=2)
+    return matrix
+
+
+class _Content(NamedTuple):
+    variables: dict[str, Any]  # None for one that is no array of numbers
+    is_picture: bool
 
 
 class Matrices:
-    """The matrices in some inputs. Each file is read once."""
+    """The matrices in some inputs. Each file is read once.
+
+    Attributes:
+        warnings: What was ignored or may have been misread, as sentences that name the file.
+    """
 
     def __init__(self, inputs: Inputs) -> None:
         self.inputs = inputs
-        self._files: dict[str, dict[str, Any]] = {}
+        self.warnings: list[str] = []
+        self._files: dict[str, _Content] = {}
+
+    def warn(self, file: str, sentence: str) -> None:
+        """Add a warning about this file, unless it is there already."""
+        if (warning := f"{file}: {sentence}") not in self.warnings:
+            self.warnings.append(warning)
+
+    def shapes(self, file: str) -> dict[str, tuple[int, ...] | None]:
+        """The shape of each of the file's variables, or None where it is no array of numbers."""
+        variables = self._content(file).variables
+        return {name: getattr(value, "shape", None) for name, value in variables.items()}
 
     def names(self, file: str) -> list[str]:
         """The file's matrices, without the scalars and vectors that were saved along with them."""
-        variables = self._variables(file)
-        matrices = [k for k, v in variables.items() if math.prod(v.shape) > max((1, *v.shape))]
-        return matrices or list(variables)
+        shapes = {name: shape for name, shape in self.shapes(file).items() if shape is not None}
+        return [name for name, shape in shapes.items() if is_matrix(shape)] or list(shapes)
+
+    def is_picture(self, reference: str) -> bool:
+        """Whether the file is a picture, whatever its extension."""
+        return self._content(split_reference(reference)[0]).is_picture
 
     def read(self, reference: str) -> Any:
         """The checked matrix that `reference` names."""
         file, name = split_reference(reference)
-        variables, names = self._variables(file), self.names(file)
+        variables, names = self._content(file).variables, self.names(file)
         with named_errors(reference):
+            if name and list(variables) == [""]:
+                raise ValueError(f"the file has no named variables: give {file} alone")
             if name:
                 checks.one_of("variable", name, variables)
             elif len(names) > 1:
@@ -64,23 +87,55 @@ class Matrices:
                     f"it holds {len(names)} matrices ({', '.join(names[:12])}): "
                     f"name one, as in {file}:{names[0]}"
                 )
-            return checked_matrix(variables[name or names[0]], self.inputs.limits)
+            if variables[name or names[0]] is None:
+                raise ValueError("it is not an array of numbers")
+            matrix = checked_matrix(variables[name or names[0]], self.inputs.limits)
+            if matrix.shape == (1, 1) and (size := self.identity_size(file, name)) > 1:
+                self.inputs.limits.require("its longer side", size, self.inputs.limits.side)
+                return matrix[0, 0] * sparse.eye_array(size, format="csr")
+            return matrix
 
-    def _variables(self, file: str) -> dict[str, Any]:
+    def identity_size(self, file: str, name: str) -> int:
+        """The size of the I of which a scalar in `terms` is a multiple, or 0 if nothing tells."""
+        side = side_in_terms(name)
+        if side is None:
+            return 0
+        operators, starts = [], []
+        for other, shape in self.shapes(file).items():
+            role = role_of(other)
+            if role and shape and len(shape) == 2:
+                if role == START and (is_matrix(shape) or other in self.names(file)):
+                    starts.append(shape[side])
+                elif role[0] == "AB"[side] and is_matrix(shape):
+                    operators.append(shape[0])
+        return [*operators, *starts, 0][0]
+
+    def _content(self, file: str) -> _Content:
         if file not in self._files:
+            reading = Reading(self.inputs.limits)
             with self.inputs.open(file) as stream:
-                if suffix_of(file) not in READERS:
-                    raise ValueError(f"this type of file is not read: use {', '.join(READERS)}")
-                content = READERS[suffix_of(file)](stream, self.inputs.limits)
-                if isinstance(content, dict) and not content:
+                plain = unpacked(stream, reading)
+                reader = reader_for(plain, file)
+                content = reader(plain, reading)
+                variables = content if isinstance(content, dict) else {"": content}
+                if all(value is None for value in variables.values()):
                     raise ValueError("it holds no numeric array")
-            self._files[file] = content if isinstance(content, dict) else {"": content}
+            self._files[file] = _Content(variables, is_picture=reader is read_image)
+            for doubt in reading.doubts:
+                self.warn(file, doubt)
         return self._files[file]
+
+
+def is_matrix(shape: tuple[int, ...] | None) -> bool:
+    """Whether this is the shape of more than a scalar or a vector."""
+    return shape is not None and math.prod(shape) > max((1, *shape))
 
 
 def split_reference(reference: str) -> tuple[str, str]:
     """The file, and the variable or else ""."""
-    match = _VARIABLE.fullmatch(reference)
+    match = _IN_ARCHIVE.fullmatch(reference)
+    if not match and suffix_of(reference) not in READERS:  # a file's own name may have a colon
+        match = _IN_ANY_FILE.fullmatch(reference)
     return (match[1], match[2]) if match else (reference, "")
 
 

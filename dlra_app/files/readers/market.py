@@ -9,17 +9,30 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.experiment.limits import Limits
-from dlra_app.files.readers.text import PLAIN_NUMBERS, complaint, is_number, read_text
+from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.text import (
+    PLAIN_NUMBERS,
+    complaint,
+    is_number,
+    read_text,
+    with_exponent_letters,
+)
 
 _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.\s]")
 _COMMENT = re.compile(r"%.*")
+_SIGNATURE = re.compile(r"\s*%{0,2}MatrixMarket[ \t]+matrix[ \t]+(?:coordinate|array)\b", re.I)
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 
 
-def read_market(file: BinaryIO, limits: Limits) -> Any:
+def is_market(head: str) -> bool:
+    """Whether the text begins with the banner."""
+    return _SIGNATURE.match(head) is not None
+
+
+def read_market(file: BinaryIO, reading: Reading) -> Any:
     """A sparse matrix from the coordinate layout, or an array from the array layout."""
-    text = read_text(file)
+    text, limits = read_text(file), reading.limits
     layout, field, mirror = _banner(text.lstrip()[:200].partition("\n")[0])
     text = _COMMENT.sub("", text)
     size_line, _, body = text.lstrip().partition("\n")
@@ -37,9 +50,9 @@ def read_market(file: BinaryIO, limits: Limits) -> Any:
         count, width = n * (n + mirror) // 2 if mirror else m * n, 1
     limits.require("the number of entries", count, limits.dense_entries)
     first_line = text.count("\n", 0, len(text) - len(body)) + 1
-    entries = _entries(body, width, count, first_line)
+    entries = _entries(with_exponent_letters(body), width, count, first_line)
     if layout == "coordinate":
-        return _from_coordinates(entries, (m, n), mirror)
+        return from_coordinates(entries, (m, n), mirror)
     if not mirror:
         return entries.reshape(n, m).T
     upper = np.zeros((n, n))
@@ -54,7 +67,7 @@ def _banner(line: str) -> tuple[str, str, int]:
     if words[3] == "complex":
         raise ValueError("it is complex; only real data is supported")
     layout = checks.one_of("layout", words[2], ["coordinate", "array"])
-    field = checks.one_of("field", words[3], ["real", "double", "integer", "pattern"])
+    field = checks.one_of("field", words[3], _FIELDS)
     return layout, field, _MIRROR_SIGNS[checks.one_of("symmetry", words[4], _MIRROR_SIGNS)]
 
 
@@ -86,7 +99,8 @@ def _first_fault(body: str, width: int, first_line: int) -> str:
     return "its entries cannot be read as numbers"
 
 
-def _from_coordinates(entries: Array, shape: tuple[int, int], mirror: int) -> sparse.coo_array:
+def from_coordinates(entries: Array, shape: tuple[int, int], mirror: int = 0) -> sparse.coo_array:
+    """A matrix from rows of i, j and a value, which is 1 if left out. Indices start at 1."""
     places = entries[:, :2]
     outside = ((places < 1) | (places > shape) | (places != np.floor(places))).any(axis=1)
     if outside.any():

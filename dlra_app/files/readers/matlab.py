@@ -4,66 +4,42 @@ import math
 import struct
 import warnings
 import zlib
-from collections.abc import Iterator
 from typing import Any, BinaryIO
 
-import numpy as np
-from scipy import sparse
-
-from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import as_damage
+from dlra_app.files.readers.nesting import DEEPEST, flattened
+from dlra_app.files.readers.reading import Reading
 
-_ADVICE = "in MATLAB or Octave, load it and then save('name.mat', '-v7')"
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
 _COMPLEX_FLAG = 0x800
-_DEEPEST = 32
 
 
-def read_mat(file: BinaryIO, limits: Limits) -> dict[str, Any]:
-    """The numeric variables. Those in cells and structs are named as in MATLAB: A{2}, model.B."""
+def read_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+    """The variables. Those in cells and structs are named as in MATLAB: A{2}, model.B."""
     from scipy.io import loadmat
 
-    header = file.read(_HEADER_BYTES)
-    if header.startswith((b"MATLAB 7.3", b"\x89HDF")):
-        raise ValueError(f"it is a version 7.3 (HDF5) file, which is not read: {_ADVICE}")
+    header, objects = file.read(_HEADER_BYTES), []
     if header[-2:] in (b"IM", b"MI"):
-        _Survey("<" if header[-2:] == b"IM" else ">", limits).check_file(memoryview(file.read()))
+        survey = _Survey("<" if header[-2:] == b"IM" else ">", reading)
+        survey.check_file(memoryview(file.read()))
+        objects = survey.objects
     elif 0 not in header[:4]:  # which marks version 4
-        raise ValueError(f"it is not a binary MATLAB file: {_ADVICE}")
+        raise ValueError("it is damaged, or is not a MATLAB file: save it again with '-v7'")
     file.seek(0)
     with as_damage("a MATLAB file"), warnings.catch_warnings(action="ignore"):
-        variables = loadmat(file)
-    return {
-        name: value
-        for variable, content in variables.items()
-        if not variable.startswith("__")
-        for name, value in _leaves(variable, content)
-    }
-
-
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    if sparse.issparse(value) or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
-        yield name, value
-    elif type(value) is np.ndarray and (value.dtype.names or value.dtype.kind == "O"):
-        for index in np.ndindex(value.shape):
-            is_list = max(value.shape) == value.size
-            place = str(max(index) + 1) if is_list else ",".join(str(k + 1) for k in index)
-            if value.dtype.names is None:
-                yield from _leaves(f"{name}{{{place}}}", value[index])
-            for field in value.dtype.names or ():
-                owner = name if value.size == 1 else f"{name}({place})"
-                yield from _leaves(f"{owner}.{field}", value[index][field])
+        variables = loadmat(file) | dict.fromkeys(objects)
+    return flattened({k: v for k, v in variables.items() if not k.startswith("__")})
 
 
 class _Survey:
     """Walks the file's elements first: SciPy trusts their sizes and types, and can crash."""
 
-    def __init__(self, byte_order: str, limits: Limits) -> None:
-        self._order, self._limits = byte_order, limits
-        self._unpacked = 0
+    def __init__(self, byte_order: str, reading: Reading) -> None:
+        self._order, self._reading, self._limits = byte_order, reading, reading.limits
+        self.objects: list[str] = []  # SciPy loses their names
 
     def check_file(self, content: memoryview) -> None:
         for kind, body in self._elements(content, padded=False):
@@ -77,9 +53,7 @@ class _Survey:
     def _inflate(self, body: memoryview) -> memoryview:
         with as_damage("a MATLAB file"):
             _, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(body, 8))
-        self._unpacked += size
-        limits = self._limits
-        limits.require("its unpacked size in bytes", self._unpacked, limits.unpacked_bytes)
+        self._reading.unpack(size)
         with as_damage("a MATLAB file"):
             return memoryview(zlib.decompressobj().decompress(body, size + 8))
 
@@ -101,7 +75,7 @@ class _Survey:
         parts = self._elements(content)
         if not parts:
             return
-        _expect(depth < _DEEPEST and len(parts) >= 3 and len(parts[0][1]) == 8)
+        _expect(depth < DEEPEST and len(parts) >= 3 and len(parts[0][1]) == 8)
         (flags,) = struct.unpack_from(f"{self._order}I", parts[0][1])
         kind = flags & 0xFF
         children = [body for part, body in parts if part == _MATRIX]
@@ -109,6 +83,8 @@ class _Survey:
         _expect(plain + len(children) == len(parts))
         for child in children:
             self._check_matrix(child, depth + 1)
+        if kind == _OPAQUE and depth == 0:
+            self.objects.append(bytes(parts[1][1]).decode("latin-1"))
         if kind in (_FUNCTION, _OPAQUE):
             return
         shape = struct.unpack_from(f"{self._order}{len(parts[1][1]) // 4}i", parts[1][1])
@@ -119,9 +95,7 @@ class _Survey:
         imaginary = bool(flags & _COMPLEX_FLAG) and kind != _TEXT
         _expect(not children and plain == (6 if kind == _SPARSE else 4) + imaginary)
         if kind != _SPARSE:
-            self._limits.require(
-                "the number of entries", math.prod(shape), self._limits.dense_entries
-            )
+            self._reading.allow_array(shape)
 
 
 def _expect(condition: bool) -> None:

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import as_damage
+from dlra_app.files.readers.reading import Reading
 
 _SPARSE_PARTS = {
     "csr": ("indices", "indptr"),
@@ -43,20 +44,20 @@ class Archive:
             return _read_array(stream, self.members[name].file_size, self._limits)
 
 
-def read_npy(file: BinaryIO, limits: Limits) -> np.ndarray:
+def read_npy(file: BinaryIO, reading: Reading) -> np.ndarray:
     """The array in a .npy file."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
-    return _read_array(file, size, limits)
+    return _read_array(file, size, reading.limits)
 
 
-def read_npz(file: BinaryIO, limits: Limits) -> dict[str, Any]:
-    """The arrays by name, or the one matrix that `scipy.sparse.save_npz` wrote."""
-    archive = Archive(file, limits)
+def read_npz(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+    """The arrays by name, with None for text, or the one matrix of `scipy.sparse.save_npz`."""
+    archive = Archive(file, reading.limits)
     arrays = {name: archive[name] for name in archive.members}
     if {"format", "shape", "data"} <= arrays.keys():
-        return {"": sparse_from_parts(arrays, limits)}
-    return {name: array for name, array in arrays.items() if array.dtype.kind not in "SU"}
+        return {"": sparse_from_parts(arrays, reading.limits)}
+    return {name: None if array.dtype.kind in "SU" else array for name, array in arrays.items()}
 
 
 def sparse_from_parts(parts: Mapping[str, np.ndarray], limits: Limits) -> Any:

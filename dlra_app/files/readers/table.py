@@ -10,21 +10,34 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.experiment.limits import Limits
-from dlra_app.files.readers.text import PLAIN_NUMBERS, complaint, is_number, is_word, read_text
+from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.text import (
+    PLAIN_NUMBERS,
+    complaint,
+    is_number,
+    is_word,
+    read_text,
+    with_exponent_letters,
+)
 
 _COMMENT = re.compile(r"\s*(?:%|#(?![A-Z/0]{3,6}[!?]|N/A)|\"?sep=)")  # #DIV/0! is no comment
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
+_EXPONENT = re.compile(r"\d[eEdD][+-]\d")
+_OTHER_FORMAT = re.compile(r"^(?:%+MatrixMarket|[#%] type: (?:sparse|diagonal) )", re.MULTILINE)
 
 
 class _Row(NamedTuple):
     line: int
     cells: list[str]
+    quotes: int = 0  # the number of cells in quotes, if the first is one of them
 
 
-def read_table(file: BinaryIO, limits: Limits) -> Array:
+def read_table(file: BinaryIO, reading: Reading) -> Array:
     """The numbers, row by row, without titles, headings, labels and empty rows."""
-    lines = list(_lines(read_text(file), limits))
+    limits, doubts = reading.limits, reading.doubts
+    lines = list(_lines(_text(file, doubts), limits))
     if not lines:
         raise ValueError("it holds no numbers")
     typical = lines[len(lines) // 2 :][-2:][0][1]  # neither a title nor a footer
@@ -33,12 +46,29 @@ def read_table(file: BinaryIO, limits: Limits) -> Array:
     limits.require("the number of entries", size, limits.dense_entries + 8 * limits.side)
     rows, entries = [], 0
     for number, line in lines:
-        rows.append(_Row(number, _cells(line, separator, limits)))
+        quotes = line.count('"') // 2 if line.lstrip().startswith('"') else 0
+        rows.append(_Row(number, _cells(line, separator, limits), quotes))
         entries += len(rows[-1].cells)
         limits.require("the number of entries", entries, limits.dense_entries + 8 * limits.side)
+    rows = _without_row_names([row for row in rows if row.cells], doubts)
     rows = _without_labels(_without_margins(rows, separator))
     decimal_comma = _has_decimal_commas(rows, separator)
-    return np.array([_numbers(row, rows[0], decimal_comma) for row in rows])
+    values = np.array([_numbers(row, rows[0], decimal_comma) for row in rows])
+    doubts.extend(_possible_numberings(rows, values))
+    return values
+
+
+def _text(file: BinaryIO, doubts: list[str]) -> str:
+    written = read_text(file)
+    text = with_exponent_letters(written)
+    if text != written and not _EXPONENT.search(written):
+        doubts.append("a value like 1.5-100 is read as Fortran writes it, for 1.5e-100.")
+    if _OTHER_FORMAT.search(text, endpos=2**14):
+        doubts.append(
+            "it is read as a plain table, although a comment in it belongs to Matrix Market or "
+            "Octave. If it is such a file, restore its first lines."
+        )
+    return text
 
 
 def _lines(text: str, limits: Limits) -> Iterator[tuple[int, str]]:
@@ -70,15 +100,66 @@ def _cells(line: str, separator: str | None, limits: Limits) -> list[str]:
             cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
         except csv.Error as error:
             raise ValueError(f"it is not a table ({error})") from None
+    elif line.count('"') > 2 or ('"' in line and not line.rstrip().endswith('"')):
+        cells = _SPACED_CELL.findall(line)
     cells = [cell.strip().strip('"') for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return cells
 
 
+def _without_row_names(rows: list[_Row], doubts: list[str]) -> list[_Row]:
+    """Drop what R's write.table adds: a heading that is one cell short, and the column it omits."""
+    width = len(rows[-1].cells) if rows else 0
+    start = len(rows)
+    while start and len(rows[start - 1].cells) == width:
+        start -= 1
+    if start == 0 or len(rows[start - 1].cells) != width - 1:
+        return rows
+    heading, body = rows[start - 1], rows[start:]
+    quoted = all(row.quotes == 1 for row in body) and heading.quotes == width - 1
+    if not quoted and (width < 3 or not all(map(is_word, heading.cells))):
+        return rows
+    names = [row.cells[0] for row in body]
+    certain = quoted or heading.cells == [f"V{k}" for k in range(1, width)]
+    short = f"line {heading.line} is one cell short of the rows below it"
+    if certain or (len(body) > 1 and _counts(names, start=1)):
+        if not certain:
+            doubts.append(
+                f"{short}, so their first column 1, 2, … is skipped as R's row names. "
+                "If that column is data, delete the line."
+            )
+        above = [row for row in rows[: start - 1] if not is_word(row.cells[0])]  # no titles
+        return [*above, *(_Row(row.line, row.cells[1:]) for row in body)]
+    if len(set(names)) == len(names) > 2 and all(map(str.isdecimal, names)):
+        doubts.append(f"{short}, so their first column may be row names. It is read as data.")
+    return rows
+
+
+def _counts(cells: list[str], start: int) -> bool:
+    return all(cell == str(k) for k, cell in enumerate(cells, start))
+
+
+def _possible_numberings(rows: list[_Row], values: Array) -> Iterator[str]:
+    """Doubts about a first row or column that counts, and may not be data."""
+    if min(values.shape) < 2:
+        return
+    top, left = rows[0].cells, [row.cells[0] for row in rows]
+    fractions = (values[1:, 1:] % 1).any() if np.isfinite(values).all() else False
+    if _counts(top, start=0) or (fractions and len(top) > 2 and _counts(top, start=1)):
+        yield (
+            f"its first row, on line {rows[0].line}, is read as data, but may be a heading that "
+            "numbers the columns. If so, delete it (header=False in pandas)."
+        )
+    if fractions and len(left) > 2 and (_counts(left, start=0) or _counts(left, start=1)):
+        yield (
+            "its first column is read as data, but may only number the rows. "
+            "If so, delete it (index=False in pandas)."
+        )
+
+
 def _without_margins(rows: list[_Row], separator: str | None) -> list[_Row]:
     """Drop the titles above the table, and the empty columns to its left."""
-    rows = [row for row in rows if row.cells]
     while len(rows) > 1 and _is_title(rows[0].cells, len(rows[-1].cells), separator):
         del rows[0]
     if not rows:
@@ -102,7 +183,7 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
     first = rows[0].cells
     if len(headings) > len(first):
         raise ValueError(f"line {rows[0].line} has no value under {headings[-1][:30]!r}")
-    counts = len(first) > 1 and first == [str(k) for k in range(len(first))]
+    counts = len(first) > 1 and _counts(first, start=0)
     if counts and len(rows) > 1 and all("." in cell or "e" in cell for cell in rows[1].cells):
         raise ValueError(
             f"line {rows[0].line} could be values or column numbers: "
@@ -115,7 +196,7 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
 
 def _is_heading(cells: list[str]) -> bool:
     """A row with even one number is data, so that a mistyped first row is never skipped."""
-    if not cells[0] and len(cells) > 2 and cells[1:] == [str(k) for k in range(len(cells) - 1)]:
+    if not cells[0] and len(cells) > 2 and _counts(cells[1:], start=0):
         return True
     return all(is_word(cell) for cell in cells if cell)
 

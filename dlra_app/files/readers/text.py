@@ -13,6 +13,8 @@ _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}", re.ASCII | re.IGNORECASE)
 _COMPLEX = re.compile(rf"\(?(?:[+-]?{_REAL} *[+-] *|[+-])?{_REAL}[ij]\)?", re.ASCII | re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
+_BARE_EXPONENT = re.compile(r"(?<![\w.+-])([+-]?\d?\.\d+)(?=[+-][1-3]\d\d(?![\w.+-]))")
+_SIGN_AFTER_DIGIT = re.compile(r"[+-](?<=\d.)")  # far quicker to search for
 _LONGEST_NUMBER = 400
 
 # Fortran's exponent letter, and the typographic minus.
@@ -20,16 +22,26 @@ PLAIN_NUMBERS = str.maketrans("dD−", "ee-")
 
 
 def read_text(file: BinaryIO) -> str:
-    """Decode the file by its byte-order mark, else as UTF-8, else as Windows-1252."""
-    content = file.read()
+    """The whole file, which must be text."""
+    text = decoded(file.read())
+    if "\0" in text:
+        raise ValueError("it is not text: save it as UTF-8")
+    return text
+
+
+def decoded(content: bytes) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
     encoding = next((name for marks, name in _ENCODINGS if content.startswith(marks)), "utf-8")
     try:
         text = content.decode(encoding)
     except UnicodeDecodeError:
-        text = content.decode("cp1252", errors="replace")
-    if "\0" in text:
-        raise ValueError("it is not text: save it as UTF-8")
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def with_exponent_letters(text: str) -> str:
+    """Restore the E that Fortran drops from an exponent of three digits, as in 0.25000-101."""
+    return _BARE_EXPONENT.sub(r"\1e", text) if _SIGN_AFTER_DIGIT.search(text) else text
 
 
 def is_number(cell: str) -> bool:

@@ -1,0 +1,33 @@
+"""What a reader needs besides the file: its limits, and somewhere to voice a doubt."""
+
+import math
+
+from dlra_app.experiment.limits import Limits
+
+
+class Reading:
+    """The reading of one file.
+
+    Attributes:
+        doubts: Where the file may mean something else than was read. Each follows the file's name.
+    """
+
+    def __init__(self, limits: Limits) -> None:
+        self.limits = limits
+        self.doubts: list[str] = []
+        self._unpacked = self._parts = 0
+
+    def unpack(self, size: int) -> None:
+        """Count bytes that are about to be made from fewer in the file."""
+        self._unpacked += size
+        limits = self.limits
+        limits.require("its unpacked size in bytes", self._unpacked, limits.unpacked_bytes)
+
+    def add_parts(self, count: int) -> None:
+        """Count variables, cells and fields that are about to be read."""
+        self._parts += count
+        self.limits.require("the number of its parts", self._parts, self.limits.side)
+
+    def allow_array(self, shape: tuple[int, ...]) -> None:
+        """Refuse a dense array that would be too large."""
+        self.limits.require("the number of entries", math.prod(shape), self.limits.dense_entries)
