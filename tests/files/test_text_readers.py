@@ -129,6 +129,10 @@ def test_bad_matrix_market_names_the_cause(text, cause):
         read("a.mtx", text)
 
 
+def test_matrix_market_pasted_with_no_break_spaces():
+    assert read("a.dat", f"{BANNER}1 2 1\n1 2 5".replace(" ", "\xa0")) == [[0, 5]]
+
+
 def test_matrix_market_unsigned():
     matrix = np.arange(6, dtype=np.uint32).reshape(2, 3)
     io.mmwrite("a.mtx", sparse.coo_array(matrix))
@@ -153,6 +157,7 @@ def test_fortran_drops_the_letter_from_long_exponents():
         ("x y\n4 5 6\n2 7 8\n9 1 1", [[4, 5, 6], [2, 7, 8], [9, 1, 1]], "may be row names"),
         ("1.5-100 2\n3 4", [[1.5e-100, 2], [3, 4]], "as Fortran writes it"),
         (f"% mine\n{BANNER}2 2 1\n1 1 5", [[2, 2, 1], [1, 1, 5]], "Matrix Market or Octave"),
+        ("Mine\n# name: U\n# type: matrix\n# rows: 1\n# columns: 2\n5 6", [[5, 6]], "or Octave"),
         ("# type: sparse matrix\n2 2 1\n1 1 5", [[2, 2, 1], [1, 1, 5]], "Market or Octave"),
     ],
 )

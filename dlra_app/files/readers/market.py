@@ -21,7 +21,7 @@ from dlra_app.files.readers.text import (
 _MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.\s]")
 _COMMENT = re.compile(r"%.*")
-_SIGNATURE = re.compile(r"\s*%{0,2}MatrixMarket[ \t]+matrix[ \t]+(?:coordinate|array)\b", re.I)
+_SIGNATURE = re.compile(r"\s*%{0,2}MatrixMarket\s+matrix\s+(?:coordinate|array)\b", re.I)
 _FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
 
 

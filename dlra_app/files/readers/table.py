@@ -25,7 +25,10 @@ _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
 _EXPONENT = re.compile(r"\d[eEdD][+-]\d")
-_OTHER_FORMAT = re.compile(r"^(?:%+MatrixMarket|[#%] type: (?:sparse|diagonal) )", re.MULTILINE)
+_OTHER_FORMAT = re.compile(
+    r"%%\S{0,16}MatrixMarket"
+    r"|[#%] type: (?:sparse |diagonal |.{0,30}\n[#%] (?:rows: \d+\n. col|ndims))"
+)
 
 
 class _Row(NamedTuple):
