@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from pathlib import PureWindowsPath
 from typing import NamedTuple
 
+from scipy import sparse
+
 from dlra_app.files.inputs import suffix_of
 from dlra_app.files.readers import Matrices, is_matrix, split_reference
 from dlra_app.files.readers.compressed import COMPRESSED
@@ -69,12 +71,27 @@ def recipe_by_names(files: Sequence[str], matrices: Matrices) -> Recipe:
         initial=spare[0] if spare else initial,
         source=found.get(SOURCE),
     )
-    warn_of_ignored(files, recipe, matrices)
+    _warn_of_ignored(files, recipe, matrices)
     terms = tuple((_operator(A, matrices), _operator(B, matrices)) for A, B in recipe.terms)
     return recipe.replace(terms=terms)
 
 
-def warn_of_ignored(files: Sequence[str], recipe: Recipe, matrices: Matrices) -> None:
+def recipe_of_uploads(files: Sequence[str], matrices: Matrices) -> Recipe:
+    """One dense matrix is a start whatever its name, since half of all matrices are called A."""
+    alone = len(files) == 1 and len(matrices.names(files[0])) == 1
+    if not alone or sparse.issparse(matrices.read(files[0])):
+        return recipe_by_names(files, matrices)
+    variables = _variables(files[0], matrices)
+    if any(side_in_terms(variable.name) is not None for variable in variables):
+        return recipe_by_names(files, matrices)
+    if any(_OUTPUT_OR_MASS.fullmatch(variable.name) for variable in variables):  # not just A x = b
+        _refuse_state_space({role: v for v in variables if (role := role_of(v.name))})
+    recipe = Recipe(initial=files[0])
+    _warn_of_ignored(files, recipe, matrices)
+    return recipe
+
+
+def _warn_of_ignored(files: Sequence[str], recipe: Recipe, matrices: Matrices) -> None:
     """Name the matrices, and the variables with reserved names, that the recipe leaves out."""
     references = [*(file for term in recipe.terms for file in term), recipe.initial, recipe.source]
     used = {_variable(reference, matrices) for reference in references if reference}

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.io import mmwrite, savemat
 
 from dlra_app.files.inputs import Disk
-from dlra_app.files.pairing import recipe_by_names
+from dlra_app.files.pairing import recipe_by_names, recipe_of_uploads
 from dlra_app.files.problems import problem_from_data
 from dlra_app.files.readers import Matrices
 
@@ -165,3 +165,19 @@ def test_a_reader_s_warning_is_collected_once():
     Path("u.csv").write_text("0,1\n5,7\n4,0")
     _, (warning,) = opened({"A1": A, "B1": B}, initial="u.csv", source="u.csv")
     assert warning.startswith("u.csv: its first row")
+
+
+def test_one_uploaded_matrix_is_the_start_and_the_rest_is_named():
+    savemat("m.mat", {"A": A, "b": np.ones((3, 1)), "G": 5})
+    matrices = Matrices(Disk())
+    assert recipe_of_uploads(["m.mat"], matrices).initial == "m.mat"
+    (warning,) = matrices.warnings
+    assert warning.startswith("m.mat: b (3×1) and G (1×1) are ignored")
+
+
+def test_one_uploaded_matrix_is_no_start_in_a_model_or_in_terms():
+    savemat("model.mat", {"A": A, "B": np.ones((3, 1)), "C": np.ones((1, 3))})
+    with pytest.raises(ValueError, match="looks like a state-space model"):
+        recipe_of_uploads(["model.mat"], Matrices(Disk()))
+    savemat("m.mat", {"terms": cells([A, 1])})
+    assert recipe_of_uploads(["m.mat"], Matrices(Disk())).terms == (("m.mat:terms{1}", "I"),)

@@ -36,5 +36,5 @@ def side_in_terms(name: str) -> int | None:
 
 def is_reserved(name: str) -> bool:
     """Whether the variable, or a cell array or a struct around it, is named like a part."""
-    owners = [name[: match.start()] for match in re.finditer(r"[.({]|$", name)]
+    owners = [name, *(name[: match.start()] for match in re.finditer(r"[.({]", name[:256]))]
     return any(role_of(owner) or _TERMS.fullmatch(owner) for owner in owners)
