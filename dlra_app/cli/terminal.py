@@ -1,6 +1,8 @@
 """Progress bars and tables. Progress goes to standard error, so that output can be piped."""
 
+import io
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -36,11 +38,14 @@ def print_table(
         )
     for row in rows:
         table.add_row(*map(Text, row))
-    console = Console()
-    console = console if console.is_terminal else Console(width=200)
-    with console.capture() as captured:  # Rich would answer a closed pipe with exit status 1
-        console.print(table)
-    print(captured.get(), end="")
+    if sys.stdout.isatty():
+        Console().print(table)
+        return
+    # By way of `print`, since Rich would answer a closed pipe with exit status 1.
+    text = io.TextIOWrapper(io.BytesIO(), encoding=sys.stdout.encoding, errors="backslashreplace")
+    Console(file=text, width=200).print(table)
+    text.seek(0)
+    print(text.read(), end="")
 
 
 def print_json(**content: Any) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
+from warnings import warn
 
 from scipy import sparse
 
@@ -17,7 +18,7 @@ from dlra_app.experiment.limits import Limits, check_problem_size
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names
-from dlra_app.files.readers import PICTURES, READERS, Matrices
+from dlra_app.files.readers import READERS, Matrices
 from dlra_app.files.recipe import IDENTITY, Recipe, recipe_from_data, reference
 
 Terms = list[tuple[Any, Any]]
@@ -35,7 +36,12 @@ class FromFiles(Description):
     kind = "files"
 
     def __init__(
-        self, recipe: Recipe, terms: Terms, fields: Mapping[str, LowRank], limits: Limits
+        self,
+        recipe: Recipe,
+        terms: Terms,
+        fields: Mapping[str, LowRank],
+        limits: Limits,
+        warnings: Iterable[str] = (),
     ) -> None:
         self.recipe, self.terms = recipe, terms
         self.fields = {key: contiguous(field) for key, field in fields.items()}
@@ -46,7 +52,7 @@ class FromFiles(Description):
             self._ode = MatrixODE(name=name, terms=terms, initial=initial, source=source)
         else:
             self._ode = _on_top_of(_built_in(recipe, limits), self.fields, name)
-        self._ode.origin = self
+        self._ode.origin, self._ode.warnings = self, tuple(dict.fromkeys(warnings))
 
     def build(self) -> MatrixODE:
         return self._ode
@@ -87,6 +93,8 @@ def read_problem(
 ) -> MatrixODE:
     """Make a problem from files. It can be written as TOML, and a saved run holds all of it.
 
+    What was ignored or may have been misread gives a `UserWarning`, and stays with every run.
+
     Args:
         problem: A built-in problem's name, with its `options`; or a .mat or .npz file whose
             variables are named A1, B1, A2, B2, …, U0 and G.
@@ -100,7 +108,10 @@ def read_problem(
         "source": source,
         **options,
     }
-    return problem_from_data({k: v for k, v in data.items() if v is not None}, Matrices(Disk()))
+    ode = problem_from_data({k: v for k, v in data.items() if v is not None}, Matrices(Disk()))
+    for warning in ode.warnings:
+        warn(warning, UserWarning, stacklevel=2)
+    return ode
 
 
 def problem_table(name: str) -> dict[str, Any]:
@@ -117,7 +128,7 @@ def problem_from_data(data: Mapping[str, Any], matrices: Matrices) -> MatrixODE:
             raise ValueError(f"give either terms or a file that holds them ({file}), not both")
         named = recipe_by_names([file], matrices)
         if not named.terms:
-            raise ValueError(f"{file} holds no operators: {NAMING_RULE}")
+            raise _refusal(f"{file} holds no operators: {NAMING_RULE}", matrices)
         data = {**named.to_data(), **data}
     return problem_from_recipe(recipe_from_data(data), matrices)
 
@@ -128,9 +139,11 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
     recipe = recipe.replace(folder=matrices.inputs.folder)
     if not recipe.terms:
         fields = _read_fields(recipe, matrices, _built_in(recipe, limits).axes)
-        return FromFiles(recipe, [], fields, limits).build()
+        return FromFiles(recipe, [], fields, limits, matrices.warnings).build()
     if recipe.initial is None:
-        raise ValueError("the operators need a start: add a picture, a table or a matrix named U0")
+        raise _refusal(
+            "the operators need a start: add a picture, a table or a matrix named U0", matrices
+        )
     limits.require("the number of terms", len(recipe.terms), limits.terms)
     left, right = (
         _operators([term[side] for term in recipe.terms], matrices, recipe.initial, side)
@@ -138,7 +151,9 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
     )
     axes = Axis(left[0].shape[0]), Axis(right[0].shape[0])
     fields = _read_fields(recipe, matrices, axes, exact_tables=True)
-    return FromFiles(recipe, list(zip(left, right, strict=True)), fields, limits).build()
+    return FromFiles(
+        recipe, list(zip(left, right, strict=True)), fields, limits, matrices.warnings
+    ).build()
 
 
 def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> MatrixODE:
@@ -148,15 +163,23 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
     own_terms = bool(earlier and earlier.terms)
     fields = _read_fields(given, matrices, experiment.ode.axes, exact_tables=own_terms)
     if base.is_users_code:
-        return _on_top_of(experiment.ode, fields, base.name)
+        ode = _on_top_of(experiment.ode, fields, base.name)
+        ode.warnings += tuple(matrices.warnings)
+        return ode
     given = given.replace(folder=matrices.inputs.folder)
     if earlier is None:
         recipe = given.replace(name=base.name, options=base.options)
-        return FromFiles(recipe, [], fields, limits).build()
+        return FromFiles(recipe, [], fields, limits, matrices.warnings).build()
     recipe = earlier.recipe.seen_from(given.folder).replace(
         folder=given.folder, **{key: getattr(given, key) for key in fields}
     )
-    return FromFiles(recipe, earlier.terms, {**earlier.fields, **fields}, limits).build()
+    fields, warnings = {**earlier.fields, **fields}, [*experiment.ode.warnings, *matrices.warnings]
+    return FromFiles(recipe, earlier.terms, fields, limits, warnings).build()
+
+
+def _refusal(cause: str, matrices: Matrices) -> ValueError:
+    """The error for a missing part, with the warnings, which may say why it was passed over."""
+    return ValueError(". ".join([cause, " ".join(matrices.warnings)]).removesuffix(". "))
 
 
 def _read_fields(
@@ -170,7 +193,7 @@ def _read_fields(
             continue
         values = matrices.read(file)
         with named_errors(file):
-            if not exact_tables or suffix_of(file) in PICTURES:
+            if not exact_tables or matrices.is_picture(file):
                 fields[key] = resampled(values, axes, limits)
             elif values.shape == (m, n):
                 fields[key] = compressed(values, limits)

@@ -3,8 +3,6 @@
 import io
 from collections.abc import Mapping
 
-from scipy import sparse
-
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Recording
 from dlra_app.experiment.limits import Limits, check_limits
@@ -12,10 +10,9 @@ from dlra_app.experiment.proposal import adapted
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
 from dlra_app.files.exports import exporter
 from dlra_app.files.inputs import Uploads, suffix_of
-from dlra_app.files.pairing import recipe_by_names
+from dlra_app.files.pairing import recipe_of_uploads
 from dlra_app.files.problems import problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
-from dlra_app.files.recipe import Recipe
 from dlra_app.files.runs.loading import is_run, run_in
 from dlra_app.files.runs.saving import write_run
 from dlra_app.files.script import python_script
@@ -47,7 +44,7 @@ def open_uploads(
     if settings:
         return experiment_in(settings[0], uploads, uploads)
     matrices = Matrices(uploads)
-    recipe = _recipe(names, matrices)
+    recipe = recipe_of_uploads(names, matrices)
     if recipe.terms:
         ode: MatrixODE = problem_from_recipe(recipe, matrices)
     else:
@@ -65,11 +62,3 @@ def download(recording: Recording, suffix: str) -> bytes:
     file = io.BytesIO()
     (write_run if suffix == ".npz" else exporter(suffix))(recording, file)
     return file.getvalue()
-
-
-def _recipe(names: list[str], matrices: Matrices) -> Recipe:
-    """One dense matrix is a start whatever its name, since half of all matrices are called A."""
-    alone = len(names) == 1 and len(matrices.names(names[0])) == 1
-    if alone and not sparse.issparse(matrices.read(names[0])):
-        return Recipe(initial=names[0])
-    return recipe_by_names(names, matrices)

@@ -1,4 +1,5 @@
 import json
+import os
 import socket
 import subprocess
 import sys
@@ -6,7 +7,8 @@ import sys
 import pytest
 
 from dlra_app.cli import main
-from dlra_app.experiment import preset, run_experiment
+from dlra_app.experiment import description, preset, run_experiment
+from dlra_app.files import load_run
 
 SMALL = ["run", "--cells", "16", "--t-end", "pi/16"]
 
@@ -71,3 +73,71 @@ def test_help_has_examples_and_imports_nothing_heavy(command):
     assert "examples" in result.stdout
     assert "argparse" in imported
     assert not imported & {"panel", "scipy", "numpy"}
+
+
+FINE = ["run", "--cells", "2048", "--methods", "rapc-proj", "--t-end", "0.03", "--json"]
+
+
+def test_a_step_that_was_not_given_shrinks_to_be_stable(capsys, tmp_path):
+    assert main([*FINE, "--save", str(tmp_path / "run.npz")]) == 0
+    captured = capsys.readouterr()
+    output = json.loads(captured.out)
+    assert (output["experiment"]["dt"], output["warnings"]) == ("1/2048", [])
+    assert "Δt = 1/512 would be unstable, so it is 1/2048" in captured.err
+    solution = load_run(tmp_path / "run.npz").frames[-1].lanes[0].solution
+    assert solution.norm() == pytest.approx(1, abs=0.01)
+
+
+@pytest.mark.parametrize("given", [True, False])
+def test_a_step_in_a_file_counts_as_given(given, capsys, tmp_path):
+    file = tmp_path / "race.toml"
+    file.write_text(f'{"dt = 0.002" * given}\nt_end = 0.5\n[problem]\nname = "heat"\ncells = 8')
+    main(["run", str(file), "--cells", "128", "--t-end", "0.01", "--methods", "rast", "--json"])
+    output = json.loads(capsys.readouterr().out)
+    assert (output["experiment"]["dt"] == "1/500") == given
+    assert any("past the stable limit" in warning for warning in output["warnings"]) == given
+
+
+def test_a_step_that_was_given_stays_with_a_warning(capsys):
+    assert main([*FINE, "--dt", "1/512"]) == 0
+    output = json.loads(capsys.readouterr().out)
+    assert output["experiment"]["dt"] == "1/512"
+    assert "past the stable limit of 4.88e-4" in output["warnings"][0]
+    assert output["lanes"][0]["warnings"] == output["warnings"]
+
+
+def test_the_best_methods_and_a_growth_limit_can_be_asked_for(capsys):
+    arguments = ["run", "--problem", "landau", "--t-end", "1/2", "--dt", "1/32", "--json"]
+    assert main([*arguments, "--methods", "best", "--max-growth", "0.5"]) == 1
+    lanes = json.loads(capsys.readouterr().out)["lanes"]
+    assert [lane["method"] for lane in lanes] == ["rapc-rk3", "prk3"]
+    assert "max_growth=0.5" in lanes[0]["message"]
+
+
+@pytest.mark.parametrize("problem", [[], ["--problem", "landau"]])
+def test_a_full_grid_is_refused_before_the_problem_is_set_up(problem, capsys, monkeypatch):
+    monkeypatch.setattr(description, "problem", lambda *_, **__: pytest.fail("it was set up"))
+    assert main(["run", *problem, "--cells", "2097152", "--methods", "full-euler"]) == 2
+    assert "the grid of full-euler" in capsys.readouterr().err
+
+
+def test_running_out_of_memory_has_its_own_status(capsys, monkeypatch):
+    def exhausted(*_, **__):
+        raise MemoryError("Unable to allocate 8 TiB")
+
+    monkeypatch.setattr("dlra_app.experiment.run_experiment", exhausted)
+    assert main(SMALL) == 3
+    assert capsys.readouterr().err.startswith("dlra run: out of memory (Unable to allocate 8 TiB)")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as an invalid argument")
+@pytest.mark.parametrize("unbuffered", ["", "1"])
+def test_a_closed_pipe_is_no_bad_input_and_costs_no_run(unbuffered, tmp_path):
+    reading, writing = os.pipe()
+    os.close(reading)
+    command = [sys.executable, "-m", "dlra_app", *SMALL, "--save", tmp_path / "run.npz"]
+    environment = os.environ | {"PYTHONUNBUFFERED": unbuffered}
+    result = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, env=environment)
+    os.close(writing)
+    assert (result.returncode, result.stderr) == (141, b"")
+    assert (tmp_path / "run.npz").exists()

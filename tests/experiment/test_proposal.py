@@ -7,6 +7,7 @@ from scipy import sparse
 
 from dlra_app.core import LowRank, MatrixODE, integrator, solve
 from dlra_app.experiment import propose, run_experiment
+from dlra_app.experiment.proposal import PAPER_METHODS
 
 
 class Grid:
@@ -36,6 +37,7 @@ LINEAR = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:The paper's five methods")
 @pytest.mark.parametrize("name", LINEAR)
 def test_no_mode_grows_much_and_the_step_is_not_needlessly_short(name):
     grid = Grid(200)
@@ -139,3 +141,53 @@ def test_the_tolerance_gives_a_sensible_error(ode):
     for row in recording.summary():
         assert row["worst_error"] < 0.02 * size
         assert row["max_rank"] <= 16
+
+
+@pytest.mark.parametrize(
+    "pulse",
+    [lambda t: math.exp(-(((t - 0.55) / 0.02) ** 2)), lambda t: float(0.1 < t < 0.12)],
+    ids=["smooth", "switched"],
+)
+@pytest.mark.parametrize("as_rhs", [False, True])
+def test_a_short_source_sets_the_tolerance(pulse, as_rhs):
+    parts = (
+        {"rhs": lambda t, u: pulse(t) * SPOT} if as_rhs else {"source": lambda t: pulse(t) * SPOT}
+    )
+    ode = GRID.sum_of(0.01 * GRID.second, 0.01 * GRID.second, initial=0 * SPOT, **parts)
+    experiment = propose(ode, t_end=1)
+    size = solve(ode, integrator("full-rk3"), dt=experiment.dt, t_end=1).solution.norm()
+    assert 1e-5 * size < experiment.lanes[0].tol < 1e-3 * size
+
+
+def test_lanes_that_crawl_get_a_warning_and_the_best_ones_do_not_crawl():
+    with pytest.warns(UserWarning, match='first order, and need 245,760 steps.*lanes="best"'):
+        default = propose("landau", t_end=60)
+    assert [lane.method for lane in default.lanes] == list(PAPER_METHODS)
+    best = propose("landau", t_end=60, lanes="best")
+    assert min(lane.order for lane in best.lanes) > 1
+    assert best.steps <= default.steps / 16
+    assert run_experiment(propose("landau", t_end=2, lanes="best")).warnings == ()
+
+
+def test_the_best_lanes_are_the_papers_where_those_do_well():
+    default, best = (propose("rotating-box", lanes=lanes) for lanes in (None, "best"))
+    assert (best.dt, best.lanes[1:]) == (default.dt, default.lanes[1:])
+    assert [race.lanes[0].options["rejection"] for race in (default, best)] == [None, 1]
+    assert [lane.order for lane in propose("landau", dt=1 / 32, lanes="best").lanes] == [3, 3]
+    with pytest.raises(ValueError, match="Did you mean 'best'"):
+        propose("landau", lanes="bset")
+
+
+@pytest.mark.slow
+def test_memory_grows_no_faster_than_the_number_of_terms():
+    def peak_bytes(count):
+        terms = [(GRID.second / count, sparse.diags_array(GRID.x**k)) for k in range(count)]
+        ode = MatrixODE(terms=terms, initial=BOX + SPOT + np.eye(24), source=SPOT, stable_dt=1e-3)
+        tracemalloc.start()
+        try:
+            propose(ode)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak_bytes(256) < 5 * peak_bytes(64)

@@ -68,12 +68,16 @@ def test_operators_pair_up(files, small):
         (["A1.mtx", "a_1.mtx"], "both named as A1"),
         (["stiffness.mtx", "mass.mtx"], "name the operators A1"),
         (["one.toml", "two.toml"], "keep one"),
-        (["notes.docx"], "not read"),
     ],
 )
 def test_unclear_uploads(names, cause, small):
     with pytest.raises(ValueError, match=cause):
         open_uploads(dict.fromkeys(names, mtx(A1)), small, PAGE_LIMITS)
+
+
+def test_an_upload_of_unknown_type(small):
+    with pytest.raises(ValueError, match="not read"):
+        open_uploads({"notes.docx": b"notes"}, small, PAGE_LIMITS)
 
 
 def test_a_picture_becomes_the_start_of_the_current_problem(small):

@@ -15,6 +15,7 @@ from dlra_app.core.matrices.lowrank import LowRank
 _PILOT_RANK = 12
 _PILOT_ERROR = 3e-3  # relative, in each step
 _LOOKS = 8  # at the Jacobian, along the run
+_TINY = 1e-200
 _COEFFICIENT_SAMPLES = 1024
 
 
@@ -38,7 +39,11 @@ def linear_jacobians(operator: SeparableOperator, t_end: float) -> list[Jacobian
 def jacobians_along(ode: Equation, initial: LowRank, t_end: float) -> list[Jacobian]:
     """F′ of any F, at some moments of a rough pilot run."""
     looks = _pilot_run(ode, initial, t_end)
-    size = max(look.solution.norm() for look in looks) or 1.0
+    size = max(look.solution.norm() for look in looks)
+    # A pilot that has hardly left zero, as before a pulse, gives no scale for the nudge.
+    reach = t_end * max(ode.rhs(look.t, look.solution).norm() for look in looks)
+    if size <= max(1e-12 * reach, _TINY):
+        size = reach if reach > _TINY else 1.0
     return [_jacobian(ode, look.t, look.solution, 1e-6 * size) for look in looks]
 
 

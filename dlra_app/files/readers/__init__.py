@@ -15,7 +15,6 @@ from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, named_error
 from dlra_app.files.readers.compressed import unpacked
 from dlra_app.files.readers.image import read_image
 from dlra_app.files.readers.reading import Reading
-from dlra_app.files.readers.recognition import PICTURES as PICTURES
 from dlra_app.files.readers.recognition import READERS, reader_for
 from dlra_app.files.readers.roles import START, role_of, side_in_terms
 

@@ -21,6 +21,7 @@ from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, suffix_of
 from dlra_app.files.problems import CSR_PARTS, FromFiles
 from dlra_app.files.readers import checked_matrix
 from dlra_app.files.readers.numpy_files import Archive, sparse_from_parts
+from dlra_app.files.readers.recognition import is_npz
 from dlra_app.files.recipe import recipe_from_data
 from dlra_app.files.runs import FORMAT
 from dlra_app.files.runs.first_release import first_release_reference
@@ -37,6 +38,8 @@ def is_run(name: str, inputs: Inputs) -> bool:
     if suffix_of(name) != ".npz":
         return False
     with inputs.open(name) as file:
+        if not is_npz(file):
+            return False
         return {"metadata", "frame_steps"} <= Archive(file, inputs.limits).members.keys()
 
 
