@@ -1,5 +1,6 @@
 """Every registered integrator against a manufactured solution of rank 3."""
 
+import dataclasses
 import math
 from functools import cache
 from types import SimpleNamespace
@@ -121,7 +122,12 @@ def harm_of_padding(method_of_rank):
 
 @pytest.mark.parametrize("name", ROBUST)
 def test_tiny_singular_values_do_no_harm(name):
-    assert 1 / 2 < harm_of_padding(lambda rank: tuned(name, 1 / 32, rank)) < 2
+    def method(rank):
+        plain = tuned(name, 1 / 32, rank)
+        # Without a start rank, an adaptive method would cut the tiny values before its first step.
+        return dataclasses.replace(plain, start_rank=rank) if hasattr(plain, "tol") else plain
+
+    assert 1 / 2 < harm_of_padding(method) < 2
 
 
 class FactorEuler:

@@ -97,7 +97,7 @@ def test_a_whole_problem():
     save(matrix("A"), matrix("B", " 0 1\n 1 0"), matrix("U0", " 1 0\n 0 1"))
     ode = read_problem("o.txt")
     np.testing.assert_allclose(ode.rhs(0, ode.initial).to_dense(), [[2, 1], [4, 3]])
-    assert ode.recipe.paths() == [Path("o.txt").resolve()] * 3
+    assert ode.origin.paths() == [Path("o.txt").resolve()] * 3
 
 
 def test_cells_and_structs():

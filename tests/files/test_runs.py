@@ -82,7 +82,7 @@ def test_version_1_of_python_code_opens_for_good():
 @pytest.mark.parametrize(
     ("metadata", "arrays", "cause"),
     [
-        ({"version": 2}, {}, "version 2.*upgrade"),
+        ({"version": 3}, {}, "version 3.*upgrade"),
         ({"format": "other"}, {}, "not a saved run"),
         ({"lanes": []}, {}, "damaged|empty"),
         ({"problem": 3}, {}, "damaged"),

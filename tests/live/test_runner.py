@@ -89,7 +89,7 @@ def test_a_change_reruns_only_what_it_touches_and_shows_no_old_frame():
     assert gate.reached.wait(120)
     for tol in range(1, 51):
         last = BOX.replace(lanes=[gate, integrator("rast", tol=tol * 1e-4)])
-        runner.restart(last)
+        runner.follow(last)
     frames = frames_of(runner)
     assert [thread.name for thread in threading.enumerate()].count("dlra-worker") == 1
     gate.release.set()
@@ -124,12 +124,13 @@ def test_a_users_error_fails_the_run_and_a_restart_recovers():
 
     def rhs(t, u):
         if t > 0.3 and failures:
-            raise failures.pop()
+            raise failures[0]
         return -u
 
     runner = Runner(Experiment(MatrixODE(rhs=rhs, initial=[[1, 2]]), [RAPC], dt=0.1, t_end=1))
     finish(runner.start())
     assert (runner.bus.status, runner.bus.message) == ("failed", "KeyError: 'oops'")
+    failures.clear()
     runner.restart()
     assert finish(runner).t == 1
     assert (runner.bus.status, runner.bus.message) == ("finished", "")

@@ -191,10 +191,11 @@ def test_a_stall_within_a_budget_is_pointed_out():
         (box(integrator("rast", tol=1e-3, max_rank=2)), {"error": 0.01}, "capped", "max_rank"),
         (box(RAPC), {"memory": 11}, "over-budget", "oversampling"),
         (box(integrator("rast", tol=1, start_rank=5)), {"rank": 4}, "over-budget", "start_rank"),
-        (box(RAST, dt=0.5, t_end=30), {"error": 0.01}, "diverged", "The reference diverged"),
+        (box(RAST, dt=0.5, t_end=30), {"error": 0.01}, "diverged", "try a smaller dt"),
+        (box(RAST, max_growth=0.5), {"error": 0.01}, "diverged", "The reference diverged"),
         (box(RAST), {"error": 1e-320}, "time-step", "Try a higher order"),
         (box(RAST), {"error": 1e-3, "max_tolerances": 1}, "exhausted", "more tolerances"),
-        (still(Drifting(0.1, lambda *_: 1e9)), {"error": 0.01}, "diverged", "smaller Δt"),
+        (still(Drifting(0.1, lambda *_: 1e9)), {"error": 0.01}, "diverged", "raise max_growth"),
         (still(Drifting(0.1, lambda *_: 0.5)), {"error": 0.01}, "stalled", "another method"),
     ],
 )
@@ -355,7 +356,7 @@ def test_a_lanes_name_stays_text_in_a_notebook():
     tuning = tune(box(Lane(integrator("uc", rank=2), name="<b>x</b>"), RAST), error=0.02)
     page = tuning._repr_html_()
     assert "<b>" not in page
-    assert page.count("&lt;b&gt;x") == 2
+    assert page.count("&lt;b&gt;x") == 3  # its row, its verdict and its warning
     assert len(repr(tuning)) < 80
 
 

@@ -1,19 +1,25 @@
 """Hand a solution to a user's function, which must not be able to change it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
-from dlra_app.core.matrices.conversions import freeze, from_arrays
+from dlra_app.core.matrices.conversions import from_arrays
+from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
 
 Result = TypeVar("Result")
 
 
 def lend(u: LowRank, borrower: str, call: Callable[[LowRank], Result]) -> Result:
-    """`call` with a read-only view of `u`. A write to it is an error that names `borrower`."""
-    views = {name: array.view() for name, array in u.to_arrays().items()}
+    """`call(u)`, with `u` read-only meanwhile. A write to it is an error that names `borrower`."""
+    if type(u) not in (LowRank, FullRank):  # a lazy matrix may make its factors anew on each use
+        u = from_arrays(u.to_arrays(), is_orthonormal=u.is_orthonormal)
+    locked = [array for array in u.to_arrays().values() if array.flags.writeable]
+    for array in locked:
+        array.setflags(write=False)
     try:
-        return call(freeze(from_arrays(views, is_orthonormal=u.is_orthonormal)))
+        return call(u)
     except ValueError as error:
         if "read-only" not in str(error):
             raise
@@ -21,3 +27,7 @@ def lend(u: LowRank, borrower: str, call: Callable[[LowRank], Result]) -> Result
             f"{borrower} wrote to a read-only array. The factors of u belong to the run: "
             "make a new LowRank(u.left, 2 * u.core, u.right), say, in place of changing them"
         ) from error
+    finally:
+        for array in locked:
+            with suppress(ValueError):  # a view of an array that has been frozen stays so
+                array.setflags(write=True)
