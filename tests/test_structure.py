@@ -62,5 +62,7 @@ def test_no_module_uses_the_private_names_of_another():
 
 def test_only_the_kernels_call_lapack():
     calls = re.compile(r"scipy\.linalg|np\.linalg\.(?!norm)")
-    callers = {module.rpartition(".")[0] for module, text in SOURCES.items() if calls.search(text)}
+    callers = {
+        ".".join(module.split(".")[:3]) for module, text in SOURCES.items() if calls.search(text)
+    }
     assert callers == {"dlra_app.core.kernels"}

@@ -53,7 +53,7 @@ def add_parser(commands: Any) -> None:
 
 def execute(options: argparse.Namespace) -> int:
     """Return 1 if a lane or the reference diverged, and 2 if an output could not be written."""
-    from dlra_app.core.status import Status
+    from dlra_app.core.status import BROKEN
     from dlra_app.experiment.frame import with_reference
     from dlra_app.files import load_run
 
@@ -73,7 +73,7 @@ def execute(options: argparse.Namespace) -> int:
         written = [_write(recording, path, write) for path, write in outputs.items()]
     if not all(written):
         return 2
-    return int(any(lane.status == Status.DIVERGED for lane in with_reference(recording.frames[-1])))
+    return int(any(lane.status in BROKEN for lane in with_reference(recording.frames[-1])))
 
 
 def _checked_outputs(options: argparse.Namespace) -> _Outputs:

@@ -12,8 +12,12 @@ class Status(StrEnum):
     FINISHED = "finished"
     CANCELLED = "cancelled"
     DIVERGED = "diverged"
+    UNCONVERGED = "unconverged"  # an implicit solve gave up
     STOPPED = "stopped"  # by the tuner, far over its budget
     FAILED = "failed"  # by an exception
 
     def __repr__(self) -> str:
         return repr(self.value)
+
+
+BROKEN = (Status.DIVERGED, Status.UNCONVERGED)  # a lane that could not go on; its message says why

@@ -21,6 +21,7 @@ from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
 
 VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
+_PROBLEMS_SINCE_VERSION_2 = ("riccati", "rotating-diffusion")
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
 
 
@@ -46,7 +47,14 @@ def version_for(experiment: Experiment) -> int:
     """The oldest version of the formats that can hold the experiment."""
     lanes = experiment.lanes
     options = [_version_of(lane, option) for lane in lanes for option in lane_to_data(lane)]
-    return max(1 if experiment.max_growth == MAX_GROWTH else 2, *options)
+    methods = [
+        getattr(lane.integrator, "format_version", 1)
+        for lane in lanes
+        if is_built_in(lane.integrator)
+    ]
+    problem = description_of(experiment).to_data().get("name")
+    is_new = experiment.max_growth != MAX_GROWTH or problem in _PROBLEMS_SINCE_VERSION_2
+    return max(1 + is_new, *options, *methods)
 
 
 def max_growth_in(data: Mapping[str, Any]) -> Any:

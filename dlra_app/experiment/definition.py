@@ -1,7 +1,6 @@
 """An experiment: everything that fixes a race."""
 
 import dataclasses
-import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
 from dlra_app.core.driver.stepping import MAX_SEED, Stepper
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
+from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment.description import Description, describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
@@ -128,13 +128,16 @@ def shared_conditions(experiment: Experiment) -> Hashable:
     )
 
 
+def stable_dts(experiment: Experiment, *, horizon: float = 0.0) -> list[float]:
+    """Each lane's own longest safe Δt, up to the end time. An implicit lane's may be infinite."""
+    ode, t_end = experiment.ode, experiment.t_end
+    traits = (traits_of(lane.integrator) for lane in experiment.lanes)
+    return [stable_step(method, ode, t_end, horizon=horizon) for method in traits]
+
+
 def stable_dt(experiment: Experiment, *, horizon: float = 0.0) -> float:
-    """The largest Δt that is safe for every lane, up to the end time."""
-    traits = [traits_of(lane.integrator) for lane in experiment.lanes]
-    limit, t_end = experiment.ode.step_limit, experiment.t_end
-    kinds = {(method.order, method.substeps) for method in traits if method.explicit}
-    limits = (parts * limit.until(t_end, order, horizon=horizon) for order, parts in kinds)
-    return min(limits, default=math.inf)
+    """The largest Δt that is safe for every lane."""
+    return min(stable_dts(experiment, horizon=horizon))
 
 
 def _named_apart(lanes: Iterable[Lane | Integrator]) -> tuple[Lane, ...]:

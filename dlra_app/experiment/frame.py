@@ -11,7 +11,7 @@ from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.measurer import so_far, worst_of
 from dlra_app.core.driver.truth import diverged_reference
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
 
@@ -87,7 +87,7 @@ class Frame:
     @property
     def is_partial(self) -> bool:
         """Whether the race had further to go."""
-        alive = any(lane.status != Status.DIVERGED for lane in self.lanes)
+        alive = any(lane.status not in BROKEN for lane in self.lanes)
         return alive and self.step < self.experiment.steps
 
     @property
@@ -138,12 +138,12 @@ def with_reference(frame: Frame) -> tuple[LaneFrame, ...]:
 
 def truth_in(reference: LaneFrame | None) -> LowRank | None:
     """The reference's solution, if there is one that errors can be taken against."""
-    return None if reference is None or reference.status == Status.DIVERGED else reference.solution
+    return None if reference is None or reference.status in BROKEN else reference.solution
 
 
 def lost_reference(frame: Frame) -> str:
     """A warning if the reference has diverged. That shows late, so earlier errors fall too."""
-    lost = frame.reference is not None and frame.reference.status == Status.DIVERGED
+    lost = frame.reference is not None and frame.reference.status in BROKEN
     return diverged_reference(frame.reference.message) if frame.reference and lost else ""
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core.driver.start import start_rank
+from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import Description
@@ -60,12 +61,13 @@ PAGE_LIMITS = Limits(
 
 
 def check_limits(experiment: Experiment, limits: Limits) -> None:
-    """Refuse an experiment that is too large."""
+    """Refuse an experiment that is too large, or has a lane that does not suit its problem."""
     limits.require("the number of lanes", len(experiment.lanes), limits.lanes)
     limits.require("the number of steps", experiment.steps, limits.steps)
     check_grid(description_of(experiment), experiment.lanes, limits)
     ode = experiment.ode
     for lane in experiment.lanes:
+        check_suits(lane.integrator, ode)
         if traits_of(lane.integrator).rank_kind is not RankKind.FULL:
             sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
             columns = start_rank(ode, lane.integrator) + sum(

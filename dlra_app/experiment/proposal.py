@@ -8,16 +8,18 @@ from typing import Any, Literal
 
 from dlra_app.core import Integrator, MatrixODE, checks, integrator
 from dlra_app.core.integrators import at_its_best, placeholder, traits_by_name
-from dlra_app.core.integrators.traits import RankKind
+from dlra_app.core.integrators.suitability import check_suits, unsuitable
+from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.experiment.definition import Experiment, stable_dt
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.tolerance import proposed_tolerance
 
 PAPER_METHODS = ("rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj")
 _METHODS_BY_ORDER = {1: PAPER_METHODS, 2: ("rapc-rk2", "midpoint-bug"), 3: ("rapc-rk3", "prk3")}
+_IMPLICIT_METHODS = ("rapc-implicit", "rail")
 _LEAST_STEPS = 200
 _MOST_STEPS = 4096
-_CRAWL = 8  # an order crawls if it needs this many times the steps of the third
+_CRAWL = 8  # methods crawl if they need this many times the steps of some others
 
 
 def propose(
@@ -33,7 +35,7 @@ def propose(
     Δt is a power of two, at most half the step that is stable to the end. The end time is 1, or
     less where that would take over 4096 steps. The lanes are the paper's five, with τ from the
     data's size, and a warning if stability makes them crawl. `lanes="best"` then takes methods
-    of a higher order, and gives every method its strongest options.
+    of a higher order, or implicit ones, and gives every method its strongest options.
     """
     draft = Experiment(problem, _placeholders(PAPER_METHODS), dt=1, t_end=1, options=options)
     dt = None if dt is None else checks.number("dt", dt, above=0)
@@ -50,17 +52,26 @@ def propose(
 
 
 def best_methods(draft: Experiment, dt: float | None, t_end: float | None) -> Sequence[str]:
-    """The paper's five, unless first order is unstable at `dt`, or crawls if there is none."""
+    """The paper's five, or else the simplest methods that are stable at `dt`, or do not crawl."""
+    end = t_end or (1.0 if dt is None else max(min(1.0, _MOST_STEPS * dt), dt))
 
-    def suits(order: int) -> bool:
-        own = draft.replace(lanes=_placeholders(_METHODS_BY_ORDER[order]))
+    def step_of(methods: Sequence[str]) -> float:
+        own = draft.replace(lanes=_placeholders(methods), dt=end, t_end=end)
+        return _step(own, end) if dt is None else _limit(own)
+
+    def falls_short(methods: Sequence[str], others: Sequence[str]) -> bool:
         if dt is not None:
-            return not dt > _limit(_with_clock(own, dt, t_end))
-        return _CRAWL * _step(own, t_end or 1.0) > _third_order_step(own, t_end or 1.0)
+            return dt > step_of(methods)
+        too_many = _CRAWL * step_of(methods) <= end / _LEAST_STEPS  # else nothing could gain that
+        return too_many and _CRAWL * step_of(methods) <= step_of(others)
 
-    if suits(1):
-        return PAPER_METHODS
-    return _METHODS_BY_ORDER[2] * suits(2) + _METHODS_BY_ORDER[3]
+    first, second, third = _METHODS_BY_ORDER.values()
+    implicit = [m for m in _IMPLICIT_METHODS if not unsuitable(placeholder(m), draft.ode)]
+    if implicit and falls_short(third, implicit) and (dt is None or not dt > step_of(implicit)):
+        return implicit
+    if not falls_short(first, third):
+        return first
+    return third if falls_short(second, third) else second + third
 
 
 def with_proposed_lanes(
@@ -95,6 +106,8 @@ def adapted(experiment: Experiment, ode: MatrixODE, *, keep_clock: bool) -> Expe
         t_end=clock.t_end,
         reference="auto" if experiment.reference == "exact" else experiment.reference,
     )
+    for lane in moved.lanes:
+        check_suits(lane.integrator, ode)
     return _with_proposed_tolerances(moved)
 
 
@@ -110,20 +123,26 @@ def _lane_of(method: str, best: bool) -> Lane:
     if traits.rank_kind is RankKind.FIXED:
         return Lane(make(method, rank=12))
     # A method that sees F only within its bases can stall from a start of rank 1.
-    return Lane(make(method, tol=1.0, start_rank=None if traits.sees_all_of_f else 5))
+    lane = Lane(make(method, tol=1.0))
+    needs_padding = not traits.sees_all_of_f and lane.options["start_rank"] is None
+    return lane.with_options(start_rank=5) if needs_padding else lane
 
 
 def _with_proposed_tolerances(experiment: Experiment) -> Experiment:
     tolerance_for = cache(partial(proposed_tolerance, experiment))
     return experiment.replace(
         lanes=[
-            lane.with_options(tol=tolerance_for(lane.order)) if lane.options.get("tol") else lane
+            lane.with_options(tol=tolerance_for(lane.order, traits_of(lane.integrator).explicit))
+            if lane.options.get("tol")
+            else lane
             for lane in experiment.lanes
         ]
     )
 
 
 def _with_clock(draft: Experiment, dt: float | None, t_end: float | None) -> Experiment:
+    for lane in draft.lanes:
+        check_suits(lane.integrator, draft.ode)
     if dt is not None:
         t_end = max(min(1.0, _MOST_STEPS * dt), dt) if t_end is None else t_end
     elif t_end is not None:
@@ -140,10 +159,6 @@ def _step(draft: Experiment, t_end: float, horizon: float = 0.0) -> float:
     return 2.0 ** math.floor(math.log2(min(limit / 2, t_end / _LEAST_STEPS)))
 
 
-def _third_order_step(draft: Experiment, t_end: float) -> float:
-    return _step(draft.replace(lanes=_placeholders(_METHODS_BY_ORDER[3])), t_end)
-
-
 def _limit(experiment: Experiment) -> float:
     """The stable Δt, or NaN where it cannot be estimated."""
     try:
@@ -153,11 +168,12 @@ def _limit(experiment: Experiment) -> float:
 
 
 def _warn_of_a_crawl(experiment: Experiment) -> None:
-    dt = _third_order_step(experiment, experiment.t_end)
-    if dt >= _CRAWL * experiment.dt:
+    methods = best_methods(experiment, None, experiment.t_end)
+    if methods != PAPER_METHODS:
+        best = _with_clock(experiment.replace(lanes=_placeholders(methods)), None, experiment.t_end)
         warnings.warn(
-            f"The paper's five methods are of first order, and need {experiment.steps:,} steps to "
-            f"stay stable here, where third order needs {experiment.replace(dt=dt).steps:,}. "
-            'Ask for lanes="best" (with dlra: --methods best).',
+            f"The paper's five methods are explicit and of first order, and need "
+            f"{experiment.steps:,} steps to stay stable here, where {methods[0]} needs "
+            f'{best.steps:,}. Ask for lanes="best" (with dlra: --methods best).',
             stacklevel=3,
         )

@@ -10,7 +10,7 @@ from dlra_app.core import LowRank
 from dlra_app.core.driver.measurer import error_of, so_far
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lending import lend
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
 from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
 from dlra_app.experiment.lane import Lane
@@ -62,7 +62,7 @@ class Race:
         self._samples += 1
         frame = self._frame(sampled=True)
         self.done = target == self._clock.steps or all(
-            lane.status == Status.DIVERGED for lane in frame.lanes
+            lane.status in BROKEN for lane in frame.lanes
         )
         self._cache.trim(self._tracks, self._step)
         return frame

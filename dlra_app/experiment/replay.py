@@ -9,7 +9,7 @@ from dlra_app.core import LowRank, State
 from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import clock_of, seed_of, stepper_of
 from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
 
@@ -35,12 +35,12 @@ def one_step_on(frame: Frame) -> Frame:
 
 
 def _stepped(frame: Frame, lane: LaneFrame, truth: LowRank | None) -> LaneFrame:
-    if lane.status == Status.DIVERGED:
+    if lane.status in BROKEN:
         return lane
     measurer = resumed(frame, lane)
     measurer.advance()
     reading = measurer.reading()
-    if reading.status is Status.DIVERGED:
+    if reading.status in BROKEN:
         return dataclasses.replace(
             lane, error=math.nan, status=reading.status, message=reading.message
         )

@@ -1,6 +1,6 @@
 """A frame's figures in words, the same on the terminal and on the page."""
 
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.frame import Frame
 
@@ -28,7 +28,7 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
         (
             row["name"],
             scientific(row["tol"]),
-            "diverged" if row["status"] == Status.DIVERGED else scientific(row["final_error"]),
+            row["status"] if row["status"] in BROKEN else scientific(row["final_error"]),
             scientific(row["worst_error"]),
             str(row["max_rank"]),
             str(row["max_memory"]),
@@ -43,7 +43,7 @@ def notes(frame: Frame) -> list[str]:
     partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
     lines = [f"{frame.measured_against} {_MEMORY}{partial}"]
     for lane in frame.lanes:
-        if lane.status == Status.DIVERGED:
+        if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
         if lane.capped:
             lines.append(f"{lane.lane.name} was held at max_rank, so it did not always meet τ.")

@@ -4,6 +4,7 @@ import numpy as np
 
 from dlra_app.core import LowRank, MatrixODE, checks
 from dlra_app.core.equation.forcing import source_history, source_norm
+from dlra_app.core.kernels.implicit.half_sweeps import rounding_limit
 from dlra_app.core.matrices.lowrank import zero
 from dlra_app.experiment.definition import Experiment
 
@@ -11,16 +12,24 @@ _LOW_RANK = 16
 _DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
 
 
-def proposed_tolerance(experiment: Experiment, order: int) -> float:
+def proposed_tolerance(experiment: Experiment, order: int, explicit: bool = True) -> float:
     """About the step's local error, ‖U‖ (Δt × rate)^(order + 1), to two digits.
 
     Rough data makes that rate too high for the slow change that follows, which would then be cut
     off. So τ is also kept to a small share of ‖U‖, even when added up over all the steps.
     """
     size, rate = _size_and_rate(experiment)
+    floor = 1e-13 if explicit else implicit_rounding(experiment)
     local_error = min(experiment.dt * rate, 1.0) ** (order + 1)
-    tol = size * max(min(local_error, 4.0**-order / max(experiment.steps, 1000)), 1e-13)
+    tol = size * max(min(local_error, 4.0**-order / max(experiment.steps, 1000)), floor)
     return float(f"{tol:.2g}")
+
+
+def implicit_rounding(experiment: Experiment) -> float:
+    """A share of ‖U‖ that is safely above the rounding in an implicit step's solves."""
+    stiff, _ = experiment.ode.split()
+    times = np.linspace(0, experiment.t_end, 9)
+    return 10 * max(rounding_limit(*stiff.sides, stiff.weights(t, experiment.dt)) for t in times)
 
 
 def _size_and_rate(experiment: Experiment) -> tuple[float, float]:

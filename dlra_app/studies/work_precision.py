@@ -10,22 +10,27 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlra_app.core import LowRank, checks, integrator
+from dlra_app.core import Integrator, LowRank, checks, integrator
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
 from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
 from dlra_app.core.driver.step_size import stable_substeps
+from dlra_app.core.integrators.suitability import highest_implicit_order
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import as_matrix
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import clock_of, seed_of, stable_dt, stepper_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.reference import reference_of, substeps_to_judge
+from dlra_app.experiment.reference import (
+    accurate_substeps,
+    implicit_substeps,
+    reference_of,
+)
 
 _LEAST_STEPS = 16
 _SNAPSHOT_BYTES = 256 * 2**20
@@ -42,7 +47,7 @@ class WorkPoint:
         worst_error: The largest error at the times that all points share; NaN if it diverged.
         seconds: The CPU time of the steps, without that of measuring the error.
         max_memory: The paper's model, in vectors.
-        status: "finished" or "diverged".
+        status: "finished", "diverged" or "unconverged".
         reference: A sentence on what the error is measured against.
         warnings: Sentences on why its figures may mislead.
     """
@@ -138,14 +143,17 @@ class _Study:
                 self._cancellation.check()
                 solutions.append(as_matrix("the result of exact", ode.exact(t), ode.shape))
             return _Truth(times, solutions, reference.description)
-        dt = self._reference_dt()
+        method: Integrator = integrator("full-rk3")
+        if reference.name == "full-implicit":
+            method = integrator("full-implicit", order=highest_implicit_order(ode))
+        dt = self._reference_dt(method)
         steps = set(map(Clock(dt, experiment.t_end).nearest, times))
-        measurer = Measurer(stepper_of(experiment.replace(dt=dt), integrator("full-rk3")))
+        measurer = Measurer(stepper_of(experiment.replace(dt=dt), method))
         solutions = [s.solution for s in measurer.states(self._cancellation) if s.step in steps]
-        if measurer.status is Status.DIVERGED:
+        if measurer.status in BROKEN:
             raise ValueError(f"the reference {measurer.message}")
         step = format_quantity(dt, digits=3)
-        words = f"Errors are measured against full-rk3 with Δt = {step}, on the same grid."
+        words = f"Errors are measured against {reference.name} with Δt = {step}, on the same grid."
         return _Truth(times, solutions, words)
 
     def _shared_times(self) -> list[float]:
@@ -155,17 +163,18 @@ class _Study:
         stride = math.ceil(clock.steps / min(max(room, _LEAST_STEPS), CHECKPOINTS))
         return [clock.time(step) for step in (*range(0, clock.steps, stride), clock.steps)]
 
-    def _reference_dt(self) -> float:
+    def _reference_dt(self, method: Integrator) -> float:
         """A stable step that is fine enough to judge each lane's finest run."""
         experiment = self._experiment
         finest = min(ladder[-1] for ladder in self._ladders)
+        substeps_for = accurate_substeps if traits_of(method).explicit else implicit_substeps
         needed = min(
-            ladder[-1] / substeps_to_judge(lane)
+            ladder[-1] / substeps_for(experiment.replace(lanes=[lane]))
             for lane, ladder in zip(experiment.lanes, self._ladders, strict=True)
         )
         accurate = experiment.substeps or math.ceil(finest / needed)
         clock = Clock(finest, experiment.t_end)
-        return finest / stable_substeps(experiment.ode, integrator("full-rk3"), clock, accurate)
+        return finest / stable_substeps(experiment.ode, method, clock, accurate)
 
     def _worst_tails(self, truth: _Truth) -> Array:
         """Entry r is the least worst error that a solution of rank r can have."""

@@ -5,12 +5,14 @@ import pickle
 
 import numpy as np
 import pytest
+from methods import all_explicit
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.integrate import solve_ivp
 
 from dlra_app.core import LowRank, MatrixODE, integrator, integrator_names, problem, solve
-from dlra_app.core.integrators import option_names, traits_by_name
+from dlra_app.core.integrators import option_names, placeholder, traits_by_name
+from dlra_app.core.integrators.suitability import unsuitable
 from dlra_app.core.kernels import stacks, stencil
 from dlra_app.core.matrices.dense import FullRank
 
@@ -88,11 +90,11 @@ def test_every_method_keeps_its_order_with_all_parts(name):
         rtol=1e-12,
         atol=1e-12,
     ).y[:, -1]
+    ode = everything()
+    if unsuitable(placeholder(name), ode):
+        ode = all_explicit(ode.replace(terms=[*ode.parts.stiff, *ode.parts.terms]), name)
     options = {k: v for k, v in {"rank": N, "tol": 1e-12}.items() if k in option_names(name)}
-    runs = (
-        solve(everything(), integrator(name, **options), dt=dt, t_end=0.5)
-        for dt in (1 / 40, 1 / 80)
-    )
+    runs = (solve(ode, integrator(name, **options), dt=dt, t_end=0.5) for dt in (1 / 40, 1 / 80))
     coarse, fine = (np.linalg.norm(run.solution.to_dense().ravel() - exact) for run in runs)
     assert math.log2(coarse / fine) == pytest.approx(traits_by_name(name).order, abs=0.25)
 

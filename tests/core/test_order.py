@@ -1,4 +1,4 @@
-"""Every registered integrator against a manufactured solution of rank 3."""
+"""Every explicit integrator against a manufactured solution of rank 3."""
 
 import dataclasses
 import math
@@ -7,16 +7,17 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from methods import EXPLICIT
 
-from dlra_app.core import LowRank, MatrixODE, integrator, integrator_names, solve
+from dlra_app.core import LowRank, MatrixODE, integrator, solve
 from dlra_app.core.integrators import INTEGRATORS, option_names
 
 ROWS, COLUMNS, RANK = 72, 64, 3
 STEPS = (16, 32, 64)
 SLACK = 0.25
-HIGHER_ORDER = [name for name in integrator_names() if INTEGRATORS[name].order > 1]
+HIGHER_ORDER = [name for name in EXPLICIT if INTEGRATORS[name].order > 1]
 ROBUST = ["ksl", "uc", "rauc", "parallel-bug", "midpoint-bug", "prk2", "prk3"]
-ROBUST += [name for name in integrator_names() if name.startswith(("rapc", "rast"))]
+ROBUST += [name for name in EXPLICIT if name.startswith(("rapc", "rast"))]
 
 rng = np.random.default_rng(0)
 X0, X1 = np.split(np.linalg.qr(rng.standard_normal((ROWS, 2 * RANK)))[0], 2, axis=1)
@@ -71,10 +72,10 @@ def observed_order(runs):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [pytest.param(name, {}, id=name) for name in integrator_names()]
+    [pytest.param(name, {}, id=name) for name in EXPLICIT]
     + [
         pytest.param(name, {"predictor": predictor}, id=f"{name}-{predictor}")
-        for name in integrator_names()
+        for name in EXPLICIT
         for predictor in ("uc", "tan")
         if "predictor" in option_names(name)
     ],

@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from methods import EXPLICIT, all_explicit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
@@ -24,7 +25,7 @@ from dlra_app.core import (
 from dlra_app.core.integrators import option_names
 
 ALL = integrator_names()
-LOW_RANK = [name for name in ALL if not name.startswith("full")]
+LOW_RANK = [name for name in EXPLICIT if not name.startswith("full")]
 ADAPTIVE = [name for name in ALL if "tol" in option_names(name)]
 RAPC = ["rapc-uc", "rapc-tan", "rapc-proj"]
 BOX = problem("rotating-box", cells=(14, 10))
@@ -52,33 +53,39 @@ class TestEveryIntegrator:
 
     def test_zero_stays_zero(self, name):
         ode = problem("rotating-box", cells=6, initial=np.zeros((6, 6)))
-        assert not dense(ode, make(name)).any()
+        assert not dense(all_explicit(ode, name), make(name)).any()
 
     def test_a_two_by_two_grid_gives_the_full_rank_answer(self, name):
         ode = problem("rotating-box", cells=2, initial=[[1, 2], [4, 3]])
         method = make(name, start_rank=5)
         full = integrator("full-euler" if method.order == 1 else "full-rk3")
-        assert_allclose(dense(ode, method, dt=1e-3), dense(ode, full, dt=1e-3), atol=1e-3)
+        assert_allclose(
+            dense(all_explicit(ode, name), method, dt=1e-3), dense(ode, full, dt=1e-3), atol=1e-3
+        )
 
     def test_an_unstable_step_diverges_and_keeps_what_it_had(self, name):
-        run = solve(BOX, make(name), dt=3.0, t_end=3000)
+        run = solve(all_explicit(BOX, name), make(name), dt=3.0, t_end=3000)
         assert run.status == "diverged"
         assert "smaller dt" in run.message
         assert len(run.times) == len(run.ranks) == len(run.memory) < 100
         assert run.solution.norm() <= 1e6 * BOX.initial.norm()
 
     def test_overflow_is_divergence(self, name):
-        run = solve(BOX, make(name), dt=1e60, t_end=1e62, max_growth=np.inf)
+        run = solve(all_explicit(BOX, name), make(name), dt=1e60, t_end=1e62, max_growth=np.inf)
         assert run.status == "diverged"
         assert np.isfinite(run.solution.to_dense()).all()
 
     def test_an_end_time_within_one_step_takes_one_short_step(self, name):
-        run = solve(BOX, make(name), dt=0.5, t_end=0.01)
+        run = solve(all_explicit(BOX, name), make(name), dt=0.5, t_end=0.01)
         assert run.times.tolist() == [0, 0.01]
-        assert_allclose(run.solution.to_dense(), dense(BOX, make(name), dt=0.01, t_end=0.01))
+        assert_allclose(
+            run.solution.to_dense(), dense(all_explicit(BOX, name), make(name), dt=0.01, t_end=0.01)
+        )
 
     def test_a_seed_fixes_the_run(self, name):
-        first, second = (dense(BOX, make(name, tol=1e-3), seed=5) for _ in range(2))
+        first, second = (
+            dense(all_explicit(BOX, name), make(name, tol=1e-3), seed=5) for _ in range(2)
+        )
         assert_array_equal(first, second)
 
 
@@ -93,20 +100,27 @@ def test_an_impossible_tolerance_gives_euler(name, oversampling):
 class TestEveryAdaptiveIntegrator:
     def test_extreme_tolerances_end(self, name):
         loose, tight = (
-            solve(BOX, make(name, tol=tol), dt=0.02, t_end=0.2) for tol in (1e9, 1e-300)
+            solve(all_explicit(BOX, name), make(name, tol=tol), dt=0.02, t_end=0.2)
+            for tol in (1e9, 1e-300)
         )
         assert loose.status == tight.status == "finished"
         assert loose.ranks.max() == 1 + (name == "rapc-tan")
         assert tight.ranks.max() == min(BOX.shape)
 
     def test_the_cap_holds_and_is_reported(self, name):
-        capped, free = (solve(BOX, make(name, max_rank=r), dt=0.02, t_end=0.2) for r in (3, 99))
+        capped, free = (
+            solve(all_explicit(BOX, name), make(name, max_rank=r), dt=0.02, t_end=0.2)
+            for r in (3, 99)
+        )
         assert (capped.ranks.max(), capped.capped, free.capped) == (3, True, False)
         assert "max_rank" in capped.message
 
     def test_start_rank_only_pads(self, name):
         ode = MatrixODE(terms=[], initial=START)
-        starts = [next(iterate(o, make(name, start_rank=2), dt=1, t_end=1)) for o in (BOX, ode)]
+        starts = [
+            next(iterate(all_explicit(o, name), make(name, start_rank=2), dt=1, t_end=1))
+            for o in (BOX, ode)
+        ]
         assert [start.solution.rank for start in starts] == [2, 3]
         assert_allclose(starts[0].solution.to_dense(), BOX.initial.to_dense(), atol=1e-15)
 

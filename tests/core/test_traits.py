@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dlra_app.core import LowRank, integrator_names, problem, solve
+from dlra_app.core import LowRank, integrator_names
 from dlra_app.core.integrators import option_names, traits_by_name
 from dlra_app.core.integrators.traits import Family, RankKind, traits_of
 from dlra_app.core.matrices.conversions import from_arrays
@@ -41,11 +41,6 @@ def test_a_method_that_is_not_explicit_sets_no_limit_on_the_step():
     race = Experiment("heat", [Bare(explicit=False)], dt=1, t_end=1)
     assert stable_dt(race) == np.inf
     assert stable_dt(race.replace(lanes=[*race.lanes, Bare()])) == race.ode.stable_dt()
-
-
-def test_a_method_that_needs_terms_is_refused_before_any_work():
-    with pytest.raises(ValueError, match="Bare needs part of F as terms= or stiff=, but landau"):
-        solve(problem("landau", cells=8), Bare(needs_terms=True), dt=1, t_end=1)
 
 
 @pytest.mark.parametrize("make", [FullRank, LowRank.from_dense, lambda U: 2 * FullRank(U).svd().T])

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from methods import all_explicit
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -25,7 +26,7 @@ def negated_in_place(t, u):
 @pytest.mark.parametrize("name", integrator_names())
 def test_an_rhs_that_writes_to_u_is_refused(name):
     options = {k: v for k, v in {"rank": 8, "tol": 1e-8}.items() if k in option_names(name)}
-    ode = MatrixODE(rhs=negated_in_place, initial=np.ones((9, 9)))
+    ode = all_explicit(MatrixODE(rhs=negated_in_place, initial=np.ones((9, 9))), name)
     with pytest.raises(ValueError, match="rhs wrote to a read-only array"):
         solve(ode, integrator(name, **options), dt=0.1, t_end=1)
     assert ode.initial.to_dense() == pytest.approx(1)

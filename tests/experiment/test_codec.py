@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from methods import EXPLICIT
 
 from dlra_app.core import integrator, integrator_names
 from dlra_app.experiment import Experiment, Lane
@@ -27,6 +28,8 @@ def through_json(experiment):
 @pytest.mark.parametrize("method", integrator_names())
 def test_every_method_survives(method):
     base = experiment_from_data(DATA, PAGE_LIMITS)
+    if method not in EXPLICIT:
+        base = base.replace(problem="heat", options=None)
     experiment = base.replace(lanes=[propose_lane(method, base)])
     assert through_json(experiment) == experiment
 

@@ -50,3 +50,32 @@ def test_order_sets_the_error_on_heat():
     for lane in race("heat").values():
         assert lane.ranks.max() <= 10
         assert 1e-2 < lane.worst_error / 256.0**-lane.lane.order < 20
+
+
+def test_heat_stiff_takes_32_steps_at_a_low_rank():
+    experiment = preset("heat-stiff")
+    assert (experiment.steps, round(1e-5 / experiment.ode.stable_dt())) == (32, 17)
+    lanes = race("heat-stiff")
+    assert max(lane.ranks.max() for lane in lanes.values()) < 20
+    assert lanes["rapc-implicit"].worst_error < 1e-5
+
+
+def test_riccati_climbs_to_its_known_norm():
+    experiment = preset("riccati")
+    assert experiment.steps == 50 < 47_000 < experiment.t_end / experiment.ode.stable_dt(2)
+    for lane in race("riccati").values():
+        assert lane.observables["norm"][-1] == pytest.approx(4.1496, abs=5e-5)
+
+
+def test_only_the_rotation_limits_rotating_diffusion():
+    experiment = preset("rotating-diffusion")
+    assert experiment.dt > 3 * experiment.ode.stable_dt(3)
+    assert max(lane.worst_error for lane in race("rotating-diffusion").values()) < 1e-6
+
+
+def test_the_same_step_serves_a_far_smaller_epsilon():
+    experiment = preset("relaxation-stiff")
+    stiffer = experiment.replace(options={**experiment.options, "epsilon": 1e-5})
+    (row,) = run_experiment(stiffer).summary()
+    assert (row["status"], row["max_rank"], row["warnings"]) == ("finished", 2, [])
+    assert row["worst_error"] < 1e-4

@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from methods import EXPLICIT
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dlra_app.core import Step, integrator, integrator_names, iterate
@@ -117,9 +118,10 @@ def test_thinning_keeps_the_ends_and_every_spike():
 
 @pytest.mark.parametrize("method", integrator_names())
 def test_an_inspected_step_is_the_step_that_was_taken(method):
-    experiment = BOX.replace(lanes=[propose_lane(method, BOX)], seed=2, reference="none")
+    race = BOX if method in EXPLICIT else BOX.replace(problem="heat", options={"cells": 24})
+    experiment = race.replace(lanes=[propose_lane(method, race)], seed=2, reference="none")
     recording = run_experiment(experiment)
-    states = list(iterate(BOX.ode, experiment.lanes[0].integrator, dt=BOX.dt, t_end=1.5, seed=2))
+    states = list(iterate(race.ode, experiment.lanes[0].integrator, dt=BOX.dt, t_end=1.5, seed=2))
     for step in (1, 7, 8, BOX.steps):
         view = inspect_step(recording, 0, step)
         assert_array_equal(view.solution.to_dense(), states[step].solution.to_dense())

@@ -50,9 +50,13 @@ def test_a_reference_that_would_be_too_dear_gives_way():
     assert automatic.summary()[0]["worst_error"] == exact.summary()[0]["worst_error"] > 0.1
     assert automatic.warnings == ()
 
-    unknown = run_experiment(race.replace(problem=race.ode.replace(exact=None), options=None))
+    unsolved = race.replace(problem=race.ode.replace(exact=None), options=None)
+    implicit = run_experiment(unsolved).summary()[0]
+    assert implicit["worst_error"] == pytest.approx(exact.summary()[0]["worst_error"], rel=0.05)
+
+    unknown = run_experiment(unsolved.replace(lanes=[RAST]))
     assert unknown.summary()[0]["worst_error"] is None
-    assert unknown.warnings[0].startswith("Errors are unknown: a stable reference would need 26,")
+    assert unknown.warnings[-1].startswith("Errors are unknown: a stable reference would need 26,")
 
 
 @pytest.fixture
@@ -155,7 +159,7 @@ def test_the_worst_error_is_never_below_the_present_one():
 @pytest.mark.parametrize("cells", [6, (5, 7)])
 @pytest.mark.parametrize("name", problem_names())
 def test_a_grid_is_known_before_it_is_set_up(name, cells):
-    options = {"cells": 6 if name == "plane-source" else cells}
+    options = {"cells": 6 if name in ("plane-source", "riccati") else cells}
     assert grid_shape(name, options) == problem(name, **options).shape
 
 

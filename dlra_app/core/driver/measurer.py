@@ -17,7 +17,7 @@ from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 
 DECISIONS = ("", "cull", "keep", "add")
 _SUSPECT_GROWTH = 1.1
@@ -47,7 +47,7 @@ class Measurer:
             one. That can cost more than a short run, so False waits until the solution grows.
 
     Attributes:
-        status: "running", "finished" or "diverged". `message` explains the last.
+        status: "running", "finished", or one of `BROKEN`, which `message` explains.
         capped: Whether `max_rank` has overruled the tolerance so far.
         seconds: The time in the integrator's steps, and in nothing else.
     """
@@ -61,7 +61,8 @@ class Measurer:
         self._decisions = np.zeros(stepper.clock.steps + 1, np.int8)
         self._timer = step_timer()
         self._freezing = FreezeWatch(stepper)
-        self._checks_limit = estimate_limit or stepper.ode.step_limit.stated is not None
+        is_stated = stepper.ode.step_limit.stated is not None and stepper.traits.explicit
+        self._checks_limit = estimate_limit or is_stated
         self._record(stepper.state)
 
     @property
@@ -76,7 +77,7 @@ class Measurer:
         try:
             state = self.stepper.advance(context)
         except DivergenceError as error:
-            self.status, self.message = Status.DIVERGED, str(error)
+            self.status, self.message = error.status, str(error)
             return
         self.seconds += self._timer() - started
         self._decisions[state.step] = _decision_code(state, before.solution.rank)
@@ -110,7 +111,7 @@ class Measurer:
 
     def _warnings(self) -> tuple[str, ...]:
         stepper, state = self.stepper, self.state
-        if self.status is Status.DIVERGED:
+        if self.status in BROKEN:
             return stepper.ode.warnings  # its message says the rest
         frozen, unstable = self._freezing.warning(capped=self.capped), ""
         suspect = self._checks_limit or frozen or self._has_grown(state)

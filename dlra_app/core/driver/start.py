@@ -8,7 +8,7 @@ import numpy as np
 from dlra_app.core.driver.padding import randomly_filled, slope_bases
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import is_built_in
-from dlra_app.core.integrators.base import FixedRank, RankAdaptive
+from dlra_app.core.integrators.base import Padded, RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels import linalg
@@ -30,7 +30,7 @@ def starting_point(ode: MatrixODE, integrator: Integrator, t: float, context: Co
         u = leading(u, rank)
     elif u.rank < rank:
         bases = u.left, u.right
-        if isinstance(integrator, FixedRank) and integrator.padding == "slope":
+        if isinstance(integrator, Padded) and integrator.padding == "slope":
             bases = slope_bases(ode, u, t, rank)
         left, right = (randomly_filled(basis, rank, context) for basis in bases)
         u = orthonormal(left, np.pad(u.core, (0, rank - u.rank)), right)

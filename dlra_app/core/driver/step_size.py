@@ -5,6 +5,7 @@ import math
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import Traits, traits_of
 from dlra_app.display.notation import scientific
 
@@ -14,10 +15,10 @@ _MARGIN = 0.8  # of the limit, for substeps: an estimated limit can be a little 
 def limit_for(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
     """The longest stable step of this method on this clock, or NaN if it cannot be told."""
     duration = max(clock.t_end, clock.t_end - clock.t_start)
-    if not traits.explicit or clock.steps == 0:
+    if clock.steps == 0:
         return math.inf
     try:
-        return traits.substeps * ode.step_limit.until(duration, max(traits.order, 1))
+        return stable_step(traits, ode, duration)
     except Exception:  # the estimate tries a user's F far from the solution, where it may raise
         return math.nan
 

@@ -15,11 +15,14 @@ from dlra_app.core.driver.step_size import divergence_advice, limit_for
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context, Integrator, Step, check_integrator
+from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.allocator import keep_freed_memory
+from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.matrices.conversions import as_matrix, as_state
 from dlra_app.core.matrices.lending import lend
 from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.status import Status
 
 MAX_SEED = 2**63 - 1
 
@@ -40,6 +43,14 @@ class State(NamedTuple):
 
 class DivergenceError(ArithmeticError):
     """The solution is no longer finite, or has grown beyond all reason."""
+
+    status = Status.DIVERGED
+
+
+class UnconvergedError(DivergenceError):
+    """An implicit solve gave up."""
+
+    status = Status.UNCONVERGED
 
 
 class Stepper:
@@ -70,10 +81,7 @@ class Stepper:
         check_integrator(integrator)
         self.ode, self.integrator, self.clock = ode, integrator, clock
         self.traits = traits_of(integrator)
-        if self.traits.needs_terms and not ode.parts.operator.terms:
-            raise ValueError(
-                f"{self.traits.name} needs part of F as terms= or stiff=, but {ode.name} has none"
-            )
+        check_suits(integrator, ode)
         self.seed = checks.whole_number("seed", seed, most=MAX_SEED)
         self.substeps = substeps
         self.max_growth = checked_max_growth(max_growth)
@@ -97,7 +105,7 @@ class Stepper:
         """The longest stable step, or NaN. Unless the problem states it, this takes a while."""
         return limit_for(self.ode, self.traits, self.clock)
 
-    @np.errstate(over="ignore", invalid="ignore")  # these end as one DivergenceError
+    @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # they end as a DivergenceError
     def advance(self, context: Context | None = None) -> State:
         """Take the next step, or raise `DivergenceError`. The inspector brings its own context."""
         number = self.state.step + 1
@@ -109,6 +117,10 @@ class Stepper:
                 raise checks.NotFiniteError("the solution contains NaN or infinity")
         except (checks.NotFiniteError, OverflowError, DivergenceError) as cause:
             raise self._divergence(number, str(cause)) from None
+        except SolveError as cause:
+            raise UnconvergedError(
+                f"gave up at t = {self.clock.time(number):.4g}: {cause}"
+            ) from None
         finally:
             self.used_rng |= context.used_rng
         if self._growth.exceeds(self.max_growth, norm, number):

@@ -16,7 +16,7 @@ from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.protocol import Integrator, check_integrator
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 
 UNKNOWN = "Errors are unknown"
 _MOST_WORK = 2**34  # entries of the grid × substeps over the run: some minutes of `full-rk3`
@@ -71,7 +71,7 @@ class _EarlierRun(Truth):
     def __init__(self, run: Run, lane: Stepper, saved_steps: set[int]) -> None:
         as_matrix("reference", run.solution, lane.ode.shape)
         clock = lane.clock
-        if run.status == Status.DIVERGED:
+        if run.status in BROKEN:
             self.failure = diverged_reference(run.message)
         elif run.warnings and len(run.times) > 1:
             own = Clock(run.times[1] - run.times[0], run.times[-1], run.times[0])

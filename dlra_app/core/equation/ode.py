@@ -8,6 +8,7 @@ from dlra_app.core import checks
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
 from dlra_app.core.equation.stability import LimitForOneStart
 from dlra_app.core.equation.step_limit import StepLimit
+from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import GivenTerm, checked_terms
 from dlra_app.core.matrices.conversions import Matrix, compressed_copy
 from dlra_app.core.matrices.lowrank import LowRank
@@ -27,7 +28,8 @@ class MatrixODE:
             numerical rank.
         terms: Pairs (A, B), each for the term A U Bᵀ. A and B are arrays, sparse matrices or
             `LinearOperator`s. A third entry c, a function of t, makes it c(t) A U Bᵀ.
-        stiff: More such terms: those that limit an explicit method's step.
+        stiff: More such terms: those that an implicit method takes implicitly. Without any, it
+            takes all of `terms` so. `rhs` is always explicit.
         rhs: Any function of t and a `LowRank` that returns a `LowRank` or an array.
         source: G: a `LowRank`, an array, or a function of t that returns one.
         axes: An `Axis` or `DGSpace` for the rows and one for the columns, for pictures.
@@ -90,6 +92,13 @@ class MatrixODE:
         Where the problem does not state it, it is estimated from F, for a run to t = 1.
         """
         return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
+
+    def split(self) -> tuple[StiffPart, Parts]:
+        """F in two parts, for an implicit method of your own. Each has an `rhs(t, u)`.
+
+        The first is `stiff`, or else `terms`, with the source. It also has a `solve`.
+        """
+        return self.parts.split()
 
     def replace(self, **changes: Any) -> "MatrixODE":
         """This problem with some arguments changed, less what may no longer hold.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from dlra_app.core.equation.operators import SeparableOperator
+from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import Term
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lending import lend
@@ -51,13 +52,23 @@ class Parts:
             return as_matrix("the result of source", self.source(t), self.shape)
         return zero(self.shape) if self.source is None else self.source
 
-    def split(self) -> tuple["Parts", "Parts"]:
+    @property
+    def is_zero(self) -> bool:
+        """Whether it has no part at all."""
+        return not (self.stiff or self.terms) and self.function is None and self.source is None
+
+    def split(self) -> tuple[StiffPart, "Parts"]:
         """What an implicit method takes implicitly, with the source, and the rest of F.
 
         The first is `stiff`, or all of `terms` where nothing is marked stiff.
         """
+        return self._halves
+
+    @cached_property
+    def _halves(self) -> tuple[StiffPart, "Parts"]:
         implicit, explicit = (self.stiff, self.terms) if self.stiff else (self.terms, ())
+        source = Parts(shape=self.shape, source=self.source)
         return (
-            Parts(shape=self.shape, stiff=implicit, source=self.source),
+            StiffPart(implicit, None if source.is_zero else source.source_at, self.shape),
             Parts(shape=self.shape, terms=explicit, function=self.function),
         )

@@ -6,6 +6,7 @@ central differences. So the eigenvalues of F′ are sought in small subspaces (R
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,38 +16,46 @@ from dlra_app.core.matrices.lowrank import LowRank, factored, leading
 
 Jacobian = Callable[[LowRank], LowRank]
 
+_Ritz = Callable[[list[Array], int], np.ndarray]
+
 _BASIS = 20  # vectors on each side of the space in which eigenvalues are sought
 _WAVE_BASIS = 12
 
 
-def spectrum_outline(jacobians: Sequence[Jacobian], start: LowRank) -> np.ndarray:
-    """Points near the edge of the spectra of the first, the last and the largest Jacobian."""
+def spectrum_outline(
+    jacobians: Sequence[Jacobian], start: LowRank, damping: Jacobian | None = None
+) -> np.ndarray:
+    """Points near the edge of the spectra of the first, the last and the largest Jacobian.
+
+    Row 0 has those eigenvalues. Row 1 has the rate at which `damping` acts on each one's mode.
+    """
     norms, modes = zip(*(_power_iteration(J, start.shape) for J in jacobians), strict=True)
     largest = int(np.argmax(norms))
     slow, rng = leading(start, 2), np.random.default_rng(0)
-    found = [np.array([-norms[largest]])]
+    # The norm stands for a real eigenvalue, in case the rim misses one. Its damping is unknown.
+    found = [np.array([[-norms[largest] if damping is None else 0.0], [0.0]])]
     for k in sorted({0, largest, len(norms) - 1}):
         if k == largest or not math.isclose(norms[k], norms[largest], rel_tol=1e-4):
-            found.append(_rim(jacobians[k], norms[k], modes[k], slow, rng))
-    found += _long_waves(jacobians[largest], norms[largest], modes[largest], slow, rng)
-    return np.concatenate(found)
+            ritz = partial(_ritz_values, jacobians[k], damping, rng)
+            found.append(_rim(ritz, norms[k], modes[k], slow, rng))
+    ritz = partial(_ritz_values, jacobians[largest], damping, rng)
+    found += _long_waves(ritz, norms[largest], modes[largest], slow)
+    return np.concatenate(found, axis=1)
 
 
 def _rim(
-    jacobian: Jacobian, norm: float, fastest: LowRank, slow: LowRank, rng: np.random.Generator
+    ritz: _Ritz, norm: float, fastest: LowRank, slow: LowRank, rng: np.random.Generator
 ) -> np.ndarray:
     """Eigenvalues all around the spectrum, stretched to reach its norm."""
     seeds = [
         np.column_stack([*known, _smooth(len(known[0])), rng.standard_normal(len(known[0]))])
         for known in ((fastest.left, slow.left), (fastest.right, slow.right))
     ]
-    values = _ritz_values(jacobian, seeds, _BASIS, rng)
-    return values * max(1, norm / (np.abs(values).max() or math.inf))
+    values = ritz(seeds, _BASIS)
+    return values * max(1, norm / (np.abs(values[0]).max() or math.inf))
 
 
-def _long_waves(
-    jacobian: Jacobian, norm: float, fastest: LowRank, slow: LowRank, rng: np.random.Generator
-) -> Iterator[np.ndarray]:
+def _long_waves(ritz: _Ritz, norm: float, fastest: LowRank, slow: LowRank) -> Iterator[np.ndarray]:
     """Eigenvalues of waves of length 3, 6, 12, … cells, which lie near the imaginary axis.
 
     A scheme of high order hardly damps them, so they limit Euler's step, and `_rim` misses them.
@@ -59,8 +68,9 @@ def _long_waves(
             np.hstack([smooth[:, :1], _wave(fast, wavelength)])
             for fast, smooth in ((fastest.left, slow.left), (fastest.right, slow.right))
         ]
-        values = _ritz_values(jacobian, seeds, _WAVE_BASIS, rng)
-        yield values + np.clip(-values.real, 0, leak)
+        values = ritz(seeds, _WAVE_BASIS)
+        values[0] += np.clip(-values[0].real, 0, leak)
+        yield values
         wavelength *= 2
 
 
@@ -80,17 +90,30 @@ def _wave(fastest: Array, wavelength: int) -> Array:
 
 
 def _ritz_values(
-    jacobian: Jacobian, seeds: list[Array], size: int, rng: np.random.Generator
+    jacobian: Jacobian,
+    damping: Jacobian | None,
+    rng: np.random.Generator,
+    seeds: list[Array],
+    size: int,
 ) -> np.ndarray:
     """Eigenvalues among the matrices X Z Yᵀ, where X and Y are Krylov bases from the seeds."""
     X, Y = (linalg.qr(seed)[0] for seed in seeds)
     for _ in range(size - max(X.shape[1], Y.shape[1])):
         image = jacobian(_outer(X[:, -1], Y[:, -1]))
         X, Y = _grown(X, image, rng), _grown(Y, image.T, rng)
-    projected = [jacobian(_outer(x, y)).project(X, Y).ravel() for x in X.T for y in Y.T]
+    projected = _projected(jacobian, X, Y)
+    if damping is None:
+        values = linalg.eigenvalues(projected)
+        return np.array([values, 0 * values])
+    return linalg.paired_eigenvalues(projected, _projected(damping, X, Y))
+
+
+def _projected(jacobian: Jacobian, X: Array, Y: Array) -> Array:
+    """The transpose of the Jacobian's matrix in the basis xᵢyⱼᵀ."""
+    projected = np.array([jacobian(_outer(x, y)).project(X, Y).ravel() for x in X.T for y in Y.T])
     if not np.isfinite(projected).all():
         raise NotFiniteError
-    return linalg.eigenvalues(projected)
+    return projected
 
 
 def _power_iteration(jacobian: Jacobian, shape: tuple[int, int]) -> tuple[float, LowRank]:

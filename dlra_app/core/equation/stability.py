@@ -6,6 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dlra_app.core.kernels.implicit.tableaux import WITH_EXPLICIT_PART
+
+_CLIMB = 1.1
+
 
 @np.errstate(over="ignore")  # in a short run, the growth allowed can overflow to "any"
 def stable_dt_for(eigenvalues: np.ndarray, order: int, duration: float) -> float:
@@ -38,3 +42,25 @@ class LimitForOneStart:
 
     def __call__(self, order: int) -> float:
         return self.by_order(order)
+
+
+def stable_dt_with_implicit_part(
+    explicit: np.ndarray, implicit: np.ndarray, order: int, duration: float
+) -> float:
+    """The same for the explicit part of an implicit method, whose modes the rest damps.
+
+    Some long steps are stable again, thanks to that damping. So this climbs to the first that is
+    not, and gives infinity if there is none up to `duration`. It returns half of that step, since
+    the modes that go first have middling wavelengths, which the outline samples only coarsely.
+    """
+    tableau = WITH_EXPLICIT_PART[min(order, max(WITH_EXPLICIT_PART))]
+    implicit = np.minimum(implicit.real, 0)
+    allowed = np.maximum(explicit.real + implicit, 0) + 1 / duration
+    h = 1e-4 / max(np.abs(explicit).max(), 1 / duration)
+    while h <= duration:
+        with np.errstate(over="ignore", invalid="ignore"):
+            growth = np.abs(tableau.amplification(_CLIMB * h * implicit, _CLIMB * h * explicit))
+            if (growth > np.exp(_CLIMB * h * allowed) * (1 + 1e-12)).any():
+                return float(h) / 2
+        h *= _CLIMB
+    return math.inf

@@ -6,10 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
-from dlra_app.core.equation.jacobians import jacobians_along, linear_jacobians
+from dlra_app.core.equation.jacobians import (
+    explicit_jacobians_along,
+    jacobians_along,
+    linear_jacobians,
+)
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.spectrum import Jacobian, spectrum_outline
-from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.equation.spectrum import spectrum_outline
+from dlra_app.core.equation.stability import stable_dt_for, stable_dt_with_implicit_part
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lowrank import LowRank
 
@@ -23,7 +27,7 @@ class StepLimit:
         self.stated = stated
         self._parts, self._initial = parts, initial
         self._by_order: dict[int, float] = {}
-        self._spectra: dict[float, np.ndarray] = {}
+        self._spectra: dict[tuple[float, bool], np.ndarray] = {}
 
     def until(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
         """The longest step at which an explicit method of this order is stable until `t_end`.
@@ -31,23 +35,33 @@ class StepLimit:
         F is followed to `horizon` if that is later, so that several calls can share the work.
         """
         if self.stated is None:
-            return stable_dt_for(self._spectrum(max(t_end, horizon)), order, t_end)
+            return stable_dt_for(
+                self._spectrum(max(t_end, horizon), implicit=False)[0], order, t_end
+            )
         known = self._by_order  # another thread may replace it
         if order not in known:
             known[order] = self.stated(order) if callable(self.stated) else self.stated
         return known[order]
 
+    def of_explicit_part(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
+        """The same for an implicit method: infinite, unless it takes some of F explicitly."""
+        if self._parts.split()[1].is_zero:
+            return math.inf
+        explicit, damping = self._spectrum(max(t_end, horizon), implicit=True)
+        return stable_dt_with_implicit_part(explicit, damping, order, t_end)
+
     def forget(self) -> None:
         """Estimate anew from now on, since the user's code may have changed."""
         self._by_order, self._spectra = {}, {}
 
-    def _spectrum(self, t_end: float) -> np.ndarray:
+    def _spectrum(self, t_end: float, *, implicit: bool) -> np.ndarray:
+        """That of all of F, or for an `implicit` method, that of the part which it leaves."""
         parts, known = self._parts, self._spectra
-        key = math.inf if parts.is_linear and parts.operator.is_constant else t_end
+        key = (math.inf if parts.is_linear and parts.operator.is_constant else t_end, implicit)
         if key not in known:
             try:
                 with one_blas_thread(), np.errstate(all="ignore"):
-                    known[key] = spectrum_outline(self._jacobians(t_end), self._initial)
+                    known[key] = self._explicit_outline(t_end) if implicit else self._outline(t_end)
             except NotFiniteError:
                 raise ValueError(
                     "cannot estimate a stable step, since F is not finite near the solution: "
@@ -55,7 +69,18 @@ class StepLimit:
                 ) from None
         return known[key]
 
-    def _jacobians(self, t_end: float) -> list[Jacobian]:
-        if self._parts.is_linear:
-            return linear_jacobians(self._parts.operator, t_end)
-        return jacobians_along(self._parts, self._initial, t_end)
+    def _outline(self, t_end: float) -> np.ndarray:
+        parts, initial = self._parts, self._initial
+        if parts.is_linear:
+            return spectrum_outline(linear_jacobians(parts.operator, t_end), initial)
+        return spectrum_outline(jacobians_along(parts, initial, t_end), initial)
+
+    def _explicit_outline(self, t_end: float) -> np.ndarray:
+        stiff, rest = self._parts.split()
+        if rest.is_linear:
+            jacobians = linear_jacobians(rest.operator, t_end)
+        else:
+            jacobians = explicit_jacobians_along(self._parts, self._initial, t_end)
+        # Stiff terms whose coefficients change may be off just when their damping is needed.
+        scale = float(stiff.operator.is_constant)
+        return spectrum_outline(jacobians, self._initial, lambda u: scale * stiff.operator(0.0, u))

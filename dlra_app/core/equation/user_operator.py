@@ -10,6 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg
+from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
 
 
 class _Guarded(LinearOperator):
@@ -30,7 +31,7 @@ class _Guarded(LinearOperator):
 
 def guarded(name: str, operator: LinearOperator) -> LinearOperator:
     """The operator, applied to whole blocks only if a trial shows that to be right."""
-    if isinstance(operator, _Guarded):
+    if isinstance(operator, _Guarded | SparsePlusLowRank):
         return operator
     trial = np.random.default_rng(0).standard_normal((operator.shape[0], 3))
     routes = [_Guarded(operator, by_columns=by_columns) for by_columns in (True, False)]

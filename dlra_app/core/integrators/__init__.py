@@ -6,12 +6,16 @@ from typing import Any
 from dlra_app.core import checks
 from dlra_app.core.integrators import (
     full,
+    full_implicit,
     ksl,
     midpoint_bug,
     parallel_bug,
+    perk,
     predictors,
     prk,
+    rail,
     rapc,
+    rapc_implicit,
     rapc_rk,
     rast,
     rauc,
@@ -37,6 +41,10 @@ _CLASSES: tuple[Any, ...] = (
     midpoint_bug.MidpointBUG,
     prk.PRK2,
     prk.PRK3,
+    rapc_implicit.RAPCImplicit,
+    rail.RAIL,
+    perk.PERK2,
+    full_implicit.FullImplicit,
 )
 INTEGRATORS: dict[str, Any] = {method.name: method for method in _CLASSES}
 

@@ -31,23 +31,31 @@ class LowRankMethod:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FixedRank(LowRankMethod):
-    """A method that keeps `rank` directions, or as many as the grid has.
+class Padded(LowRankMethod):
+    """A method whose result depends on the directions of no weight that fill up its start.
 
     Args:
-        padding: Where the directions come from that the start lacks: "random", or "slope" for
-            the ranges of F(U), F(F(U)), …
+        padding: Where they come from: "random", or "slope" for the ranges of F(U), F(F(U)), …
     """
 
-    best_options: ClassVar[Mapping[str, Any]] = {"padding": "slope"}
-
-    rank: int
     padding: str = field(default="random", metadata=SINCE_VERSION_2)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.whole_number("rank", self.rank, least=1)
         checks.one_of("padding", self.padding, PADDINGS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FixedRank(Padded):
+    """A method that keeps `rank` directions, or as many as the grid has."""
+
+    best_options: ClassVar[Mapping[str, Any]] = {"padding": "slope"}
+
+    rank: int
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("rank", self.rank, least=1)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -21,7 +21,17 @@ class Family(StrEnum):
     BASIS_UPDATE = "Basis update and Galerkin"
     PROJECTION = "Projection on the tangent space"
     STEP_TRUNCATION = "Step truncation"
+    IMPLICIT = "Implicit and exponential"
     OWN = "Your own"
+
+
+class Needs(StrEnum):
+    """What a method needs of F. Each asks for more than the one before."""
+
+    VALUES = "values"
+    TERMS = "terms"  # a stiff part Σ Aₖ U Bₖᵀ, which it takes implicitly
+    ONE_SIDED_TERMS = "one-sided terms"  # a stiff part A U + U Bᵀ
+    CONSTANT_ONE_SIDED_TERMS = "constant one-sided terms"
 
 
 class Traits(NamedTuple):
@@ -30,8 +40,9 @@ class Traits(NamedTuple):
     Attributes:
         title: The method in plain words.
         rank_kind: Follows from `full_rank` and `rank`.
-        explicit: Whether the problem's stable Δt limits it.
-        needs_terms: Whether it needs part of F as terms A U Bᵀ, and not only F's values.
+        explicit: Whether the problem's stable Δt limits it. If not, only the explicit part of
+            `ode.split()` does.
+        needs: What it needs of F.
         sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
         substeps: The equal parts in which it takes each step, each within the stable Δt.
         tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
@@ -44,7 +55,7 @@ class Traits(NamedTuple):
     order: int
     rank_kind: RankKind
     explicit: bool
-    needs_terms: bool
+    needs: Needs
     sees_all_of_f: bool
     substeps: int
     tol: float | None
@@ -68,7 +79,7 @@ def traits_of(integrator: object) -> Traits:
         order=int(declared("order", 1)),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
         explicit=bool(declared("explicit", True)),
-        needs_terms=bool(declared("needs_terms", False)),
+        needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
         sees_all_of_f=bool(declared("sees_all_of_f", False)),
         substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,
         tol=float(tol) if isinstance(tol := declared("tol"), numbers.Real) else None,

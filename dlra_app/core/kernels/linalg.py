@@ -52,9 +52,10 @@ def rank_within(sigma: Array, tol: float) -> int:
 
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin SVD (X, σ, Y), with matrix = X diag(σ) Yᵀ."""
-    if not math.isfinite(norm(matrix)):  # LAPACK can hang on infinity
+    is_real = matrix.dtype.kind != "c"
+    if not math.isfinite(norm(matrix if is_real else abs(matrix))):  # LAPACK can hang on infinity
         raise NotFiniteError("the solution contains NaN or infinity")
-    for driver in (lapack.dgesdd, lapack.dgesvd):
+    for driver in (lapack.dgesdd, lapack.dgesvd) if is_real else (lapack.zgesdd, lapack.zgesvd):
         left, sigma, right_t, info = driver(matrix, full_matrices=False)
         if info == 0:
             return left, sigma, right_t.T
@@ -79,6 +80,12 @@ def dense_singular_values(array: Array) -> Array:
 def eigenvalues(matrices: ArrayLike) -> np.ndarray:
     """The eigenvalues of a small square matrix, or of each in a stack."""
     return np.linalg.eigvals(np.asarray(matrices))
+
+
+def paired_eigenvalues(matrix: Array, other: Array) -> np.ndarray:
+    """The eigenvalues of a small matrix, above vᴴ other v for each one's unit eigenvector v."""
+    values, vectors = np.linalg.eig(matrix)
+    return np.array([values, (vectors.conj() * (other @ vectors)).sum(axis=0)])
 
 
 def solve_gram(thin: Array, small: Array) -> Array:

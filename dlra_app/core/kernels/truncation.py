@@ -56,6 +56,14 @@ def dominant_block(S: Array, tol: float, spare: int) -> tuple[Array, Array, Arra
     return X[:, :count], np.diag(sigma[:count]), Y[:, :count]
 
 
+def of_thin(thin: np.ndarray, tol: float, most: int | None) -> Triplets:
+    """X, σ and Y with thin ≈ X diag(σ) Yᵀ, real or complex. σ is whole, and X and Y are cut."""
+    reflections = _Reflections(thin)
+    U, sigma, V = linalg.svd(reflections.triangle)
+    count = min(linalg.rank_within(sigma, tol), most or sigma.size)
+    return reflections.times(U[:, :count]), sigma, V[:, :count]
+
+
 def small_equivalent(X: Array, M: Array, Y: Array) -> Array:
     """A small matrix with the singular values of X M Yᵀ."""
     return _Reflections(X).triangle @ M @ _Reflections(Y).triangle.T
@@ -66,12 +74,15 @@ class _Reflections:
 
     def __init__(self, matrix: Array) -> None:
         count = min(matrix.shape)
-        packed, self._blocks, _ = lapack.dgeqrt(min(count, 16), matrix)
+        is_real = matrix.dtype.kind != "c"
+        geqrt = lapack.dgeqrt if is_real else lapack.zgeqrt
+        self._gemqrt = lapack.dgemqrt if is_real else lapack.zgemqrt
+        packed, self._blocks, _ = geqrt(min(count, 16), matrix)
         self._vectors = packed[:, :count]
         self.triangle = linalg.upper(packed[:count])
 
     def times(self, small: Array) -> Array:
-        padded = np.zeros((len(self._vectors), small.shape[1]), order="F")
+        padded = np.zeros((len(self._vectors), small.shape[1]), self._vectors.dtype, order="F")
         padded[: len(small)] = small
-        product, _ = lapack.dgemqrt(self._vectors, self._blocks, padded, overwrite_c=True)
+        product, _ = self._gemqrt(self._vectors, self._blocks, padded, overwrite_c=True)
         return np.ascontiguousarray(product)

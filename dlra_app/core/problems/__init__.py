@@ -10,7 +10,9 @@ from dlra_app.core.problems.heat import heat
 from dlra_app.core.problems.landau import landau, landau_shape
 from dlra_app.core.problems.plane_source import plane_source, plane_source_shape
 from dlra_app.core.problems.relaxation import relaxation
+from dlra_app.core.problems.riccati import riccati
 from dlra_app.core.problems.rotating_box import rotating_box
+from dlra_app.core.problems.rotating_diffusion import rotating_diffusion
 from dlra_app.core.problems.sources import sources
 from dlra_app.core.problems.square import square_shape
 
@@ -21,6 +23,8 @@ PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "plane-source": plane_source,
     "landau": landau,
     "heat": heat,
+    "riccati": riccati,
+    "rotating-diffusion": rotating_diffusion,
 }
 _NOT_SQUARE = {"plane-source": plane_source_shape, "landau": landau_shape}
 

@@ -12,6 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg
+from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
 from dlra_app.core.space.axes import Axis
 
 Function = Callable[[Array], ArrayLike]
@@ -102,7 +103,8 @@ class DGSpace(Axis):
     def fluctuation(self) -> LinearOperator:
         """I − P, where P takes the mean over the interval. It is never formed."""
         constant = self.project(np.ones_like)
-        return _WithoutDirection(constant / np.linalg.norm(constant))
+        direction = (constant / np.linalg.norm(constant))[:, None]
+        return SparsePlusLowRank(sparse.eye_array(self.size), -direction, direction)
 
     def evaluate(self, coefficients: Array, points: ArrayLike) -> Array:
         points = np.asarray(points, dtype=float)
@@ -143,22 +145,6 @@ class DGSpace(Axis):
         values = checks.real_array("the function", np.broadcast_to(function(points), points.shape))
         basis = self._basis(self._local(points, cell[:, None]))
         return values * half * weights, basis, np.searchsorted(cuts, edges[:-1])
-
-
-class _WithoutDirection(LinearOperator):
-    """I − vvᵀ for a unit vector v."""
-
-    def __init__(self, direction: Array) -> None:
-        super().__init__(np.float64, (direction.size, direction.size))
-        self._direction = direction[:, None]
-
-    def _matmat(self, columns: Array) -> Array:
-        return columns - self._direction @ (self._direction.T @ columns)
-
-    def _adjoint(self) -> "_WithoutDirection":
-        return self
-
-    _transpose = _adjoint
 
 
 def upwind_spectrum(space: DGSpace) -> np.ndarray:

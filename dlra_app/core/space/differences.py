@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from dlra_app.core.checks import Array
 from dlra_app.core.space.axes import Axis
 
 _CENTRAL_STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
@@ -28,3 +29,11 @@ def central_difference(space: Axis) -> sparse.csr_array:
     }
     stencil = sparse.diags_array(list(wrapped.values()), offsets=list(wrapped), shape=(n, n))
     return sparse.csr_array(stencil / space.cell_width)
+
+
+def fourier_derivative(space: Axis, order: int) -> Array:
+    """The periodic derivative of this order that is exact for sines and cosines. It is dense."""
+    n = space.size
+    symbol = (2j * np.pi * np.fft.rfftfreq(n, space.cell_width)) ** order
+    column = np.fft.irfft(symbol, n)  # it drops the Nyquist mode of an odd derivative
+    return column[np.subtract.outer(np.arange(n), np.arange(n))]

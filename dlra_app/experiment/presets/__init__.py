@@ -8,10 +8,11 @@ from dlra_app.experiment.presets import (
     other_methods,
     relaxing,
     rotating_box,
+    stiff,
 )
 from dlra_app.experiment.presets.base import Preset
 
-_MODULES = (rotating_box, other_methods, relaxing, known_answers, lessons)
+_MODULES = (rotating_box, other_methods, relaxing, known_answers, stiff, lessons)
 PRESETS: dict[str, Preset] = {entry.name: entry for module in _MODULES for entry in module.PRESETS}
 
 

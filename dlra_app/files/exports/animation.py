@@ -14,7 +14,7 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from dlra_app.core.space.pictures import picture
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame, Recording
@@ -110,7 +110,7 @@ class _Stage:
     def _colour_scale(self) -> dict[str, Any]:
         """One scale for all frames, from the reference or else a lane that did not diverge."""
         lanes = with_reference(self._frames[-1])
-        sound = [index for index, lane in enumerate(lanes) if lane.status != Status.DIVERGED]
+        sound = [index for index, lane in enumerate(lanes) if lane.status not in BROKEN]
         shown = [row[sound[-1]] for row in self._pictures] if sound else self._pictures[0]
         low, high = float(np.min(shown)), float(np.max(shown))
         if low < -0.25 * high and high > -0.25 * low:
@@ -180,8 +180,8 @@ def _end_label(end: float) -> str:
 
 
 def _caption(lane: LaneFrame) -> str:
-    if lane.status == Status.DIVERGED:
-        return "diverged"
+    if lane.status in BROKEN:
+        return lane.status
     error = f", error {scientific(lane.error, 2)}" if lane.error > 1e-14 else ""
     return f"rank {lane.rank}{error}"
 

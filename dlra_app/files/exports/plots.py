@@ -4,7 +4,7 @@ from typing import Any, BinaryIO
 
 from matplotlib.figure import Figure
 
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
@@ -43,4 +43,4 @@ def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
 
 def _label(lane: LaneFrame) -> str:
     tol = f", τ = {scientific(lane.tol, 2)}" if lane.tol else ""
-    return lane.lane.name + tol + (" (diverged)" if lane.status == Status.DIVERGED else "")
+    return lane.lane.name + tol + (f" ({lane.status})" if lane.status in BROKEN else "")

@@ -10,7 +10,7 @@ import numpy as np
 from dlra_app.core import Axis, DGSpace, LowRank, MatrixODE, checks
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.matrices.conversions import freeze, from_arrays
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
 from dlra_app.experiment.codec import check_version, lane_from_data, max_growth_in
 from dlra_app.experiment.definition import clock_of
@@ -150,9 +150,7 @@ class _Loader:
             self._array(f"{key}/frame_{figure}", kind, frames).tolist()
             for figure, kind in (("error", "f"), ("seconds", "f"), ("status", "U"), ("capped", "b"))
         )
-        _expect(
-            f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, Status.DIVERGED}
-        )
+        _expect(f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, *BROKEN})
         for number, (step, count) in enumerate(zip(self._steps, self._samples, strict=True)):
             yield LaneFrame(
                 lane=lane,
@@ -160,7 +158,7 @@ class _Loader:
                 error=error[number],
                 seconds=seconds[number],
                 status=Status(status[number]),
-                message=str(row["message"]) if status[number] == Status.DIVERGED else "",
+                message=str(row["message"]) if status[number] in BROKEN else "",
                 capped=capped[number],
                 warnings=tuple(map(str, row.get("warnings", ()))),
                 ranks=ranks[: step + 1],

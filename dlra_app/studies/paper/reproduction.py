@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from dlra_app import __version__
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.paper.base import Size, Study
 from dlra_app.studies.paper.report import (
@@ -70,7 +70,7 @@ def reproduce(
 
 def trouble_with(row: SweepRow) -> str:
     """Which run did not finish, and why."""
-    message = row.message if row.status == Status.DIVERGED else f"failed: {row.message}"
+    message = row.message if row.status in BROKEN else f"failed: {row.message}"
     return f"{label_of(row)} {message}"
 
 

@@ -16,7 +16,7 @@ from dlra_app.core.driver.measurer import error_of, worst_of
 from dlra_app.core.driver.truth import diverged_reference
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import contiguous
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, run_experiment
 from dlra_app.experiment.definition import clock_of, description_of
 from dlra_app.experiment.frame import is_preview
@@ -128,7 +128,7 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
         (lane,) = frame.lanes
         if is_preview(frame):
             return
-        alive = lane.status != Status.DIVERGED
+        alive = lane.status not in BROKEN
         spectrum.append(lane.solution.singular_values() if spectra and alive else _empty())
         if alive and frame.t in wanted:
             kept[frame.t] = contiguous(lane.solution)
@@ -168,7 +168,7 @@ def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow:
         for sample, (u, truth) in enumerate(zip(row.snapshots, truths, strict=False)):
             errors[sample] = error_of(u, truth)
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
-    lost = reference.status == Status.DIVERGED
+    lost = reference.status in BROKEN
     return dataclasses.replace(
         row,
         experiment=job.experiment,

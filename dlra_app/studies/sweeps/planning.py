@@ -12,7 +12,7 @@ from dlra_app.experiment import Experiment
 from dlra_app.experiment.definition import seed_of
 from dlra_app.experiment.lane import scale_tolerance
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.reference import accurate_substeps, reference_of
+from dlra_app.experiment.reference import accurate_substeps, implicit_substeps, reference_of
 from dlra_app.studies.sweeps.dispatch import run_jobs
 from dlra_app.studies.sweeps.executors import open_executor
 from dlra_app.studies.sweeps.jobs import Job, SweepRow
@@ -84,7 +84,10 @@ def jobs_of(
     check_limits(experiment, SCRIPT_LIMITS)
     times = tuple(checks.number("save_at", t, least=0, most=experiment.t_end) for t in save_at)
     reference = reference_of(experiment)
-    substeps = accurate_substeps(experiment) if reference.name == "full-rk3" else None
+    substeps = {
+        "full-rk3": accurate_substeps(experiment),
+        "full-implicit": implicit_substeps(experiment),
+    }.get(reference.name)
     jobs = []
     for lane in experiment.lanes:
         for factor in factors:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from dlra_app.core.driver.clock import MAX_STEPS
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.quantity import format_quantity
@@ -44,9 +44,9 @@ class Adviser:
         last = (max if goal.is_budget else min)(trials, key=lambda trial: trial.tol)
         at = f"τ = {scientific(last.tol, 2)}"
         still = f"The error is still {scientific(last.error)} at {at}"
-        if last.status == Status.DIVERGED:
+        if last.status in BROKEN:
             return (
-                Status.DIVERGED,
+                last.status,
                 f"With {at} it {last.message}",
             )
         if goal.is_budget and last.tol == search.loosest:
@@ -94,7 +94,7 @@ class Adviser:
         outcome = f"reached {self._goal.words(self._goal.of(refusal))}"
         return (
             f"τ = {scientific(refusal.tol, 2)} met the goal on the lane's own seed, but seed "
-            f"{refusal.seed} {'diverged' if refusal.status == 'diverged' else outcome}. "
+            f"{refusal.seed} {'broke off' if refusal.status == 'diverged' else outcome}. "
             "Leave more room in the goal, or allow more tolerances."
         )
 

@@ -11,17 +11,20 @@ from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
 from dlra_app.core.driver.step_size import stable_substeps
 from dlra_app.core.driver.truth import too_dear
 from dlra_app.core.equation.forcing import source_history
-from dlra_app.core.integrators import placeholder
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
-from dlra_app.core.status import Status
+from dlra_app.core.integrators.suitability import highest_implicit_order
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.reference import (
     Reference,
     accurate_substeps,
+    implicit_substeps,
+    is_stiff,
     reference_of,
 )
+from dlra_app.experiment.tolerance import implicit_rounding
 from dlra_app.studies.tuning.results import Goal, Trial
 from dlra_app.studies.tuning.shelf import Shelf
 
@@ -68,7 +71,7 @@ class Bench:
             if state.step in self._checkpoints:
                 self._truth.keep(state.step, state.solution)
                 self.size = max(self.size, state.solution.norm())
-        if measurer.status is Status.DIVERGED:
+        if measurer.status in BROKEN:
             raise DivergenceError(measurer.message)
         self.size = self.size or 1.0
         self.tightest = max(self.tightest, 1e-14 * self.size)
@@ -134,20 +137,26 @@ def _estimate_tolerance(experiment: Experiment, goal: Goal) -> float:
         tol = min(present, default=math.inf) / 1000
     else:  # even if every step's cut added up, it would be a thirtieth of the target
         tol = goal.limit / (30 * experiment.steps)
-    return min(max(tol, 1e-14 * size), 1e-6 * size)
+    # The estimate divides this among its substeps, whose rounding shrinks in proportion.
+    floor = size * (implicit_rounding(experiment) if is_stiff(experiment) else 1e-14)
+    return max(min(tol, 1e-6 * size), floor)
 
 
 def _estimate(experiment: Experiment, tol: float) -> Reference:
     """A higher order as well as a tighter τ, or the lanes' time-stepping error would not show."""
-    ode, clock, accurate = experiment.ode, clock_of(experiment), accurate_substeps(experiment)
-    parts = stable_substeps(ode, placeholder("rapc-rk3"), clock, least=accurate)
+    ode, clock = experiment.ode, clock_of(experiment)
+    name, options, accurate = "rapc-rk3", {}, accurate_substeps(experiment)
+    if is_stiff(experiment):
+        name, accurate = "rapc-implicit", implicit_substeps(experiment)
+        options = {"order": highest_implicit_order(ode)}
+    parts = stable_substeps(ode, named_integrator(name, tol=1, **options), clock, least=accurate)
     if parts > MAX_SUBSTEPS:
         raise ValueError(f"{too_dear(ode, clock, parts)} Try a smaller Δt.")
     step = "the same Δt" if parts == 1 else f"Δt/{parts}"
     return Reference(
-        named_integrator("rapc-rk3", tol=tol / parts),
-        "rapc-rk3",
+        named_integrator(name, tol=tol / parts, **options),
+        name,
         "Errors are estimates: with no full-rank reference, they are measured against "
-        f"rapc-rk3 with τ = {scientific(tol / parts, 2)} and {step}.",
+        f"{name} with τ = {scientific(tol / parts, 2)} and {step}.",
         parts,
     )

@@ -8,7 +8,7 @@ ever proposes a trial, and never an answer.
 import math
 from collections.abc import Sequence
 
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.studies.tuning.results import Goal, Trial
 
 RESOLUTION = 1.1
@@ -69,7 +69,7 @@ class Search:
         if not looser:
             return False
         before = min(looser, key=lambda trial: trial.tol)
-        if last.status == Status.DIVERGED:
+        if last.status in BROKEN:
             return last.tol * self.steps <= self.goal.limit
         gain = (math.inf if math.isnan(before.error) else before.error) - last.error
         gap = math.inf if self.goal.is_budget else last.error - self.goal.limit

@@ -1,0 +1,105 @@
+"""The part of F that an implicit method takes implicitly, and its solve."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from dlra_app.core import checks
+from dlra_app.core.equation.operators import SeparableOperator
+from dlra_app.core.equation.terms import Term
+from dlra_app.core.kernels.implicit.half_sweeps import Outcome, System, solve_by_half_sweeps
+from dlra_app.core.kernels.implicit.sides import Side
+from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
+from dlra_app.core.matrices.conversions import as_matrix
+from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
+
+
+class StiffPart:
+    """L(t, U) + G(t), where L is a sum of terms c(t) A U Bᵀ."""
+
+    def __init__(
+        self,
+        terms: Sequence[Term],
+        source: Callable[[float], LowRank] | None,
+        shape: tuple[int, int],
+    ) -> None:
+        self._source = source
+        nothing = Term(*(sparse.csr_array((side, side)) for side in shape))
+        self.operator = SeparableOperator(terms or [nothing], shape)
+
+    def rhs(self, t: float, u: LowRank) -> LowRank:
+        """L(t, u) + G(t)."""
+        return self.plus_source(self.operator(t, u), t, 1.0)
+
+    def solve(
+        self, t: float, g: float, w: LowRank, *, tol: float, rng: np.random.Generator | None = None
+    ) -> LowRank:
+        """X with X − g · rhs(t, X) = w, to within `tol`: a backward Euler step of length g to t.
+
+        A solve that cannot converge ends the run with the status "unconverged".
+
+        >>> from dlra_app.core import problem
+        >>> ode = problem("heat", cells=64)
+        >>> stiff, _ = ode.split()
+        >>> x = stiff.solve(0.1, 0.1, ode.initial, tol=1e-9)
+        >>> (x - 0.1 * stiff.rhs(0.1, x) - ode.initial).norm() < 1e-6
+        True
+        """
+        tol, w = checks.number("tol", tol, above=0), as_matrix("w", w, self.operator.shape)
+        rng = np.random.default_rng(0) if rng is None else rng
+        return solution_of(self.half_sweeps(t, g, w, w.truncate(tol), tol, rng))
+
+    # What follows is internal.
+
+    @cached_property
+    def sides(self) -> tuple[Side, Side]:
+        """The Aₖ and the Bₖ, prepared for solves."""
+        terms, (m, n) = self.operator.terms, self.operator.shape
+        return Side([term.A for term in terms], m), Side([term.B for term in terms], n)
+
+    @cached_property
+    def whole_grid(self) -> WholeGrid:
+        """The solver for a dense U."""
+        return WholeGrid(*self.sides)
+
+    def weights(self, t: float, g: float) -> np.ndarray:
+        """Each g cₖ(t)."""
+        return g * np.array(self.operator.coefficients(t))
+
+    def source_at(self, t: float) -> LowRank | None:
+        """G(t), if there is a source."""
+        return None if self._source is None else self._source(t)
+
+    def plus_source(self, w: LowRank, t: float, g: float) -> LowRank:
+        """w + g G(t)."""
+        source = self.source_at(t)
+        return w if source is None else w + g * source
+
+    def half_sweeps(
+        self,
+        t: float,
+        g: float,
+        w: LowRank,
+        guess: LowRank,
+        tol: float,
+        rng: np.random.Generator,
+        max_rank: int | None = None,
+    ) -> Outcome:
+        """`solve`, from a guess with orthonormal bases, with an account of how it went."""
+        w = self.plus_source(w, t, g)
+        if not w.is_dense:  # each product is then one call, and not one for each part of the sum
+            w = factored(*w.factors)
+        system = System(*self.sides, self.weights(t, g), w.times, w.transposed_times)
+        return solve_by_half_sweeps(system, guess.factors, tol, rng, max_rank)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k != "whole_grid"}  # SuperLU has no pickle
+
+
+def solution_of(outcome: Outcome) -> LowRank:
+    """The X that half sweeps found."""
+    core = np.diag(outcome.sigma[: outcome.left.shape[1]])
+    return orthonormal(outcome.left, core, outcome.right)

@@ -1,0 +1,28 @@
+"""The stages of an implicit Runge–Kutta step, whatever solves them."""
+
+from collections.abc import Callable
+
+from dlra_app.core.equation.parts import Parts
+from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
+from dlra_app.core.matrices.lowrank import LowRank
+
+# It takes the stage's time, γh, W, and the solutions so far, from Uⁿ on, and gives the stage.
+StageSolver = Callable[[float, float, LowRank, list[LowRank]], LowRank]
+
+
+def implicit_stages(
+    rest: Parts, order: int, u: LowRank, t: float, h: float, solve: StageSolver
+) -> list[LowRank]:
+    """Uⁿ and each stage of the method of this order. The last is the step's result."""
+    tableau = (IMPLICIT if rest.is_zero else WITH_EXPLICIT_PART)[order]
+    solutions, time = [u], t
+    slopes: list[LowRank] = []
+    for stage in tableau.stages:
+        if stage.slopes:
+            slopes.append(rest.rhs(time, solutions[-1]))
+        weights = (*stage.solutions, *(h * weight for weight in stage.slopes))
+        first, *others = (w * part for w, part in zip(weights, solutions + slopes, strict=True))
+        time = t + stage.time * h
+        # W stays a lazy sum, since a solve needs only its thin products.
+        solutions.append(solve(time, tableau.gamma * h, sum(others, first), solutions))
+    return solutions

@@ -1,0 +1,97 @@
+"""The reduced augmentation implicit low-rank integrator of Nakao, Qiu and Einkemmer."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from dlra_app.core import checks
+from dlra_app.core.checks import Array
+from dlra_app.core.equation.protocol import SplitEquation
+from dlra_app.core.equation.stiff import StiffPart
+from dlra_app.core.integrators.base import Padded, RankAdaptive
+from dlra_app.core.integrators.implicit_stages import implicit_stages
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.kernels import linalg, truncation
+from dlra_app.core.kernels.implicit.k_solve import k_solve, projected_pair, small_sylvester
+from dlra_app.core.kernels.implicit.tableaux import WITH_EXPLICIT_PART
+from dlra_app.core.matrices.lowrank import LowRank, cut, orthonormal
+
+_REDUNDANT = 1e-12  # joined bases drop the directions with a smaller singular value
+
+
+@dataclass(frozen=True, kw_only=True)
+class RAIL(RankAdaptive, Padded):
+    """Each stage takes implicit K, L and S steps once, in predicted bases, and is truncated to τ.
+
+    Args:
+        order: 1 to 3.
+    """
+
+    name = "rail"
+    title = "Implicit basis update"
+    family = Family.IMPLICIT
+    explicit = False
+    needs = Needs.ONE_SIDED_TERMS
+    format_version = 2
+    # Its first step can only double the rank, and so needs room for a source of higher rank.
+    best_options: ClassVar[Mapping[str, Any]] = {"start_rank": 16}
+
+    order: int = 3
+    padding: str = "slope"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("order", self.order, least=1, most=max(WITH_EXPLICIT_PART))
+
+    def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        stiff, rest = ode.split()
+        tol, widths = self.tolerance_for(u), []
+        slope = None if rest.is_zero or self.order == 1 else rest.rhs(t, u)
+
+        def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
+            predictors = earlier
+            if len(earlier) > 1:  # a later stage also predicts by a first-order step to its time
+                euler = u if slope is None else u + (time - t) * slope
+                predictors = [
+                    cut(_solved(stiff, time, time - t, euler, [u], [u], tol), tol),
+                    *earlier,
+                ]
+            uncut = _solved(stiff, time, g, w, predictors, earlier, tol)
+            stage = cut(uncut, tol)
+            context.note("cut", stage, uncut=uncut, tol=tol)
+            widths.append(sum(part.rank for part in earlier) + uncut.rank)
+            return stage
+
+        solution = implicit_stages(rest, self.order, u, t, h, solve)[-1]
+        return self.finish(solution, context, memory=max(widths))
+
+
+def _solved(
+    stiff: StiffPart,
+    t: float,
+    g: float,
+    w: LowRank,
+    predictors: list[LowRank],
+    earlier: list[LowRank],
+    tol: float,
+) -> LowRank:
+    """Y − g (L(Y) + G) = W, by Galerkin's method in the bases of K, L and the `earlier` stages."""
+    left, right = stiff.sides
+    weights, w = stiff.weights(t, g), stiff.plus_source(w, t, g)
+    C = _joined([part.left for part in predictors])
+    D = _joined([part.right for part in predictors])
+    K = k_solve(left, right, D, weights, w @ D, tol / 50)
+    L = k_solve(right, left, C, weights, w.T @ C, tol / 50)
+    C = _joined([linalg.orth(K), *(part.left for part in earlier)])
+    D = _joined([linalg.orth(L), *(part.right for part in earlier)])
+    A, B, is_hermitian = projected_pair(left, right, weights, C, D)
+    return orthonormal(C, small_sylvester(A, B, w.project(C, D), is_hermitian=is_hermitian), D)
+
+
+def _joined(bases: list[Array]) -> Array:
+    if len(bases) == 1:
+        return bases[0]
+    return truncation.of_thin(np.hstack(bases), _REDUNDANT, None)[0]

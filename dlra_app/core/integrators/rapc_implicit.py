@@ -1,0 +1,64 @@
+"""RAPC for stiff problems: implicit Runge–Kutta, with each stage solved to τ by half sweeps."""
+
+from dataclasses import dataclass
+
+from dlra_app.core import checks
+from dlra_app.core.equation.protocol import SplitEquation
+from dlra_app.core.equation.stiff import solution_of
+from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.implicit_stages import implicit_stages
+from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
+from dlra_app.core.matrices.lowrank import LowRank
+
+
+@dataclass(frozen=True, kw_only=True)
+class RAPCImplicit(RankAdaptive):
+    """Each stage sketches what its solution misses, widens a basis by it, and solves again.
+
+    Args:
+        order: 1 to 4, or to 3 where part of F is explicit.
+    """
+
+    name = "rapc-implicit"
+    title = "Implicit RAPC"
+    family = Family.IMPLICIT
+    explicit = False
+    needs = Needs.TERMS
+    sees_all_of_f = True
+    format_version = 2
+
+    order: int = 3
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("order", self.order, least=1, most=max(IMPLICIT))
+
+    def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
+        stiff, rest = ode.split()
+        tol, outcomes = self.tolerance_for(u), []
+
+        def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
+            # A relative τ has no scale at a zero start, so the stage's right-hand side lends one.
+            own_tol = (
+                tol if self.tol or u.norm() else self.tolerance_for(stiff.plus_source(w, time, g))
+            )
+            outcome = stiff.half_sweeps(
+                time, g, w, earlier[-1], own_tol, context.rng, self.max_rank
+            )
+            outcomes.append(outcome)
+            stage = solution_of(outcome)
+            context.note("solve", stage, outcome=outcome, tol=own_tol)
+            return stage
+
+        *held, solution = implicit_stages(rest, self.order, u, t, h, solve)
+        widest = max(s.added + s.rank for outcome in outcomes for s in outcome.half_sweeps)
+        return Step(
+            solution,
+            {
+                "memory": sum(part.rank for part in held) + widest,
+                "capped": any(outcome.capped for outcome in outcomes),
+                "half_sweeps": sum(len(outcome.half_sweeps) for outcome in outcomes),
+            },
+        )

@@ -1,0 +1,75 @@
+"""Fast diagonalisation: an orthogonal transform in which all of a side's operators are diagonal."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.fft
+
+from dlra_app.core.kernels.implicit.shifted import schur
+from dlra_app.core.kernels.implicit.sides import Side
+
+Transform = Callable[[np.ndarray, int], np.ndarray]  # of an array, along an axis
+
+_LARGEST_EIGENPROBLEM = 4096
+
+
+class Diagonalisation(NamedTuple):
+    """Aₖ = backward · diag(eigenvalues[k]) · forward."""
+
+    forward: Transform
+    backward: Transform
+    eigenvalues: np.ndarray
+
+
+def diagonalised(side: Side) -> Diagonalisation | None:
+    """By a fast transform where one fits, else by the eigenvectors, if the Aₖ share them."""
+    x = np.random.default_rng(0).standard_normal((side.size, 1))
+    probes = np.hstack([np.ones_like(x), x])
+    for forward, backward in _candidates(side):
+        # A diagonal matrix shows its entries on a vector of ones, and proves them on any other.
+        images = [
+            forward(side.apply(k, backward(probes, 0)), 0) for k in range(len(side.operators))
+        ]
+        misfits = [np.linalg.norm(image[:, 1] - image[:, 0] * x[:, 0]) for image in images]
+        if (misfits <= 1e-13 * side.norms * np.linalg.norm(x)).all():
+            return Diagonalisation(forward, backward, np.array([image[:, 0] for image in images]))
+    return None
+
+
+def _candidates(side: Side) -> Iterator[tuple[Transform, Transform]]:
+    yield _unchanged, _unchanged
+    # Second differences with zero ends on the cells' edges or on the nodes, and with free ends.
+    for pair, kind in (("dst", 2), ("dst", 1), ("dct", 2)):
+        forward, backward = getattr(scipy.fft, pair), getattr(scipy.fft, f"i{pair}")
+        yield partial(_trigonometric, forward, kind), partial(_trigonometric, backward, kind)
+    if side.dtype.kind == "f":
+        yield _hartley, _hartley  # symmetric and periodic
+    if side.dtype.kind == "f" and all(side.is_hermitian) and side.size <= _LARGEST_EIGENPROBLEM:
+        # Operators that commute have the eigenvectors of almost any combination of them.
+        weights = np.random.default_rng(1).uniform(1, 2, len(side.norms)) / np.maximum(
+            side.norms, 1e-300
+        )
+        terms = [w * side.as_array(k) for k, w in enumerate(weights) if side.multiples[k] is None]
+        _, Q = schur(np.sum(terms, axis=0), is_hermitian=True)
+        yield partial(_by_matrix, Q.T), partial(_by_matrix, Q)
+
+
+def _unchanged(array: np.ndarray, axis: int) -> np.ndarray:
+    return array
+
+
+def _trigonometric(function: Any, kind: int, array: np.ndarray, axis: int) -> np.ndarray:
+    return function(array, type=kind, axis=axis, norm="ortho")
+
+
+def _hartley(array: np.ndarray, axis: int) -> np.ndarray:
+    if array.dtype.kind == "c":
+        return _hartley(array.real, axis) + 1j * _hartley(array.imag, axis)
+    spectrum = scipy.fft.fft(array, axis=axis, norm="ortho")
+    return spectrum.real - spectrum.imag
+
+
+def _by_matrix(matrix: np.ndarray, array: np.ndarray, axis: int) -> np.ndarray:
+    return matrix @ array if axis == 0 else array @ matrix.T
