@@ -8,26 +8,27 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import anatomy, grids, runs
-from benchmarks.report import Target, machine, spread, table
+from benchmarks import anatomy, grids, runs, stiff, transport
+from benchmarks.report import machine, spread, table
 from benchmarks.timing import Options
 
 
-def dashboard(options: Options) -> list[Target]:
+def dashboard(options: Options) -> None:
     """The page's frame rate and delays, alone and with four tabs open."""
     if not find_spec("playwright"):
         print('Left out: install Playwright with pip install -e ".[bench]"\n')
-        return []
+        return
     from benchmarks.dashboard import measure
 
     found = measure(1 if options.quick else min(options.repeats, 3))
     table(["Dashboard", "Measured"], [(label, spread(samples)) for label, samples in found])
-    return []
 
 
-SECTIONS: dict[str, Callable[[Options], list[Target]]] = {
-    "runs": runs.against_other_code,
+SECTIONS: dict[str, Callable[[Options], None]] = {
+    "stiff": stiff.heat_at_equal_error,
+    "transport": transport.box_at_equal_error,
     "crossover": grids.crossover,
+    "runs": runs.against_other_code,
     "scaling": grids.scaling,
     "anatomy": anatomy.anatomy,
     "threads": grids.threads,
@@ -42,17 +43,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
     names, options = _parse(arguments)
     clock = "CPU time" if options.clock is time.process_time else "Wall-clock time"
     print(f"{machine()}.\n{clock}: the median of {options.repeats} samples (least–most).")
-    print(
-        "Quick mode: the runs are too short to be held to the targets.\n" if options.quick else ""
-    )
-    targets = []
+    print("Quick mode: short runs on few grids, so the figures are rough.\n" * options.quick)
     for name in names:
         print(f"### {name}\n\n{SECTIONS[name].__doc__}\n", flush=True)
-        targets += SECTIONS[name](options)
-    if targets and not options.quick:
-        print("### targets\n")
-        rows = ((t.label, spread(t.samples), t.floor, t.goal, t.verdict) for t in targets)
-        table(["Ratio", "Measured", "Floor", "Goal", "Verdict"], rows)
+        SECTIONS[name](options)
 
 
 def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Options]:

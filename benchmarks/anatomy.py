@@ -8,7 +8,7 @@ from types import FrameType
 
 import numpy as np
 
-from benchmarks.report import Target, figure, spread, table
+from benchmarks.report import figure, spread, table
 from benchmarks.steps import one_step
 from benchmarks.timing import Options
 from dlra_app.core import Context
@@ -20,7 +20,7 @@ _TALL_PRODUCTS = {f.__code__ for f in (products.inner, products.combine, product
 _SQUARE = 1024
 
 
-def anatomy(options: Options) -> list[Target]:
+def anatomy(options: Options) -> None:
     """The parts of a `rapc-proj` step, and its share of the matrix-multiply peak."""
     left, right, product = np.random.default_rng(0).random((3, _SQUARE, _SQUARE))
 
@@ -48,7 +48,6 @@ def anatomy(options: Options) -> list[Target]:
     parts = ["Dense products", "Sparse products", "Gaussian Ω", "Python and the rest"]
     with one_blas_thread():
         table(["n", *parts, "GFLOP/s", "Peak", "% of peak"], rows())
-    return []
 
 
 def tall_flops(action: Callable[[], object]) -> int:

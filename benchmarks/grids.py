@@ -9,7 +9,7 @@ from functools import partial
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from benchmarks.report import Target, figure, spread, table
+from benchmarks.report import figure, spread, table
 from benchmarks.steps import RANK, TIGHT, one_step
 from benchmarks.timing import Options
 from dlra_app.core import Step
@@ -20,7 +20,7 @@ _CELLS = 4096
 _LARGEST_FULL = 8192  # U and its successor then take 1 GB
 
 
-def crossover(options: Options) -> list[Target]:
+def crossover(options: Options) -> None:
     """Low rank against full-rank Euler, from 128 to 65,536 cells a side."""
     sizes = [128, 512, 1024, _CELLS] if options.quick else [2**k for k in range(7, 17)]
     methods = ["full-euler", "rapc-proj", "rauc", "rast", TIGHT]
@@ -38,15 +38,11 @@ def crossover(options: Options) -> list[Target]:
         from benchmarks.plot import draw_crossover
 
         draw_crossover(seconds, options.plot)
-    # Fresh pages for a large result can make Euler's slower samples very slow. Take its best.
-    ratios = seconds[_CELLS]["full-euler"].min() / seconds[_CELLS]["rapc-proj"]
-    return [Target(f"`rapc-proj`: speed-up over `full-euler`, n = {_CELLS}", ratios, 12, 40)]
 
 
-def scaling(options: Options) -> list[Target]:
+def scaling(options: Options) -> None:
     """Peak bytes beside the paper's model, and what ten times the cells cost."""
     peaks: dict[str, int] = {}
-    targets = []
 
     def rows() -> Iterator[list[str]]:
         for method in ("rapc-proj", "rapc-uc", "rapc-tan", "rauc", "rast"):
@@ -57,9 +53,6 @@ def scaling(options: Options) -> list[Target]:
                 "time": large / small,
                 "peak bytes": large_peak / peaks[method],
             }
-            if method == "rapc-proj":
-                for what, ratio in growth.items():
-                    targets.append(Target(f"`{method}`: {what} for ten times n", ratio, 13, 10))
             vectors = peaks[method] / (8 * 2 * _CELLS)
             yield [
                 _label(method),
@@ -72,11 +65,9 @@ def scaling(options: Options) -> list[Target]:
     headings = ["Method", "Rank after", "Peak MB", "In vectors", "The paper's model"]
     with one_blas_thread():
         table([*headings, "Time at 10 n", "Bytes at 10 n"], rows())
-    ratio = peaks["rapc-proj"] / peaks["rast"]
-    return [*targets, Target(f"Peak bytes of `rapc-proj` over `rast`, n = {_CELLS}", ratio, 1, 0.5)]
 
 
-def threads(options: Options) -> list[Target]:
+def threads(options: Options) -> None:
     """What BLAS threads would gain, if runs did not hold BLAS to one."""
     options = replace(options, clock=time.perf_counter)
     methods = ["rapc-proj", "rast", TIGHT]
@@ -97,7 +88,6 @@ def threads(options: Options) -> list[Target]:
             gains.append(spread(one / every))
         rows.append([f"{cells:,}", *gains])
     table(["n", *(f"{_label(method)}, speed-up" for method in methods)], rows)
-    return []
 
 
 def _peak_bytes(step: Callable[[], Step]) -> tuple[int, Step]:

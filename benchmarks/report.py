@@ -5,30 +5,11 @@ import platform
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_info
-
-
-class Target(NamedTuple):
-    """A measured ratio, beside the least that is acceptable and what is aimed at."""
-
-    label: str
-    samples: ArrayLike
-    floor: float
-    goal: float
-
-    @property
-    def verdict(self) -> str:
-        """Judged by the median. The goal lies on the better side of the floor."""
-        better = np.sign(self.goal - self.floor)
-        median = np.median(np.asarray(self.samples))
-        if better * (median - self.goal) >= 0:
-            return "goal met"
-        return "floor met" if better * (median - self.floor) >= 0 else "floor missed"
 
 
 def figure(value: float) -> str:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks import transcription
-from benchmarks.report import Target, spread, table
+from benchmarks.report import spread, table
 from benchmarks.timing import Options
 from dlra_app.core import integrator, iterate, solve
 from dlra_app.core.checks import Array
@@ -28,7 +28,7 @@ class _Result(NamedTuple):
     largest_rank: int
 
 
-def against_other_code(options: Options) -> list[Target]:
+def against_other_code(options: Options) -> None:
     """Each adaptive method against a plain transcription, and RAST against low-rank-toolbox."""
     rivals = {name: {"transcription": step} for name, step in transcription.METHODS.items()}
     if find_spec("low_rank_toolbox"):
@@ -37,7 +37,6 @@ def against_other_code(options: Options) -> list[Target]:
         rivals["rast"]["low-rank-toolbox"] = toolbox.rast
     else:
         print('low-rank-toolbox is left out: install it with pip install -e ".[bench]"\n')
-    targets = []
 
     def rows() -> Iterator[tuple[str, ...]]:
         for name, steps in rivals.items():
@@ -45,19 +44,17 @@ def against_other_code(options: Options) -> list[Target]:
             ours = results.pop("ours")
             for rival, theirs in results.items():
                 ratios = theirs.step_seconds / ours.step_seconds
-                floor, goal = (1.7, 3) if name.startswith("rapc") else (1.3, 2)
-                floor = floor if rival == "transcription" else 1.2
-                targets.append(Target(f"`{name}`: speed-up over {rival}", ratios, floor, goal))
                 times = (spread(1e6 * result.step_seconds) for result in (ours, theirs))
                 ranks = f"{ours.largest_rank}, {theirs.largest_rank}"
-                yield f"`{name}`", rival, *times, ranks
+                yield f"`{name}`", rival, *times, spread(ratios), ranks
 
     with one_blas_thread():
-        table(["Method", "Against", "Ours, µs a step", "Theirs", "Largest ranks"], rows())
-    return targets
+        table(
+            ["Method", "Against", "Ours, µs a step", "Theirs", "Speed-up", "Largest ranks"], rows()
+        )
 
 
-def overheads(options: Options) -> list[Target]:
+def overheads(options: Options) -> None:
     """What the worker thread, the bus and the command line add."""
     experiment = _row_a("rapc-proj", options)
     method = experiment.lanes[0].integrator
@@ -75,11 +72,9 @@ def overheads(options: Options) -> list[Target]:
     table(["`rapc-proj` by", "Seconds"], [(name, spread(s)) for name, s in seconds.items()])
     heavy = sorted({"panel", "scipy"} & _imported_by_help())
     print(f"`dlra --help` imports {' and '.join(heavy) or 'neither Panel nor SciPy'}.\n")
-    ratios = seconds["`Runner`"] / seconds["`solve`"]
-    return [Target("Time through the thread and the bus, over bare `solve`", ratios, 1.15, 1.05)]
 
 
-def long_run(options: Options) -> list[Target]:
+def long_run(options: Options) -> None:
     """A million steps through the worker, on a tiny grid where the bookkeeping shows."""
     steps = 20_000 if options.quick else 1_000_000
     lanes = [integrator("rast", tol=1e-8)]
@@ -103,7 +98,6 @@ def long_run(options: Options) -> list[Target]:
             )
         ],
     )
-    return []
 
 
 def _row_a(method: str, options: Options) -> Experiment:

@@ -9,7 +9,7 @@ from benchmarks import runs, steps, toolbox, transcription
 from benchmarks.__main__ import main
 from benchmarks.anatomy import tall_flops
 from benchmarks.plot import break_even, draw_crossover
-from benchmarks.report import Target, spread
+from benchmarks.report import spread
 from benchmarks.timing import Options
 from dlra_app.core import Context, LowRank, integrator, iterate, problem
 from dlra_app.core.kernels import products
@@ -94,21 +94,6 @@ def test_flops_are_counted():
     assert flops == 2 * 100 * 7 * (3 + 3 + 7)
 
 
-@pytest.mark.parametrize(
-    ("samples", "floor", "goal", "verdict"),
-    [
-        ([1, 1.6, 9], 1.7, 3, "floor missed"),
-        ([2], 1.7, 3, "floor met"),
-        ([3], 1.7, 3, "goal met"),
-        ([14], 13, 10, "floor missed"),
-        ([11], 13, 10, "floor met"),
-        ([9], 13, 10, "goal met"),
-    ],
-)
-def test_a_target_is_judged_by_its_median(samples, floor, goal, verdict):
-    assert Target("ratio", samples, floor, goal).verdict == verdict
-
-
 def test_spread_reads_plainly():
     assert spread([0.012345, 1234.6, 2]) == "2 (0.0123–1,235)"
     assert spread(0.5) == "0.5"
@@ -149,7 +134,16 @@ def test_bad_arguments_are_refused_before_any_work(arguments, cause, capsys):
 
 @pytest.mark.slow
 def test_every_section_of_the_core_prints_its_table(capsys, tmp_path):
-    sections = ["runs", "crossover", "scaling", "anatomy", "threads", "overheads"]
+    sections = [
+        "stiff",
+        "transport",
+        "runs",
+        "crossover",
+        "scaling",
+        "anatomy",
+        "threads",
+        "overheads",
+    ]
     main([*sections, "--quick", "--repeats", "1", "--plot", str(tmp_path / "crossover.png")])
     output = capsys.readouterr().out
     assert output.count("\n|---|") == len(sections)

@@ -1,20 +1,21 @@
-"""The figures of docs/methods.md: higher order, power iterations, and which method to choose.
+"""The figures of docs/choosing.md: which method, what higher order buys, and power iterations.
 
-python -m benchmarks.higher_order [targets] [spread] [choice]
+python -m benchmarks.methods [choice] [order] [spread]
 """
 
 import argparse
+import dataclasses
 import math
-import sys
 import time
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.report import table
+from benchmarks.report import machine, table
 from dlra_app.core import Integrator, Run, integrator, integrator_names, solve
-from dlra_app.core.integrators import INTEGRATORS, option_names
+from dlra_app.core.integrators import at_its_best, option_names, traits_by_name
+from dlra_app.core.integrators.traits import RankKind
 from dlra_app.experiment import Experiment, preset
 from dlra_app.studies.work_precision import WorkPoint, work_precision
 
@@ -44,12 +45,13 @@ def rapc_proj_of(experiment: Experiment) -> Integrator:
     return next(lane.integrator for lane in experiment.lanes if lane.method == "rapc-proj")
 
 
-def targets(options: argparse.Namespace) -> bool:
+def order(options: argparse.Namespace) -> None:
     """Second and third order against `rapc-proj` at the paper's Test 1, row A."""
     row_a = preset("test1-a")
     reference = reference_for(row_a)
     entries = [
         (rapc_proj_of(row_a), row_a.dt),
+        (dataclasses.replace(rapc_proj_of(row_a), power_iterations=1), row_a.dt),
         (integrator("rapc-rk2", tol=1e-4), 1 / 256),
         (integrator("rapc-rk3", tol=1e-5), 1 / 256),
         (integrator("full-rk3"), 1 / 256),
@@ -61,7 +63,8 @@ def targets(options: argparse.Namespace) -> bool:
         ["Method", "Δt", "τ", "Final error", "Worst error", "Largest rank", "Time"],
         (
             [
-                f"`{method.name}`",
+                f"`{method.name}`"
+                + ", one power iteration" * getattr(method, "power_iterations", 0),
                 f"1/{1 / dt:.0f}",
                 f"{method.tol:.1e}" if hasattr(method, "tol") else "–",
                 f"{run.final_error:.2e}",
@@ -72,19 +75,10 @@ def targets(options: argparse.Namespace) -> bool:
             for (method, dt), run, cost in zip(entries, runs, seconds, strict=True)
         ),
     )
-    first, second, third, _ = (run.final_error for run in runs)
-    verdicts = {
-        "rapc-rk2 ends within a fifth of rapc-proj's error": second <= first / 5,
-        "rapc-rk2 takes no more time than rapc-proj": seconds[1] <= seconds[0],
-        "rapc-rk3 ends below 5e-5": third < 5e-5,
-    }
-    for words, met in verdicts.items():
-        print(f"{'met' if met else 'MISSED'}: {words}")
-    print(f"A time of 1 is {seconds[0]:.2f} s.\n")
-    return all(verdicts.values())
+    print(f"The first row takes {seconds[0]:.2f} s.\n")
 
 
-def spread(options: argparse.Namespace) -> bool:
+def spread(options: argparse.Namespace) -> None:
     """How the errors of `rapc-proj` vary over seeds, with and without power iterations."""
 
     def rows() -> Iterable[list[object]]:
@@ -92,17 +86,14 @@ def spread(options: argparse.Namespace) -> bool:
             experiment = preset(name)
             reference, tol = reference_for(experiment), rapc_proj_of(experiment).tol
             methods = [integrator("rapc-proj", tol=tol, power_iterations=q) for q in counts]
-            rounds = [[timed(m, experiment.dt, reference) for m in methods] for _ in range(2)]
-            seconds = np.min(rounds, axis=0)
-            for count, method, cost in zip(counts, methods, seconds, strict=True):
+            for count, method in zip(counts, methods, strict=True):
                 runs = (judged(method, experiment.dt, reference, s) for s in range(options.seeds))
                 errors = np.array([(run.final_error, run.worst_error) for run in runs])
                 means, deviations = errors.mean(axis=0), errors.std(axis=0, ddof=1)
                 cells = (f"{m:.2e} ± {d:.1e}" for m, d in zip(means, deviations, strict=True))
-                yield [f"`{name}`", count, *cells, f"{cost / seconds[0]:.2f}"]
+                yield [f"`{name}`", count, *cells]
 
-    table(["Preset", "Power iterations", "Final error", "Worst error", "Time"], rows())
-    return True
+    table(["Preset", "Power iterations", "Final error", "Worst error"], rows())
 
 
 class Field(NamedTuple):
@@ -117,17 +108,21 @@ class Field(NamedTuple):
         for name in self.methods:
             known = option_names(name)
             if "rank" in known:
-                yield from (integrator(name, rank=rank) for rank in self.ranks)
+                yield from (at_its_best(name, rank=rank) for rank in self.ranks)
             elif "tol" in known:
-                # The BUG methods can stall at rank 1.
-                start = 5 if name in ("rauc", "parallel-bug", "midpoint-bug") else None
-                yield from (integrator(name, tol=tol, start_rank=start) for tol in self.tolerances)
+                # A method that sees F only within its bases can stall at rank 1.
+                start = None if traits_by_name(name).sees_all_of_f else 5
+                # Rejection costs `rauc` memory that a padded start may save, so it tries both.
+                makers = (at_its_best, integrator) if name == "rauc" else (at_its_best,)
+                for make in makers:
+                    yield from (make(name, tol=tol, start_rank=start) for tol in self.tolerances)
             else:
                 yield integrator(name)
 
 
-FIRST = [name for name in integrator_names() if INTEGRATORS[name].order == 1]
-HIGHER = [name for name in integrator_names() if INTEGRATORS[name].order > 1]
+EXPLICIT = [name for name in integrator_names() if traits_by_name(name).explicit]
+FIRST = [name for name in EXPLICIT if traits_by_name(name).order == 1]
+HIGHER = [name for name in EXPLICIT if traits_by_name(name).order > 1]
 
 # Each race's Δt is its longest stable power of two.
 RACES = {
@@ -167,10 +162,10 @@ def cost_at(target: float, points: Sequence[WorkPoint], cost: str) -> float:
     return math.exp(np.interp(math.log(target), errors, prices))
 
 
-def choice(options: argparse.Namespace) -> bool:
+def choice(options: argparse.Namespace) -> None:
     """Time and memory at equal worst error. Time is 1 for the fastest low-rank method."""
-    names = integrator_names()
-    low_rank = [not getattr(INTEGRATORS[name], "full_rank", False) for name in names]
+    names = EXPLICIT
+    low_rank = [traits_by_name(name).rank_kind is not RankKind.FULL for name in names]
     headings, columns = ["Method"], [[f"`{name}`" for name in names]]
     for title, (settings, errors, fields) in RACES.items():
         points = []
@@ -184,7 +179,10 @@ def choice(options: argparse.Namespace) -> bool:
                 for cost in ("seconds", "max_memory")
             )
             unit = np.nanmin(seconds[low_rank])
-            print(f"{title} at {target:.0e}: a time of 1 is {unit:.2f} s.", flush=True)
+            print(
+                f"{title} at {target:.0e}: the fastest low-rank method takes {unit:.2f} s.",
+                flush=True,
+            )
             headings.append(f"{title}, {target:.0e}")
             columns.append(
                 [
@@ -193,21 +191,23 @@ def choice(options: argparse.Namespace) -> bool:
                 ]
             )
     table(headings, zip(*columns, strict=True))
-    return True
 
 
-def main() -> int:
-    parts = {part.__name__: part for part in (targets, spread, choice)}
+def main() -> None:
+    parts = {part.__name__: part for part in (choice, order, spread)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; by default all")
-    parser.add_argument("--repeats", type=int, default=3, help="timings of each target")
+    parser.add_argument(
+        "--repeats", type=int, default=2, help="timings of each run of the part order"
+    )
     parser.add_argument("--seeds", type=int, default=20, help="runs for each spread")
     options = parser.parse_args()
     if unknown := set(options.parts) - parts.keys():
         parser.error(f"unknown part: {', '.join(sorted(unknown))}")
-    met = [parts[name](options) for name in options.parts or parts]
-    return 0 if all(met) else 1
+    print(f"{machine()}.\n")
+    for name in options.parts or parts:
+        parts[name](options)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    main()
