@@ -82,10 +82,10 @@ ROUTES = {
     "shifted, periodic": (one_sided(as_it_is, periodic=True), (shifted, "band_solver"), {}),
     "shifted, unordered": (one_sided(shuffled), (shifted, "band_solver"), {}),
     "shifted, wide": (one_sided(shuffled), (coupled, "sparse_lu"), {(bands, "_WIDEST"): 0}),
-    "shifted, dense": (one_sided(rotated), (shifted, "solve_by_schur"), {}),
+    "shifted, dense": (one_sided(rotated), (shifted, "schur_solver"), {}),
     "shifted, dense and symmetric": (
         one_sided(rotated, symmetric=True),
-        (shifted, "solve_by_schur"),
+        (shifted, "schur_solver"),
         {},
     ),
     "shifted, opaque": (one_sided(opaque), (coupled, "by_gmres"), {(sides, "_MOST_DENSIFIED"): 0}),
@@ -195,6 +195,19 @@ def test_second_differences_are_diagonalised_without_an_eigenproblem(ends, monke
     X = grid.solve(np.ones(2), W)
     assert grid.diagonalisations
     np.testing.assert_allclose(X - A @ X - X @ A, W, atol=1e-12)
+
+
+def test_a_mass_matrix_times_a_stiffness_matrix_is_diagonalised():
+    rng = np.random.default_rng(0)
+    stiffness = drift(30, rng, float, symmetric=True).toarray()
+    A = np.linalg.solve(
+        np.diag(rng.uniform(2, 3, 30)) + np.eye(30, k=1) / 2 + np.eye(30, k=-1) / 2, stiffness
+    )
+    grid = WholeGrid(*sides_of([(A, np.eye(30)), (np.eye(30), A)], (30, 30)))
+    W = rng.standard_normal((30, 30))
+    X = grid.solve(np.ones(2), W)
+    assert grid.diagonalisations
+    np.testing.assert_allclose(X - A @ X - X @ A.T, W, atol=1e-10)
 
 
 @pytest.mark.parametrize("kind", [float, complex])

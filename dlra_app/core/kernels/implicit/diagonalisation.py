@@ -1,4 +1,4 @@
-"""Fast diagonalisation: an orthogonal transform in which all of a side's operators are diagonal."""
+"""Fast diagonalisation: a transform in which all of a side's operators are diagonal."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -13,6 +13,7 @@ from dlra_app.core.kernels.implicit.sides import Side
 Transform = Callable[[np.ndarray, int], np.ndarray]  # of an array, along an axis
 
 _LARGEST_EIGENPROBLEM = 4096
+_WORST_CONDITION = 1e3  # of eigenvectors that are not orthogonal: they amplify rounding by as much
 
 
 class Diagonalisation(NamedTuple):
@@ -33,7 +34,7 @@ def diagonalised(side: Side) -> Diagonalisation | None:
             forward(side.apply(k, backward(probes, 0)), 0) for k in range(len(side.operators))
         ]
         misfits = [np.linalg.norm(image[:, 1] - image[:, 0] * x[:, 0]) for image in images]
-        if (misfits <= 1e-13 * side.norms * np.linalg.norm(x)).all():
+        if (misfits <= 1e-12 * side.norms * np.linalg.norm(x)).all():
             return Diagonalisation(forward, backward, np.array([image[:, 0] for image in images]))
     return None
 
@@ -46,14 +47,24 @@ def _candidates(side: Side) -> Iterator[tuple[Transform, Transform]]:
         yield partial(_trigonometric, forward, kind), partial(_trigonometric, backward, kind)
     if side.dtype.kind == "f":
         yield _hartley, _hartley  # symmetric and periodic
-    if side.dtype.kind == "f" and all(side.is_hermitian) and side.size <= _LARGEST_EIGENPROBLEM:
-        # Operators that commute have the eigenvectors of almost any combination of them.
-        weights = np.random.default_rng(1).uniform(1, 2, len(side.norms)) / np.maximum(
-            side.norms, 1e-300
-        )
-        terms = [w * side.as_array(k) for k, w in enumerate(weights) if side.multiples[k] is None]
+        yield from _by_eigenvectors(side)
+
+
+def _by_eigenvectors(side: Side) -> Iterator[tuple[Transform, Transform]]:
+    """Operators that commute have the eigenvectors of almost any combination of them."""
+    is_symmetric = all(side.is_hermitian)
+    # Unless they are symmetric, sparse operators are better served by a sparse LU.
+    if side.size > _LARGEST_EIGENPROBLEM or (side.is_sparse and not is_symmetric):
+        return
+    weights = np.random.default_rng(1).uniform(1, 2, len(side.norms)) / (side.norms + 1e-300)
+    terms = [w * side.as_array(k) for k, w in enumerate(weights) if side.multiples[k] is None]
+    if is_symmetric:
         _, Q = schur(np.sum(terms, axis=0), is_hermitian=True)
         yield partial(_by_matrix, Q.T), partial(_by_matrix, Q)
+        return
+    _, V = np.linalg.eig(np.sum(terms, axis=0))
+    if V.dtype.kind == "f" and np.linalg.cond(V) < _WORST_CONDITION:
+        yield partial(_by_matrix, np.linalg.inv(V)), partial(_by_matrix, V)
 
 
 def _unchanged(array: np.ndarray, axis: int) -> np.ndarray:

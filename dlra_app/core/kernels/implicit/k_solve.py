@@ -1,7 +1,5 @@
 """The K solve: the implicit system for X = K Dᵀ, with the orthonormal basis D held fixed."""
 
-from functools import partial
-
 import numpy as np
 
 from dlra_app.core.kernels.implicit.coupled import solve_coupled
@@ -9,8 +7,8 @@ from dlra_app.core.kernels.implicit.shifted import (
     ShiftedSolver,
     combined,
     schur,
+    schur_solver,
     shifted_solver,
-    solve_by_schur,
     sum_is_hermitian,
 )
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
@@ -58,7 +56,7 @@ def small_sylvester(
     A: np.ndarray, B: np.ndarray, rhs: np.ndarray, *, is_hermitian: bool
 ) -> np.ndarray:
     """S with S − A S − S Bᵀ = rhs, for small matrices."""
-    solver = partial(solve_by_schur, *schur(A, is_hermitian), 1.0)
+    solver = schur_solver(*schur(A, is_hermitian))
     S = _sylvester(solver, *schur(B.T, is_hermitian), rhs)
     return np.ascontiguousarray(S.real if np.result_type(A, B, rhs).kind == "f" else S)
 

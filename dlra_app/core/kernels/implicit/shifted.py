@@ -27,7 +27,7 @@ def shifted_solver(side: Side, weights: np.ndarray, atol: float) -> ShiftedSolve
     if side.is_sparse or side.is_opaque:
         return partial(_one_by_one, side, [np.array([[weight]]) for weight in weights], atol)
     scale = weights[abs(weights).argmax()] or 1.0
-    return partial(solve_by_schur, *_schur_form(side, weights / scale), scale)
+    return schur_solver(*_schur_form(side, weights / scale), scale)
 
 
 def combined(weights: np.ndarray, arrays: Any) -> np.ndarray:
@@ -99,18 +99,20 @@ def _schur_form(side: Side, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return known[1]
 
 
-def solve_by_schur(
-    T: np.ndarray, Q: np.ndarray, scale: complex, shifts: np.ndarray, rows: np.ndarray
-) -> np.ndarray:
-    """With A = scale · Q T Qᴴ, each system is triangular in the basis Q."""
-    rotated = (rows.conj() @ Q).conj()
-    pivots = shifts[:, None] - scale * (T if T.ndim == 1 else T.diagonal())
-    if not pivots.all():
-        raise singular()
-    if T.ndim == 1:
-        return rotated / pivots @ Q.T
-    triangle = np.asfortranarray(-scale * T)
-    for own_pivots, row in zip(pivots, rotated, strict=True):
-        np.fill_diagonal(triangle, own_pivots)
-        row[:] = lapack.ztrtrs(triangle, row)[0]
-    return rotated @ Q.T
+def schur_solver(T: np.ndarray, Q: np.ndarray, scale: complex = 1.0) -> ShiftedSolver:
+    """For A = scale · Q T Qᴴ. In the basis Q each system is triangular, or even diagonal."""
+    eigenvalues = scale * (T if T.ndim == 1 else T.diagonal())
+    triangle = None if T.ndim == 1 else np.asfortranarray(-scale * T)
+
+    def solve(shifts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        rotated, pivots = (rows.conj() @ Q).conj(), shifts[:, None] - eigenvalues
+        if not pivots.all():
+            raise singular()
+        if triangle is None:
+            return rotated / pivots @ Q.T
+        for own_pivots, row in zip(pivots, rotated, strict=True):
+            np.fill_diagonal(triangle, own_pivots)
+            row[:] = lapack.ztrtrs(triangle, row)[0]
+        return rotated @ Q.T
+
+    return solve
