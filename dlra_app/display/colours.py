@@ -6,8 +6,9 @@ _PALETTE = (
     *("#332288", "#999933", "#882255", "#117733", "#AA4499", "#44AA99"),
 )
 REFERENCE_COLOUR = "#555555"
+COMPARISON_COLOUR = "#000000"  # of the second run that a lesson shows
 
 
-def lane_colour(index: int) -> str:
-    """The colour of the lane at this position."""
-    return _PALETTE[index % len(_PALETTE)]
+def lane_colour(key: int) -> str:
+    """The colour of the lane with this key on the page, or at this position on paper."""
+    return _PALETTE[key % len(_PALETTE)]

@@ -1,57 +1,131 @@
 """Files to and from a page. Nothing here touches the server's disk."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
+
+from scipy import sparse
 
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Recording
-from dlra_app.experiment.limits import Limits, check_limits
-from dlra_app.experiment.proposal import adapted
+from dlra_app.experiment.limits import Limits
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
 from dlra_app.files.exports import exporter
-from dlra_app.files.inputs import Uploads, suffix_of
-from dlra_app.files.pairing import recipe_of_uploads
-from dlra_app.files.problems import problem_from_recipe, with_fields
+from dlra_app.files.inputs import Uploads, base_name, suffix_of
+from dlra_app.files.pairing import recipe_by_names
+from dlra_app.files.problems import FileProblem, problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
+from dlra_app.files.recipe import Recipe
 from dlra_app.files.runs.loading import is_run, run_in
 from dlra_app.files.runs.saving import write_run
-from dlra_app.files.script import python_script
 
-__all__ = ["UPLOAD_HELP", "download", "open_uploads", "python_script"]
-
-UPLOAD_HELP = (
-    "A picture or a table alone becomes the start of the present problem. "
-    "For your own dU/dt = Σ Aₖ U Bₖᵀ + G, name the files, or the variables in a .mat or .npz, "
-    "A1, B1, A2, B2, … and G, and add a picture or a matrix U0 as the start. "
-    "A saved run opens for replay, and a TOML experiment opens with the files that it names."
-)
+_FIELDS = ("initial", "source")
+_GRIDS_KEPT = 4
 
 
-def open_uploads(
-    files: Mapping[str, bytes], current: Experiment, limits: Limits
-) -> Experiment | Recording:
-    """Make sense of all the files now on the page, or raise a `ValueError` that is fit to show."""
-    uploads = Uploads(files, limits)
-    names = uploads.names
-    if not names:
-        raise ValueError("there is no file to open")
-    runs = [name for name in names if is_run(name, uploads)]
-    settings = [name for name in names if suffix_of(name) == ".toml"]
-    if len(runs + settings) > 1:
-        raise ValueError(f"{' and '.join(runs + settings)} are each a whole experiment: keep one")
-    if runs:
-        return run_in(runs[0], uploads)
-    if settings:
-        return experiment_in(settings[0], uploads, uploads)
-    matrices = Matrices(uploads)
-    recipe = recipe_of_uploads(names, matrices)
-    if recipe.terms:
-        ode: MatrixODE = problem_from_recipe(recipe, matrices)
-    else:
-        ode = with_fields(current, recipe, matrices)
-    experiment = adapted(current, ode, keep_clock=not recipe.terms)
-    check_limits(experiment, limits)
-    return experiment
+class UploadedFields:
+    """A start, a source or both, as they were uploaded, so that they can be fitted to any grid."""
+
+    def __init__(self, *layers: tuple[Recipe, Matrices]) -> None:
+        self._layers = layers
+        self._fitted: dict[Hashable, MatrixODE] = {}
+
+    @property
+    def names(self) -> list[str]:
+        """The files that are used."""
+        files = (getattr(recipe, field) for recipe, _ in self._layers for field in _FIELDS)
+        return [file for file in files if file]
+
+    def after(self, earlier: "UploadedFields") -> "UploadedFields":
+        """These fields, and of the earlier ones those that they do not replace."""
+        replaced = {f: None for recipe, _ in self._layers for f in _FIELDS if getattr(recipe, f)}
+        rest = [(recipe.replace(**replaced), matrices) for recipe, matrices in earlier._layers]
+        return UploadedFields(*(old for old in rest if old[0] != Recipe()), *self._layers)
+
+    def put_into(self, experiment: Experiment) -> Experiment:
+        """The experiment with these fields, and so without an exact solution.
+
+        The same grid gives the same `MatrixODE`, so that lanes can be replayed from the cache.
+        """
+        grid = experiment.problem, experiment.options
+        reference = "auto" if experiment.reference == "exact" else experiment.reference
+        ode = self._fitted.pop(grid, None)
+        if ode is None:
+            for recipe, matrices in self._layers:
+                ode = with_fields(experiment, recipe, matrices)
+                experiment = experiment.replace(problem=ode, options=None)
+        assert ode is not None
+        self._fitted = dict([*self._fitted.items(), (grid, ode)][-_GRIDS_KEPT:])
+        return experiment.replace(problem=ode, options=None, reference=reference)
+
+
+class DroppedFiles:
+    """The files on a page, and what their names say. Every error is a `ValueError` fit to show.
+
+    Attributes:
+        whole: The saved run or TOML experiment among them, which says all by itself, or "".
+        matrices: Without one, a reference to each matrix that can be given a role.
+        roles: The roles that the names suggest.
+        doubt: Why the names do not settle the roles, or "".
+    """
+
+    def __init__(self, files: Mapping[str, bytes], limits: Limits) -> None:
+        self._uploads = Uploads(files, limits)
+        self._read = Matrices(self._uploads)
+        names = [base_name(name) for name in files]
+        if not names:
+            raise ValueError("there is no file to open")
+        wholes = [n for n in names if suffix_of(n) == ".toml" or is_run(n, self._uploads)]
+        if len(wholes) > 1:
+            raise ValueError(f"{' and '.join(wholes)} are each a whole experiment: keep one")
+        self.whole = wholes[0] if wholes else ""
+        self.matrices = [] if wholes else [ref for n in names for ref in self._references(n)]
+        self.roles, self.doubt = (Recipe(), "") if wholes else self._guess(names)
+
+    def open(
+        self, roles: Recipe | None = None
+    ) -> Recording | Experiment | MatrixODE | UploadedFields:
+        """A whole run or experiment, own operators, or fields for the present problem."""
+        if self.whole and suffix_of(self.whole) == ".toml":
+            return experiment_in(self.whole, self._uploads, self._uploads)
+        if self.whole:
+            return run_in(self.whole, self._uploads)
+        if roles is None and self.doubt:
+            raise ValueError(self.doubt)
+        as_named = roles is None or (roles == self.roles and not self.doubt)
+        # Reading afresh drops the warnings that were about the names' roles.
+        read = self._read if as_named else Matrices(self._uploads)
+        roles = roles or self.roles
+        if roles.terms:
+            return problem_from_recipe(roles, read)
+        if not (roles.initial or roles.source):
+            raise ValueError("no file has a role yet: choose a start, a source or operators")
+        return UploadedFields((roles, read))
+
+    def built_in_under(self, opened: Experiment) -> tuple[Experiment, UploadedFields] | None:
+        """For a TOML file that puts fields on a built-in problem, that problem and the fields."""
+        if not isinstance(opened.problem, FileProblem) or opened.problem.recipe.name is None:
+            return None
+        recipe = opened.problem.recipe
+        fields = Recipe(initial=recipe.initial, source=recipe.source)
+        built_in = opened.replace(problem=recipe.name, options=recipe.options)
+        return built_in, UploadedFields((fields, self._read))
+
+    def _references(self, file: str) -> list[str]:
+        variables = self._read.names(file)
+        return [file] if len(variables) == 1 else [f"{file}:{name}" for name in variables]
+
+    def _guess(self, names: list[str]) -> tuple[Recipe, str]:
+        """One dense matrix is a start whatever its name, since half of all are called A."""
+        if len(self.matrices) == 1 and self._is_dense(self.matrices[0]):
+            return Recipe(initial=self.matrices[0]), ""
+        try:
+            return recipe_by_names(sorted(names), self._read), ""
+        except ValueError as doubt:
+            lone = [name for name in reversed(names) if name in self.matrices]
+            return Recipe(initial=next(filter(self._is_dense, lone), None)), str(doubt)
+
+    def _is_dense(self, reference: str) -> bool:
+        return not sparse.issparse(self._read.read(reference))
 
 
 def download(recording: Recording, suffix: str) -> bytes:

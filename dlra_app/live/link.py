@@ -1,4 +1,8 @@
-"""A set-up as the text after the # of a link, and back."""
+"""The user's choices as the text after the # of a link, and back.
+
+Version 1 holds the sliders and the baseline's experiment, from which the choices are inferred.
+It is written wherever that gives them back. Version 2 spells the choices out.
+"""
 
 import json
 import reprlib
@@ -7,16 +11,17 @@ from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
-from dlra_app.core.integrators import is_built_in
-from dlra_app.experiment import preset
-from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
-from dlra_app.experiment.definition import description_of
-from dlra_app.experiment.limits import Limits, check_limits
+from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, is_built_in
+from dlra_app.experiment.limits import Limits
+from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
-from dlra_app.live.sliders import Setup
+from dlra_app.live.baseline_codec import baseline_from_data, baseline_to_data
+from dlra_app.live.choices import Baseline, Choices, checked
+from dlra_app.live.opening import choices_behind, is_preset, preset_choices
+from dlra_app.live.sliders import Sliders
 
-LINK_VERSION = 1
 MAX_LINK_LENGTH = 16_000
+_BASELINE_FIELDS = {"1": "experiment", "2": "baseline"}  # by version
 
 
 def _switch(text: str) -> bool:
@@ -33,46 +38,64 @@ _SLIDERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def link_of(setup: Setup) -> str | None:
-    """The link's text, or None for an own problem or integrator, which no link can hold."""
-    base = setup.base
-    if not description_of(base).is_self_contained or not all(
-        is_built_in(lane.integrator) for lane in base.lanes
-    ):
+def link_of(choices: Choices) -> str | None:
+    """The link's text, or None for files or Python code, which no link can hold."""
+    baseline = choices.baseline
+    if not fits_a_link(baseline):
         return None
-    fields = {"v": str(LINK_VERSION)} | ({"preset": setup.preset} if setup.preset else {})
-    at_rest = Setup(base)
+    version, data = _versioned(baseline)
+    fields = {"v": version} | ({"preset": baseline.preset} if baseline.preset else {})
     for name in _SLIDERS:
-        value = getattr(setup, name)
-        if value != getattr(at_rest, name):
+        value = getattr(choices.sliders, name)
+        if value != getattr(Sliders(), name):
             fields[name] = format_quantity(value) if name == "dt" else repr(value * 1)
-    if not setup.is_preset:
-        fields["experiment"] = json.dumps(experiment_to_data(base), separators=(",", ":"))
-    return urlencode(fields, quote_via=quote, safe="/:,")
+    if data is not None:
+        fields[_BASELINE_FIELDS[version]] = json.dumps(data, separators=(",", ":"))
+    text = urlencode(fields, quote_via=quote, safe="/:,")
+    return text if len(text) <= MAX_LINK_LENGTH else None
 
 
-def setup_from_link(text: str, limits: Limits) -> Setup:
+def fits_a_link(baseline: Baseline) -> bool:
+    """Whether the problem and all lanes are built in."""
+    own_lanes = not all(is_built_in(choice.lane) for choice in baseline.lanes)
+    return isinstance(baseline.problem, str) and baseline.uploaded is None and not own_lanes
+
+
+def choices_from_link(text: str, limits: Limits) -> Choices:
     """Read a link, or raise a `ValueError` that says what is wrong with it."""
     if len(text) > MAX_LINK_LENGTH:
         raise ValueError(f"it is longer than {MAX_LINK_LENGTH:,} characters")
     fields = dict(parse_qsl(text, keep_blank_values=True))
-    version = fields.pop("v", str(LINK_VERSION))
-    if version != str(LINK_VERSION):
-        raise ValueError(
-            f"it has version {reprlib.repr(version)}; this release reads {LINK_VERSION}"
-        )
-    name = fields.pop("preset", "" if "experiment" in fields else "quick")
-    base = preset(name) if name or "experiment" not in fields else None
-    if "experiment" in fields:
-        try:
-            data = json.loads(fields.pop("experiment"))
-        except (ValueError, RecursionError):
-            raise ValueError("its experiment is damaged or cut short") from None
-        base = experiment_from_data(data, limits)
-    assert base is not None
-    setup = Setup(base, name, **{key: _slider(key, value) for key, value in fields.items()})
-    check_limits(setup.experiment, limits)
-    return setup
+    version = fields.pop("v", "1")
+    if version not in _BASELINE_FIELDS:
+        raise ValueError(f"it has version {reprlib.repr(version)}; this release reads 1 and 2")
+    packed = fields.pop(_BASELINE_FIELDS[version], None)
+    preset = fields.pop("preset", "quick" if packed is None else "")
+    if preset or packed is None:
+        checks.one_of("preset", preset, PRESETS)
+    if packed is None:
+        baseline = preset_choices(preset).baseline
+    elif version == "1":
+        baseline = choices_behind(experiment_from_data(_unpacked(packed), limits), preset).baseline
+    else:
+        baseline = baseline_from_data(_unpacked(packed), preset, limits)
+    sliders = Sliders(**{name: _slider(name, value) for name, value in fields.items()})
+    return checked(Choices(baseline, sliders), limits)
+
+
+def _versioned(baseline: Baseline) -> tuple[str, dict[str, Any] | None]:
+    if is_preset(baseline):
+        return "1", None
+    if choices_behind(baseline.experiment, baseline.preset).baseline == baseline:
+        return "1", experiment_to_data(baseline.experiment)
+    return "2", baseline_to_data(baseline)
+
+
+def _unpacked(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except (ValueError, RecursionError):
+        raise ValueError("its experiment is damaged or cut short") from None
 
 
 def _slider(name: str, text: str) -> Any:

@@ -1,24 +1,22 @@
-"""A baseline experiment and the sliders that act on it."""
+"""The sidebar's sliders, and what they do to an experiment."""
 
 import dataclasses
 import statistics
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 from dlra_app.core import checks
-from dlra_app.experiment import Experiment, Lane, preset
+from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.lane import scale_tolerance
 
 SCALE_RANGE = (0.01, 10**1.5)
 
 
-@dataclass(frozen=True)
-class Setup:
-    """The sliders never change `base`, so moving one back gives exactly the earlier run.
+@dataclass(frozen=True, kw_only=True)
+class Sliders:
+    """The sliders' positions. The defaults are at rest, where they change nothing.
 
     Attributes:
-        preset: The preset that `base` came from, if any.
         scale: Multiplies every lane's τ.
         same_tol: Gives all lanes the median of their τ.
         cull, oversampling: δ and p for every RAPC lane; None leaves each its own.
@@ -26,8 +24,6 @@ class Setup:
         follow: Whether τ follows Δt.
     """
 
-    base: Experiment
-    preset: str = ""
     scale: float = 1.0
     same_tol: bool = False
     cull: float | None = None
@@ -42,33 +38,23 @@ class Setup:
         if self.oversampling is not None:
             checks.whole_number("oversampling", self.oversampling)
 
-    def replace(self, **changes: Any) -> "Setup":
-        """This set-up with some sliders moved."""
+    def replace(self, **changes: Any) -> "Sliders":
+        """These sliders with some of them moved."""
         return dataclasses.replace(self, **changes)
 
-    def rebased(self, experiment: Experiment) -> "Setup":
-        """An edited experiment as the new baseline, with the sliders back at rest."""
-        return Setup(experiment, self.preset, follow=self.follow)
-
-    @property
-    def is_preset(self) -> bool:
-        """Whether the baseline is still the preset's, whatever the sliders do."""
-        return bool(self.preset) and self.base == preset(self.preset)
-
-    @cached_property
-    def experiment(self) -> Experiment:
-        """What is to be run."""
-        base = self.base
+    def applied_to(self, experiment: Experiment) -> Experiment:
+        """The experiment as the sliders change it."""
         if self.dt is not None:
-            base = base.with_dt(self.dt) if self.follow else base.replace(dt=self.dt)
-        tolerances = [lane.tol for lane in base.lanes if lane.tol]
+            dt = self.dt
+            experiment = experiment.with_dt(dt) if self.follow else experiment.replace(dt=dt)
+        tolerances = [lane.tol for lane in experiment.lanes if lane.tol]
         shared = {
             "tol": statistics.median(tolerances) if self.same_tol and tolerances else None,
             "cull": self.cull,
             "oversampling": self.oversampling,
         }
-        lanes = [scale_tolerance(_with_shared(lane, shared), self.scale) for lane in base.lanes]
-        return base.replace(lanes=lanes)
+        lanes = [_with_shared(lane, shared) for lane in experiment.lanes]
+        return experiment.replace(lanes=[scale_tolerance(lane, self.scale) for lane in lanes])
 
 
 def _with_shared(lane: Lane, shared: dict[str, Any]) -> Lane:

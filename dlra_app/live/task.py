@@ -45,4 +45,11 @@ class Task(Generic[Result]):
             self.error = str(error)
         except Exception as error:
             _log.exception("A background task failed")
-            self.error = f"{type(error).__name__}: {error}"
+            self.error = _in_words(error)
+
+
+def _in_words(error: BaseException) -> str:
+    """An unexpected error for a reader who does not know Python's exceptions."""
+    if isinstance(error, MemoryError):
+        return "it needs more memory than this machine has"
+    return f"something went wrong ({error}), and the log has the details".replace(" ()", "")

@@ -1,36 +1,55 @@
-"""One user's state: a set-up, the runner that follows it, and the run before for comparison."""
+"""One user's state: their choices, the way back through them, and the race that follows them."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import NamedTuple
 
 import param
 
-from dlra_app.experiment import Experiment, Frame, Recording
-from dlra_app.experiment.limits import Limits, check_limits
-from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.reference import reference_of
-from dlra_app.live.link import setup_from_link
+from dlra_app.experiment import Experiment, Recording
+from dlra_app.experiment.limits import Limits
+from dlra_app.experiment.quantity import format_quantity
+from dlra_app.live.choices import Choices, checked
+from dlra_app.live.history import Entry, History
+from dlra_app.live.link import choices_from_link
+from dlra_app.live.reloading import restored
 from dlra_app.live.runner import Runner
-from dlra_app.live.sliders import Setup
+from dlra_app.live.screening import Screening, colours_of
 
-NORMAL_DURATION = 10.0
+Edit = Callable[[Choices], Choices]
+
+
+class Message(NamedTuple):
+    """Words for the user. `place` names the control that they belong beside, or is empty."""
+
+    text: str = ""
+    place: str = ""
+    is_refusal: bool = False
 
 
 class Workbench(param.Parameterized):
     """Widgets change it, and views read it. A refused change leaves the run alone, and says why."""
 
-    changed = param.Event(doc="The set-up or the notice changed, or a change was refused.")
+    changed = param.Event(doc="The choices or the message changed.")
 
-    def __init__(self, setup: Setup, limits: Limits, recording: Recording | None = None) -> None:
+    def __init__(
+        self, choices: Choices, limits: Limits, recording: Recording | None = None
+    ) -> None:
         super().__init__()
         self.limits = limits
-        self.setup = self._checked(setup)
-        self._defaults = recording or setup
-        self.notice = ""
-        self.ghost: Frame | None = None
-        self.runner = Runner(recording or setup.experiment, duration=NORMAL_DURATION)
-        self._held_at: float | None = None
-        self._reached = 0.0
+        self._defaults = Entry(checked(choices, limits), recording)
+        self.history = History(self._defaults)
+        self.screening = Screening(choices, recording)
+        self.message = Message()
+
+    @property
+    def choices(self) -> Choices:
+        """What the user has chosen."""
+        return self.history.current.choices
+
+    @property
+    def runner(self) -> Runner:
+        """What runs the race."""
+        return self.screening.runner
 
     @property
     def experiment(self) -> Experiment:
@@ -38,106 +57,128 @@ class Workbench(param.Parameterized):
         return self.runner.experiment
 
     @property
-    def newest(self) -> Frame | None:
-        """The frame that holds the longest series."""
-        recording = self.runner.recording
-        return recording.frames[-1] if recording else None
+    def colours(self) -> tuple[str, ...]:
+        """One colour for each of the experiment's lanes."""
+        return colours_of(self.choices)
 
-    def begin(self) -> None:
-        """Play from the start, up to the point that the preset wants to show."""
-        self._play(None)
+    def change(self, edit: Edit, place: str, *, gesture: str = "") -> bool:
+        """Make an edit, or refuse it beside the control at `place`. Say whether it was made.
 
-    def play_or_pause(self) -> None:
-        """What a player's main button does."""
-        status = self.runner.bus.status
-        self._held_at, self._reached = None, 0.0
-        if status == "running":
-            self.runner.pause()
-        elif status == "paused":
-            self.runner.resume()
-        else:
-            self.runner.restart()
+        The edits of one `gesture`, such as a drag, are undone together: see `end_gesture`.
+        """
+        before = self.history.current
+        choices = self._attempt(edit, place)
+        if choices is None:
+            return False
+        if choices != before.choices:
+            same_run = choices.experiment == before.choices.experiment
+            self.history.add(Entry(choices, before.recording if same_run else None), gesture)
+            self._follow(before)
+        self.tell(_on_moved_dt(before.choices, choices))
+        return True
 
-    def move(self, **sliders: Any) -> None:
-        """Move sliders."""
-        self._attempt(lambda: self._adjust(self.setup.replace(**sliders)))
-
-    def reset_sliders(self) -> None:
-        """Return to the baseline."""
-        self._attempt(lambda: self._adjust(Setup(self.setup.base, self.setup.preset)))
-
-    def edit(self, change: Callable[[Experiment], Experiment]) -> None:
-        """Change the experiment as it is now, sliders included, and make that the baseline."""
-        self._attempt(lambda: self._adjust(self.setup.rebased(change(self.setup.experiment))))
-
-    def open(self, source: Callable[[], Setup | Experiment | Recording]) -> None:
-        """Start afresh with whatever `source` returns."""
-        self._attempt(lambda: self._open(source()))
-
-    def open_link(self, text: str) -> None:
-        """Start afresh with a link's set-up, or with the defaults and the reason."""
-        try:
-            self._open(setup_from_link(text, self.limits))
-            self.tell("")
-        except (TypeError, ValueError) as error:
-            self._open(self._defaults)
-            self.tell(f"This link was not used: {error}. These are the defaults.")
-
-    def tell(self, notice: str) -> None:
-        """Show a message, or clear it."""
-        self.notice = notice
+    def end_gesture(self) -> None:
+        """A slider was let go."""
+        self.history.end_gesture()
         self.param.trigger("changed")
 
-    def _attempt(self, action: Callable[[], None]) -> None:
+    def open(
+        self, edit: Edit, place: str, *, recording: Recording | None = None, is_upload: bool = False
+    ) -> bool:
+        """Like `change`, but play the result from its start, or replay `recording`."""
+        choices = self._attempt(edit, place)
+        if choices is not None:
+            self._open(Entry(choices, recording, is_upload))
+            self.tell("")
+        return choices is not None
+
+    def open_link(self, text: str, *, is_remains: bool = False) -> None:
+        """Open a link or what `remains_of` left, or else the defaults with the reason."""
+        entry, message = Entry(self._defaults.choices, self._defaults.recording), Message()
         try:
-            action()
+            if text:
+                entry = Entry(choices_from_link(text, self.limits))
+            if text and is_remains:
+                choices = checked(restored(entry.choices, self._defaults.choices), self.limits)
+                message = Message(_FILES_ARE_GONE * (choices is entry.choices))
+                entry = self._defaults if choices == self._defaults.choices else Entry(choices)
         except (TypeError, ValueError) as error:
-            self.tell(f"Nothing was changed: {error}")
+            entry = Entry(self._defaults.choices, self._defaults.recording)
+            reason = f"This link was not used: {str(error).rstrip('.')}. These are the defaults."
+            message = Message(reason, is_refusal=True)
+        if self.runner.bus.status == "idle":  # the first thing shown has nothing before it
+            self.history = History(entry)
+            self.screening.start_afresh(entry.choices, entry.recording)
         else:
+            self._open(Entry(entry.choices, entry.recording))
+        self._say(message)
+
+    def undo(self) -> None:
+        """Return to the choices before the last gesture."""
+        self.return_to(self.history.neighbour(-1))
+
+    def redo(self) -> None:
+        """Take an undo back."""
+        self.return_to(self.history.neighbour(+1))
+
+    def return_to(self, entry: Entry | None) -> None:
+        """Go to an entry of the history."""
+        before = self.history.current
+        if entry is not None and entry is not before:
+            self.history.go_to(entry)
+            self._follow(before)
             self.tell("")
 
-    def _checked(self, setup: Setup) -> Setup:
-        check_limits(setup.experiment, self.limits)
-        reference_of(setup.experiment)
-        return setup
+    def tell(self, text: str, place: str = "") -> None:
+        """Say what happened, or with no text clear the last message."""
+        self._say(Message(text, place))
 
-    def _open(self, source: Setup | Experiment | Recording) -> None:
-        if isinstance(source, Recording):
-            self.setup = self._checked(Setup(source.experiment))
+    def refuse(self, text: str, place: str) -> None:
+        """Say why something was not done."""
+        self._say(Message(text, place, is_refusal=True))
+
+    def _say(self, message: Message) -> None:
+        self.message = message
+        self.param.trigger("changed")
+
+    def _attempt(self, edit: Edit, place: str) -> Choices | None:
+        try:
+            return checked(edit(self.choices), self.limits)
+        except (TypeError, ValueError) as error:
+            self.refuse(f"Nothing was changed: {str(error).rstrip('.')}.", place)
+            return None
+
+    def _open(self, entry: Entry) -> None:
+        current = self.history.current
+        if (entry.choices, entry.recording) != (current.choices, current.recording):
+            self.history.add(entry)
+        self.screening.start_afresh(self.choices, entry.recording)
+
+    def _follow(self, before: Entry) -> None:
+        entry = self.history.current
+        other_replay = entry.recording not in (None, before.recording)
+        if other_replay or _subject(entry.choices) != _subject(before.choices):
+            self.screening.start_afresh(entry.choices, entry.recording)
         else:
-            self.setup = self._checked(source if isinstance(source, Setup) else Setup(source))
-        self.ghost = None
-        self._play(source if isinstance(source, Recording) else self.setup.experiment)
-
-    def _play(self, source: Experiment | Recording | None) -> None:
-        self._held_at = PRESETS[self.setup.preset].pause_at if self.setup.preset else None
-        self._reached = 0.0
-        self.runner.restart(source, pause_at=self._held_at)
-
-    def _adjust(self, setup: Setup) -> None:
-        """Hurry back to the moment on screen, so that the change is seen where it was made."""
-        unchanged = self._checked(setup).experiment == self.experiment
-        self.setup = setup
-        if unchanged:
-            return
-        newest, bus = self.newest, self.runner.bus
-        # The stubs of a slider's drag must not replace the last run that got somewhere.
-        if newest and newest.t >= (
-            self.ghost.t / 2 if self.ghost else newest.experiment.t_end / 20
-        ):
-            self.ghost = newest
-        now = bus.frame.t if bus.frame else 0.0
-        if bus.status == "running":
-            self._reached = max(self._reached, now)
-            if self._held_at is not None and now > self._held_at:
-                self._held_at = None
-        else:
-            self._reached, self._held_at = now, now if bus.status == "paused" else None
-            if bus.status == "finished":
-                self._reached = setup.experiment.t_end
-        self.runner.restart(setup.experiment, pause_at=self._held_at, hurry_until=self._reached)
+            self.screening.adjust(entry.choices)
 
 
-def preset_setup(name: str) -> Setup:
-    """A preset, with the sliders at rest."""
-    return Setup(PRESETS[name].experiment, name)
+_FILES_ARE_GONE = (
+    "Your lanes were kept, but uploaded files do not survive a reload: open them again on Files."
+)
+
+
+def _subject(choices: Choices) -> tuple[object, ...]:
+    """Runs of different subjects have nothing to compare."""
+    return choices.baseline.problem, choices.baseline.uploaded, choices.baseline.preset
+
+
+def _on_moved_dt(before: Choices, after: Choices) -> str:
+    old, new = before.experiment.dt, after.experiment.dt
+    is_automatic = all(c.baseline.dt is None and c.sliders.dt is None for c in (before, after))
+    if old == new or not is_automatic:
+        return ""
+    return (
+        f"Δt went from {format_quantity(old, 3)} to {format_quantity(new, 3)}, which is stable "
+        "for this set-up. Each τ that you did not type followed it."
+    )

@@ -114,7 +114,13 @@ class Chart:
         self._level = Span(dimension="width", location=0, line_color="#52606d", visible=False)
         self.figure.add_layout(self._cursor)
         self.figure.add_layout(self._level)
-        self.pane = pn.pane.Bokeh(self.figure, sizing_mode="stretch_width", margin=0, min_width=170)
+        # Panel's Bokeh pane stops following `visible` once it is back at its first value.
+        self.pane = pn.Column(
+            pn.pane.Bokeh(self.figure, sizing_mode="stretch_width", margin=0),
+            sizing_mode="stretch_width",
+            margin=0,
+            min_width=170,
+        )
 
     def label(self, x_label: str | None, y_label: str) -> None:
         """Name the axes, or leave one as it is with None. The text is never read as TeX."""

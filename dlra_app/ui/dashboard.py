@@ -10,20 +10,23 @@ import panel as pn
 from dlra_app.core import Integrator, MatrixODE, checks, problem_names
 from dlra_app.experiment import Experiment, Lane, Recording, propose
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS
+from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.live import Bus
-from dlra_app.live.link import link_of
-from dlra_app.live.sliders import Setup
-from dlra_app.live.workbench import NORMAL_DURATION, Workbench, preset_setup
+from dlra_app.live.choices import Choices
+from dlra_app.live.opening import choices_behind, is_preset, preset_choices
+from dlra_app.live.screening import NORMAL_DURATION
+from dlra_app.live.workbench import Workbench
 from dlra_app.ui import notebook, widgets
-from dlra_app.ui.components import Player
+from dlra_app.ui.address import Address
+from dlra_app.ui.alerts import alerts, status_in_words
+from dlra_app.ui.components import Player, Remarks
 from dlra_app.ui.sidebar import BACKGROUND, Sidebar
 from dlra_app.ui.stage import Stage
 from dlra_app.ui.tabs import Tabs
 
 _SHORTEST_INTERVAL = 1 / 25
-_ALERT = {"background": "#fdecea", "border-left": "4px solid #d55e00", "padding": "6px 10px"}
+_IN_SIGHT = {"position": "sticky", "top": "0", "z-index": "10"}
 
 
 def explore(
@@ -47,41 +50,46 @@ def explore(
     if isinstance(source, str):
         checks.one_of("preset or problem", source, [*PRESETS, *problem_names()])
         if source in PRESETS and not changes:
-            return Dashboard(preset_setup(source))
+            return Dashboard(preset_choices(source))
         source = PRESETS[source].experiment if source in PRESETS else source
     if isinstance(source, Recording):
         if changes:
             raise TypeError(
                 "a recording is replayed as it is: pass recording.experiment to change it"
             )
-        return Dashboard(Setup(source.experiment), source)
+        return Dashboard(choices_behind(source.experiment), source)
     if isinstance(source, Experiment):
-        return Dashboard(Setup(source.with_dt(changes.pop("dt", source.dt)).replace(**changes)))
-    if isinstance(source, MatrixODE | str):
-        return Dashboard(Setup(propose(source, **changes)))
-    raise TypeError(f"ode must be a MatrixODE, an Experiment or a name, not {type(ode).__name__}")
+        experiment = source.with_dt(changes.pop("dt", source.dt)).replace(**changes)
+    elif isinstance(source, MatrixODE | str):
+        experiment = propose(source, **changes)
+    else:
+        kind = type(ode).__name__
+        raise TypeError(f"ode must be a MatrixODE, an Experiment or a name, not {kind}")
+    check_limits(experiment, SCRIPT_LIMITS)  # before the problem is set up
+    choices = choices_behind(experiment)
+    return Dashboard(choices if dt is None else choices.with_baseline(dt=experiment.dt))
 
 
 class Dashboard(pn.viewable.Viewer):
     """What `explore` returns. Make it with that function."""
 
-    def __init__(self, setup: Setup, recording: Recording | None = None) -> None:
+    def __init__(self, choices: Choices, recording: Recording | None = None) -> None:
         super().__init__()
         self._served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
-        if self._served:
-            pn.extension("filedropper")
-        else:
+        if not self._served:
             notebook.prepare(self.close)
-        self._bench = Workbench(setup, PAGE_LIMITS if self._served else SCRIPT_LIMITS, recording)
-        self._link = link_of(setup)
+        self._bench = Workbench(choices, PAGE_LIMITS if self._served else SCRIPT_LIMITS, recording)
         self._answers = 0
         self._busy = False
-        self._sidebar = Sidebar(self._bench)
+        self._address = Address(self._bench, self._send_again, served=self._served)
+        self._sidebar = Sidebar(self._bench, self._address.bar)
         self._tabs = Tabs(self._bench, self._wake)
-        self._stage = Stage(self._tabs.point_at)
+        self._stage = Stage(self._bench, self._tabs.point_at)
         self._player = Player(self._obey)
         self._sentence = widgets.Text(styles={"font-size": "14px"}, align="center")
-        self._notice = widgets.Text(styles=_ALERT, css_classes=["notice"])
+        self._alerts = Remarks(
+            content={"watches_connection": True}, styles=_IN_SIGHT, css_classes=["alerts"]
+        )
         self._shown = widgets.select(
             "",
             "Show each lane's solution, or its difference from the reference.",
@@ -93,8 +101,8 @@ class Dashboard(pn.viewable.Viewer):
             self._sidebar.layout,
             widgets.column(
                 widgets.row(self._sentence, self._shown),
-                self._notice,
                 self._player,
+                self._alerts,
                 self._stage.gallery,
                 self._tabs.layout,
                 margin=(6, 12, 6, 14),
@@ -133,26 +141,24 @@ class Dashboard(pn.viewable.Viewer):
 
     def close(self) -> None:
         """Stop the race and all other background work."""
-        self._bench.runner.cancel()
+        self._bench.screening.cancel()
         self._tabs.close()
 
     def _session_destroyed(self, _: object) -> None:
         self.close()
 
     def _obey(self, message: dict[str, Any]) -> None:
-        bench, runner, value = self._bench, self._bench.runner, message["value"]
-        steps = bench.experiment.steps
+        screening, runner, value = self._bench.screening, self._bench.runner, message["value"]
+        steps = runner.experiment.steps
         match message["action"]:
             case "frame":
                 return self._draw()
-            case "open":
-                bench.open_link(value) if value else bench.begin()
             case "play":
-                bench.play_or_pause()
+                screening.play_or_pause()
             case "restart":
-                bench.begin()
+                screening.begin()
             case "cancel":
-                runner.cancel()
+                screening.cancel()
             case "step":
                 runner.seek(min(self.bus.frame.step + 1 if self.bus.frame else 0, steps))
             case "seek" if runner.recording is not None:
@@ -167,19 +173,23 @@ class Dashboard(pn.viewable.Viewer):
         return self._wake()
 
     def _follow_workbench(self, _: object) -> None:
-        self._link = link_of(self._bench.setup)
         with pn.io.hold():
+            self._address.sync()
             self._sidebar.sync()
             self._tabs.sync()
             self._show_text()
             self._wake()
 
+    def _send_again(self) -> None:
+        """A reloaded notebook shows the page as it first was, and has missed every change since."""
+        parts, self._layout.objects = self._layout.objects, []
+        pn.io.push_notebook(self._layout)
+        self._layout.objects = parts
+        pn.io.push_notebook(self._layout)
+
     def _show_text(self) -> None:
-        setup, ode = self._bench.setup, self._bench.experiment.ode
-        plain = f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}"
-        self._sentence.say(PRESETS[setup.preset].sentence if setup.is_preset else plain)
-        failure = self.bus.message and f"The run failed. {self.bus.message}"
-        self._notice.say(self._bench.notice or failure)
+        self._sentence.say(_sentence(self._bench.choices))
+        self._alerts.say(*alerts(self._bench, wants_errors=self._shown.value))
 
     def _wake(self) -> None:
         """Have the browser ask for frames again. It stops asking while nothing changes."""
@@ -191,7 +201,7 @@ class Dashboard(pn.viewable.Viewer):
         started = time.thread_time()
         pending = self._tabs.collect()
         # Read before the frame, so that a worker which stops in between is drawn once more.
-        working = not self._bench.runner.wait(timeout=0)
+        working = self._bench.screening.working
         frame = self.bus.frame
         with pn.io.hold():
             if frame is not None:
@@ -204,18 +214,28 @@ class Dashboard(pn.viewable.Viewer):
             pn.io.push_notebook(self._layout)
 
     def _answer(self, interval: float) -> None:
-        experiment, frame, newest = self._bench.experiment, self.bus.frame, self._bench.newest
+        experiment, frame = self._bench.experiment, self.bus.frame
+        newest = self._bench.screening.newest
         digits = min(max(math.ceil(-math.log10(experiment.dt)), 0), 6)
         self._answers += 1
         self._player.content = {
             "answer": self._answers,
             "busy": self._busy,
             "interval": min(max(interval, _SHORTEST_INTERVAL), 0.5),
-            "status": self.bus.status,
+            "status": status_in_words(self._bench),
             "progress": self.bus.progress,
             "computed": newest.step / experiment.steps if newest else 0,
             "stops": len(clock_of(experiment).checkpoints()) - 1,
             "time": f"t = {frame.t if frame else 0:.{digits}f} ({self.bus.progress:.0%})",
-            "link": self._link,
-            "served": self._served,
         }
+
+
+def _sentence(choices: Choices) -> str:
+    """The preset's sentence is about the preset, so it says when the sliders have left it."""
+    if not is_preset(choices.baseline):
+        ode = choices.experiment.ode
+        return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}"
+    preset = PRESETS[choices.baseline.preset]
+    return (
+        "With the sliders at rest: " * (choices.experiment != preset.experiment) + preset.sentence
+    )

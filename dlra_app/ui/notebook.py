@@ -25,7 +25,7 @@ def prepare(close: Callable[[], None]) -> None:
             closers.pop()()
     if cell is not None:
         _made_in_cell[cell] = (execution, [*closers, close])
-    pn.extension("filedropper", inline=True)
+    pn.extension(inline=True)
 
 
 def load_holoviews() -> Any:

@@ -12,13 +12,17 @@ from dlra_app.experiment import Lane
 from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.live import edits
-from dlra_app.live.sliders import SCALE_RANGE
-from dlra_app.live.workbench import Workbench, preset_setup
-from dlra_app.ui import widgets
+from dlra_app.live.choices import Choices
+from dlra_app.live.lane_edits import with_methods
+from dlra_app.live.opening import is_preset, preset_choices
+from dlra_app.live.sliders import SCALE_RANGE, Sliders
+from dlra_app.live.workbench import Workbench
+from dlra_app.ui import forms, widgets
+from dlra_app.ui.components import Remarks
 
 WIDTH = 264
 BACKGROUND = f"linear-gradient(to right, #f5f7fa {WIDTH}px, white {WIDTH}px)"
+_LARGEST_P = 30
 _OWN = "Your own set-up"
 _TWO_COLUMNS = ".bk-input-group { display: grid; grid-template-columns: 1fr 1fr; gap: 1px 0; }"
 _LIMIT_ON_TRACK = """
@@ -32,7 +36,7 @@ _LIMIT_ON_TRACK = """
 class Sidebar:
     """Widgets that change the workbench, and follow it when something else does."""
 
-    def __init__(self, bench: Workbench) -> None:
+    def __init__(self, bench: Workbench, history_bar: Any) -> None:
         self._bench = bench
         self._syncing = False
         self._dt_choices: list[tuple[float, str]] = []
@@ -48,7 +52,7 @@ class Sidebar:
             pn.widgets.FloatSlider, "τ, tolerance", low, high, 0.01, format=as_factor
         )
         self._cull = _slider(pn.widgets.FloatSlider, "δ, cull fraction", 0, 1, 0.05)
-        self._oversampling = _slider(pn.widgets.IntSlider, "p, oversampling", 0, 30, 1)
+        self._oversampling = _slider(pn.widgets.IntSlider, "p, oversampling", 0, _LARGEST_P, 1)
         self._dt = _slider(pn.widgets.IntSlider, "Δt, time step", 0, 1, 1)
         # Bokeh does not redraw a slider's value when only its format changes.
         self._dt.jscallback(format="cb_obj.properties.title.change.emit()")
@@ -56,29 +60,36 @@ class Sidebar:
         self._same = widgets.Switch("Same τ for all", sizing_mode="stretch_width")
         self._follow = widgets.Switch("τ follows Δt", sizing_mode="stretch_width")
         self._reset = widgets.button(
-            "Reset sliders", "Give every lane its own τ, δ, p and Δt again.", bench.reset_sliders
+            "Reset sliders",
+            "Give every lane its own τ, δ, p and Δt again.",
+            lambda: bench.change(lambda choices: Choices(choices.baseline), "sliders"),
         )
         self._reset.align = "start"
         self._methods = pn.widgets.CheckBoxGroup(
             stylesheets=[_TWO_COLUMNS], margin=(2, 0), sizing_mode="stretch_width"
         )
+        self._remarks = {
+            place: Remarks(margin=(0, 10, 0, 0)) for place in ("preset", "sliders", "methods")
+        }
         self.sync()
 
+        self._on(self._preset, self._choose_preset)
+        self._on_drag(self._scale, "scale", lambda exponent: float(f"{10**exponent:.3g}"))
+        self._on_drag(self._cull, "cull", lambda cull: round(cull, 2))
+        self._on_drag(self._oversampling, "oversampling", int)
+        self._on_drag(self._dt, "dt", self._dt_at)
+        self._on(self._same, lambda same: self._move(same_tol=bool(same)))
+        self._on(self._follow, lambda follow: self._move(follow=bool(follow)))
         self._on(
-            self._preset, lambda name: bench.open(lambda: preset_setup(name)) if name else None
+            self._methods, lambda names: bench.change(lambda c: with_methods(c, names), "methods")
         )
-        self._on(self._scale, lambda exponent: bench.move(scale=float(f"{10**exponent:.3g}")))
-        self._on(self._cull, lambda cull: bench.move(cull=round(cull, 2)))
-        self._on(self._oversampling, lambda p: bench.move(oversampling=p))
-        self._on(self._dt, self._choose_dt)
-        self._on(self._same, lambda same: bench.move(same_tol=bool(same)))
-        self._on(self._follow, lambda follow: bench.move(follow=bool(follow)))
-        self._on(self._methods, self._choose_methods)
 
         tip = widgets.with_tooltip
         self.layout = pn.Column(
             widgets.Text("DLRA Explorer", styles={"font-size": "20px", "font-weight": "650"}),
+            history_bar,
             self._preset,
+            self._remarks["preset"],
             tip(self._scale, "Scales every lane's own τ, the error that one step may add."),
             tip(self._same, "Gives all lanes the median τ, which is seldom a fair race."),
             tip(self._cull, "RAPC gives rank back when its estimate ν is below δτ."),
@@ -88,11 +99,13 @@ class Sidebar:
             tip(
                 self._follow, "Scales τ as Δt², or as a higher power for a method of higher order."
             ),
+            self._remarks["sliders"],
             self._reset,
             tip(
                 widgets.Text("Methods", styles={"font-weight": "600"}, margin=(12, 0, 2, 0)),
                 "Tick the methods to race; the Set-up tab has each lane's own settings.",
             ),
+            self._remarks["methods"],
             self._methods,
             width=WIDTH,
             margin=0,
@@ -101,40 +114,58 @@ class Sidebar:
 
     def sync(self) -> None:
         """Show the workbench's set-up, without taking that for a user's change."""
-        setup, lanes = self._bench.setup, self._bench.experiment.lanes
-        titles = {preset.title: name for name, preset in PRESETS.items()}
+        choices, lanes = self._bench.choices, self._bench.experiment.lanes
+        sliders, preset = choices.sliders, choices.baseline.preset * is_preset(choices.baseline)
+        titles = {entry.title: name for name, entry in PRESETS.items()}
         methods = list(dict.fromkeys(lane.method for lane in lanes))
         self._syncing = True
         try:
             self._preset.param.update(
-                options=titles if setup.is_preset else {_OWN: "", **titles},
-                value=setup.preset if setup.is_preset else "",
+                options=titles if preset else {_OWN: "", **titles}, value=preset
             )
-            _put(self._scale, round(math.log10(setup.scale), 2))
+            _put(self._scale, round(math.log10(sliders.scale), 2))
             self._scale.disabled = not any("tol" in lane.options for lane in lanes)
-            self._same.ticked, self._follow.ticked = setup.same_tol, setup.follow
-            _show_shared(self._cull, "cull", lanes)
-            _show_shared(self._oversampling, "oversampling", lanes)
+            self._same.ticked, self._follow.ticked = sliders.same_tol, sliders.follow
+            _show_shared(self._cull, "cull", lanes, 1)
+            _show_shared(self._oversampling, "oversampling", lanes, _LARGEST_P)
             self._show_dt()
-            self._methods.param.update(
-                options=list(dict.fromkeys([*integrator_names(), *methods])), value=methods
-            )
+            self._reset.disabled = sliders == Sliders()
+            known = [
+                *integrator_names(),
+                *(choice.lane.method for choice in choices.baseline.lanes),
+            ]
+            self._methods.param.update(options=list(dict.fromkeys(known)), value=methods)
+            for place, remarks in self._remarks.items():
+                remarks.say(forms.remark_at(self._bench, place))
         finally:
             self._syncing = False
 
     def _on(self, widget: Any, action: Callable[[Any], object]) -> None:
         widget.param.watch(lambda event: None if self._syncing else action(event.new), "value")
 
-    def _choose_dt(self, index: int) -> None:
-        dt = self._dt_choices[min(index, len(self._dt_choices) - 1)][0]
-        self._bench.move(dt=None if dt == self._bench.setup.base.dt else dt)
+    def _on_drag(self, slider: Any, name: str, position: Callable[[Any], Any]) -> None:
+        """The race follows every move, but the whole drag is undone at once."""
 
-    def _choose_methods(self, methods: list[str]) -> None:
-        setup = self._bench.setup
-        spare: tuple[Lane, ...] = ()
-        if setup.preset and PRESETS[setup.preset].experiment.options == setup.base.options:
-            spare = PRESETS[setup.preset].experiment.with_dt(setup.experiment.dt).lanes
-        self._bench.edit(lambda experiment: edits.with_methods(experiment, methods, spare))
+        def follow(*events: Any) -> None:
+            if self._syncing:
+                return
+            if any(event.name == "value" for event in events):
+                self._move(gesture=name, **{name: position(slider.value)})
+            if any(event.name == "value_throttled" for event in events):  # it was let go
+                self._bench.end_gesture()
+
+        slider.param.watch(follow, ["value", "value_throttled"])
+
+    def _move(self, gesture: str = "", **positions: Any) -> None:
+        self._bench.change(lambda choices: choices.moved(**positions), "sliders", gesture=gesture)
+
+    def _choose_preset(self, name: str) -> None:
+        if name:
+            self._bench.open(lambda _: preset_choices(name), "preset")
+
+    def _dt_at(self, index: int) -> float | None:
+        dt = self._dt_choices[min(index, len(self._dt_choices) - 1)][0]
+        return None if dt == self._bench.choices.baseline.experiment.dt else dt
 
     def _show_dt(self) -> None:
         experiment = self._bench.experiment
@@ -142,7 +173,7 @@ class Sidebar:
             limit = stable_dt(experiment)
         except ValueError:  # F is not finite near the solution, so there is no estimate
             limit = math.inf
-        steps = _dt_choices(self._bench.setup.base.dt, experiment.dt, limit)
+        steps = _dt_choices(self._bench.choices.baseline.experiment.dt, experiment.dt, limit)
         choices = [(dt, format_quantity(dt, 3) + " (too long)" * (dt > limit)) for dt in steps]
         if choices != self._dt_choices:
             self._dt_choices = choices
@@ -170,7 +201,7 @@ def _slider(kind: Any, label: str, start: float, end: float, step: float, **para
     return kind(label=label, start=start, end=end, step=step, tooltips=False, **style, **params)
 
 
-def _show_shared(slider: Any, option: str, lanes: tuple[Lane, ...]) -> None:
+def _show_shared(slider: Any, option: str, lanes: tuple[Lane, ...], end: float) -> None:
     """Show the RAPC lanes' common value, or say that each has its own."""
     values = [lane.options[option] for lane in lanes if option in lane.options]
     name = slider.label.split(" (")[0]
@@ -179,9 +210,9 @@ def _show_shared(slider: Any, option: str, lanes: tuple[Lane, ...]) -> None:
         disabled=not values,
         show_value=agreed,
         label=name if agreed else f"{name} ({'each its own' if values else 'RAPC only'})",
-        end=max([slider.end, *values]),
+        end=max([end, *values]),
     )
-    _put(slider, max(values, key=values.count, default=slider.value))
+    _put(slider, max(values, key=values.count, default=min(slider.value, end)))
 
 
 def _put(slider: Any, value: float) -> None:

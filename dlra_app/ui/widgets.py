@@ -59,6 +59,11 @@ def column(*items: Any, **params: Any) -> pn.Column:
     return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, **params})
 
 
+def heading(text: str) -> "Text":
+    """The title of a part of a tab."""
+    return Text(text, styles={"font-weight": "600", "font-size": "14px"})
+
+
 class Text(pn.pane.HTML):
     """Plain text that changes seldom. It is hidden while it is empty."""
 

@@ -1,5 +1,6 @@
 """What a preset is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,13 +12,20 @@ from dlra_app.experiment.proposal import PAPER_METHODS
 
 @dataclass(frozen=True)
 class Preset:
-    """A ready experiment, with a sentence on what to see and a time to pause and see it."""
+    """A ready experiment, with a sentence on what to see and a time to pause and see it.
+
+    Attributes:
+        lane_title: Names a lane from its values and Δt, so that the name stays true as they move.
+        comparison: A second run that the page shows beside the race, such as one at another Δt.
+    """
 
     name: str
     title: str
     sentence: str
     experiment: Experiment
     pause_at: float | None = None
+    lane_title: Callable[[Lane, float], str] | None = None
+    comparison: Experiment | None = None
 
 
 def five_methods(

@@ -31,6 +31,10 @@ class _Component(JSComponent):
         super().__init__(**{"sizing_mode": "stretch_width", "margin": 0, **params})
         self._on_message = on_message
 
+    def reply(self, **message: Any) -> None:
+        """Send the browser something that it asked for."""
+        self._send_msg(message)
+
     def _handle_msg(self, data: Any) -> None:
         if self._on_message is not None:
             self._on_message(data)
@@ -66,12 +70,24 @@ class Takeaway(_Component):
 
     _esm = _script("takeaway.js")
 
-    def deliver(self, name: str, data: bytes) -> None:
-        """Have the browser save a file."""
-        self._send_msg({"name": name, "data": data})
+
+class DropZone(_Component):
+    """Takes files, and sends them a chunk at a time."""
+
+    _esm = _script("drop_zone.js")
 
 
-class TrueProgress(_Component):
-    """Invisible. It makes the page's file droppers report their real progress alone."""
+class HistoryBar(_Component):
+    """Undo, Redo and Copy link. It also keeps the browser's address and history."""
 
-    _esm = _script("true_progress.js")
+    _esm = _script("history_bar.js")
+
+
+class Remarks(_Component):
+    """Lines that say what happened. With `watches_connection`, they report a lost server too."""
+
+    _esm = _script("remarks.js")
+
+    def say(self, *remarks: dict[str, str] | None) -> None:
+        """Show these, each a `text` and its `kind`: "fault", "warning" or "news"."""
+        self.content = self.content | {"remarks": [remark for remark in remarks if remark]}

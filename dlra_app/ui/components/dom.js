@@ -30,6 +30,18 @@ function shortNumber(value, digits = 3) {
   return value.toExponential(digits - 1).replace(/\.?0*e\+?/, "e");
 }
 
+// A remark is {text, kind}, and its kind is "fault", "warning" or "news".
+function showRemark(node, remark) {
+  node.hidden = !remark;
+  node.className = `remark ${remark?.kind ?? ""}`;
+  node.role = remark?.kind === "fault" ? "alert" : "status";
+  setText(node, remark?.text ?? "");
+}
+
+function onConnectionLost(view, action) {
+  view.model.document?.on_event("connection_lost", action);
+}
+
 async function copyText(button, text) {
   button.idleText ??= button.textContent;
   try {

@@ -6,7 +6,6 @@ const ICONS = {
   cancel: "M3 3h10v10H3z",
 };
 const SPEEDS = [["0.25", "¼× speed"], ["0.5", "½× speed"], ["1", "1× speed"], ["2", "2× speed"], ["0", "full speed"]];
-const LONGEST_LINK = 20000; // enough for the server to see that a longer one is too long
 
 function labelled(node, label, tooltip) {
   node.setAttribute("aria-label", label);
@@ -14,7 +13,13 @@ function labelled(node, label, tooltip) {
   return node;
 }
 
-export function render({ model, el }) {
+// JupyterLab sees only the outermost shadow host, so it takes keys typed in a field for commands.
+function keepKeysFromJupyter(node) {
+  while (node.getRootNode().host) node = node.getRootNode().host;
+  node.setAttribute("data-lm-suppress-shortcuts", "true");
+}
+
+export function render({ model, el, view }) {
   const send = (action, value = null) => model.send_msg({ action, value });
 
   function button(action, label, tooltip) {
@@ -36,11 +41,10 @@ export function render({ model, el }) {
   );
   const time = element("span", { className: "time" });
   const status = element("span", { className: "status", role: "status" });
-  const copy = element("button", { textContent: "Copy link", title: "Copy a link that opens this set-up." });
   speed.value = "1";
   speed.onchange = () => send("speed", Number(speed.value));
-  copy.onclick = () => copyText(copy, location.href);
 
+  let lost = false;
   let movedAt = -Infinity;
   timeline.oninput = () => {
     movedAt = performance.now();
@@ -70,7 +74,7 @@ export function render({ model, el }) {
 
   function paint() {
     const content = model.content;
-    const running = content.status === "running";
+    const running = content.status === "running" && !lost;
     play.querySelector("path").setAttribute("d", running ? ICONS.pause : ICONS.play);
     play.setAttribute("aria-label", running ? "Pause" : "Play");
     timeline.max = content.stops;
@@ -78,35 +82,21 @@ export function render({ model, el }) {
     timeline.style.setProperty("--computed", `${100 * content.computed}%`);
     timeline.setAttribute("aria-valuetext", content.time);
     setText(time, content.time);
-    setText(status, content.status);
-    copy.hidden = !content.served || content.link === null;
-  }
-
-  let written = null;
-  let linkTimer;
-  function writeLink() {
-    const { served, link, status } = model.content;
-    if (!served || status === "idle" || link === written) return;
-    written = link;
-    clearTimeout(linkTimer); // browsers limit how often the address may change
-    linkTimer = setTimeout(() => history.replaceState(null, "", location.pathname + (link ? `#${link}` : "")), 150);
-  }
-  function readLink() {
-    written = null;
-    const link = model.content.served ? location.hash.slice(1) || location.search.slice(1) : "";
-    send("open", link.slice(0, LONGEST_LINK));
+    setText(status, lost ? "offline" : content.status);
   }
 
   model.on("content", () => {
     paint();
-    writeLink();
     askAfterPaint();
   });
-  model.on("remove", () => {
+  model.on("remove", () => clearTimeout(timer));
+  onConnectionLost(view, () => {
+    lost = true;
     clearTimeout(timer);
-    removeEventListener("hashchange", readLink);
+    for (const control of el.querySelectorAll("button, input, select")) control.disabled = true;
+    paint();
   });
-  if (model.content.served) addEventListener("hashchange", readLink);
+  model.on("after_render", () => keepKeysFromJupyter(el));
 
   el.append(
     element(
@@ -116,9 +106,9 @@ export function render({ model, el }) {
       button("step", "Single step", "Take one time step."),
       button("restart", "Restart", "Play again from the start."),
       button("cancel", "Cancel", "Stop computing, and keep what there is."),
-      timeline, time, status, speed, copy,
+      timeline, time, status, speed,
     ),
   );
   paint();
-  model.content.status === "idle" ? readLink() : ask();
+  if (model.content.status !== "idle") ask();
 }

@@ -1,9 +1,9 @@
 """What a tab is."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.live.task import Task
 from dlra_app.live.workbench import Workbench
@@ -53,19 +53,20 @@ class View:
 
     def furthest(self, frame: Frame) -> Frame:
         """The frame with the longest series. Single steps can carry `frame` beyond the newest."""
-        return max(frame, self.bench.newest or frame, key=lambda f: f.step)
+        return max(frame, self.bench.screening.newest or frame, key=lambda f: f.step)
 
     def is_new(self, *inputs: Any) -> bool:
         """Whether these differ from what was last drawn."""
+        inputs = (*inputs, self.bench.colours)
         changed, self._drawn = inputs != self._drawn, inputs
         return changed
 
 
 def coloured_lanes(
-    frame: Frame, *, reference: bool = False
+    frame: Frame, colours: Sequence[str], *, reference: bool = False
 ) -> Iterator[tuple[str, str, LaneFrame]]:
     """Each lane with its name and colour, after the reference if that is wanted."""
     if reference and frame.reference is not None:
         yield "reference", REFERENCE_COLOUR, frame.reference
-    for index, lane in enumerate(frame.lanes):
-        yield lane.lane.name, lane_colour(index), lane
+    for lane, colour in zip(frame.lanes, colours, strict=True):
+        yield lane.lane.name, colour, lane

@@ -1,6 +1,5 @@
 """Rank, memory and error against time, and the table."""
 
-import math
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -9,11 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dlra_app.core.integrators.traits import RankKind, traits_of
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.table import HEADINGS, notes, table_rows
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
@@ -60,7 +60,8 @@ class Curves(View):
         memory = self._bytes if in_bytes else self._vectors
         for chart in (self._rank, memory, self._error):
             chart.mark(None if frame.step == newest.step else frame.t)
-        if not self.is_new(newest, self.bench.ghost, in_bytes, [len(curve.x) for curve in best]):
+        ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(newest.t)
+        if not self.is_new(newest, ghost, other, in_bytes, [len(curve.x) for curve in best]):
             return
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
         span = (0, newest.experiment.t_end)
@@ -84,7 +85,10 @@ class Curves(View):
 
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
         remarks = [f"One full grid takes as much as {size}{' (dashed)' * within_sight}."]
-        if self.bench.ghost is not None:
+        if other is not None:
+            dt = format_quantity(other.experiment.dt, 3)
+            remarks.append(f"The dashed black curves are {other.lanes[0].lane.name}, at Δt = {dt}.")
+        if ghost is not None:
             remarks.append("Faint curves are the run before.")
         if newest.step < newest.experiment.steps:
             remarks.append(f"The figures are those up to t = {newest.t:.3g}.")
@@ -92,31 +96,31 @@ class Curves(View):
         self._table.content = {
             "headings": list(HEADINGS),
             "rows": [
-                {"cells": list(cells), "colour": lane_colour(index)}
-                for index, cells in enumerate(table_rows(newest))
+                {"cells": list(cells), "colour": colour}
+                for cells, colour in [
+                    *zip(table_rows(newest), self.bench.colours, strict=True),
+                    *((cells, COMPARISON_COLOUR) for cells in (table_rows(other) if other else ())),
+                ]
             ],
             "notes": [" ".join([basis, *remarks]), *warnings],
         }
 
     def _curves(self, frame: Frame, series: Series) -> list[Curve]:
-        colours = {name: colour for name, colour, _ in coloured_lanes(frame)}
-        ghost = self.bench.ghost
-        ghosts = (
-            [
-                Curve(
-                    f"{name}, before",
-                    colours.get(name, REFERENCE_COLOUR),
-                    *series(ghost, lane),
-                    "ghost",
-                )
-                for name, _, lane in coloured_lanes(ghost)
+        ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
+        curves = []
+        if ghost is not None:
+            curves += [
+                Curve(f"{name}, before", colour, *series(ghost.frame, lane), "ghost")
+                for name, colour, lane in coloured_lanes(*ghost)
             ]
-            if ghost
-            else []
-        )
-        return ghosts + [
+        if other is not None:
+            curves += [
+                Curve(lane.lane.name, COMPARISON_COLOUR, *series(other, lane), "dashed")
+                for lane in other.lanes
+            ]
+        return curves + [
             Curve(name, colour, *series(frame, lane))
-            for name, colour, lane in coloured_lanes(frame)
+            for name, colour, lane in coloured_lanes(frame, self.bench.colours)
         ]
 
     def _best_curves(self, newest: Frame) -> list[Curve]:
@@ -144,7 +148,7 @@ class Curves(View):
             Curve(
                 f"best for {name}", colour, times, [self._best_ranks[f][i] for f in known], "dotted"
             )
-            for i, (name, colour, _) in enumerate(coloured_lanes(newest))
+            for i, (name, colour, _) in enumerate(coloured_lanes(newest, self.bench.colours))
         ]
 
 
@@ -162,11 +166,22 @@ def _factor_bytes(frame: Frame, lane: LaneFrame) -> tuple[Any, Any]:
 
 
 def _from_zero(curves: list[Curve]) -> tuple[float, float]:
-    largest = max(np.fmax.reduce(np.asarray(c.y, dtype=float), initial=0) for c in curves)
-    return fitted_range(np.array([0, max(largest, 5)]), log=False)
+    return fitted_range(np.append(_in_range(curves, reach=3), [0, 5]), log=False)
 
 
 def _error_range(curves: list[Curve]) -> tuple[float, float]:
-    """From a little under the best lane's worst error: the first steps' tiny errors say nothing."""
-    worst = np.array([np.fmax.reduce(curve.y, initial=math.nan) for curve in curves])
-    return fitted_range(np.concatenate([worst, worst / 5]), log=True)
+    """All errors after the start's, which is only rounding."""
+    later = [curve._replace(y=curve.y[1:]) for curve in curves]
+    return fitted_range(_in_range(later, reach=100), log=True)
+
+
+def _in_range(curves: list[Curve], reach: float) -> np.ndarray:
+    """The values that an axis must hold. A ghost more than `reach` times off may leave it."""
+    live, ghosts = (
+        np.concatenate([[], *(c.y for c in curves if (c.style == "ghost") == is_ghost)])
+        for is_ghost in (False, True)
+    )
+    live = live[np.isfinite(live) & (live > 0)]
+    if not live.size:
+        return live
+    return np.append(live, ghosts[(ghosts >= live.min()) & (ghosts <= reach * live.max())])

@@ -1,43 +1,45 @@
-"""The problem's settings, and each lane's."""
+"""The problem's values, and each lane's: the baseline on which the sliders act."""
 
+from functools import partial
 from typing import Any
 
 from dlra_app.core import integrator_names, problem_names
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.notation import scientific
-from dlra_app.experiment import Experiment, Lane, propose
+from dlra_app.experiment import Lane
 from dlra_app.experiment.definition import REFERENCES
-from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.live import edits
-from dlra_app.live.sliders import Setup
-from dlra_app.live.workbench import preset_setup
-from dlra_app.ui import widgets
-from dlra_app.ui.components import Grid
+from dlra_app.live import lane_edits, problem_edits
+from dlra_app.live.automatic import TolFrom
+from dlra_app.live.choices import Baseline, LaneChoice
+from dlra_app.live.opening import is_preset
+from dlra_app.live.sliders import Sliders
+from dlra_app.ui import forms, widgets
+from dlra_app.ui.components import Grid, Remarks
 from dlra_app.ui.views.base import View
 
 # Each field's heading and tooltip.
 _FIELDS = {
-    "problem": ("Problem", "The equation to solve."),
+    "problem": ("Problem", "The equation to solve. It brings its own grid, Δt and end time."),
     "cells": ("Cells", "The number of cells along an axis."),
     "degree": ("Degree", "The polynomial degree in each cell."),
     "epsilon": ("ε", "The smaller it is, the faster the solution relaxes to its mean."),
-    "dt": ("Δt", "The time step, such as 1/512; here τ does not follow it."),
+    "dt": ("Δt", "The time step, such as 1/512. Left empty, it is kept stable."),
     "t_end": ("End time", "When the run ends, such as pi/2."),
     "seed": ("Seed", "Fixes the random sketches and the padding of the start."),
     "reference": ("Reference", "What errors are measured against; auto is full-rk3."),
     "substeps": ("Substeps", "The reference's steps to each Δt."),
     "name": ("Lane", "The lane's name in pictures and tables."),
     "method": ("Method", "The lane's integrator."),
-    "tol": ("τ", "The error that one step may add."),
+    "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
     "cull": ("δ", "Rank is given back when ν is below δτ."),
     "oversampling": ("p", "The extra random vectors in the sketch."),
     "start_rank": ("Start rank", "Pads the start with directions of no weight."),
     "rank": ("Start rank", "The rank that this method keeps throughout."),
-    "duplicate": ("Duplicate", "Add a copy of this lane."),
-    "remove": ("Remove", "Take this lane out of the race."),
+    "max_rank": ("Max rank", "A cap on the rank, which overrules τ."),
 }
-_LANE_COLUMNS = ("name", "method", "tol", "cull", "oversampling", "start_rank", "seed")
+_LANE_COLUMNS = ("name", "method", "tol", "cull", "oversampling", "start_rank", "max_rank", "seed")
+_KEY = "Values in italics are automatic. Type over one to fix it, and empty the field to free it."
 
 
 class Editor(View):
@@ -46,105 +48,119 @@ class Editor(View):
     def build(self) -> Any:
         self._problem = Grid(self._change_problem, margin=(0, 0, 12, 0))
         self._lanes = Grid(self._change_lane)
+        self._on_adding = Remarks()
         self._syncs = 0
         add = widgets.button("Add lane", "Add a lane, then choose its method.", self._add_lane)
         add.align = "start"
-        return widgets.column(self._problem, self._lanes, add)
+        return widgets.column(self._problem, self._lanes, widgets.row(add, self._on_adding))
 
     def sync(self) -> None:
-        experiment = self.bench.experiment
+        choices = self.bench.choices
+        baseline = choices.baseline
         self._syncs += 1  # after a refusal the values are the same, but must replace what was typed
         shared = {"style": "form", "sync": self._syncs}
-        cells = _problem_cells(experiment)
+        cells = _problem_cells(baseline)
         self._problem.content = shared | {
-            "headings": [cell["label"] for cell in cells],
-            "rows": [{"cells": cells}],
+            "headings": [cell["label"] * (cell["kind"] != "button") for cell in cells],
+            "rows": [{"cells": cells, "remark": forms.remark_at(self.bench, "problem")}],
         }
+        lanes = zip(
+            baseline.racing, baseline.experiment.lanes, choices.experiment.lanes, strict=True
+        )
         self._lanes.content = shared | {
             "headings": [*(_FIELDS[field][0] for field in _LANE_COLUMNS), "", ""],
             "rows": [
-                {"cells": _lane_cells(lane, experiment), "colour": lane_colour(index)}
-                for index, lane in enumerate(experiment.lanes)
+                {
+                    "key": choice.key,
+                    "cells": _lane_cells(choice, at_rest, running.name, baseline.seed),
+                    "colour": lane_colour(choice.key),
+                    "remark": forms.remark_at(self.bench, f"lane {choice.key}"),
+                }
+                for choice, at_rest, running in lanes
             ],
-            "notes": ["A change here takes in the sliders' effect, and puts them back at rest."],
+            "notes": [f"{_KEY} {_on_sliders(choices.sliders)}".strip()],
         }
+        self._on_adding.say(forms.remark_at(self.bench, "add"))
 
     def _change_problem(self, message: dict[str, Any]) -> None:
-        field, text = message["field"], message["text"]
-        if field == "problem":
-            self.bench.open(lambda: _first_setup_of(text))
+        bench, field, text = self.bench, message["field"], message["text"]
+        place = f"problem/{field}"
+        if field == "uploaded":
+            bench.change(lambda choices: choices.with_baseline(uploaded=None), place)
+        elif field != "problem":
+            bench.change(partial(problem_edits.with_problem_field, field=field, text=text), place)
         else:
-            self.bench.edit(lambda e: edits.with_setting(e, field, text, self.bench.limits))
+            opened = bench.open(partial(problem_edits.with_problem, problem=text), place)
+            if opened and not is_preset(bench.choices.baseline):
+                bench.tell(f"Your lanes were kept. The grid, Δt and end time are those of {text}.")
 
     def _change_lane(self, message: dict[str, Any]) -> None:
-        index, field = message["row"], message["field"]
-        if index >= len(self.bench.experiment.lanes):  # a second click on a lane that has gone
-            return
-        if field == "duplicate":
-            self.bench.edit(lambda e: edits.with_duplicate(e, index))
-        elif field == "remove":
-            self.bench.edit(lambda e: edits.without_lane(e, index))
-        else:
-            self.bench.edit(lambda e: edits.with_lane_field(e, index, field, message["text"]))
+        key, field = message["key"], message["field"]
+        edit = {"duplicate": lane_edits.with_duplicate, "remove": lane_edits.without_lane}.get(
+            field, partial(lane_edits.with_lane_field, field=field, text=message["text"])
+        )
+        self.bench.change(lambda choices: edit(choices, key), f"lane {key}/{field}")
 
     def _add_lane(self) -> None:
-        self.bench.edit(edits.with_new_lane)
+        self.bench.change(lane_edits.with_new_lane, "add")
 
 
-def _first_setup_of(problem: str) -> Setup:
-    """The problem's quickest preset, or a proposal if it has none."""
-    own = [p for p in PRESETS.values() if p.experiment.problem == problem and p.pause_at is None]
-    first = min(own, key=lambda preset: not preset.name.startswith("quick"), default=None)
-    return preset_setup(first.name) if first else Setup(propose(problem))
-
-
-def _problem_cells(experiment: Experiment) -> list[dict[str, Any]]:
-    name = (
-        experiment.problem
-        if isinstance(experiment.problem, str)
-        else f"{experiment.ode.name} (own)"
-    )
-    return [
-        _control("problem", name, choices=problem_names()),
-        *(_control(option, value) for option, value in experiment.options.items()),
-        _control("dt", format_quantity(experiment.dt, 6)),
-        _control("t_end", format_quantity(experiment.t_end, 6)),
-        _control("seed", experiment.seed),
-        _control("reference", experiment.reference, choices=list(REFERENCES)),
-        _control("substeps", experiment.substeps, placeholder="auto"),
+def _on_sliders(sliders: Sliders) -> str:
+    effects = [
+        "the same τ for all" if sliders.same_tol else "",
+        f"τ × {sliders.scale:g}" if sliders.scale != 1 else "",
+        f"δ = {sliders.cull:g}" if sliders.cull is not None else "",
+        f"p = {sliders.oversampling}" if sliders.oversampling is not None else "",
+        f"Δt = {format_quantity(sliders.dt, 3)}" if sliders.dt is not None else "",
     ]
+    if not any(effects):
+        return ""
+    return f"On top of these values, the sliders now set {', '.join(filter(None, effects))}."
 
 
-def _lane_cells(lane: Lane, experiment: Experiment) -> list[Any]:
-    options = lane.options | ({"tol": scientific(lane.tol)} if "tol" in lane.options else {})
-    fields = ("tol", "cull", "oversampling", "rank" if "rank" in options else "start_rank")
+def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
+    problem, experiment = baseline.problem, baseline.experiment
+    name = problem if isinstance(problem, str) else f"{problem.name} (own)"
+    dt = format_quantity(experiment.dt, 6)
     cells = [
-        _control("name", lane.name),
-        _control("method", lane.method, choices=integrator_names()),
-        *(
-            _control(field, options[field], placeholder="auto") if field in options else ""
-            for field in fields
-        ),
-        _control("seed", lane.seed, placeholder=str(experiment.seed)),
-        *(
-            _control(field, _FIELDS[field][0]) | {"kind": "button"}
-            for field in ("duplicate", "remove")
-        ),
+        _control("problem", name, choices=problem_names()),
+        *(_control(option, value) for option, value in baseline.options.items()),
+        _control("dt", None if baseline.dt is None else dt, placeholder=dt),
+        _control("t_end", format_quantity(baseline.t_end, 6)),
+        _control("seed", baseline.seed),
+        _control("reference", experiment.reference, choices=REFERENCES),
+        _control("substeps", baseline.substeps, placeholder="auto"),
     ]
-    return [cell and cell | {"label": f"{cell['label']}: {lane.name}"} for cell in cells]  # type: ignore[operator, index]
+    if baseline.uploaded is not None:
+        tooltip = f"Go back to the problem without {' and '.join(baseline.uploaded.names)}."
+        cells.append(forms.button("uploaded", "Remove upload", tooltip, "Remove upload"))
+    return cells
 
 
-def _control(
-    field: str, value: Any, *, choices: list[str] | None = None, placeholder: str = ""
-) -> dict[str, Any]:
+def _lane_cells(choice: LaneChoice, lane: Lane, name: str, seed: int) -> list[Any]:
+    options = lane.options
+
+    def option(field: str) -> dict[str, Any] | None:
+        if field not in options:
+            return None
+        if field != "tol":
+            blank = {"start_rank": "auto", "max_rank": "none"}.get(field, "")
+            return _control(field, options[field], placeholder=blank)
+        tol = scientific(lane.tol)
+        return _control(field, tol if choice.tol_from is TolFrom.USER else None, placeholder=tol)
+
+    start = "rank" if "rank" in options else "start_rank"
+    cells = [
+        _control("name", name),
+        _control("method", lane.method, choices=integrator_names()),
+        *map(option, ("tol", "cull", "oversampling", start, "max_rank")),
+        _control("seed", lane.seed, placeholder=str(seed)),
+        forms.button("duplicate", "Duplicate", "Add a copy of this lane.", "Duplicate"),
+        forms.button("remove", "Remove", "Take this lane out of the race.", "Remove"),
+    ]
+    return [cell | {"label": f"{cell['label']}: {name}"} if cell else "" for cell in cells]
+
+
+def _control(field: str, value: Any, **more: Any) -> dict[str, Any]:
     label, tooltip = _FIELDS.get(field, (field.capitalize(), f"The problem's option {field}."))
-    text = "" if value is None else str(value)
-    return {
-        "kind": "select" if choices else "input",
-        "field": field,
-        "label": label,
-        "tooltip": tooltip,
-        "value": text,
-        "placeholder": placeholder,
-        "choices": list(dict.fromkeys([*choices, text])) if choices else [],
-    }
+    return forms.control(field, label, tooltip, value, **more)

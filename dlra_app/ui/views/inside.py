@@ -6,7 +6,7 @@ import numpy as np
 import panel as pn
 
 from dlra_app.core.space.pictures import picture
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
 from dlra_app.experiment.definition import clock_of
@@ -79,7 +79,7 @@ class InsideStep(View):
             self.task = Task(lambda _: inspect_step(recording, lane, step) if step else None)
         newest = self.furthest(frame)
         if self.is_new(frame, newest, lane):
-            self._strip.show(newest, lane, lane_colour(lane), frame.t)
+            self._strip.show(newest, lane, self.bench.colours[lane], frame.t)
             self._following = True
             self._step.value = frame.step
             self._following = False
@@ -94,7 +94,7 @@ class InsideStep(View):
         self.refresh()
 
     def _jump(self) -> None:
-        newest, frame = self.bench.newest, self.bench.runner.bus.frame
+        newest, frame = self.bench.screening.newest, self.bench.runner.bus.frame
         if newest is not None and frame is not None:
             changes = 1 + np.flatnonzero(np.diff(newest.lanes[self._lane.value].ranks))
             if changes.size:  # after the last change comes the first again
@@ -108,7 +108,7 @@ class InsideStep(View):
         self._spectrum.pane.visible = self._gallery.visible = view is not None
         if view is None:
             return
-        colour, kept = lane_colour(lane), view.solution.rank
+        colour, kept = self.bench.colours[lane], view.solution.rank
         sigma = view.singular_values[: max(2 * kept, kept + 10)]
         sigma = np.maximum(sigma, 1e-16 * sigma[0])
         self._spectrum.show(

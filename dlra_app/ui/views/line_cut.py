@@ -57,7 +57,7 @@ class LineCut(View):
         start, end = across.interval
         self._values.label(along.label, "u")
         self._errors.label(along.label, "u − reference")
-        self._at.label = f"Position in {'y' if self._along.value == 'x' else 'x'}"
+        self._at.label = f"Position in {across.label}"
         if (self._at.start, self._at.end) != (start, end):
             self._at.param.update(
                 start=start, end=end, step=(end - start) / 100, value=(start + end) / 2
@@ -77,7 +77,7 @@ class LineCut(View):
                 values_at(lane.solution, frame.experiment.ode.axes, *grid).ravel(),
                 "dashed" if lane is frame.reference else "solid",
             )
-            for name, colour, lane in coloured_lanes(frame, reference=True)
+            for name, colour, lane in coloured_lanes(frame, self.bench.colours, reference=True)
             if lane.status != "diverged"
         ]
         self._values.show(curves[::-1], x_range=along.interval)

@@ -39,9 +39,7 @@ class Observables(View):
         for is_log, chart in self._charts.items():
             chart.pane.visible = bool(names) and is_log == log
         if not names:
-            self._note.say(
-                "This problem has no observables: give its MatrixODE some with observables=."
-            )
+            self._note.say("This problem has no observables.")
             return
         self._note.say("Colours are those of the pictures, and the reference is dashed.")
         curves = [
@@ -52,7 +50,7 @@ class Observables(View):
                 lane.observables[name],
                 "dashed" if lane is newest.reference else "solid",
             )
-            for label, colour, lane in coloured_lanes(newest, reference=True)
+            for label, colour, lane in coloured_lanes(newest, self.bench.colours, reference=True)
         ]
         self._charts[log].label("time t", name)
         self._charts[log].show(curves[::-1], x_range=(0, newest.experiment.t_end))

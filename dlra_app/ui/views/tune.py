@@ -10,12 +10,14 @@ import panel as pn
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning
+from dlra_app.live.lane_edits import with_tolerances
+from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, checked_goal
 from dlra_app.studies.tuning.tuner import tune
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Point
 from dlra_app.ui.components import Grid
 from dlra_app.ui.views.study import StudyView
+from dlra_app.ui.wording import in_page_words
 
 _GOALS = {"Target error": "error", "Rank budget": "rank", "Memory budget": "memory"}
 _EXAMPLES = {"error": "8e-3", "rank": "15", "memory": "50"}
@@ -53,37 +55,37 @@ class Tune(StudyView):
         }
         self._table = Grid()
         self._result: Tuning | None = None
-        self._limits: dict[str, Any] = {}
+        self._sought: Goal | None = None
         self._goal.param.watch(lambda e: self._limit.param.update(value=_EXAMPLES[e.new]), "value")
         buttons = self.controls("Find τ", "Search each lane's tolerance with real runs.")
         return widgets.column(
             widgets.row(self._goal, self._limit, self._measure, *buttons, self._apply),
-            self.status,
+            self.report,
             widgets.row(*(chart.pane for chart in self._charts.values())),
             self._table,
         )
 
     def study(self, experiment: Experiment, points: list[Any]) -> Callable[[threading.Event], Any]:
-        goal, text, measure = self._goal.value, self._limit.value, self._measure.value
-        self._measured = f"{measure} error"
-
-        def search(cancel: threading.Event) -> Tuning:
-            limit: Any = parse_quantity("the limit", text)
-            limit = int(limit) if goal != "error" and limit.is_integer() else limit
-            self._limits = {goal: limit}
-            return tune(
-                experiment, measure=measure, cancel=cancel, on_trial=points.append, **{goal: limit}
-            )
-
-        return search
-
-    def still_applies(self, experiment: Experiment) -> bool:
-        return self.studied is not None and _apart_from_tol(experiment) == _apart_from_tol(
-            self.studied
+        figure, measure = self._goal.value, self._measure.value
+        limit: Any = parse_quantity("the limit", self._limit.value)
+        limits: dict[str, Any] = dict.fromkeys(_GOALS.values())
+        limits[figure] = int(limit) if figure != "error" and limit.is_integer() else limit
+        self._sought = checked_goal(measure=measure, **limits)
+        self._result = None
+        return lambda cancel: tune(
+            experiment, measure=measure, cancel=cancel, on_trial=points.append, **limits
         )
 
+    def essence(self, experiment: Experiment) -> Experiment:
+        """A search finds the same whatever τ the lanes had."""
+        lanes = [
+            lane.with_options(**{name: 1.0 for name in ("tol", "rtol") if name in lane.options})
+            for lane in experiment.lanes
+        ]
+        return super().essence(experiment.replace(lanes=lanes))
+
     def show(self, points: list[Trial], result: Tuning | None) -> str:
-        self._result = result
+        self._result, goal = result, self._sought
         self._apply.disabled = result is None or all(lane.tol is None for lane in result.lanes)
         drawable = [trial for trial in points if math.isfinite(trial.error) and trial.error > 0]
         for field, chart in self._charts.items():
@@ -99,42 +101,46 @@ class Tune(StudyView):
                     for trial in drawable
                 ]
             )
-            limit = self._limits if points else {}
+            limit = {goal.figure: goal.limit} if goal else {}
             chart.mark(limit.get(field.removeprefix("max_")), limit.get("error"))
-            if points:
-                chart.label(
-                    None, self._measured + " (estimate)" * bool(result and result.estimated)
-                )
+            if goal is not None:
+                estimate = " (estimate)" * bool(result and result.estimated)
+                chart.label(None, f"{goal.measure} error{estimate}")
         rows = [
-            {"cells": _cells(lane), "colour": self.colour_of(lane.name)}
+            {"cells": _cells(lane, goal), "colour": self.colour_of(lane.name)}
             for lane in (result.lanes if result else ())
         ]
         self._table.content = {"style": "findings", "headings": _HEADINGS, "rows": rows}
-        if self.studied is None:
+        if goal is None:
             return "Find the loosest τ that meets an error, or the most accurate within a budget."
         key = "The line is the goal, which hollow trials missed."
         if result is not None:
-            return f"{result.reference} {key}"
-        return f"Searching: {len(points)} runs so far. {key}" if self.busy else ""
+            return f"{goal}. {result.reference} {key}"
+        return f"{goal}: {len(points)} runs so far. {key}" if self.busy else ""
 
     def _apply_result(self) -> None:
-        if (result := self._result) is not None:
-            self.bench.edit(lambda _: result.experiment)
+        bench, result = self.bench, self._result
+        if result is None:
+            return
+        if self.is_of_another:
+            bench.refuse("Nothing was applied: these τ were found for another set-up.", self.title)
+            return
+        tuned = result.experiment.lanes
+        found = {k: tuned[k] for k, lane in enumerate(result.lanes) if lane.tol is not None}
+        sliders = bench.choices.sliders
+        if bench.change(lambda choices: with_tolerances(choices, found), self.title):
+            names = [lane.name for lane in bench.experiment.lanes]
+            applied = ", ".join(name for k, name in enumerate(names) if k in found)
+            left = ", ".join(name for k, name in enumerate(names) if k not in found)
+            words = f"Applied to {applied}: {result.goal[0].lower()}{result.goal[1:]}."
+            words += f" Left as before, with no τ found: {left}." * bool(left)
+            words += " The τ and Δt sliders are at rest again." * (sliders != bench.choices.sliders)
+            bench.tell(words, self.title)
 
 
-def _apart_from_tol(experiment: Experiment) -> Experiment:
-    return experiment.replace(
-        lanes=[
-            lane.with_options(
-                **{option: 1.0 for option in ("tol", "rtol") if option in lane.options}
-            )
-            for lane in experiment.lanes
-        ]
-    )
-
-
-def _cells(lane: TunedLane) -> list[str]:
+def _cells(lane: TunedLane, goal: Goal | None) -> list[str]:
     run = lane.result
+    met = f"Within {goal.words(goal.limit)}." if goal and lane.status == "met" else ""
     return [
         lane.name,
         scientific(lane.tol),
@@ -142,5 +148,5 @@ def _cells(lane: TunedLane) -> list[str]:
         " to ".join(map(scientific, lane.spread)) if lane.spread else "–",
         str(run.max_rank) if run else "–",
         str(run.max_memory) if run else "–",
-        lane.message or lane.status,
+        f"{met} {in_page_words(lane.message)}".strip() or lane.status,
     ]

@@ -34,7 +34,7 @@ class WorkPrecision(StudyView):
         )
         return widgets.column(
             widgets.row(self._levels, *buttons),
-            self.status,
+            self.report,
             widgets.row(*(chart.pane for chart in self._charts.values())),
         )
 

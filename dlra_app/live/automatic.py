@@ -1,0 +1,53 @@
+"""The values of whatever the user has left alone: Δt, τ and the lanes' names."""
+
+from collections.abc import Container
+from enum import StrEnum
+
+from dlra_app.experiment import Experiment, Lane, propose
+from dlra_app.experiment.definition import stable_dt
+from dlra_app.experiment.lane import MAX_NAME_LENGTH
+from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.proposal import propose_lane
+
+_ROUNDING = 1e-13  # a τ below this share of ‖U‖ would only keep rounding errors as rank
+
+
+class TolFrom(StrEnum):
+    """Where a lane's τ comes from."""
+
+    USER = "user"  # the lane's own, exactly
+    PRESET = "preset"  # the lane's own is meant for the preset's Δt, and follows Δt from there
+    PROPOSAL = "proposal"  # proposed for the problem and Δt; the lane's own is not used
+
+
+def automatic_dt(draft: Experiment, preset: str) -> float:
+    """A stable Δt: the preset's, halved as often as needed, or else a proposed one."""
+    if not preset:
+        options = draft.options or None
+        return propose(draft.problem, options=options, lanes=draft.lanes, t_end=draft.t_end).dt
+    dt, limit = PRESETS[preset].experiment.dt, stable_dt(draft)
+    while dt > limit:
+        dt /= 2
+    return dt
+
+
+def with_automatic_tol(lane: Lane, source: TolFrom, draft: Experiment, preset: str) -> Lane:
+    """The lane with the τ that `source` gives it at the draft's Δt."""
+    if source is TolFrom.USER:
+        return lane
+    if source is TolFrom.PROPOSAL:
+        return lane.with_options(tol=propose_lane(lane.method, draft).tol)
+    tol, ratio = lane.options["tol"], draft.dt / PRESETS[preset].experiment.dt
+    if ratio == 1:
+        return lane
+    least = min(tol, float(f"{_ROUNDING * draft.ode.initial.norm():.2g}"))
+    return lane.with_options(tol=max(tol * ratio ** (lane.order + 1), least))
+
+
+def free_name(wanted: str, taken: Container[str]) -> str:
+    """`wanted`, with a number after it if it is taken."""
+    name, copy = wanted, 1
+    while name in taken:
+        copy += 1
+        name = f"{wanted[: MAX_NAME_LENGTH - 8]} ({copy})"
+    return name

@@ -1,0 +1,141 @@
+"""The page's whole state: what the user chose, and nothing that was derived from it.
+
+`Choices.experiment` is a pure function of that value. So taking a choice back gives exactly the
+earlier run, and undo is a list of these values.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any
+
+from dlra_app.core import MatrixODE
+from dlra_app.experiment import Experiment, Lane
+from dlra_app.experiment.limits import Limits, check_limits, check_problem_size
+from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.reference import reference_of
+from dlra_app.files.transfer import UploadedFields
+from dlra_app.live.automatic import TolFrom, automatic_dt, free_name, with_automatic_tol
+from dlra_app.live.sliders import Sliders
+
+# The arguments of an `Experiment` that a baseline passes on as they are.
+PLAIN_ARGUMENTS = ("problem", "options", "t_end", "seed", "reference", "substeps")
+
+
+@dataclass(frozen=True)
+class LaneChoice:
+    """A lane as the user has it.
+
+    Attributes:
+        key: Its identity, which lasts through all edits and fixes its colour.
+        racing: False while its method is unticked. It then waits with all its values.
+        titled: Whether the lesson names it after its present values.
+    """
+
+    key: int
+    lane: Lane
+    _: KW_ONLY
+    tol_from: TolFrom = TolFrom.USER
+    racing: bool = True
+    titled: bool = False
+
+    def __post_init__(self) -> None:
+        if self.tol_from is TolFrom.PROPOSAL:  # so that equal choices compare equal
+            object.__setattr__(self, "lane", self.lane.with_options(tol=1.0))
+
+    def replace(self, **changes: Any) -> "LaneChoice":
+        """This choice with some parts changed."""
+        return dataclasses.replace(self, **changes)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Baseline:
+    """The choices on which the sliders act: all that the Set-up tab shows.
+
+    Attributes:
+        preset: The preset that the automatic values come from. Without one they are proposed.
+        uploaded: A start or a source from files, which is fitted to the problem's grid.
+        dt: None is automatic.
+    """
+
+    problem: str | MatrixODE
+    options: Mapping[str, Any]
+    t_end: float
+    seed: int
+    reference: str
+    substeps: int | None
+    lanes: tuple[LaneChoice, ...]
+    dt: float | None = None
+    preset: str = ""
+    uploaded: UploadedFields | None = None
+
+    def replace(self, **changes: Any) -> "Baseline":
+        """This baseline with some choices changed."""
+        return dataclasses.replace(self, **changes)
+
+    @property
+    def racing(self) -> tuple[LaneChoice, ...]:
+        """The choices behind the experiment's lanes, in the same order."""
+        return tuple(choice for choice in self.lanes if choice.racing)
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """What would be run with the sliders at rest."""
+        if not self.racing:
+            raise ValueError("a race needs at least one lane, so add another first")
+        draft = Experiment(
+            lanes=[choice.lane for choice in self.racing],
+            dt=self.t_end if self.dt is None else self.dt,
+            **{name: getattr(self, name) for name in PLAIN_ARGUMENTS},
+        )
+        if self.uploaded is not None:
+            draft = self.uploaded.put_into(draft)
+        if self.dt is None:
+            draft = draft.replace(dt=automatic_dt(draft, self.preset))
+        return draft.replace(lanes=[self._lane_of(choice, draft) for choice in self.racing])
+
+    def _lane_of(self, choice: LaneChoice, draft: Experiment) -> Lane:
+        source = choice.tol_from
+        if source is TolFrom.PRESET and self.uploaded is not None:
+            source = TolFrom.PROPOSAL  # the preset's τ was meant for data of another size
+        return with_automatic_tol(choice.lane, source, draft, self.preset)
+
+
+@dataclass(frozen=True)
+class Choices:
+    """A baseline, and the sliders on top of it."""
+
+    baseline: Baseline
+    sliders: Sliders = dataclasses.field(default_factory=Sliders)
+
+    def moved(self, **positions: Any) -> "Choices":
+        """These choices with some sliders moved."""
+        return Choices(self.baseline, self.sliders.replace(**positions))
+
+    def with_baseline(self, **changes: Any) -> "Choices":
+        """These choices with some of the baseline's changed."""
+        return Choices(self.baseline.replace(**changes), self.sliders)
+
+    @cached_property
+    def experiment(self) -> Experiment:
+        """What is to be run."""
+        baseline = self.baseline
+        experiment = self.sliders.applied_to(baseline.experiment)
+        title_of = PRESETS[baseline.preset].lane_title if baseline.preset else None
+        if title_of is None:
+            return experiment
+        lanes, taken = [], {choice.lane.name for choice in baseline.lanes if not choice.titled}
+        for choice, lane in zip(baseline.racing, experiment.lanes, strict=True):
+            name = free_name(title_of(lane, experiment.dt), taken) if choice.titled else lane.name
+            taken.add(name)
+            lanes.append(dataclasses.replace(lane, name=name))
+        return experiment.replace(lanes=lanes)
+
+
+def checked(choices: Choices, limits: Limits) -> Choices:
+    """Return the choices if their experiment can be run within the limits."""
+    check_problem_size(dict(choices.baseline.options), limits)  # deriving sets the problem up
+    check_limits(choices.experiment, limits)
+    reference_of(choices.experiment)
+    return choices

@@ -1,0 +1,57 @@
+"""The changes that a user can make to the problem and its clock. Each gives new choices."""
+
+from dlra_app.core import MatrixODE, checks, problem_names
+from dlra_app.experiment import propose
+from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.reference import reference_of
+from dlra_app.files.transfer import UploadedFields
+from dlra_app.live.choices import Choices
+from dlra_app.live.lane_edits import carried_over, with_tolerances_held
+from dlra_app.live.opening import choices_behind, preset_choices
+from dlra_app.live.typed import typed_number, typed_or_none
+
+
+def with_problem_field(choices: Choices, field: str, text: str) -> Choices:
+    """Set Δt, the end time, the seed, the reference or one of the problem's options."""
+    baseline = choices.baseline
+    if field == "dt":
+        dt = typed_or_none(field, text)
+        held = choices if choices.sliders.follow or dt is None else with_tolerances_held(choices)
+        return held.with_baseline(dt=dt).moved(dt=None)
+    if field == "reference":
+        reference_of(baseline.experiment.replace(reference=text))
+        return choices.with_baseline(reference=text)
+    if field == "substeps":
+        return choices.with_baseline(substeps=typed_or_none(field, text, whole=True))
+    if field in ("t_end", "seed"):
+        return choices.with_baseline(**{field: typed_number(field, text, whole=field == "seed")})
+    checks.one_of("field", field, baseline.options)
+    value = typed_number(field, text, whole=not isinstance(baseline.options[field], float))
+    return choices.with_baseline(options={**baseline.options, field: value})
+
+
+def with_problem(choices: Choices, problem: str | MatrixODE) -> Choices:
+    """Another problem, with its own grid, clock and reference. Lanes made by hand stay."""
+    old = choices.baseline
+    preset = _quickest_preset(problem) if isinstance(problem, str) else ""
+    if preset:
+        new = preset_choices(preset).baseline
+    else:
+        lanes = [choice.lane for choice in old.racing]
+        new = choices_behind(propose(problem, lanes=lanes)).baseline.replace(dt=None)
+    untouched = old.preset and old.lanes == preset_choices(old.preset).baseline.lanes
+    if not (preset and untouched):
+        new = new.replace(lanes=carried_over(old.lanes, preset))
+    return Choices(new.replace(seed=old.seed), choices.sliders.replace(dt=None))
+
+
+def with_uploaded(choices: Choices, fields: UploadedFields) -> Choices:
+    """The same problem, with a start or a source from files."""
+    earlier = choices.baseline.uploaded
+    return choices.with_baseline(uploaded=fields if earlier is None else fields.after(earlier))
+
+
+def _quickest_preset(problem: str) -> str:
+    checks.one_of("problem", problem, problem_names())
+    names = [n for n, p in PRESETS.items() if p.experiment.problem == problem and not p.pause_at]
+    return min(names, key=lambda name: not name.startswith("quick"), default="")

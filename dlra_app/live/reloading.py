@@ -1,0 +1,37 @@
+"""What survives a reload of a page that has no link. Files do not, but the lanes do."""
+
+from dlra_app.experiment.codec import is_built_in
+from dlra_app.live.choices import Choices
+from dlra_app.live.lane_edits import carried_over
+from dlra_app.live.link import fits_a_link, link_of
+from dlra_app.live.opening import preset_choices
+
+
+def remains_of(choices: Choices) -> str | None:
+    """A link to the choices without their files and Python code, for the browser to keep."""
+    baseline = choices.baseline.replace(uploaded=None)
+    lanes = tuple(choice for choice in baseline.lanes if is_built_in(choice.lane))
+    if isinstance(baseline.problem, str):
+        remains = Choices(baseline.replace(lanes=lanes), choices.sliders)
+    else:
+        stand_in = preset_choices("quick").baseline.replace(lanes=carried_over(lanes, "quick"))
+        remains = Choices(stand_in, choices.sliders.replace(dt=None))
+    try:
+        return link_of(remains)
+    except ValueError:  # every racing lane is Python code
+        return None
+
+
+def restored(remains: Choices, defaults: Choices) -> Choices:
+    """The remains, with the Python code that the page was made with, if it was, put back."""
+    if fits_a_link(defaults.baseline):
+        return remains
+    kept = carried_over(remains.baseline.lanes, "")
+    keys, names = {choice.key for choice in kept}, {choice.lane.name for choice in kept}
+    own = [
+        choice
+        for choice in defaults.baseline.lanes
+        if not is_built_in(choice.lane) and choice.key not in keys and choice.lane.name not in names
+    ]
+    lanes = tuple(sorted([*kept, *own], key=lambda choice: choice.key))
+    return Choices(defaults.baseline.replace(lanes=lanes), remains.sliders)

@@ -1,0 +1,92 @@
+// Each entry of the page's history gets one in the browser's, so that Back undoes.
+// `history.state` holds the entry's token, its place in the browser's list, and for a set-up
+// without a link the part of it that can survive a reload.
+
+const LONGEST_LINK = 20000; // enough for the server to see that a longer one is too long
+
+export function render({ model, el }) {
+  const send = (action, more = {}) => model.send_msg({ action, ...more });
+  const button = (textContent, title, action) => element("button", { textContent, title, onclick: () => send(action) });
+  const undo = button("Undo", "Take back the last change to the set-up.", "undo");
+  const redo = button("Redo", "Make the change again.", "redo");
+  const copy = button("Copy link", "", "copy");
+  const addressOf = (link) => location.pathname + (link ? `#${link}` : "");
+
+  const tokens = []; // by place in the browser's list
+  let place = history.state?.place ?? 0;
+  let awaited = null; // the number of the visit that the server has yet to answer
+  let travelling = null; // the timer that runs while the browser follows Undo or Redo
+  let rewriting = null;
+
+  function write(how, { token, link, remains }) {
+    clearTimeout(rewriting);
+    rewriting = null;
+    tokens[place] = token;
+    history[how]({ token, place, remains }, "", addressOf(link));
+  }
+
+  let latest; // the content of the entry that the browser is at
+  function mirror() {
+    const content = model.content;
+    if (!content.served || !content.started || awaited || travelling) return;
+    if (content.token === tokens[place]) {
+      latest = content; // browsers limit how often the address may change, and a drag is fast
+      rewriting ??= setTimeout(() => write("replaceState", latest), 200);
+      return;
+    }
+    if (rewriting) write("replaceState", latest);
+    const known = tokens.indexOf(content.token);
+    if (known < 0) {
+      tokens.length = ++place;
+      write("pushState", content);
+    } else {
+      travelling = setTimeout(() => {
+        // The browser keeps some fifty entries, and has forgotten this one.
+        [travelling, tokens[known]] = [null, undefined];
+        write("replaceState", model.content);
+      }, 1000);
+      history.go(known - place);
+    }
+  }
+
+  function visit(action) {
+    const { served } = model.content;
+    const link = served ? location.hash.slice(1) || location.search.slice(1) : "";
+    const state = (served && history.state) || {};
+    awaited = 1 + Math.random();
+    const [token, remains] = [tokens[place] ?? "", state.remains ?? ""];
+    send(action, { visit: awaited, link: link.slice(0, LONGEST_LINK), token, remains });
+  }
+
+  function arrive() {
+    clearTimeout(rewriting);
+    rewriting = null;
+    if (history.state) place = history.state.place;
+    else tokens.length = ++place; // a link was pasted into the address
+    if (!travelling) return visit("visit");
+    clearTimeout(travelling);
+    travelling = null;
+    mirror();
+  }
+
+  function paint() {
+    const content = model.content;
+    [undo.disabled, redo.disabled] = [!content.undo, !content.redo];
+    copy.hidden = !content.served;
+    copy.disabled = content.link === null;
+    copy.title = copy.disabled ? "No link can hold uploaded files or Python code." : "Copy a link that opens this set-up.";
+    if (awaited && content.visit === awaited && content.served) {
+      awaited = null;
+      write("replaceState", content);
+    }
+    mirror();
+  }
+
+  model.on("msg:custom", ({ link }) => link && copyText(copy, location.origin + addressOf(link)));
+  model.on("content", paint);
+  model.on("remove", () => removeEventListener("popstate", arrive));
+  if (model.content.served) addEventListener("popstate", arrive);
+  el.append(element("div", { className: "buttons" }, undo, redo, copy));
+  if (!model.content.started) visit("shown");
+  paint();
+}

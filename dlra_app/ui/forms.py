@@ -1,0 +1,48 @@
+"""The cells and remarks that forms are made of."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from dlra_app.live.workbench import Workbench
+from dlra_app.ui.wording import in_page_words
+
+
+def control(
+    field: str,
+    label: str,
+    tooltip: str,
+    value: Any,
+    *,
+    choices: Sequence[str] = (),
+    placeholder: str = "",
+) -> dict[str, Any]:
+    """A `Grid`'s input, or with `choices` its drop-down list."""
+    text = "" if value is None else str(value)
+    return {
+        "kind": "select" if choices else "input",
+        "field": field,
+        "label": label,
+        "tooltip": tooltip,
+        "value": text,
+        "placeholder": placeholder,
+        "choices": list(dict.fromkeys([*choices, text])) if choices else [],
+    }
+
+
+def button(field: str, label: str, tooltip: str, text: str) -> dict[str, Any]:
+    """A `Grid`'s button."""
+    return control(field, label, tooltip, text) | {"kind": "button"}
+
+
+def remark_at(bench: Workbench, place: str, *, reword: bool = True) -> dict[str, str] | None:
+    """The workbench's message, if it belongs at `place` or at one field of it: "place/field"."""
+    message = bench.message
+    at, _, field = message.place.partition("/")
+    if not message.text or at != place:
+        return None
+    names = [lane.name for lane in bench.experiment.lanes]
+    return {
+        "text": in_page_words(message.text, names) if reword else message.text,
+        "kind": "fault" if message.is_refusal else "news",
+        "field": field,
+    }

@@ -1,0 +1,64 @@
+"""The right half of Files: the race so far as a file, or as a script."""
+
+from typing import Any
+
+from dlra_app.files.script import python_script
+from dlra_app.files.transfer import download
+from dlra_app.live.task import Task
+from dlra_app.ui import forms, widgets
+from dlra_app.ui.components import Takeaway
+from dlra_app.ui.views.base import View
+
+_DOWNLOADS = {
+    "Saved run, to reopen (.npz)": "run.npz",
+    "Experiment (.toml)": "experiment.toml",
+    "Series (.csv)": "series.csv",
+    "Final factors (.mat)": "factors.mat",
+    "Plots (.svg)": "plots.svg",
+    "Plots (.pdf)": "plots.pdf",
+    "Animation (.gif)": "race.gif",
+    "Animation (.webp)": "race.webp",
+}
+
+
+class Downloads(View):
+    def build(self) -> Any:
+        self._takeaway = Takeaway(self._obey)
+        self._filename = self._caveat = ""
+        return widgets.column(
+            widgets.heading("Keep the results"), self._takeaway, styles={"min-width": "0"}
+        )
+
+    def sync(self) -> None:
+        self._takeaway.content = {
+            "formats": [list(entry) for entry in _DOWNLOADS.items()],
+            "script": python_script(self.bench.experiment),
+            "preparing": self.task is not None,
+            "remark": forms.remark_at(self.bench, "download", reword=False),
+        }
+
+    def collect(self) -> bool:
+        if self.task is None or self.task.running:
+            return self.task is not None
+        task, self.task = self.task, None
+        if task.error:
+            self.bench.refuse(f"Nothing was downloaded: {task.error}", "download")
+        else:
+            self._takeaway.reply(name=self._filename, data=task.result)
+            self.bench.tell(self._caveat, "download")
+        return True
+
+    def _obey(self, message: dict[str, Any]) -> None:
+        filename, recording = message["download"], self.bench.runner.recording
+        if filename is None:
+            self._takeaway.reply(text=python_script(self.bench.experiment))
+        elif recording is None:
+            self.bench.refuse("Nothing was downloaded: the race has no frame yet.", "download")
+        elif self.task is None and filename in _DOWNLOADS.values():
+            suffix, last = filename[filename.index(".") :], recording.frames[-1]
+            is_partial = last.step < last.experiment.steps and suffix != ".toml"
+            self._filename = filename
+            self._caveat = f"{filename} is partial: it ends at t = {last.t:.3g}." * is_partial
+            self.task = Task(lambda _: download(recording, suffix))
+            self.sync()
+            self.refresh()
