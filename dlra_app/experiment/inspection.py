@@ -3,10 +3,16 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dlra_app.core import Context, LowRank, checks
+from dlra_app.core import Context, LowRank, State, checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.status import Status
+from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.frame import LaneFrame
+from dlra_app.experiment.lane import Lane
+from dlra_app.experiment.rank_account import Event, RankChange, account_of
 from dlra_app.experiment.recording import Recording
 from dlra_app.experiment.replay import resumed
 
@@ -21,6 +27,9 @@ class StepView:
         tol, cull_tol: τ and δτ.
         estimate, residual_norm: RAPC's ν, and the true ‖R‖ that it estimates.
         predictor, residual: RAPC's U_P and R = U_FE − U_P.
+        account: All that happened to the rank, from `rank_before` on, through every stage. The
+            figures above are those of the last stage.
+        divergence: Why the lane ended in this step, or "". `solution` is then the last good one.
     """
 
     step: int
@@ -35,6 +44,8 @@ class StepView:
     residual_norm: float | None
     predictor: LowRank | None
     residual: LowRank | None
+    account: tuple[RankChange, ...] = ()
+    divergence: str = ""
 
 
 class _NoteTaker(Context):
@@ -42,7 +53,7 @@ class _NoteTaker(Context):
 
     def __init__(self, seed: int, step: int) -> None:
         super().__init__(seed, step)
-        self.events: list[tuple[str, dict[str, Any]]] = []
+        self.events: list[Event] = []
 
     def note(self, event: str, solution: LowRank, **details: Any) -> None:
         self.events.append((event, {"solution": solution, **details}))
@@ -53,11 +64,16 @@ class _NoteTaker(Context):
 
 
 def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
-    """Replay the step with this number, counted from 1, in the lane with this index."""
+    """Replay the step with this number, counted from 1, in the lane with this index.
+
+    For a lane that diverged, the last step is the one in which it did.
+    """
     experiment = recording.experiment
     checks.whole_number("lane", lane, most=len(experiment.lanes) - 1)
     last = recording.frames[-1].lanes[lane]
-    checks.whole_number("step", step, least=1, most=len(last.ranks) - 1)
+    checks.whole_number("step", step, least=1, most=last_step_of(last))
+    if step == len(last.ranks):
+        return _fatal_step(last, step, clock_of(experiment).time(step))
     start = next(frame for frame in reversed(recording.frames) if frame.step < step)
     with one_blas_thread():
         measurer = resumed(start, start.lanes[lane])
@@ -80,4 +96,39 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             residual_norm=None if residual is None else residual.norm(),
             predictor=notes.get("predictor"),
             residual=residual,
+            account=_account(last.lane, u.rank, state, context.events),
         )
+
+
+def last_step_of(lane: LaneFrame) -> int:
+    """The last step of this lane that can be inspected; 0 before the first."""
+    return len(lane.ranks) - (lane.status != Status.DIVERGED)
+
+
+def _account(lane: Lane, rank: int, state: State, events: list[Event]) -> tuple[RankChange, ...]:
+    changes, after = account_of(lane, rank, events), state.solution.rank
+    if not events:
+        is_adaptive = traits_of(lane.integrator).rank_kind is RankKind.ADAPTIVE
+        words = "does not report how it chose its rank" if is_adaptive else "keeps its rank"
+        changes = [RankChange(0, f"This method {words}.", rank, after)]
+    if state.diagnostics.get("capped") and all(event != "cap" for event, _ in events):
+        changes.append(RankChange(0, "The cap max_rank kept it from meeting τ.", after, after))
+    return tuple(changes)
+
+
+def _fatal_step(lane: LaneFrame, step: int, t: float) -> StepView:
+    return StepView(
+        step=step,
+        t=t,
+        rank_before=lane.rank,
+        solution=lane.solution,
+        singular_values=lane.solution.singular_values(),
+        decision="",
+        tol=lane.lane.tol,
+        cull_tol=None,
+        estimate=None,
+        residual_norm=None,
+        predictor=None,
+        residual=None,
+        divergence=lane.message,
+    )

@@ -7,12 +7,13 @@ from scipy import sparse
 
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Recording
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
 from dlra_app.files.exports import exporter
 from dlra_app.files.inputs import Uploads, base_name, suffix_of
 from dlra_app.files.pairing import recipe_by_names
-from dlra_app.files.problems import FileProblem, problem_from_recipe, with_fields
+from dlra_app.files.problems import FromFiles, problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
 from dlra_app.files.recipe import Recipe
 from dlra_app.files.runs.loading import is_run, run_in
@@ -103,9 +104,10 @@ class DroppedFiles:
 
     def built_in_under(self, opened: Experiment) -> tuple[Experiment, UploadedFields] | None:
         """For a TOML file that puts fields on a built-in problem, that problem and the fields."""
-        if not isinstance(opened.problem, FileProblem) or opened.problem.recipe.name is None:
+        description = description_of(opened)
+        if not isinstance(description, FromFiles) or description.recipe.name is None:
             return None
-        recipe = opened.problem.recipe
+        recipe = description.recipe
         fields = Recipe(initial=recipe.initial, source=recipe.source)
         built_in = opened.replace(problem=recipe.name, options=recipe.options)
         return built_in, UploadedFields((fields, self._read))

@@ -4,8 +4,8 @@ import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Lane
-from dlra_app.experiment.codec import is_built_in
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.proposal import propose_lane
 from dlra_app.live.automatic import TolFrom, free_name
@@ -143,7 +143,11 @@ def _is_as_ticked(choice: LaneChoice, baseline: Baseline) -> bool:
     """Whether ticking its method would make this lane anew, so that it need not be kept."""
     lane = choice.lane
     alone = sum(other.lane.method == lane.method for other in baseline.lanes) == 1
-    return alone and is_built_in(lane) and choice == _proposed(lane.method, baseline, choice.key)
+    return (
+        alone
+        and is_built_in(lane.integrator)
+        and choice == _proposed(lane.method, baseline, choice.key)
+    )
 
 
 def _other_names(choices: Choices, key: int) -> list[str]:

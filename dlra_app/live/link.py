@@ -11,7 +11,9 @@ from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
-from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, is_built_in
+from dlra_app.core.integrators import is_built_in
+from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
+from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
@@ -57,8 +59,8 @@ def link_of(choices: Choices) -> str | None:
 
 def fits_a_link(baseline: Baseline) -> bool:
     """Whether the problem and all lanes are built in."""
-    own_lanes = not all(is_built_in(choice.lane) for choice in baseline.lanes)
-    return isinstance(baseline.problem, str) and baseline.uploaded is None and not own_lanes
+    own_lanes = not all(is_built_in(choice.lane.integrator) for choice in baseline.lanes)
+    return description_of(baseline.experiment).is_self_contained and not own_lanes
 
 
 def choices_from_link(text: str, limits: Limits) -> Choices:

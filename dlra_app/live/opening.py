@@ -3,8 +3,8 @@
 import itertools
 from collections.abc import Callable
 
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.codec import is_built_in
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.automatic import TolFrom, automatic_dt, with_automatic_tol
 from dlra_app.live.choices import PLAIN_ARGUMENTS, Baseline, Choices, LaneChoice
@@ -95,7 +95,7 @@ def _lane_choice(
 
 def can_be_automatic(lane: Lane) -> bool:
     """Whether the page can find a τ for this lane."""
-    return is_built_in(lane) and "tol" in lane.options and not lane.options.get("rtol")
+    return is_built_in(lane.integrator) and "tol" in lane.options and not lane.options.get("rtol")
 
 
 def _gives(value: object, derive: Callable[[], object]) -> bool:

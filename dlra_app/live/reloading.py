@@ -1,6 +1,7 @@
 """What survives a reload of a page that has no link. Files do not, but the lanes do."""
 
-from dlra_app.experiment.codec import is_built_in
+from dlra_app.core.integrators import is_built_in
+from dlra_app.experiment.description import describe
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import carried_over
 from dlra_app.live.link import fits_a_link, link_of
@@ -10,8 +11,8 @@ from dlra_app.live.opening import preset_choices
 def remains_of(choices: Choices) -> str | None:
     """A link to the choices without their files and Python code, for the browser to keep."""
     baseline = choices.baseline.replace(uploaded=None)
-    lanes = tuple(choice for choice in baseline.lanes if is_built_in(choice.lane))
-    if isinstance(baseline.problem, str):
+    lanes = tuple(choice for choice in baseline.lanes if is_built_in(choice.lane.integrator))
+    if describe(baseline.problem, baseline.options).is_self_contained:
         remains = Choices(baseline.replace(lanes=lanes), choices.sliders)
     else:
         stand_in = preset_choices("quick").baseline.replace(lanes=carried_over(lanes, "quick"))
@@ -31,7 +32,9 @@ def restored(remains: Choices, defaults: Choices) -> Choices:
     own = [
         choice
         for choice in defaults.baseline.lanes
-        if not is_built_in(choice.lane) and choice.key not in keys and choice.lane.name not in names
+        if not is_built_in(choice.lane.integrator)
+        and choice.key not in keys
+        and choice.lane.name not in names
     ]
     lanes = tuple(sorted([*kept, *own], key=lambda choice: choice.key))
     return Choices(defaults.baseline.replace(lanes=lanes), remains.sliders)

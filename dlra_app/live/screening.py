@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from dlra_app.core.status import Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.frame import with_reference
@@ -60,9 +61,9 @@ class Screening:
         """What a player's main button does."""
         status = self.runner.bus.status
         self._held_at, self._reached = None, 0.0
-        if status == "running":
+        if status == Status.RUNNING:
             self.runner.pause()
-        elif status == "paused":
+        elif status == Status.PAUSED:
             self.runner.resume()
         else:
             self.runner.restart()
@@ -89,19 +90,19 @@ class Screening:
         if self.ghost is not None and self.ghost.frame.experiment == choices.experiment:
             self.ghost = None  # it would lie exactly under the new curves
         now = bus.frame.t if bus.frame else 0.0
-        if bus.status == "running":
+        if bus.status == Status.RUNNING:
             self._reached = max(self._reached, now)
             if self._held_at is not None and now > self._held_at:
                 self._held_at = None
         else:
-            self._reached, self._held_at = now, now if bus.status == "paused" else None
-            if bus.status == "finished":
+            self._reached, self._held_at = now, now if bus.status == Status.PAUSED else None
+            if bus.status == Status.FINISHED:
                 self._reached = choices.experiment.t_end
         self.runner.restart(choices.experiment, pause_at=self._held_at, hurry_until=self._reached)
 
     def _is_worth_keeping(self, frame: Frame) -> bool:
         """Neither a blow-up nor a stub from a slider's drag replaces a run that got somewhere."""
-        if any(lane.status == "diverged" for lane in with_reference(frame)):
+        if any(lane.status == Status.DIVERGED for lane in with_reference(frame)):
             return False
         return frame.t >= (self.ghost.frame.t / 2 if self.ghost else frame.experiment.t_end / 20)
 
@@ -114,7 +115,7 @@ class Screening:
     def _follow_comparison(self) -> None:
         baseline, running = self._choices.baseline, self._comparison
         wanted = PRESETS[baseline.preset].comparison if is_preset(baseline) else None
-        if running and (running.experiment != wanted or running.bus.status == "cancelled"):
+        if running and (running.experiment != wanted or running.bus.status == Status.CANCELLED):
             running.cancel()
             self._comparison = None
         if wanted is not None and self._comparison is None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import param
 
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Recording
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.quantity import format_quantity
@@ -106,7 +107,7 @@ class Workbench(param.Parameterized):
             entry = Entry(self._defaults.choices, self._defaults.recording)
             reason = f"This link was not used: {str(error).rstrip('.')}. These are the defaults."
             message = Message(reason, is_refusal=True)
-        if self.runner.bus.status == "idle":  # the first thing shown has nothing before it
+        if self.runner.bus.status == Status.IDLE:  # the first thing shown has nothing before it
             self.history = History(entry)
             self.screening.start_afresh(entry.choices, entry.recording)
         else:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+from dlra_app.core.status import Status
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import link_of
 from dlra_app.live.reloading import remains_of
@@ -32,7 +33,7 @@ class Address:
             self._links = {"link": link, "remains": None if link else remains_of(choices)}
         self.bar.content = self._links | {
             "served": self._served,
-            "started": self._bench.runner.bus.status != "idle",
+            "started": self._bench.runner.bus.status != Status.IDLE,
             "visit": self._visit,
             "token": history.current.token,
             "undo": history.neighbour(-1) is not None,
@@ -48,7 +49,7 @@ class Address:
                 bench.redo()
             case "copy":  # asked here, since the address lags behind a change by a round trip
                 self.bar.reply(link=self._links["link"])
-            case "shown" if bench.runner.bus.status != "idle":
+            case "shown" if bench.runner.bus.status != Status.IDLE:
                 self._on_shown_again()
             case "visit" if entry := bench.history.find(message["token"]):
                 bench.return_to(entry)

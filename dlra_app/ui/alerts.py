@@ -1,5 +1,6 @@
 """What the user must not miss, in the lines that stay in sight on every tab."""
 
+from dlra_app.core.status import Status
 from dlra_app.experiment import Frame
 from dlra_app.experiment.frame import with_reference
 from dlra_app.live.workbench import Workbench
@@ -28,9 +29,9 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
 def status_in_words(bench: Workbench) -> str:
     """The runner's status, unless "finished" would mislead."""
     status, frame = bench.runner.bus.status, bench.runner.bus.frame
-    if status != "finished" or frame is None:
+    if status != Status.FINISHED or frame is None:
         return str(status)
-    if any(lane.status == "diverged" for lane in with_reference(frame)):
+    if any(lane.status == Status.DIVERGED for lane in with_reference(frame)):
         return "blew up"
     return "partial" if frame.step < frame.experiment.steps else str(status)
 
@@ -43,5 +44,5 @@ def _blow_ups(frame: Frame) -> list[str]:
             names,
         )
         for lane in with_reference(frame)
-        if lane.status == "diverged"
+        if lane.status == Status.DIVERGED
     ]

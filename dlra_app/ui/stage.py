@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import picture
+from dlra_app.core.status import Status
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
@@ -90,7 +91,7 @@ def _tiles(frame: Frame, colours: Sequence[str], errors: bool) -> list[_Tile]:
 
 
 def _diverged(lane: LaneFrame) -> bool:
-    return lane.status == "diverged"
+    return lane.status == Status.DIVERGED
 
 
 def _caption(lane: LaneFrame) -> list[str]:

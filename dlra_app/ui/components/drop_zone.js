@@ -39,5 +39,5 @@ export function render({ model, el }) {
     input.value = ""; // or a corrected file of the same name would not count as a change
     if (files.length) queue = queue.then(() => sendAll(files));
   };
-  el.append(element("label", { className: "drop-zone" }, "Drop files here, or click to choose them", input));
+  el.append(element("label", { className: "zone" }, "Drop files here, or click to choose them", input));
 }

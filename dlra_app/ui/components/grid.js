@@ -23,7 +23,7 @@ export function render({ model, el }) {
     return element("td", {}, control);
   }
 
-  function updateCell(td, cell, { key, remark }) {
+  function updateCell(td, cell, { key = null, remark }) {
     if (typeof cell === "string") return setText(td, cell);
     const control = td.firstChild;
     control.address = { key, field: cell.field };

@@ -4,6 +4,14 @@
 
 const LONGEST_LINK = 20000; // enough for the server to see that a longer one is too long
 
+// Panel answers each new hash by pushing the same address again, which would wipe out Forward.
+function refuseIdlePushes() {
+  history.pushState = (state, title, url) => {
+    const isIdle = !state?.token && new URL(url, location).href === location.href;
+    if (!isIdle) History.prototype.pushState.call(history, state, title, url);
+  };
+}
+
 export function render({ model, el }) {
   const send = (action, more = {}) => model.send_msg({ action, ...more });
   const button = (textContent, title, action) => element("button", { textContent, title, onclick: () => send(action) });
@@ -44,7 +52,7 @@ export function render({ model, el }) {
         // The browser keeps some fifty entries, and has forgotten this one.
         [travelling, tokens[known]] = [null, undefined];
         write("replaceState", model.content);
-      }, 1000);
+      }, 3000);
       history.go(known - place);
     }
   }
@@ -85,7 +93,10 @@ export function render({ model, el }) {
   model.on("msg:custom", ({ link }) => link && copyText(copy, location.origin + addressOf(link)));
   model.on("content", paint);
   model.on("remove", () => removeEventListener("popstate", arrive));
-  if (model.content.served) addEventListener("popstate", arrive);
+  if (model.content.served) {
+    addEventListener("popstate", arrive);
+    refuseIdlePushes();
+  }
   el.append(element("div", { className: "buttons" }, undo, redo, copy));
   if (!model.content.started) visit("shown");
   paint();

@@ -1,7 +1,7 @@
 const LOST = { kind: "fault", text: "Connection lost. Once the server runs again, reload the page: it keeps your set-up, apart from uploaded files." };
 
 export function render({ model, el, view }) {
-  const root = element("div", { className: "remarks" });
+  const root = element("div", { className: "remark-list" });
   let lost = false;
 
   function paint() {

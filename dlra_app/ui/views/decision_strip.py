@@ -1,4 +1,4 @@
-"""Every step's decision, as a strip over time."""
+"""Every change of rank, and every RAPC decision, as a strip over time."""
 
 from collections.abc import Callable
 
@@ -7,19 +7,38 @@ from bokeh.events import Tap
 from bokeh.models import ColumnDataSource
 
 from dlra_app.core.driver.measurer import DECISIONS
-from dlra_app.experiment import Frame
+from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
 from dlra_app.ui.charts import Chart
 
 _MOST_MARKS = 2000
+_CHANGES = ("rank falls", "rank rises")
+
+
+def marked_steps(lane: LaneFrame) -> dict[str, np.ndarray]:
+    """The steps in each row, bottom first. Most culls drop nothing, so changes have own rows."""
+    change = np.diff(lane.ranks)
+    rows = {_CHANGES[0]: change < 0, _CHANGES[1]: change > 0}
+    if "cull" in lane.lane.options:
+        decided = {name: lane.decisions[1:] == code for code, name in enumerate(DECISIONS) if name}
+        rows = decided | rows
+    return {name: 1 + np.flatnonzero(marked) for name, marked in rows.items()}
+
+
+def nearest_mark(rows: dict[str, np.ndarray], step: float, height: float) -> int:
+    """The step of the mark nearest to a click, in the row at that height if it has any."""
+    steps = list(rows.values())[min(max(round(height), 1), len(rows)) - 1]
+    return int(steps[np.abs(steps - 0.5 - step).argmin()]) if steps.size else round(step)
 
 
 class DecisionStrip:
-    """Three rows: add, keep and cull. Where steps share a mark, one is enough to set it."""
+    """Where steps share a mark, one is enough to set it. A click reports the nearest such step."""
 
-    def __init__(self, on_click: Callable[[float], None]) -> None:
-        self._chart = Chart("time t", "", height=115)
-        self._bars = ColumnDataSource({"left": [], "right": [], "row": [], "colour": []})
+    def __init__(self, on_click: Callable[[int], None]) -> None:
+        self._chart = Chart("time t", "", height=140)
+        self._bars = ColumnDataSource({key: [] for key in ("left", "right", "row", "colour")})
+        self._rows: dict[str, np.ndarray] = {}
+        self._dt = 1.0
         figure = self._chart.figure
         figure.hbar(
             y="row",
@@ -27,31 +46,37 @@ class DecisionStrip:
             right="right",
             height=0.7,
             color="colour",
-            line_width=0.6,
+            line_width=1.2,
             source=self._bars,
         )
-        figure.yaxis.ticker = [1, 2, 3]
-        figure.yaxis.major_label_overrides = dict(enumerate(DECISIONS))
-        figure.on_event(Tap, lambda event: on_click(event.x))
+        figure.yaxis.ticker = [1, 2, 3, 4, 5]
+        figure.min_border_left = 76
+
+        def tapped(event: Tap) -> None:
+            if self._rows:
+                on_click(nearest_mark(self._rows, event.x / self._dt, event.y))
+
+        figure.on_event(Tap, tapped)
         self.pane = self._chart.pane
 
     def show(self, newest: Frame, lane: int, colour: str, t: float) -> None:
-        """Draw one lane's decisions, with a line at `t`."""
+        """Draw one lane's marks, with a line at `t`."""
         clock = clock_of(newest.experiment)
-        decisions = newest.lanes[lane].decisions[1:]
+        self._rows, self._dt = marked_steps(newest.lanes[lane]), clock.dt
         width = -(-clock.steps // _MOST_MARKS)
-        marks = np.pad(decisions, (0, -len(decisions) % width)).reshape(-1, width)
-        edges, rows = [], []
-        for code in (1, 2, 3):
-            changes = np.diff((marks == code).any(axis=1), prepend=False, append=False)
-            edges.append(np.flatnonzero(changes))
-            rows += [code] * (len(edges[-1]) // 2)
+        edges, heights, colours = [], [], []
+        for height, (name, steps) in enumerate(self._rows.items(), start=1):
+            marks = np.bincount((steps - 1) // width) > 0
+            edges.append(np.flatnonzero(np.diff(marks, prepend=False, append=False)))
+            heights += [height] * (len(edges[-1]) // 2)
+            colours += [colour if name in _CHANGES else "#b4bdc7"] * (len(edges[-1]) // 2)
         times = clock.times(np.concatenate(edges) * width)
         self._bars.data = {
             "left": times[::2],
             "right": times[1::2],
-            "row": rows,
-            "colour": [colour] * len(rows),
+            "row": heights,
+            "colour": colours,
         }
-        self._chart.show(x_range=(0, clock.t_end), y_range=(0.4, 3.6))
+        self._chart.figure.yaxis.major_label_overrides = dict(enumerate(self._rows, start=1))
+        self._chart.show(x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
         self._chart.mark(t)

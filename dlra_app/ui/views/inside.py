@@ -1,22 +1,23 @@
 """Why the rank moved: one step of one lane, taken again and laid open."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
-import panel as pn
 
 from dlra_app.core.space.pictures import picture
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
-from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.inspection import last_step_of
 from dlra_app.live.task import Task
-from dlra_app.ui import widgets
+from dlra_app.ui import forms, widgets
 from dlra_app.ui.charts import Chart, Curve, Point, fitted_range
 from dlra_app.ui.components import Gallery, Grid
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.decision_strip import DecisionStrip
+from dlra_app.ui.wording import in_page_words
 
 
 class InsideStep(View):
@@ -24,28 +25,17 @@ class InsideStep(View):
 
     def build(self) -> Any:
         self._lane = widgets.select("Lane", "The lane to look into.", {}, width=170)
-        self._step = pn.widgets.IntInput(
-            label="Step",
-            description="Go to exactly this step.",
-            start=0,
-            width=100,
-            **widgets.STYLE,
-        )
-        self._verdict = Grid(align="end", min_height=44)
+        self._step = Grid(self._type_step, width=84, sizing_mode="fixed", align="end")
+        self._typed = 0
+        self._account = Grid(min_height=72, margin=(0, 0, 4, 0))
         self._spectrum = Chart("direction (hollow: cut)", "singular value", log_y=True, height=225)
         self._gauge = Chart("", "norm of the residual", log_y=True, height=225)
         self._gauge.figure.xaxis.ticker = [1, 2]
         self._gauge.figure.xaxis.major_label_overrides = {1: "estimate ν", 2: "true ‖R‖"}
         self._gauge.label("solid: τ, dashed: δτ", "norm of the residual")
         self._gallery = Gallery()
-        self._strip = DecisionStrip(
-            lambda t: self._seek(clock_of(self.bench.experiment).nearest(t))
-        )
-        self._following = False
+        self._strip = DecisionStrip(self._seek)
         self._asked: tuple[Frame, int] | None = None
-        self._step.param.watch(
-            lambda event: None if self._following else self._seek(event.new), "value"
-        )
         self.redraw_on(self._lane)
         jump = widgets.button(
             "Next change", "Go to the next step that changes this lane's rank.", self._jump
@@ -55,18 +45,26 @@ class InsideStep(View):
         self._gallery.styles = {"flex": "2.6 1 600px"}
         for chart in (self._spectrum, self._gauge):
             chart.pane.styles = {"flex": "1 1 230px"}
-        return widgets.column(
-            widgets.row(self._lane, self._step, jump, self._verdict), self._strip.pane, panels
+        controls = widgets.column(
+            self._lane, widgets.row(self._step, jump), width=200, sizing_mode="fixed"
         )
+        return widgets.column(widgets.row(controls, self._strip.pane), self._account, panels)
 
     def sync(self) -> None:
-        lanes = self.bench.experiment.lanes
-        options = {lane.name: index for index, lane in enumerate(lanes)}
+        """The list holds the lanes' keys, so that it stays on its lane when others change."""
+        keys = [choice.key for choice in self.bench.choices.baseline.racing]
+        options = dict(zip((lane.name for lane in self.bench.experiment.lanes), keys, strict=True))
         if options != self._lane.options:
-            self._lane.param.update(options=options, value=len(lanes) - 1)
+            chosen = self._lane.value if self._lane.value in keys else keys[-1]
+            self._lane.param.update(options=options, value=chosen)
+
+    @property
+    def _place(self) -> int:
+        """Which of the experiment's lanes is chosen."""
+        return [choice.key for choice in self.bench.choices.baseline.racing].index(self._lane.value)
 
     def draw(self, frame: Frame) -> None:
-        lane = self._lane.value
+        lane = self._place
         if self.task is not None and not self.task.running:
             assert self._asked is not None
             if self._asked[0].experiment is frame.experiment:
@@ -75,35 +73,46 @@ class InsideStep(View):
         if self.task is None and self._asked != (frame, lane):
             self._asked = (frame, lane)
             recording = self._recording_up_to(frame)
-            step = len(frame.lanes[lane].ranks) - 1
+            step = last_step_of(frame.lanes[lane])
             self.task = Task(lambda _: inspect_step(recording, lane, step) if step else None)
         newest = self.furthest(frame)
         if self.is_new(frame, newest, lane):
             self._strip.show(newest, lane, self.bench.colours[lane], frame.t)
-            self._following = True
-            self._step.value = frame.step
-            self._following = False
+        box = forms.control("step", "Step", "Go to exactly this step.", frame.step)
+        self._step.content = {
+            "style": "form",
+            "headings": ["Step"],
+            "rows": [{"cells": [box]}],
+            "sync": self._typed,
+        }
 
     def _recording_up_to(self, frame: Frame) -> Recording:
         recording = self.bench.runner.recording
         earlier = [f for f in recording.frames if f.step < frame.step] if recording else []
         return Recording((*earlier, frame))
 
-    def _seek(self, step: int | None) -> None:
-        self.bench.runner.seek(min(max(step or 0, 0), self.bench.experiment.steps))
+    def _type_step(self, message: dict[str, Any]) -> None:
+        self._typed += 1  # the box shows the step reached, even if that is the one it was at
+        with contextlib.suppress(ValueError):
+            self._seek(int(message["text"]))
+        self.refresh()
+
+    def _seek(self, step: int) -> None:
+        self.bench.runner.seek(min(max(step, 0), self.bench.experiment.steps))
         self.refresh()
 
     def _jump(self) -> None:
         newest, frame = self.bench.screening.newest, self.bench.runner.bus.frame
         if newest is not None and frame is not None:
-            changes = 1 + np.flatnonzero(np.diff(newest.lanes[self._lane.value].ranks))
+            changes = 1 + np.flatnonzero(np.diff(newest.lanes[self._place].ranks))
             if changes.size:  # after the last change comes the first again
                 self._seek(
                     int(changes[np.searchsorted(changes, frame.step, "right") % changes.size])
                 )
 
     def _show(self, view: StepView | None, error: str, frame: Frame, lane: int) -> None:
-        self._verdict.content = {"notes": [error or _verdict(view)]}
+        self._account.content = _account(view, error)
+        view = None if view is None or view.divergence else view
         self._gauge.pane.visible = view is not None and view.estimate is not None
         self._spectrum.pane.visible = self._gallery.visible = view is not None
         if view is None:
@@ -163,22 +172,23 @@ class InsideStep(View):
         self._gallery.content = {"groups": groups, "axes": axes_content(axes), "cut": None}
 
 
-def _verdict(view: StepView | None) -> str:
+def _account(view: StepView | None, error: str) -> dict[str, Any]:
+    """The content of the table that says what the step did."""
     if view is None:
-        return "No step has been taken yet."
-    change = f"Rank\u00a0{view.rank_before}\u00a0→\u00a0{view.solution.rank}."
-    opening = f"Step {view.step}, {view.decision}:"
-    tol = f"τ = {scientific(view.tol)}"
-    if view.estimate is None:
-        if view.tol is None:
-            return f"{opening} this method has no tolerance. {change}"
-        tail = np.hypot.reduce(view.singular_values[view.solution.rank :], initial=0.0)
-        return f"{opening} what was cut has the norm {scientific(tail)}, against {tol}. {change}"
-    cull_tol = f"δτ = {scientific(view.cull_tol)}"
-    reason = {
-        "add": f"reaches {tol}, so directions of the residual join the predictor",
-        "keep": f"lies between {cull_tol} and {tol}, so the predictor stands",
-        "cull": f"is within {cull_tol}, so whatever else fits under δτ is dropped",
-    }[view.decision]
-    true = f"The true residual is {scientific(view.residual_norm)}."
-    return f"{opening} ν = {scientific(view.estimate)} {reason}. {true} {change}"
+        return {"notes": [in_page_words(error) or "No step has been taken yet."]}
+    if view.divergence:
+        return {"notes": [f"Step {view.step}: the lane {in_page_words(view.divergence)}"]}
+    rows = [
+        [
+            f"Stage {change.stage}. " * bool(change.stage) + in_page_words(change.words),
+            f"{change.before} → {change.after}",
+        ]
+        for change in view.account
+    ]
+    has_stages = any(change.stage for change in view.account)
+    return {
+        "style": "account",
+        "headings": [f"Step {view.step}", f"Rank {view.rank_before} → {view.solution.rank}"],
+        "rows": [{"cells": cells} for cells in rows],
+        "notes": ["The charts and pictures below are of the last stage."] * has_stages,
+    }

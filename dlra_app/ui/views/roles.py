@@ -8,6 +8,7 @@ from dlra_app.ui import forms
 from dlra_app.ui.components import Grid
 
 _NONE, _IDENTITY = "none", "identity"
+_EQUATION = "dU/dt = A1 U B1ᵀ + A2 U B2ᵀ + … + G. With no A or B, the present equation stays."
 _FIELDS = {"initial": "Start", "source": "Source G"}
 
 
@@ -64,7 +65,9 @@ class RoleForm:
             }
             for place, (A, B) in enumerate([*self.roles.terms, (None, None)])
         ]
-        self.grid.content = {"style": "form", "rows": fields + terms if self._matrices else []}
+        self.grid.content = (
+            {"style": "form", "rows": fields + terms, "notes": [_EQUATION]} if self._matrices else {}
+        )
 
     def _list(self, field: str, label: str, chosen: str | None, *more: str) -> dict[str, Any]:
         value = _NONE if chosen is None else _IDENTITY if chosen == IDENTITY else chosen

@@ -16,8 +16,7 @@ from dlra_app.ui.views.roles import RoleForm
 CHUNK_BYTES = 2**21
 _HELP = (
     "A picture or a table becomes the start of the present problem, and matrices make your own "
-    "dU/dt = Σ Aₖ U Bₖᵀ + G. A saved run opens for replay, and a TOML experiment with the files "
-    "that it names."
+    "equation. A saved run opens for replay, and a TOML experiment with the files that it names."
 )
 
 

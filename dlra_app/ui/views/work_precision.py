@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.work_precision import WorkPoint, work_precision
@@ -46,7 +47,7 @@ class WorkPrecision(StudyView):
         )
 
     def show(self, points: list[WorkPoint], result: Any) -> str:
-        finished = [p for p in points if p.status == "finished" and p.worst_error > 0]
+        finished = [p for p in points if p.status == Status.FINISHED and p.worst_error > 0]
         by_lane = {p.name: [q for q in finished if q.name == p.name] for p in finished}
         for field, chart in self._charts.items():
             chart.show(
@@ -71,7 +72,7 @@ class WorkPrecision(StudyView):
             )
         if self.studied is None:
             return "Measure every lane at several time steps. Lower and further left is better."
-        diverged = sorted({p.name for p in points if p.status == "diverged"})
+        diverged = sorted({p.name for p in points if p.status == Status.DIVERGED})
         return " ".join(
             [
                 f"{len(points)} of {self._expected} runs.",

@@ -1,0 +1,101 @@
+"""Why a step changed the rank: what the integrator noted, as a chain of changes in words."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dlra_app.display.notation import scientific
+from dlra_app.experiment.lane import Lane
+
+Event = tuple[str, dict[str, Any]]  # what `Context.note` was given, with "solution" in the details
+_Move = tuple[str, int]  # words, and the rank that they leave
+
+
+class RankChange(NamedTuple):
+    """One thing that happened in a step. Each begins at the rank that the one before left.
+
+    Attributes:
+        stage: Counted from 1 in a method with several RAPC stages, and else 0.
+    """
+
+    stage: int
+    words: str
+    before: int
+    after: int
+
+
+def account_of(lane: Lane, rank_before: int, events: Sequence[Event]) -> list[RankChange]:
+    """The changes that the events of one step of this lane amount to."""
+    has_stages = sum(event == "stage" for event, _ in events) > 1
+    changes, rank, stage = [], rank_before, 0
+    for event, details in events:
+        stage += has_stages and event == "stage"
+        for words, after in _moves(lane, rank, event, details):
+            changes.append(RankChange(stage, words, rank, after))
+            rank = after
+    return changes
+
+
+def _moves(lane: Lane, rank: int, event: str, details: dict[str, Any]) -> Iterator[_Move]:
+    after = details["solution"].rank
+    if event == "stage" and details.keys() >= {"predictor", "estimate", "decision", "uncut", "tol"}:
+        yield from _stage(lane, rank, details)
+    elif event == "cut" and "uncut" in details:
+        yield from _cut(rank, details)
+    elif event == "cap":
+        yield f"The cap max_rank={after} cuts off what τ would have kept.", after
+    elif event == "rejection":
+        yield "The step left out too much of F, and is taken again in larger bases.", after
+    else:
+        yield f"The method notes: {event}.", after
+
+
+def _stage(lane: Lane, rank: int, details: dict[str, Any]) -> Iterator[_Move]:
+    predictor, uncut, after = details["predictor"], details["uncut"], details["solution"].rank
+    estimate, tol = details["estimate"], details["tol"]
+    budget = lane.options.get("cull", 0.0) * tol
+    nu, tau, delta_tau = (
+        f"{name} = {scientific(value)}"
+        for name, value in (("ν", estimate), ("τ", tol), ("δτ", budget))
+    )
+    is_doubled = predictor.rank > rank
+    if is_doubled:
+        yield "The tangent predictor doubles the directions.", predictor.rank
+    if details["decision"] == "cull":
+        room = math.sqrt(max(budget**2 - estimate**2, 0.0))
+        needed = _rank_within(predictor.singular_values(), room) if is_doubled else after
+        kept = min(needed, after)
+        outcome = "what else fits under δτ is dropped"
+        if kept == predictor.rank:
+            outcome = "a direction might go, but none is small enough"
+        yield f"Cull: {nu} is within {delta_tau}, so {outcome}.", kept
+        if after > kept:
+            yield "One spare direction is kept, for the next step to grow into.", after
+        return
+    if details["decision"] == "add":
+        yield f"Add: {nu} reaches {tau}, so directions of the residual join in.", uncut.rank
+    else:
+        yield f"Keep: {nu} lies between {delta_tau} and {tau}, so nothing is cut.", uncut.rank
+    if after != uncut.rank:
+        yield "Directions of no weight are dropped.", after
+
+
+def _cut(rank: int, details: dict[str, Any]) -> Iterator[_Move]:
+    uncut, after, tol = details["uncut"], details["solution"].rank, details.get("tol")
+    if uncut.rank != rank:
+        yield "The step is taken with further directions.", uncut.rank
+    tail = scientific(float(np.hypot.reduce(uncut.singular_values()[after:], initial=0.0)))
+    if tol is None:
+        yield f"It is cut to the fixed rank, and what is cut has the norm {tail}.", after
+    elif after == uncut.rank:
+        yield f"No direction is small enough to be cut within {scientific(tol)}.", after
+    else:
+        yield f"What is cut has the norm {tail}, within the {scientific(tol)} allowed.", after
+
+
+def _rank_within(singular_values: np.ndarray, room: float) -> int:
+    """The fewest directions, at least one, whose tail √(σₖ₊₁² + …) is within `room`."""
+    tails = np.sqrt(np.cumsum(singular_values[::-1] ** 2))[::-1]
+    return max(1, int(np.count_nonzero(tails > room)))
