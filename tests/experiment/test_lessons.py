@@ -1,50 +1,107 @@
-"""Each lesson's sentence is borne out where it pauses."""
+"""Each claim in a lesson's sentence is borne out where the lesson pauses."""
 
-from dlra_app.experiment import preset, run_experiment
+from functools import cache
+
+import pytest
+
+from dlra_app.experiment import inspect_step, preset, preset_names, run_experiment
 from dlra_app.experiment.presets import PRESETS
 
 
-def paused_and_last(name):
-    frames = run_experiment(preset(f"lesson-{name}")).frames
-    paused = next(frame for frame in frames if frame.t >= PRESETS[f"lesson-{name}"].pause_at)
-    return paused.lanes, frames[-1].lanes
+@cache
+def run_to_pause(experiment, pause_at):
+    return run_experiment(experiment.replace(t_end=pause_at))
+
+
+def paused(name, sentence):
+    """The lanes at the pause. The sentence is repeated here, so that neither changes alone."""
+    lesson = PRESETS[f"lesson-{name}"]
+    assert lesson.sentence == sentence
+    return run_to_pause(lesson.experiment, lesson.pause_at).frames[-1].lanes
 
 
 def test_the_end_hides_the_middle():
-    (rapc, rast), (rapc_at_end, rast_at_end) = paused_and_last("end")
+    rapc, rast = paused(
+        "end",
+        "Both lanes end with about the same error, but at t = 0.6 that of rapc-proj is several "
+        "times that of rast.",
+    )
     assert rapc.error > 4 * rast.error
-    assert rapc_at_end.error < 1.5 * rast_at_end.error
+    rapc, rast = run_experiment(preset("lesson-end")).frames[-1].lanes
+    assert 1 / 1.5 < rapc.error / rast.error < 1.5
 
 
 def test_a_looser_tolerance_lowers_the_rank_until_the_box_freezes():
-    lanes, _ = paused_and_last("tolerance")
+    lanes = paused(
+        "tolerance",
+        "A looser τ buys a lower rank with a coarser picture, until the box no longer turns.",
+    )
     assert [lane.rank for lane in lanes] == sorted({lane.rank for lane in lanes}, reverse=True)
     assert [lane.error for lane in lanes] == sorted(lane.error for lane in lanes)
+    start = preset("lesson-tolerance").ode.initial
     assert lanes[-1].rank == 1
+    assert (lanes[-1].solution - start).norm() < (lanes[0].solution - start).norm() / 1.5
 
 
-def test_a_small_cull_fraction_carries_more_rank():
-    (small, large), _ = paused_and_last("cull")
+def test_a_small_cull_fraction_carries_more_rank_for_a_smaller_error():
+    small, large = paused(
+        "cull",
+        "A small δ lets rapc-tan drop only what is far below τ: it carries more rank, and its "
+        "worst error is about a quarter as large.",
+    )
     assert small.ranks.mean() > 1.3 * large.ranks.mean()
+    assert (small.ranks >= large.ranks).all()
+    assert 3.5 < large.worst_error / small.worst_error < 4.5
 
 
 def test_no_oversampling_wastes_rank():
-    (none, some), _ = paused_and_last("oversampling")
+    none, some = paused(
+        "oversampling",
+        "Without oversampling ν overestimates the residual, and rank is added for nothing.",
+    )
     assert none.rank >= some.rank + 3
     assert none.error > 0.8 * some.error
+    lesson = PRESETS["lesson-oversampling"]
+    recording = run_to_pause(lesson.experiment, lesson.pause_at)
+    additions = [step for step, code in enumerate(none.decisions) if code == 3]
+    views = [inspect_step(recording, 0, step) for step in additions]
+    needless = [view for view in views if view.residual_norm < view.tol <= view.estimate]
+    assert len(needless) > len(views) / 2
 
 
 def test_a_fixed_rank_fails():
-    (four, twelve, adaptive), _ = paused_and_last("fixed-rank")
+    four, twelve, adaptive = paused(
+        "fixed-rank",
+        "The box starts at rank 1, but at 45° neither rank 4 nor rank 12 holds it as RAPC does.",
+    )
+    assert adaptive.ranks[0] == 1
     assert four.error > 3 * twelve.error > 6 * adaptive.error
 
 
 def test_rauc_stalls_from_rank_one():
-    (one, five), _ = paused_and_last("stall")
+    one, five = paused(
+        "stall",
+        "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ.",
+    )
     assert one.error > 3 * five.error
+    tighter = preset("lesson-stall").replace(lanes=[one.lane.with_options(tol=one.lane.tol / 100)])
+    assert run_to_pause(tighter, 0.1).frames[-1].lanes[0].error > 3 * five.error
 
 
 def test_the_tolerance_must_follow_the_step():
-    (held, follows), _ = paused_and_last("time-step")
-    (before, _), _ = paused_and_last("end")  # the same τ, at four times the step
+    held, follows = paused(
+        "time-step",
+        "Δt was cut to a quarter. Against the run before the cut, the error grows with τ held, "
+        "and falls with τ/16.",
+    )
+    lesson = PRESETS["lesson-time-step"]
+    (before,) = run_to_pause(lesson.comparison, lesson.pause_at).frames[-1].lanes
+    assert lesson.comparison.dt == 4 * lesson.experiment.dt
+    assert before.lane.tol == held.lane.tol == 16 * follows.lane.tol
+    assert held.error > before.error > follows.error
     assert held.worst_error > before.worst_error > follows.worst_error
+
+
+@pytest.mark.parametrize("name", [name for name in preset_names() if name.startswith("lesson-")])
+def test_every_lesson_pauses_within_its_run(name):
+    assert 0 < PRESETS[name].pause_at < preset(name).t_end

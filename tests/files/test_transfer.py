@@ -10,10 +10,11 @@ from scipy.io import mmwrite, savemat
 
 from dlra_app.core import MatrixODE
 from dlra_app.core.space.pictures import values_at
-from dlra_app.experiment import run_experiment
+from dlra_app.experiment import propose, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.files.exports import EXPORTS
-from dlra_app.files.transfer import download, open_uploads
+from dlra_app.files.recipe import Recipe
+from dlra_app.files.transfer import DroppedFiles, UploadedFields, download
 
 A1, A2, B1, B2 = (np.random.default_rng(k).random((n, n)) for k, n in enumerate((3, 3, 2, 2)))
 U0, G = np.arange(6.0).reshape(3, 2), np.ones((3, 2))
@@ -27,6 +28,14 @@ def saved(write, *arguments, **options):
 
 def png(pixels):
     return saved(Image.fromarray(np.uint8(pixels)).save, "PNG")
+
+
+def open_uploads(files, current, limits):
+    """What Open gives with the roles that the names suggest, in the current experiment."""
+    content = DroppedFiles(files, limits).open()
+    if isinstance(content, MatrixODE):
+        return propose(content, lanes=current.lanes)
+    return content.put_into(current) if isinstance(content, UploadedFields) else content
 
 
 def cells(*rows):
@@ -80,6 +89,18 @@ def test_an_upload_of_unknown_type(small):
         open_uploads({"notes.docx": b"notes"}, small, PAGE_LIMITS)
 
 
+def test_every_matrix_can_be_given_a_role_and_the_last_picture_is_the_start():
+    files = {"m.npz": saved(np.savez, K=A1, M=B1), "b.png": png(U0), "a.png": png(U0)}
+    dropped = DroppedFiles(files, PAGE_LIMITS)
+    assert dropped.matrices == ["m.npz:K", "m.npz:M", "b.png", "a.png"]
+    assert (dropped.roles, bool(dropped.doubt)) == (Recipe(initial="a.png"), True)
+    ode = dropped.open(dropped.roles.replace(terms=(("m.npz:K", "I"), ("I", "m.npz:M"))))
+    start = ode.initial.to_dense()
+    np.testing.assert_allclose(ode.rhs(0, ode.initial).to_dense(), A1 @ start + start @ B1.T)
+    with pytest.raises(ValueError, match="no file has a role"):
+        dropped.open(Recipe())
+
+
 def test_a_picture_becomes_the_start_of_the_current_problem(small):
     upload = {"a.png": png([[255, 0], [0, 0]])}
     experiment = open_uploads(upload, small, PAGE_LIMITS)
@@ -89,7 +110,7 @@ def test_a_picture_becomes_the_start_of_the_current_problem(small):
     assert (experiment.dt, experiment.t_end) == (small.dt, small.t_end)
     assert experiment.lanes[1] == small.lanes[1]
     brighter = open_uploads({"u.csv": b"0,1000\n0,0"}, experiment, PAGE_LIMITS)
-    assert brighter.lanes[0].tol == pytest.approx(1000 * experiment.lanes[0].tol)
+    assert brighter.ode.initial.norm() == pytest.approx(1000 * ode.initial.norm())
     assert brighter.ode.name == "rotating-box from u.csv"
     own = small.replace(problem=MatrixODE(rhs=lambda t, u: -u, initial=np.eye(2)), options=None)
     ode = open_uploads(upload, own, PAGE_LIMITS).ode

@@ -1,110 +1,135 @@
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from page_edits import names, options, png, small, typed, with_files
 
-from dlra_app.core import integrator, integrator_names
-from dlra_app.experiment import Lane, preset, preset_names
-from dlra_app.experiment.definition import stable_dt
+from dlra_app.core import MatrixODE, integrator
+from dlra_app.experiment import propose, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.live import edits
-from dlra_app.live.link import link_of, setup_from_link
-from dlra_app.live.sliders import Setup
-from dlra_app.live.workbench import Workbench, preset_setup
-
-QUICK = preset("quick")
-SMALL = QUICK.replace(options={"cells": 8}, t_end=0.1)
-
-
-def options(setup, name):
-    return [lane.options.get(name) for lane in setup.experiment.lanes]
+from dlra_app.live import lane_edits
+from dlra_app.live.opening import choices_behind, preset_choices
+from dlra_app.live.problem_edits import with_problem
+from dlra_app.live.reloading import remains_of
+from dlra_app.live.task import Task
+from dlra_app.live.workbench import Message, Workbench
 
 
-def test_the_sliders_act_on_the_right_lanes():
-    rest, tolerances = Setup(QUICK), [lane.tol for lane in QUICK.lanes]
-    assert rest.experiment == QUICK
-    assert options(rest.replace(scale=2), "tol") == [2 * tol for tol in tolerances]
-    assert options(rest.replace(same_tol=True), "tol") == [70 / 512**2] * 5
-    assert options(rest.replace(dt=1 / 1024), "tol") == [tol / 4 for tol in tolerances]
-    assert options(rest.replace(dt=1 / 1024, follow=False), "tol") == tolerances
-    assert options(rest, "cull") == [None, None, 0.7, 0.5, 0.7]
-    assert options(rest.replace(cull=0.2), "cull") == [None, None, 0.2, 0.2, 0.2]
-    assert options(rest.replace(oversampling=0), "oversampling") == [None, None, 0, 0, 0]
+def started(choices, link="", **how):
+    bench = Workbench(choices, PAGE_LIMITS)
+    bench.runner.duration = None
+    bench.open_link(link, **how)
+    return bench
 
 
-@pytest.mark.parametrize("name", preset_names())
-def test_every_preset_has_a_short_link_and_a_stable_step(name):
-    assert link_of(preset_setup(name)) == f"v=1&preset={name}"
-    assert setup_from_link(f"v=1&preset={name}", PAGE_LIMITS) == preset_setup(name)
-    assert preset(name).dt <= stable_dt(preset(name))
+@pytest.fixture
+def bench():
+    bench = started(small())
+    bench.runner.wait()
+    yield bench
+    bench.screening.cancel()
 
 
-def test_a_link_holds_the_whole_set_up():
-    lane = Lane(integrator("rapc-tan", tol=1 / 3, max_rank=9), name="a&b=%c #τ+", seed=4)
-    base = edits.with_methods(SMALL, integrator_names(), [])
-    for lanes in ([lane], base.lanes[:9], base.lanes[9:]):
-        setup = Setup(base.replace(lanes=lanes), "quick", 0.0316, True, 0.0, 0, 1 / 768, False)
-        assert setup_from_link(link_of(setup), PAGE_LIMITS) == setup
+def move(bench, gesture="", **positions):
+    bench.change(lambda choices: choices.moved(**positions), "sliders", gesture=gesture)
+    bench.runner.wait()
 
 
-def test_a_version_1_link_opens():
-    link = (
-        "v=1&scale=2.0&dt=1/256&experiment=%7B%22version%22:1,%22dt%22:%221/128%22,%22t_end%22:%22pi%22,"
-        "%22problem%22:%7B%22name%22:%22sources%22,%22cells%22:32%7D,"
-        "%22lanes%22:%5B%7B%22method%22:%22rast%22,%22tol%22:0.001%7D%5D%7D"
-    )
-    experiment = setup_from_link(link, PAGE_LIMITS).experiment
-    assert (experiment.ode.shape, experiment.dt, experiment.lanes[0].tol) == (
-        (32, 32),
-        1 / 256,
-        5e-4,
-    )
+def test_a_refused_change_keeps_the_run_and_names_its_control(bench):
+    finished = bench.runner.bus.frame
+    assert not bench.change(lambda choices: lane_edits.with_methods(choices, []), "methods")
+    assert "at least one lane" in bench.message.text
+    assert (bench.message.place, bench.message.is_refusal) == ("methods", True)
+    bench.change(lambda choices: typed(choices, reference="exact"), "problem")
+    assert "no exact solution" in bench.message.text
+    assert bench.runner.bus.frame is finished
+    assert bench.history.neighbour(-1) is None
+
+
+def test_an_accepted_change_leaves_a_ghost_in_the_old_colours(bench):
+    finished, colours = bench.runner.bus.frame, bench.colours
+    bench.change(lambda choices: lane_edits.without_lane(choices, 0).moved(scale=2.0), "")
+    bench.runner.wait()
+    assert (bench.message, bench.screening.ghost) == (Message(), (finished, colours))
+    assert bench.runner.bus.frame.lanes[0].lane.tol == 2 * options(small(), "tol")[1]
+
+
+def test_a_blow_up_leaves_no_ghost(bench):
+    bench.change(lambda choices: typed(choices, t_end=60, dt=1), "")
+    bench.runner.wait()
+    assert bench.runner.bus.frame.reference.status == "diverged"
+    bench.undo()
+    assert bench.screening.ghost is None
+
+
+def test_a_drag_is_undone_at_once_and_one_that_led_nowhere_is_forgotten(bench):
+    for scales in ((2.0, 3.0, 4.0), (5.0, 4.0), (8.0,)):
+        for scale in scales:
+            move(bench, "scale", scale=scale)
+        bench.end_gesture()
+    seen = []
+    for step in (bench.undo, bench.undo, bench.undo, bench.redo):
+        step()
+        seen.append(bench.choices.sliders.scale)
+    assert seen == [4.0, 1.0, 1.0, 4.0]
+    move(bench, cull=0.2)
+    assert bench.history.neighbour(+1) is None
+
+
+def test_the_page_says_when_the_automatic_step_moves(bench):
+    bench.change(lambda choices: typed(choices, cells=1024, reference="none"), "")
+    assert bench.message.text.startswith("Δt went from 1/512 to 1/1024")
+    bench.change(lambda choices: typed(choices, dt="1/2048"), "")
+    assert bench.message.text == ""
+
+
+def test_undo_brings_back_lanes_after_another_preset_and_a_saved_runs_frames(bench):
+    bench.change(lambda choices: typed(choices, 0, name="mine"), "")
+    recording = run_experiment(small("heat").experiment)
+    bench.open(lambda _: choices_behind(recording.experiment), "open", recording=recording)
+    bench.open(lambda _: preset_choices("landau"), "preset")
+    bench.undo()
+    assert bench.runner.recording is recording
+    bench.undo()
+    assert bench.experiment.lanes[0].name == "mine"
+
+
+def test_only_the_last_few_uploads_are_kept_for_undo(bench):
+    for shade in range(1, 8):
+        files = {f"{shade}.png": png([[0, shade]] * 2)}
+        bench.open(lambda choices, files=files: with_files(choices, files), "open", is_upload=True)
+    for _ in range(9):
+        bench.undo()
+    assert bench.choices.baseline.uploaded.names == ["4.png"]
+
+
+DECAY = MatrixODE(rhs=lambda t, u: -u, initial=[[1.0, 0], [0, 2]])
 
 
 @pytest.mark.parametrize(
-    ("link", "words"),
+    "upload",
     [
-        ("v=2", "version"),
-        ("scal=2", "Did you mean 'scale'"),
-        ("scale=nan", "scale"),
-        ("scale=1e-300", "scale"),
-        ("follow=maybe", "follow"),
-        ("dt=1e-7", "number of steps"),
-        ("dt=1e300", "dt"),
-        ("experiment=" + "[" * 5000, "damaged"),
-        ("experiment=[]", "table"),
+        lambda choices: with_files(choices, {"a.png": png([[0, 255]] * 2)}),
+        lambda choices: with_problem(choices, DECAY),
     ],
+    ids=["picture", "operators"],
 )
-def test_a_bad_link_says_why(link, words):
-    with pytest.raises(ValueError, match=words):
-        setup_from_link(link, PAGE_LIMITS)
+def test_a_reload_after_an_upload_keeps_the_lanes_and_says_what_is_gone(upload):
+    mine = upload(typed(lane_edits.with_duplicate(small(), 1), 5, name="mine", tol=3e-4))
+    bench = started(preset_choices("quick"), remains_of(mine), is_remains=True)
+    bench.screening.cancel()
+    assert (names(bench.choices), options(bench.choices, "tol")[-1]) == (names(mine), 3e-4)
+    assert "open them again" in bench.message.text
 
 
-@given(st.text(), st.sampled_from(["name", "method", "tol", "cull", "start_rank", "seed"]))
-def test_any_typed_text_is_taken_or_refused_cleanly(text, field):
-    try:
-        changed = edits.with_lane_field(SMALL, 4, field, text)
-    except (TypeError, ValueError):
-        return
-    assert changed.lanes[:4] == SMALL.lanes[:4]
+def test_a_reload_of_a_page_made_in_python_keeps_its_problem_and_the_lanes():
+    defaults = choices_behind(propose(DECAY, lanes=[integrator("rast", tol=1e-3)]))
+    mine = typed(lane_edits.with_new_lane(defaults), 0, tol=1e-5)
+    bench = started(defaults, remains_of(mine), is_remains=True)
+    bench.screening.cancel()
+    assert (bench.choices, bench.message.text) == (mine, "")
 
 
-def test_a_finer_grid_shortens_a_step_that_would_blow_up():
-    finer = edits.with_setting(QUICK, "cells", "1024", PAGE_LIMITS)
-    assert (finer.dt, finer.lanes[1].tol) == (1 / 1024, 60 / 1024**2)
-
-
-def test_a_refused_change_keeps_the_run_and_an_accepted_one_leaves_a_ghost():
-    bench = Workbench(Setup(SMALL), PAGE_LIMITS)
-    bench.runner.duration = None
-    bench.begin()
-    bench.runner.wait()
-    finished = bench.runner.bus.frame
-    bench.edit(lambda experiment: edits.with_methods(experiment, [], []))
-    assert "at least one lane" in bench.notice
-    bench.edit(lambda experiment: experiment.replace(reference="exact"))
-    assert "no exact solution" in bench.notice
-    assert bench.runner.bus.frame is finished
-    bench.move(scale=2.0)
-    bench.runner.wait()
-    assert (bench.notice, bench.ghost) == ("", finished)
-    assert bench.runner.bus.frame.lanes[0].lane.tol == 2 * SMALL.lanes[0].tol
+def test_a_failed_task_does_not_name_the_exception():
+    task = Task(lambda _: 1 / 0)
+    while task.running:
+        pass
+    assert "division by zero" in task.error
+    assert "Error" not in task.error

@@ -5,13 +5,13 @@ import math
 import pytest
 
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.live.link import setup_from_link
+from dlra_app.live.link import choices_from_link
 
 QUICK_TOLERANCES = [multiple / 512**2 for multiple in (50, 60, 70, 400, 70)]
 
 
 def opened(link):
-    return setup_from_link(link, PAGE_LIMITS).experiment
+    return choices_from_link(link, PAGE_LIMITS).experiment
 
 
 @pytest.mark.parametrize(
