@@ -12,7 +12,7 @@ from dlra_app.experiment.limits import Limits
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
 from dlra_app.files.exports import exporter
 from dlra_app.files.inputs import Uploads, base_name, suffix_of
-from dlra_app.files.pairing import recipe_by_names
+from dlra_app.files.pairing import recipe_of_uploads
 from dlra_app.files.problems import FromFiles, problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
 from dlra_app.files.recipe import Recipe
@@ -117,11 +117,9 @@ class DroppedFiles:
         return [file] if len(variables) == 1 else [f"{file}:{name}" for name in variables]
 
     def _guess(self, names: list[str]) -> tuple[Recipe, str]:
-        """One dense matrix is a start whatever its name, since half of all are called A."""
-        if len(self.matrices) == 1 and self._is_dense(self.matrices[0]):
-            return Recipe(initial=self.matrices[0]), ""
+        """The roles by the names, or else just the last dense matrix as the start, and why."""
         try:
-            return recipe_by_names(sorted(names), self._read), ""
+            return recipe_of_uploads(sorted(names), self._read), ""
         except ValueError as doubt:
             lone = [name for name in reversed(names) if name in self.matrices]
             return Recipe(initial=next(filter(self._is_dense, lone), None)), str(doubt)

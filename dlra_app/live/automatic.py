@@ -7,7 +7,7 @@ from dlra_app.experiment import Experiment, Lane, propose
 from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.lane import MAX_NAME_LENGTH
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.proposal import propose_lane
+from dlra_app.experiment.tolerance import proposed_tolerance
 
 _ROUNDING = 1e-13  # a τ below this share of ‖U‖ would only keep rounding errors as rank
 
@@ -23,8 +23,9 @@ class TolFrom(StrEnum):
 def automatic_dt(draft: Experiment, preset: str) -> float:
     """A stable Δt: the preset's, halved as often as needed, or else a proposed one."""
     if not preset:
-        options = draft.options or None
-        return propose(draft.problem, options=options, lanes=draft.lanes, t_end=draft.t_end).dt
+        return propose(
+            draft.problem, options=draft.options, lanes=draft.lanes, t_end=draft.t_end
+        ).dt
     dt, limit = PRESETS[preset].experiment.dt, stable_dt(draft)
     while dt > limit:
         dt /= 2
@@ -36,7 +37,7 @@ def with_automatic_tol(lane: Lane, source: TolFrom, draft: Experiment, preset: s
     if source is TolFrom.USER:
         return lane
     if source is TolFrom.PROPOSAL:
-        return lane.with_options(tol=propose_lane(lane.method, draft).tol)
+        return lane.with_options(tol=proposed_tolerance(draft, lane.order))
     tol, ratio = lane.options["tol"], draft.dt / PRESETS[preset].experiment.dt
     if ratio == 1:
         return lane

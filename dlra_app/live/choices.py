@@ -12,7 +12,8 @@ from typing import Any
 
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.limits import Limits, check_limits, check_problem_size
+from dlra_app.experiment.description import describe
+from dlra_app.experiment.limits import Limits, check_grid, check_limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
@@ -20,7 +21,7 @@ from dlra_app.live.automatic import TolFrom, automatic_dt, free_name, with_autom
 from dlra_app.live.sliders import Sliders
 
 # The arguments of an `Experiment` that a baseline passes on as they are.
-PLAIN_ARGUMENTS = ("problem", "options", "t_end", "seed", "reference", "substeps")
+PLAIN_ARGUMENTS = ("problem", "options", "t_end", "seed", "reference", "substeps", "max_growth")
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Baseline:
     seed: int
     reference: str
     substeps: int | None
+    max_growth: float
     lanes: tuple[LaneChoice, ...]
     dt: float | None = None
     preset: str = ""
@@ -135,7 +137,10 @@ class Choices:
 
 def checked(choices: Choices, limits: Limits) -> Choices:
     """Return the choices if their experiment can be run within the limits."""
-    check_problem_size(dict(choices.baseline.options), limits)  # deriving sets the problem up
+    baseline = choices.baseline  # its grid comes first, since deriving sets the problem up
+    check_grid(
+        describe(baseline.problem, baseline.options), [c.lane for c in baseline.racing], limits
+    )
     check_limits(choices.experiment, limits)
     reference_of(choices.experiment)
     return choices

@@ -1,7 +1,8 @@
 """The user's choices as the text after the # of a link, and back.
 
 Version 1 holds the sliders and the baseline's experiment, from which the choices are inferred.
-It is written wherever that gives them back. Version 2 spells the choices out.
+It is written wherever that gives them back and the first release can run the experiment.
+Version 2 spells the choices out.
 """
 
 import json
@@ -12,7 +13,7 @@ from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
 from dlra_app.core.integrators import is_built_in
-from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
+from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, version_for
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
@@ -88,8 +89,12 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
 def _versioned(baseline: Baseline) -> tuple[str, dict[str, Any] | None]:
     if is_preset(baseline):
         return "1", None
-    if choices_behind(baseline.experiment, baseline.preset).baseline == baseline:
-        return "1", experiment_to_data(baseline.experiment)
+    experiment = baseline.experiment
+    if (
+        version_for(experiment) == 1
+        and choices_behind(experiment, baseline.preset).baseline == baseline
+    ):
+        return "1", experiment_to_data(experiment)
     return "2", baseline_to_data(baseline)
 
 

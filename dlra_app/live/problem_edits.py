@@ -1,5 +1,7 @@
 """The changes that a user can make to the problem and its clock. Each gives new choices."""
 
+import math
+
 from dlra_app.core import MatrixODE, checks, problem_names
 from dlra_app.experiment import propose
 from dlra_app.experiment.presets import PRESETS
@@ -12,7 +14,7 @@ from dlra_app.live.typed import typed_number, typed_or_none
 
 
 def with_problem_field(choices: Choices, field: str, text: str) -> Choices:
-    """Set Δt, the end time, the seed, the reference or one of the problem's options."""
+    """Set Δt, another of the experiment's plain arguments, or one of the problem's options."""
     baseline = choices.baseline
     if field == "dt":
         dt = typed_or_none(field, text)
@@ -23,6 +25,11 @@ def with_problem_field(choices: Choices, field: str, text: str) -> Choices:
         return choices.with_baseline(reference=text)
     if field == "substeps":
         return choices.with_baseline(substeps=typed_or_none(field, text, whole=True))
+    if field == "max_growth":
+        unlimited = text.strip().lower() in ("", "inf", "none")
+        return choices.with_baseline(
+            max_growth=math.inf if unlimited else typed_number(field, text)
+        )
     if field in ("t_end", "seed"):
         return choices.with_baseline(**{field: typed_number(field, text, whole=field == "seed")})
     checks.one_of("field", field, baseline.options)
@@ -34,13 +41,13 @@ def with_problem(choices: Choices, problem: str | MatrixODE) -> Choices:
     """Another problem, with its own grid, clock and reference. Lanes made by hand stay."""
     old = choices.baseline
     preset = _quickest_preset(problem) if isinstance(problem, str) else ""
+    untouched = old.preset and old.lanes == preset_choices(old.preset).baseline.lanes
     if preset:
         new = preset_choices(preset).baseline
     else:
-        lanes = [choice.lane for choice in old.racing]
-        new = choices_behind(propose(problem, lanes=lanes)).baseline.replace(dt=None)
-    untouched = old.preset and old.lanes == preset_choices(old.preset).baseline.lanes
-    if not (preset and untouched):
+        proposed = propose(problem, lanes="best" if untouched else [c.lane for c in old.racing])
+        new = choices_behind(proposed).baseline.replace(dt=None)
+    if not untouched:
         new = new.replace(lanes=carried_over(old.lanes, preset))
     return Choices(new.replace(seed=old.seed), choices.sliders.replace(dt=None))
 

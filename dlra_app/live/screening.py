@@ -98,7 +98,7 @@ class Screening:
             self._reached, self._held_at = now, now if bus.status == Status.PAUSED else None
             if bus.status == Status.FINISHED:
                 self._reached = choices.experiment.t_end
-        self.runner.restart(choices.experiment, pause_at=self._held_at, hurry_until=self._reached)
+        self.runner.follow(choices.experiment, pause_at=self._held_at, hurry_until=self._reached)
 
     def _is_worth_keeping(self, frame: Frame) -> bool:
         """Neither a blow-up nor a stub from a slider's drag replaces a run that got somewhere."""

@@ -1,11 +1,14 @@
 """What the user must not miss, in the lines that stay in sight on every tab."""
 
+import re
+
 from dlra_app.core.status import Status
 from dlra_app.experiment import Frame
-from dlra_app.experiment.frame import with_reference
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.stage import why_no_errors
 from dlra_app.ui.wording import in_page_words, without_exception_name
+
+_DIVERGENCE = re.compile(r"diverged at (?P<time>t = \S+): (?P<reason>.*)", re.DOTALL)
 
 Alert = dict[str, str]  # its text, and its kind: "fault", "warning" or "news"
 
@@ -18,7 +21,16 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
     if failure:
         lines.append(("fault", f"The run failed: {without_exception_name(failure)}"))
     if frame is not None:
-        lines += [("fault", text) for text in _blow_ups(frame)]
+        names = [lane.lane.name for lane in frame.lanes]
+        lines += [("fault", in_page_words(text, names)) for text in _blow_ups(frame)]
+        lines += [("warning", in_page_words(text, names)) for text in _warnings(frame)]
+    if (
+        frame is not None
+        and frame.is_partial
+        and bench.runner.recording is bench.history.current.recording
+    ):
+        share = frame.step / frame.experiment.steps
+        lines.append(("warning", f"This run was saved at {share:.0%}, so its figures are partial."))
     if wants_errors and shown is not None and (reason := why_no_errors(shown)):
         lines.append(("warning", f"The pictures show solutions, not errors, since {reason}."))
     if message.text and not message.place:
@@ -31,18 +43,25 @@ def status_in_words(bench: Workbench) -> str:
     status, frame = bench.runner.bus.status, bench.runner.bus.frame
     if status != Status.FINISHED or frame is None:
         return str(status)
-    if any(lane.status == Status.DIVERGED for lane in with_reference(frame)):
+    if any(lane.status == Status.DIVERGED for lane in frame.lanes):
         return "blew up"
-    return "partial" if frame.step < frame.experiment.steps else str(status)
+    return "partial" if frame.is_partial else str(status)
 
 
 def _blow_ups(frame: Frame) -> list[str]:
-    names = [lane.lane.name for lane in frame.lanes]
-    return [
-        in_page_words(
-            f"{'The reference' if lane is frame.reference else lane.lane.name} {lane.message}",
-            names,
-        )
-        for lane in with_reference(frame)
-        if lane.status == Status.DIVERGED
-    ]
+    """One line for each reason, however many lanes it ended."""
+    lanes: dict[str, list[str]] = {}
+    for lane in frame.lanes:
+        if lane.status == Status.DIVERGED:
+            parts = _DIVERGENCE.fullmatch(lane.message)
+            reason, when = (
+                (parts["reason"], f" at {parts['time']}") if parts else (lane.message, "")
+            )
+            lanes.setdefault(reason, []).append(lane.lane.name + when)
+    return [f"Blew up ({', '.join(names)}): {reason}" for reason, names in lanes.items()]
+
+
+def _warnings(frame: Frame) -> list[str]:
+    capped = ", ".join(lane.lane.name for lane in frame.lanes if lane.capped)
+    held = [f"{capped}: held at max_rank, so τ was not always met."] * bool(capped)
+    return [*frame.warnings, *held]

@@ -95,6 +95,6 @@ def _diverged(lane: LaneFrame) -> bool:
 
 
 def _caption(lane: LaneFrame) -> list[str]:
-    tol = f"τ {scientific(lane.lane.tol, 2)}" if lane.lane.tol else ""
+    tol = f"τ {scientific(lane.tol, 2)}" if lane.tol else ""
     error = f"error {scientific(lane.error, 2)}" if math.isfinite(lane.error) else ""
     return [f"rank {lane.rank}", tol, "blew up" if _diverged(lane) else error]

@@ -8,7 +8,6 @@ _ADVICE = {
     r"give MatrixODE a stable_dt=": "type a Δt on Set-up",
     r",? or allow more tolerances": "",
     r"oversampling or batch": "p",
-    r"(?<=lower )batch| or batch": "",
 }
 _CONTROLS = {
     "tol": "τ",

@@ -5,12 +5,12 @@ import re
 import numpy as np
 import pytest
 from dashboard_page import SMALL, DashboardPage, link_to
+from dlra_app.ui.dropper import CHUNK_BYTES
 from PIL import Image
 from playwright.sync_api import expect
 from scipy import sparse
 from scipy.io import savemat
 
-from dlra_app.ui.dropper import CHUNK_BYTES
 from dlra_app.ui.views import VIEWS
 
 pytestmark = pytest.mark.browser

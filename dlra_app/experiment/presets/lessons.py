@@ -54,7 +54,8 @@ def _by_tolerance(lane: Lane, dt: float) -> str:
 
 
 def _by_start(lane: Lane, _: float) -> str:
-    return f"start rank {lane.options.get('start_rank') or 1}"
+    rejects = lane.options.get("rejection") is not None
+    return f"start rank {lane.options.get('start_rank') or 1}" + ", rejection" * rejects
 
 
 def _by_change_of_tolerance(lane: Lane, _: float) -> str:
@@ -111,8 +112,10 @@ PRESETS = (
     _lesson(
         "stall",
         "RAUC stalls from rank 1",
-        "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ.",
+        "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ. "
+        "A padded start cures that, and so does rejecting a step to take it in larger bases.",
         *(_lane("rauc", 50, start_rank=rank) for rank in (1, 5)),
+        _lane("rauc", 50, start_rank=1, rejection=1.0),
         pause_at=0.1,
         lane_title=_by_start,
     ),

@@ -14,7 +14,7 @@ from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.table import HEADINGS, notes, table_rows
+from dlra_app.experiment.table import headings, notes, table_rows
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, fitted_range
@@ -81,7 +81,7 @@ class Curves(View):
 
         errors = self._curves(newest, lambda f, lane: (f.sample_times, lane.errors))
         self._error.show(errors, x_range=span, y_range=_error_range(errors))
-        self._error.pane.visible = newest.reference is not None
+        self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
 
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
         remarks = [f"One full grid takes as much as {size}{' (dashed)' * within_sight}."]
@@ -90,11 +90,9 @@ class Curves(View):
             remarks.append(f"The dashed black curves are {other.lanes[0].lane.name}, at Δt = {dt}.")
         if ghost is not None:
             remarks.append("Faint curves are the run before.")
-        if newest.step < newest.experiment.steps:
-            remarks.append(f"The figures are those up to t = {newest.t:.3g}.")
-        basis, *warnings = notes(newest)
+        basis = notes(newest)[0]  # the others are warnings, which stand above the pictures
         self._table.content = {
-            "headings": list(HEADINGS),
+            "headings": list(headings(newest)),
             "rows": [
                 {"cells": list(cells), "colour": colour}
                 for cells, colour in [
@@ -102,7 +100,7 @@ class Curves(View):
                     *((cells, COMPARISON_COLOUR) for cells in (table_rows(other) if other else ())),
                 ]
             ],
-            "notes": [" ".join([basis, *remarks]), *warnings],
+            "notes": [" ".join([basis, *remarks])],
         }
 
     def _curves(self, frame: Frame, series: Series) -> list[Curve]:

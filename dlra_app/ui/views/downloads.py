@@ -56,7 +56,7 @@ class Downloads(View):
             self.bench.refuse("Nothing was downloaded: the race has no frame yet.", "download")
         elif self.task is None and filename in _DOWNLOADS.values():
             suffix, last = filename[filename.index(".") :], recording.frames[-1]
-            is_partial = last.step < last.experiment.steps and suffix != ".toml"
+            is_partial = last.is_partial and suffix != ".toml"
             self._filename = filename
             self._caveat = f"{filename} is partial: it ends at t = {last.t:.3g}." * is_partial
             self.task = Task(lambda _: download(recording, suffix))

@@ -1,5 +1,6 @@
 """The problem's values, and each lane's: the baseline on which the sliders act."""
 
+import math
 from functools import partial
 from typing import Any
 
@@ -29,6 +30,7 @@ _FIELDS = {
     "seed": ("Seed", "Fixes the random sketches and the padding of the start."),
     "reference": ("Reference", "What errors are measured against; auto is full-rk3."),
     "substeps": ("Substeps", "The reference's steps to each Δt."),
+    "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
     "name": ("Lane", "The lane's name in pictures and tables."),
     "method": ("Method", "The lane's integrator."),
     "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
@@ -122,6 +124,7 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
     problem, experiment = baseline.problem, baseline.experiment
     name = problem if isinstance(problem, str) else f"{problem.name} (own)"
     dt = format_quantity(experiment.dt, 6)
+    growth = scientific(baseline.max_growth, 2) if baseline.max_growth < math.inf else None
     cells = [
         _control("problem", name, choices=problem_names()),
         *(_control(option, value) for option, value in baseline.options.items()),
@@ -130,6 +133,7 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
         _control("seed", baseline.seed),
         _control("reference", experiment.reference, choices=REFERENCES),
         _control("substeps", baseline.substeps, placeholder="auto"),
+        _control("max_growth", growth, placeholder="no limit"),
     ]
     if baseline.uploaded is not None:
         tooltip = f"Go back to the problem without {' and '.join(baseline.uploaded.names)}."

@@ -66,7 +66,9 @@ class RoleForm:
             for place, (A, B) in enumerate([*self.roles.terms, (None, None)])
         ]
         self.grid.content = (
-            {"style": "form", "rows": fields + terms, "notes": [_EQUATION]} if self._matrices else {}
+            {"style": "form", "rows": fields + terms, "notes": [_EQUATION]}
+            if self._matrices
+            else {}
         )
 
     def _list(self, field: str, label: str, chosen: str | None, *more: str) -> dict[str, Any]:
