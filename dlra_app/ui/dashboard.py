@@ -61,7 +61,7 @@ def explore(
     if isinstance(source, Experiment):
         experiment = source.with_dt(changes.pop("dt", source.dt)).replace(**changes)
     elif isinstance(source, MatrixODE | str):
-        experiment = propose(source, **({"lanes": "best"} | changes))
+        experiment = propose(source, lanes="best" if lanes is None else lanes, dt=dt, t_end=t_end)
     else:
         kind = type(ode).__name__
         raise TypeError(f"ode must be a MatrixODE, an Experiment or a name, not {kind}")

@@ -20,6 +20,7 @@ def paused(name, sentence):
     return run_to_pause(lesson.experiment, lesson.pause_at).frames[-1].lanes
 
 
+@pytest.mark.slow
 def test_the_end_hides_the_middle():
     rapc, rast = paused(
         "end",
@@ -79,11 +80,13 @@ def test_a_fixed_rank_fails():
 
 
 def test_rauc_stalls_from_rank_one():
-    one, five = paused(
+    one, five, rejecting = paused(
         "stall",
-        "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ.",
+        "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ. "
+        "A padded start cures that, and so does rejecting a step to take it in larger bases.",
     )
     assert one.error > 3 * five.error
+    assert (rejecting.ranks[0], rejecting.error) == (1, pytest.approx(five.error, rel=0.2))
     tighter = preset("lesson-stall").replace(lanes=[one.lane.with_options(tol=one.lane.tol / 100)])
     assert run_to_pause(tighter, 0.1).frames[-1].lanes[0].error > 3 * five.error
 
@@ -102,6 +105,10 @@ def test_the_tolerance_must_follow_the_step():
     assert held.worst_error > before.worst_error > follows.worst_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in preset_names() if name.startswith("lesson-")])
-def test_every_lesson_pauses_within_its_run(name):
-    assert 0 < PRESETS[name].pause_at < preset(name).t_end
+def test_no_lesson_warns_except_of_the_box_that_is_meant_to_freeze(name):
+    warned = [
+        lane.lane.name for lane in run_experiment(preset(name)).frames[-1].lanes if lane.warnings
+    ]
+    assert warned == (["τ = 2000Δt²"] if name == "lesson-tolerance" else [])

@@ -32,7 +32,7 @@ def test_every_preset_has_a_short_link(name):
     [
         lambda choices: Choices(choices.baseline, MOVED),
         lambda choices: lane_edits.with_methods(choices, ["rast", "rapc-tan"]),
-        lambda choices: lane_edits.with_methods(choices, [*names(choices), "ksl", "rapc-rk2"]),
+        lambda choices: lane_edits.with_methods(choices, [*names(choices), "rapc-rk2"]),
         lambda choices: lane_edits.with_duplicate(choices, 2),
         lambda choices: lane_edits.without_lane(choices, 2),
         lambda choices: typed(choices, 3, name="a&b=%c #τ+", tol="1/3", max_rank=9, seed=4),
@@ -51,8 +51,18 @@ def test_everyday_edits_fit_version_1(edit):
         lambda choices: typed(choices, dt="1/512"),
         lambda choices: lane_edits.with_methods(typed(choices, 0, tol=1e-3), ["rast"]),
         lambda choices: lane_edits.without_lane(typed(choices, 4, name="mine"), 3),
+        lambda choices: typed(choices, max_growth="1e9"),
+        lambda choices: typed(choices, max_growth=""),
+        lambda choices: lane_edits.with_methods(choices, ["ksl"]),
     ],
-    ids=["typed like the automatic value", "an edited lane waits", "a colour is skipped"],
+    ids=[
+        "typed as automatic",
+        "an edited lane waits",
+        "a colour is skipped",
+        "growth",
+        "no limit",
+        "a newer option",
+    ],
 )
 def test_version_2_holds_what_version_1_would_lose(edit):
     assert link_of(edit(QUICK)).startswith("v=2&preset=quick&baseline=")

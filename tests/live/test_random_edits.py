@@ -47,7 +47,11 @@ SLIDERS = one_of(
     follow=[True, False],
 )
 PROBLEM_FIELDS = one_of(
-    cells=[6, 12, 700, 0, 10**7], dt=[1 / 64, 1 / 512, "", "x"], t_end=[0.05, 0.2, 12], seed=[3]
+    cells=[6, 12, 700, 0, 10**7],
+    dt=[1 / 64, 1 / 512, "", "x"],
+    t_end=[0.05, 0.2, 12],
+    seed=[3],
+    max_growth=[10],
 )
 LANE_FIELDS = one_of(
     tol=[1e-2, 3e-4, "", -1],

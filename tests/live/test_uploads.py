@@ -65,7 +65,9 @@ def test_the_sample_operators_open_by_roles_as_they_do_by_their_toml():
 
 def test_the_step_of_own_operators_stays_stable_for_a_later_end():
     turn = 12 * np.array([[0.0, 1], [-1, 0]])
-    choices = with_problem(small(), MatrixODE(terms=[(turn, np.eye(2))], initial=np.eye(2)))
+    choices = with_problem(
+        typed(small(), 0, name="mine"), MatrixODE(terms=[(turn, np.eye(2))], initial=np.eye(2))
+    )
     longer = typed(choices, t_end=12).experiment
     assert longer.dt <= stable_dt(longer) < choices.experiment.dt
 

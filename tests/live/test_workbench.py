@@ -54,7 +54,7 @@ def test_an_accepted_change_leaves_a_ghost_in_the_old_colours(bench):
 def test_a_blow_up_leaves_no_ghost(bench):
     bench.change(lambda choices: typed(choices, t_end=60, dt=1), "")
     bench.runner.wait()
-    assert bench.runner.bus.frame.reference.status == "diverged"
+    assert bench.runner.bus.frame.lanes[1].status == "diverged"
     bench.undo()
     assert bench.screening.ghost is None
 

@@ -6,6 +6,9 @@ from urllib.parse import quote, urlsplit
 from playwright.sync_api import expect
 from servers import until
 
+from dlra_app.experiment import run_experiment
+from dlra_app.experiment.table import table_rows
+
 expect.set_options(timeout=90_000)
 
 SMALL = {
@@ -20,6 +23,11 @@ SMALL = {
 }
 
 
+def table_of(experiment):
+    """What `DashboardPage.table` shows once this experiment has run."""
+    return [list(row[:-1]) for row in table_rows(run_experiment(experiment).frames[-1])]
+
+
 def link_to(experiment):
     return "#experiment=" + quote(json.dumps(experiment))
 
@@ -30,7 +38,7 @@ class DashboardPage:
     def __init__(self, page):
         self.page, self.faults = page, []
         self.pictures = page.locator("figure canvas")
-        self.notice = page.locator(".notice")
+        self.alerts = page.locator(".alerts .remark")
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("console", lambda m: self.faults.append(m.text) if m.type == "error" else None)
         page.on("request", self._check_host)
@@ -72,6 +80,51 @@ class DashboardPage:
         field.fill(text)
         field.press("Enter")
 
+    def field(self, label):
+        return self.page.get_by_label(label, exact=True)
+
+    def remark(self, words):
+        return self.page.locator(".remark", has_text=words)
+
+    def choose_preset(self, title):
+        self.page.get_by_label("Preset").select_option(title)
+
+    def drag(self, title, pixels):
+        box = self.slider(title).bounding_box()
+        x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+        self.page.mouse.move(x, y)
+        self.page.mouse.down()
+        for step in range(1, 6):
+            self.page.mouse.move(x + pixels * step / 5, y)
+            self.page.wait_for_timeout(120)  # so that the server sees each position
+        self.page.mouse.up()
+
+    def drop(self, *paths):
+        self.tab("Files")
+        self.page.locator("input[type=file]").set_input_files(paths)
+        for path in paths:
+            self.button(f"Remove: {path.name}").wait_for()
+
+    def upload(self, *paths):
+        self.drop(*paths)
+        self.button("Open").click()
+
+    def save(self, choice, path):
+        self.tab("Files")
+        self.page.get_by_label("Format").select_option(choice)
+        with self.page.expect_download() as download:
+            self.button("Download").press("Enter")
+        download.value.save_as(path)
+        return path
+
+    def colours(self):
+        """Each picture's title and colour."""
+        return dict(
+            self.page.locator("figure").evaluate_all(
+                "all => all.map(f => [f.heading.title, f.style.getPropertyValue('--colour')])"
+            )
+        )
+
     def pixels(self, index=0):
         return self.pictures.nth(index).evaluate("canvas => canvas.toDataURL()")
 
@@ -93,6 +146,18 @@ class DashboardPage:
         finally:
             assert self.table() == expected, self.table()
         self.wait_for("finished")
+
+    def shown_charts(self):
+        """The y label of each chart that takes room on the page, and its y range."""
+        return dict(
+            self.page.evaluate(
+                """() => [...Bokeh.index.all_views()]
+                  .filter(view => view.model.type === "Figure" && view.el.offsetWidth > 0)
+                  .map(({model}) => [
+                    model.left[0].axis_label.text, [model.y_range.start, model.y_range.end]
+                  ])"""
+            )
+        )
 
     def chart(self, y_label):
         """What the first chart with this y label draws: each line's peak, and how many markers."""

@@ -3,7 +3,7 @@ import sys
 from urllib.request import urlopen
 
 import pytest
-from dashboard_page import DashboardPage
+from dashboard_page import SMALL, DashboardPage, link_to
 from servers import ROOT, serving
 
 
@@ -33,3 +33,11 @@ def app(page, server):
     yield dashboard
     assert dashboard.faults == []
     assert "Traceback" not in server.read_log()[earlier:]
+
+
+@pytest.fixture
+def done(app, server):
+    """The page after a small race."""
+    app.open(server.url + link_to(SMALL)).wait_for("finished")
+    app.until(lambda: app.table() and not app.page.get_by_text("race is partial").count())
+    return app

@@ -1,23 +1,18 @@
 """The first screen, in Chromium, from a real `panel serve dlra_app`."""
 
 import pytest
-from dashboard_page import SMALL, DashboardPage, link_to
+from dashboard_page import SMALL, DashboardPage, link_to, table_of
 from playwright.sync_api import expect
 
-from dlra_app.experiment import preset, run_experiment
+from dlra_app.experiment import preset
 from dlra_app.experiment.codec import experiment_from_data
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.experiment.table import table_rows
-from dlra_app.live.sliders import Setup
+from dlra_app.live.sliders import Sliders
 
 pytestmark = pytest.mark.browser
 
 BASE = experiment_from_data(SMALL, PAGE_LIMITS)
 LONG = SMALL | {"t_end": 10_000}
-
-
-def table_of(experiment):
-    return [list(row[:-1]) for row in table_rows(run_experiment(experiment).frames[-1])]
 
 
 def test_it_opens_running_quick_with_everything_on_the_first_screen(app, server):
@@ -35,8 +30,7 @@ def test_it_opens_running_quick_with_everything_on_the_first_screen(app, server)
 
 def test_each_slider_changes_the_result(app, server):
     app.open(server.url + link_to(SMALL))
-    setup = Setup(BASE)
-    tables = [table_of(setup.experiment)]
+    sliders, tables = Sliders(), [table_of(BASE)]
     app.wait_for_table(tables[-1])
     for title, key, presses, change in [
         ("τ, tolerance", "ArrowRight", 30, {"scale": 2.0}),
@@ -45,8 +39,8 @@ def test_each_slider_changes_the_result(app, server):
         ("Δt, time step", "ArrowLeft", 2, {"dt": 1 / 256}),
     ]:
         app.move(title, key, presses)
-        setup = setup.replace(**change)
-        tables.append(table_of(setup.experiment))
+        sliders = sliders.replace(**change)
+        tables.append(table_of(sliders.applied_to(BASE)))
         assert [row[2:] for row in tables[-1]] != [row[2:] for row in tables[-2]]
         app.wait_for_table(tables[-1])
     assert "rast, before" in app.chart("rank")["lines"]
@@ -68,7 +62,7 @@ def test_fifty_quick_moves_leave_one_worker_and_the_last_result(app, server):
         app.move("τ, tolerance", "ArrowLeft")
         counts.append(server.workers())
     assert max(counts) == 1
-    app.wait_for_table(table_of(Setup(BASE, scale=0.316).experiment))
+    app.wait_for_table(table_of(Sliders(scale=0.316).applied_to(BASE)))
     app.until(lambda: server.workers() == 0)
 
 
@@ -79,7 +73,7 @@ def test_two_tabs_are_independent_and_a_closed_tab_frees_its_thread(app, server)
     other.open(server.url + link_to(LONG), full_speed=False)
     app.open(server.url + link_to(SMALL))
     app.move("τ, tolerance", "ArrowRight", 30)
-    app.wait_for_table(table_of(Setup(BASE, scale=2.0).experiment))
+    app.wait_for_table(table_of(Sliders(scale=2.0).applied_to(BASE)))
     other.wait_for("running")
     assert [row[1] for row in other.table()] == ["1.00e-3", "4.00e-3", "1.00e-3"]
     app.until(lambda: server.workers() == 1)
@@ -125,13 +119,17 @@ def test_methods_are_chosen_and_a_step_too_long_is_explained(app, server):
     app.until(lambda: app.titles() == ["rapc-tan", "rapc-proj", "uc", "reference"])
     app.move("Δt, time step", "End")
     expect(app.page.get_by_text("Δt, time step")).to_contain_text("too long")
-    expect(app.page.get_by_text("uc diverged at")).to_be_visible()
+    expect(app.alerts.first).to_contain_text("uc at t =")
 
 
 def test_a_lesson_pauses_where_it_shows_and_stays_there_after_a_change(app, server):
     app.open(server.url)
     app.page.get_by_label("Preset").select_option("Lesson: RAUC stalls from rank 1")
-    app.until(lambda: app.titles() == ["start rank 1", "start rank 5", "reference"])
+    app.until(
+        lambda: (
+            app.titles() == ["start rank 1", "start rank 5", "start rank 1, rejection", "reference"]
+        )
+    )
     app.wait_for("paused")
     assert app.time() == pytest.approx(0.1, abs=0.016)
     before, paused_at = app.table(), app.time()
@@ -152,7 +150,7 @@ def test_a_lesson_pauses_where_it_shows_and_stays_there_after_a_change(app, serv
 )
 def test_a_bad_link_gets_a_message_and_the_defaults(app, server, link, words):
     app.open(server.url + link, full_speed=False)
-    expect(app.notice).to_contain_text(words)
+    expect(app.alerts).to_contain_text(words)
     assert len(app.titles()) == 6
     app.button("Cancel").click()
 

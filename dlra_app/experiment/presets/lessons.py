@@ -104,7 +104,7 @@ PRESETS = (
         "fixed-rank",
         "a fixed rank fails",
         "The box starts at rank 1, but at 45° neither rank 4 nor rank 12 holds it as RAPC does.",
-        *(_lane("uc", rank=rank) for rank in (4, 12)),
+        *(_lane("uc", rank=rank, padding="slope") for rank in (4, 12)),
         _lane("rapc-uc", 70),
         pause_at=math.pi / 4,
         lane_title=_by_option("rank", "uc, rank {}"),

@@ -1,0 +1,98 @@
+"""What the views draw and say, where no browser is needed to see it."""
+
+import numpy as np
+import pytest
+from page_edits import small, typed
+
+from dlra_app.core import MatrixODE, integrator
+from dlra_app.experiment import Experiment
+from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.live.opening import choices_behind, preset_choices
+from dlra_app.live.workbench import Workbench
+from dlra_app.ui import explore
+from dlra_app.ui.alerts import alerts
+from dlra_app.ui.sidebar import Sidebar
+from dlra_app.ui.views import Curves, LineCut
+from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
+from dlra_app.ui.wording import in_page_words
+
+
+def finished(choices):
+    bench = Workbench(choices, PAGE_LIMITS)
+    bench.runner.duration = None
+    bench.open_link("")
+    bench.runner.wait()
+    return bench
+
+
+def labelled(layout, label):
+    (widget,) = layout.select(lambda part: getattr(part, "label", "").startswith(label))
+    return widget
+
+
+def test_the_error_axis_holds_every_error_of_heat():
+    bench = finished(typed(preset_choices("heat"), cells=24, t_end=1))
+    view = Curves(bench, lambda: None)
+    view.draw(bench.runner.bus.frame)
+    *_, pane = view.layout.select(lambda part: hasattr(getattr(part, "object", None), "y_range"))
+    errors = np.array([lane.errors[1:] for lane in bench.runner.bus.frame.lanes])
+    assert pane.object.y_range.start <= errors.min() < errors.max(axis=1).min() / 5
+    assert pane.object.y_range.end >= errors.max()
+
+
+def test_the_line_cut_names_the_problems_own_axis():
+    view = LineCut(Workbench(preset_choices("plane-source"), PAGE_LIMITS), lambda: None)
+    assert labelled(view.layout, "Position").label == "Position in μ"
+
+
+def test_the_p_slider_gives_up_a_links_range():
+    bench = Workbench(small().moved(oversampling=90), PAGE_LIMITS)
+    sidebar = Sidebar(bench, "")
+    assert labelled(sidebar.layout, "p, oversampling").end == 90
+    bench.open(lambda _: small("heat"), "preset")
+    sidebar.sync()
+    assert labelled(sidebar.layout, "p, oversampling").end == 30
+
+
+def test_the_strip_marks_real_changes_and_a_click_keeps_to_its_row():
+    lane = finished(typed(small(), cells=32, t_end=2)).runner.bus.frame.lanes[3]
+    rows, change = marked_steps(lane), np.diff(lane.ranks, prepend=lane.ranks[0])
+    assert list(rows) == ["cull", "keep", "add", "rank falls", "rank rises"]
+    assert len(rows["cull"]) > 10 * len(rows["rank falls"]) > 0
+    for step in (0, 333.3, 1024):
+        assert change[nearest_mark(rows, step, 4.3)] < 0 < change[nearest_mark(rows, step, 4.7)]
+    assert nearest_mark(rows, rows["rank falls"][0] - 0.9, 4) == rows["rank falls"][0]
+
+
+def test_a_failure_of_the_users_code_is_told_without_the_exceptions_name():
+    def rhs(t, u):
+        return u * (1 // int(t < 0.05))
+
+    ode = MatrixODE(rhs=rhs, initial=np.eye(2), stable_dt=lambda order: 1)
+    experiment = Experiment(ode, [integrator("rast", tol=1e-3)], dt=0.01, t_end=0.1)
+    (alert,) = alerts(finished(choices_behind(experiment)), wants_errors=False)
+    assert alert["text"].startswith("The run failed: ")
+    assert "by zero" in alert["text"]
+    assert "Error" not in alert["text"]
+
+
+@pytest.mark.parametrize(
+    ("message", "words"),
+    [
+        ("Raise max_rank, or allow more tolerances.", "Raise Max rank."),
+        ("it is not finite: give MatrixODE a stable_dt=", "it is not finite: type a Δt on Set-up"),
+        ("or lower start_rank or oversampling or batch.", "or lower Start rank or p."),
+        (
+            "my dt: raise max_growth, or try a smaller dt.",
+            "my dt: raise Max growth, or try a smaller Δt.",
+        ),
+    ],
+)
+def test_advice_names_only_what_the_page_has(message, words):
+    assert in_page_words(message, ["my dt"]) == words
+
+
+def test_explore_proposes_the_best_lanes_and_keeps_a_given_step():
+    turn = MatrixODE(terms=[(300 * np.array([[0.0, 1], [-1, 0]]), np.eye(2))], initial=np.eye(2))
+    assert min(lane.order for lane in explore(turn).experiment.lanes) > 1
+    assert explore(turn, dt=1e-3).experiment.dt == 1e-3
