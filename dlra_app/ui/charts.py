@@ -119,7 +119,7 @@ class Chart:
             pn.pane.Bokeh(self.figure, sizing_mode="stretch_width", margin=0),
             sizing_mode="stretch_width",
             margin=0,
-            min_width=170,
+            styles={"min-width": "170px"},  # Panel would add up `min_width`, of hidden charts too
         )
 
     def label(self, x_label: str | None, y_label: str) -> None:

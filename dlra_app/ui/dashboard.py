@@ -97,7 +97,7 @@ class Dashboard(pn.viewable.Viewer):
             width=150,
             align="center",
         )
-        self._layout = widgets.row(
+        self._layout = (pn.Row if self._served else notebook.NotebookRow)(
             self._sidebar.layout,
             widgets.column(
                 widgets.row(self._sentence, self._shown),
@@ -108,6 +108,8 @@ class Dashboard(pn.viewable.Viewer):
                 margin=(6, 12, 6, 14),
                 styles={"min-width": "0"},
             ),
+            sizing_mode="stretch_width",
+            margin=0,
         )
         self._layout.styles = {
             "background": BACKGROUND,
@@ -181,11 +183,8 @@ class Dashboard(pn.viewable.Viewer):
             self._wake()
 
     def _send_again(self) -> None:
-        """A reloaded notebook shows the page as it first was, and has missed every change since."""
-        parts, self._layout.objects = self._layout.objects, []
-        pn.io.push_notebook(self._layout)
-        self._layout.objects = parts
-        pn.io.push_notebook(self._layout)
+        if isinstance(self._layout, notebook.NotebookRow):
+            self._layout.send_again()
 
     def _show_text(self) -> None:
         self._sentence.say(_sentence(self._bench.choices))
@@ -223,6 +222,7 @@ class Dashboard(pn.viewable.Viewer):
             "busy": self._busy,
             "interval": min(max(interval, _SHORTEST_INTERVAL), 0.5),
             "status": status_in_words(self._bench),
+            "speed": NORMAL_DURATION / duration if (duration := self._bench.runner.duration) else 0,
             "progress": self.bus.progress,
             "computed": newest.step / experiment.steps if newest else 0,
             "stops": len(clock_of(experiment).checkpoints()) - 1,

@@ -5,6 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
+from bokeh.models import UIElement
+from panel.io.notebook import patch_inline_stylesheets
+
+from dlra_app.ui.components import Echo
 
 # For each cell: the execution that made dashboards there, and how to close them.
 _made_in_cell: dict[str, tuple[str, list[Callable[[], None]]]] = {}
@@ -26,6 +30,34 @@ def prepare(close: Callable[[], None]) -> None:
     if cell is not None:
         _made_in_cell[cell] = (execution, [*closers, close])
     pn.extension(inline=True)
+
+
+class NotebookRow(pn.Row):
+    """The page's outermost layout in a notebook."""
+
+    def __init__(self, *parts: Any, **params: Any) -> None:
+        self._parts = parts
+        self._echo = Echo(self._put_back, sizing_mode="fixed", width=0)
+        super().__init__(*parts, self._echo, **params)
+
+    def send_again(self) -> None:
+        """Catch up a reloaded notebook, which shows the page as it was when its cell ran.
+
+        The browser must first forget the old charts. It also reports their removal back, which
+        would remove the new ones too if they were sent before that.
+        """
+        self.objects = [self._echo]
+        self._echo.reply()
+
+    def _put_back(self, _: object) -> None:
+        self.objects = [*self._parts, self._echo]
+
+    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
+        """Panel inlines a new part's style sheets before it adds its theme's, which it so misses."""
+        super()._preprocess(root, changed, old_models)
+        if changed is not None and pn.config.inline:
+            for model in root.select({"type": UIElement}):
+                patch_inline_stylesheets(model)
 
 
 def load_holoviews() -> Any:

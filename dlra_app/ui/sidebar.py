@@ -26,10 +26,10 @@ _LARGEST_P = 30
 _OWN = "Your own set-up"
 _TWO_COLUMNS = ".bk-input-group { display: grid; grid-template-columns: 1fr 1fr; gap: 1px 0; }"
 _LIMIT_ON_TRACK = """
-.noUi-target {{
-  background: linear-gradient(to right, #dfe4ea {0:.0f}%, #f0a99a {0:.0f}%) !important;
-}}
-.noUi-connect {{ background: transparent !important; }}
+.noUi-target {
+  background: linear-gradient(to right, #dfe4ea var(--stable), #f0a99a var(--stable)) !important;
+}
+.noUi-connect { background: transparent !important; }
 """
 
 
@@ -54,6 +54,7 @@ class Sidebar:
         self._cull = _slider(pn.widgets.FloatSlider, "δ, cull fraction", 0, 1, 0.05)
         self._oversampling = _slider(pn.widgets.IntSlider, "p, oversampling", 0, _LARGEST_P, 1)
         self._dt = _slider(pn.widgets.IntSlider, "Δt, time step", 0, 1, 1)
+        self._dt.stylesheets = [*self._dt.stylesheets, _LIMIT_ON_TRACK]
         # Bokeh does not redraw a slider's value when only its format changes.
         self._dt.jscallback(format="cb_obj.properties.title.change.emit()")
         self._limit = widgets.Text(styles={"color": "#52606d"}, margin=(0, 0, 2, 0))
@@ -184,10 +185,7 @@ class Sidebar:
                 format=CustomJSTickFormatter(
                     args=labels, code="return labels[Math.round(tick)] ?? ''"
                 ),
-                stylesheets=[
-                    *widgets.STYLE["stylesheets"],
-                    _LIMIT_ON_TRACK.format(100 * stable_share),
-                ],
+                styles={"--stable": f"{stable_share:.0%}"},
             )
         self._dt.value = steps.index(experiment.dt)
         rounded = 1 / math.ceil(1 / limit) if limit < 0.1 else limit

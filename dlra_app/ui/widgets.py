@@ -1,11 +1,12 @@
 """Widgets in the dashboard's one style, each with its tooltip."""
 
-import html
 from collections.abc import Callable
 from typing import Any
 
 import panel as pn
 from bokeh.models import Tooltip
+
+from dlra_app.ui.components import PlainText
 
 _COMPACT = """
 .bk-input { min-height: 28px; height: 28px; padding-block: 0; }
@@ -15,9 +16,16 @@ _COMPACT = """
 STYLE: dict[str, Any] = {"stylesheets": [_COMPACT], "margin": (2, 10, 2, 0)}
 
 
+def _tooltip(text: str, **params: Any) -> Tooltip:
+    """Not synced: the browser sets its target to a DOM node, which would jam a notebook's comm."""
+    return Tooltip(content=text, syncable=False, **params)
+
+
 def with_tooltip(widget: Any, tooltip: str) -> pn.Row:
     """For the widgets that have no `description` of their own."""
-    icon = pn.widgets.TooltipIcon(value=tooltip, margin=0, align="center")
+    icon = pn.widgets.TooltipIcon(
+        value=_tooltip(tooltip, position="right"), margin=0, align="center"
+    )
     stretches = widget.sizing_mode == "stretch_width"
     return pn.Row(
         widget,
@@ -33,7 +41,7 @@ def button(
 ) -> pn.widgets.Button:
     """A button that calls `action`."""
     # Above the button and deaf to the pointer, so that it never blocks the next one.
-    description = Tooltip(content=tooltip, position="top", interactive=False)
+    description = _tooltip(tooltip, position="top", interactive=False)
     return pn.widgets.Button(
         label=label,
         description=description,
@@ -64,18 +72,16 @@ def heading(text: str) -> "Text":
     return Text(text, styles={"font-weight": "600", "font-size": "14px"})
 
 
-class Text(pn.pane.HTML):
-    """Plain text that changes seldom. It is hidden while it is empty."""
+class Text(PlainText):
+    """Plain text that is hidden while it is empty."""
 
     def __init__(self, text: str = "", **params: Any) -> None:
-        super().__init__(
-            disable_math=True, **{"sizing_mode": "stretch_width", "margin": (4, 0), **params}
-        )
+        super().__init__(**{"margin": (4, 0), **params})
         self.say(text)
 
     def say(self, text: str) -> None:
         """Show this text as it is."""
-        self.param.update(object=html.escape(text), visible=bool(text))
+        self.param.update(content={"text": text}, visible=bool(text))
 
 
 class Switch(pn.widgets.CheckBoxGroup):

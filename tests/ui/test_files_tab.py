@@ -116,7 +116,7 @@ def test_operators_open_by_their_roles_and_a_reload_keeps_the_lanes(done):
     expect(done.field("B1")).to_have_value("identity")
     expect(done.field("A2")).to_have_value("identity")
     done.button("Open").click()
-    expect(done.page.get_by_text("own operators from spots.csv")).to_be_visible()
+    expect(done.page.get_by_text("own operators from spots.csv, 48 × 32")).to_be_visible()
     expect(done.button("Copy link")).to_be_disabled()
     done.until(lambda: "#" not in done.page.url)
     done.page.reload()

@@ -67,12 +67,42 @@ def test_the_pictures_move_and_a_slider_changes_the_run(lab):
     lab.tab("Inside a step")
     lab.until(lambda: "residual R" in lab.titles())
     lab.tab("Files")
-    expect(lab.page.get_by_text("Drag & Drop your files")).to_be_visible()
+    expect(lab.page.get_by_text("Drop files here")).to_be_visible()
     lab.run_cell(3)
     expect(lab.page.get_by_text("'rast': 0.00723")).to_be_visible()
     lab.run_cell(5)
     lab.run_cell(6)
     expect(lab.page.locator(".jp-CodeCell").last.locator(".bk-Figure")).to_have_count(3)
+    assert [fault for fault in lab.faults if fault.startswith("request to")] == []
+
+
+def test_enter_commits_a_field_and_a_reload_brings_the_page_back_as_it_was(lab):
+    lab.page.set_viewport_size({"width": 1100, "height": 900})
+    lab.open_notebook("0-dashboard.ipynb")
+    lab.run_cell(1)
+    lab.pictures.first.wait_for()
+    lab.page.get_by_label("Speed").select_option("full speed")
+    lab.tab("Set-up")
+    lab.enter("End time", "0.5")
+    lab.enter("Lane: rast", "mine")
+    lab.until(lambda: "mine" in lab.titles())
+    lab.tab("Tune")
+    lab.enter("At most", "nonsense")
+    lab.button("Find τ").press("Enter")
+    expect(lab.remark("not 'nonsense'")).to_be_visible()
+    lab.tab("Curves")
+    lab.wait_for("finished")
+    peaks = lab.until(lambda: "mine" in (lines := lab.chart("rank")["lines"]) and lines)
+    overprinted = "all => all.filter(n => n.scrollWidth > n.clientWidth + 1).map(n => n.innerText)"
+    assert lab.page.locator(".of-figures th").evaluate_all(overprinted) == []
+
+    lab.page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+    lab.page.reload()
+    lab.until(lambda: "mine" in lab.titles())
+    lab.until(lambda: lab.chart("rank")["lines"].keys() == peaks.keys())
+    lab.wait_for("finished")
+    lab.button("Undo").click()
+    lab.until(lambda: "rast" in lab.titles())
     assert [fault for fault in lab.faults if fault.startswith("request to")] == []
 
 

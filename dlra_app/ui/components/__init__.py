@@ -77,6 +77,18 @@ class DropZone(_Component):
     _esm = _script("drop_zone.js")
 
 
+class Echo(_Component):
+    """Invisible. It sends each `reply` back, once the browser has dealt with all that came before."""
+
+    _esm = _script("echo.js")
+
+
+class PlainText(_Component):
+    """Panel's HTML pane would ask a CDN for its style sheets whenever a notebook changes its text."""
+
+    _esm = _script("plain_text.js")
+
+
 class HistoryBar(_Component):
     """Undo, Redo and Copy link. It also keeps the browser's address and history."""
 

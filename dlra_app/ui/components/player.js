@@ -41,7 +41,7 @@ export function render({ model, el, view }) {
   );
   const time = element("span", { className: "time" });
   const status = element("span", { className: "status", role: "status" });
-  speed.value = "1";
+  speed.value = String(model.content.speed);
   speed.onchange = () => send("speed", Number(speed.value));
 
   let lost = false;
