@@ -8,13 +8,14 @@ Version 2 spells the choices out.
 import json
 import reprlib
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, version_for
-from dlra_app.experiment.definition import description_of
+from dlra_app.experiment.description import describe
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
@@ -61,7 +62,8 @@ def link_of(choices: Choices) -> str | None:
 def fits_a_link(baseline: Baseline) -> bool:
     """Whether the problem and all lanes are built in."""
     own_lanes = not all(is_built_in(choice.lane.integrator) for choice in baseline.lanes)
-    return description_of(baseline.experiment).is_self_contained and not own_lanes
+    problem = describe(baseline.problem, baseline.options)
+    return problem.is_self_contained and baseline.uploaded is None and not own_lanes
 
 
 def choices_from_link(text: str, limits: Limits) -> Choices:
@@ -86,6 +88,7 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
     return checked(Choices(baseline, sliders), limits)
 
 
+@lru_cache(maxsize=8)  # a slider's drag asks for the same baseline at every move
 def _versioned(baseline: Baseline) -> tuple[str, dict[str, Any] | None]:
     if is_preset(baseline):
         return "1", None

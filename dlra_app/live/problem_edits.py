@@ -4,6 +4,7 @@ import math
 
 from dlra_app.core import MatrixODE, checks, problem_names
 from dlra_app.experiment import propose
+from dlra_app.experiment.description import Options
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
@@ -34,7 +35,7 @@ def with_problem_field(choices: Choices, field: str, text: str) -> Choices:
         return choices.with_baseline(**{field: typed_number(field, text, whole=field == "seed")})
     checks.one_of("field", field, baseline.options)
     value = typed_number(field, text, whole=not isinstance(baseline.options[field], float))
-    return choices.with_baseline(options={**baseline.options, field: value})
+    return choices.with_baseline(options=Options({**baseline.options, field: value}))
 
 
 def with_problem(choices: Choices, problem: str | MatrixODE) -> Choices:

@@ -11,10 +11,14 @@ from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices, checked
 from dlra_app.live.history import Entry, History
-from dlra_app.live.link import choices_from_link
+from dlra_app.live.link import choices_from_link, fits_a_link
 from dlra_app.live.reloading import restored
 from dlra_app.live.runner import Runner
 from dlra_app.live.screening import Screening, colours_of
+
+_FILES_ARE_GONE = (
+    "Your lanes were kept, but uploaded files do not survive a reload: open them again on Files."
+)
 
 Edit = Callable[[Choices], Choices]
 
@@ -95,23 +99,17 @@ class Workbench(param.Parameterized):
 
     def open_link(self, text: str, *, is_remains: bool = False) -> None:
         """Open a link or what `remains_of` left, or else the defaults with the reason."""
-        entry, message = Entry(self._defaults.choices, self._defaults.recording), Message()
         try:
-            if text:
-                entry = Entry(choices_from_link(text, self.limits))
-            if text and is_remains:
-                choices = checked(restored(entry.choices, self._defaults.choices), self.limits)
-                message = Message(_FILES_ARE_GONE * (choices is entry.choices))
-                entry = self._defaults if choices == self._defaults.choices else Entry(choices)
+            entry, message = self._linked(text, is_remains), Message()
+            if text and is_remains and fits_a_link(self._defaults.choices.baseline):
+                message = Message(_FILES_ARE_GONE)
         except (TypeError, ValueError) as error:
             entry = Entry(self._defaults.choices, self._defaults.recording)
             reason = f"This link was not used: {str(error).rstrip('.')}. These are the defaults."
             message = Message(reason, is_refusal=True)
         if self.runner.bus.status == Status.IDLE:  # the first thing shown has nothing before it
             self.history = History(entry)
-            self.screening.start_afresh(entry.choices, entry.recording)
-        else:
-            self._open(Entry(entry.choices, entry.recording))
+        self._open(entry)
         self._say(message)
 
     def undo(self) -> None:
@@ -149,6 +147,13 @@ class Workbench(param.Parameterized):
             self.refuse(f"Nothing was changed: {str(error).rstrip('.')}.", place)
             return None
 
+    def _linked(self, text: str, is_remains: bool) -> Entry:
+        defaults = self._defaults
+        choices = choices_from_link(text, self.limits) if text else defaults.choices
+        if text and is_remains:
+            choices = checked(restored(choices, defaults.choices), self.limits)
+        return Entry(choices, defaults.recording if choices == defaults.choices else None)
+
     def _open(self, entry: Entry) -> None:
         current = self.history.current
         if (entry.choices, entry.recording) != (current.choices, current.recording):
@@ -157,16 +162,12 @@ class Workbench(param.Parameterized):
 
     def _follow(self, before: Entry) -> None:
         entry = self.history.current
-        other_replay = entry.recording not in (None, before.recording)
+        is_edit = entry.recording is None and entry.choices.experiment != self.experiment
+        other_replay = entry.recording is not before.recording and not is_edit
         if other_replay or _subject(entry.choices) != _subject(before.choices):
             self.screening.start_afresh(entry.choices, entry.recording)
         else:
             self.screening.adjust(entry.choices)
-
-
-_FILES_ARE_GONE = (
-    "Your lanes were kept, but uploaded files do not survive a reload: open them again on Files."
-)
 
 
 def _subject(choices: Choices) -> tuple[object, ...]:

@@ -53,7 +53,7 @@ class NotebookRow(pn.Row):
         self.objects = [*self._parts, self._echo]
 
     def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
-        """Panel inlines a new part's style sheets before it adds its theme's, which it so misses."""
+        """Panel inlines a new part's style sheets, but not those that its theme then adds."""
         super()._preprocess(root, changed, old_models)
         if changed is not None and pn.config.inline:
             for model in root.select({"type": UIElement}):

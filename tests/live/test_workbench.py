@@ -2,7 +2,7 @@ import pytest
 from page_edits import names, options, png, small, typed, with_files
 
 from dlra_app.core import MatrixODE, integrator
-from dlra_app.experiment import propose, run_experiment
+from dlra_app.experiment import Recording, propose, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live import lane_edits
 from dlra_app.live.opening import choices_behind, preset_choices
@@ -89,6 +89,14 @@ def test_undo_brings_back_lanes_after_another_preset_and_a_saved_runs_frames(ben
     assert bench.runner.recording is recording
     bench.undo()
     assert bench.experiment.lanes[0].name == "mine"
+
+
+def test_undo_leaves_a_saved_run_of_the_same_set_up(bench):
+    saved = Recording(bench.runner.recording.frames[:3])
+    bench.open(lambda choices: choices, "open", recording=saved)
+    bench.undo()
+    bench.runner.wait()
+    assert bench.runner.bus.frame.step == bench.experiment.steps
 
 
 def test_only_the_last_few_uploads_are_kept_for_undo(bench):

@@ -48,7 +48,7 @@ def test_inside_a_step_explains_a_change_of_rank_and_changes_nothing(done):
     expect(account).to_contain_text(re.compile("Step 1Rank 1 → [2-9]Add: ν"))
     assert done.chart("singular value")["markers"] > 1
     done.page.get_by_label("Lane").select_option("rast")
-    expect(done.page.get_by_text("What is cut has the norm")).to_be_visible()
+    expect(account).to_contain_text("No direction is small enough to be cut")
     done.tab("Curves")
     done.button("Play").press("Enter")
     done.wait_for_table(table)
@@ -91,7 +91,7 @@ def test_a_study_outlives_a_change_and_applies_only_to_its_own_set_up(done):
     done.choose_preset("Heat: against the exact solution")
     done.button("Apply").click()
     expect(done.remark("Nothing was applied")).to_be_visible()
-    expect(done.page.get_by_label("Preset")).to_have_value("heat")
+    expect(done.page.get_by_label("Preset")).to_have_value("Heat: against the exact solution")
     expect(done.page.locator(".of-findings tbody tr")).to_have_count(3)
     for _ in range(2):
         done.button("Undo").click()
@@ -116,15 +116,15 @@ def test_a_click_in_the_strip_finds_a_change_and_the_step_box_shows_the_step_rea
 
 
 @pytest.mark.parametrize(
-    ("tab", "box", "charts"),
+    ("tab", "box", "first_label", "charts"),
     [
-        ("Curves", "Memory in bytes", ["rank", "memory (model, vectors)", "error"]),
-        ("Observables", "Logarithmic axis", ["heat"]),
+        ("Curves", "Memory in bytes", "error", ["rank", "memory (model, vectors)", "error"]),
+        ("Observables", "Logarithmic axis", "mass", ["heat"]),
     ],
 )
-def test_a_chart_that_was_unticked_goes_for_good(done, tab, box, charts):
+def test_a_chart_that_was_unticked_goes_for_good(done, tab, box, first_label, charts):
     done.tab(tab)
-    first = done.until(lambda: "" not in (shown := done.shown_charts()) and shown)
+    first = done.until(lambda: first_label in (shown := done.shown_charts()) and shown)
     done.page.get_by_label(box).click()
     done.until(lambda: done.shown_charts() != first)
     done.page.get_by_label(box).click()

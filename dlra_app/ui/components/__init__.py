@@ -78,13 +78,13 @@ class DropZone(_Component):
 
 
 class Echo(_Component):
-    """Invisible. It sends each `reply` back, once the browser has dealt with all that came before."""
+    """Invisible. It sends each `reply` back, once the browser has dealt with all before it."""
 
     _esm = _script("echo.js")
 
 
 class PlainText(_Component):
-    """Panel's HTML pane would ask a CDN for its style sheets whenever a notebook changes its text."""
+    """Text. In a notebook, Panel's HTML pane asks a CDN for style sheets at each change."""
 
     _esm = _script("plain_text.js")
 

@@ -12,7 +12,7 @@ from dlra_app.ui.components import Remarks
 from dlra_app.ui.views.base import View
 from dlra_app.ui.wording import in_page_words
 
-_OF_ANOTHER = "This is of another set-up than the one now running. Undo leads back to it."
+_OF_ANOTHER = "The result below is of another set-up, to which Undo or Redo leads back."
 
 
 class StudyView(View):
