@@ -15,7 +15,7 @@ from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.opening import is_preset, preset_choices
-from dlra_app.live.sliders import SCALE_RANGE, Sliders
+from dlra_app.live.sliders import SCALE_RANGE
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import Remarks
@@ -130,7 +130,6 @@ class Sidebar:
             _show_shared(self._cull, "cull", lanes, 1)
             _show_shared(self._oversampling, "oversampling", lanes, _LARGEST_P)
             self._show_dt()
-            self._reset.disabled = sliders == Sliders()
             known = [
                 *integrator_names(),
                 *(choice.lane.method for choice in choices.baseline.lanes),

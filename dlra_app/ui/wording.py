@@ -8,6 +8,7 @@ _ADVICE = {
     r"give MatrixODE a stable_dt=": "type a Δt on Set-up",
     r",? or allow more tolerances": "",
     r"oversampling or batch": "p",
+    r"more than max_growth=1e\+06 times": "more than a million times",
     r"(?<=more than )max_growth=": "",
 }
 _CONTROLS = {

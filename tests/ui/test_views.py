@@ -12,6 +12,7 @@ from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
 from dlra_app.ui.alerts import alerts
 from dlra_app.ui.sidebar import Sidebar
+from dlra_app.ui.stage import Stage
 from dlra_app.ui.views import Curves, LineCut
 from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
 from dlra_app.ui.wording import in_page_words
@@ -38,6 +39,23 @@ def test_the_error_axis_holds_every_error_of_heat():
     errors = np.array([lane.errors[1:] for lane in bench.runner.bus.frame.lanes])
     assert pane.object.y_range.start <= errors.min() < errors.max(axis=1).min() / 5
     assert pane.object.y_range.end >= errors.max()
+
+
+def test_the_colour_scale_owes_nothing_to_the_run_before():
+    bench = finished(typed(small(), cells=16, reference="none"))
+    stage = Stage(bench, lambda _: None)
+
+    def top_of_scale(frame):
+        stage.draw(frame, errors=False, cut=None)
+        return stage.gallery.content["groups"][0]["scale"]["high"]
+
+    first = top_of_scale(bench.runner.bus.frame)
+    bench.change(lambda choices: typed(choices, t_end=20, dt="1/4"), "")
+    bench.runner.wait()
+    assert any(first < top_of_scale(frame) < 3 * first for frame in bench.runner.recording.frames)
+    bench.undo()
+    bench.runner.wait()
+    assert top_of_scale(bench.runner.bus.frame) == first
 
 
 def test_the_line_cut_names_the_problems_own_axis():

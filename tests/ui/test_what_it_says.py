@@ -12,15 +12,11 @@ from dlra_app.ui.views import VIEWS
 pytestmark = pytest.mark.browser
 
 
-def colour_bar(app):
-    return app.page.locator(".ticks span").all_inner_texts()
-
-
-def test_a_blow_up_is_explained_on_every_tab_and_the_scales_recover(app, server):
+def test_a_blow_up_is_explained_on_every_tab_and_the_axes_recover(app, server):
     app.page.set_viewport_size({"width": 1100, "height": 520})
     app.open(server.url + link_to(SMALL | {"t_end": 8})).wait_for("finished")
     app.until(lambda: app.table() and not app.page.get_by_text("race is partial").count())
-    table, bar, charts = app.table(), colour_bar(app), app.shown_charts()
+    table, charts = app.table(), app.shown_charts()
     app.move("Δt, time step", "End")
     app.wait_for("blew up")
     for view in VIEWS:
@@ -36,7 +32,7 @@ def test_a_blow_up_is_explained_on_every_tab_and_the_scales_recover(app, server)
     app.button("Reset sliders").click()
     app.wait_for_table(table)
     expect(app.alerts).to_have_count(0)
-    app.until(lambda: (colour_bar(app), app.shown_charts()) == (bar, charts))
+    app.until(lambda: app.shown_charts() == charts)
 
 
 def test_a_frozen_lane_and_a_step_that_moved_are_reported(done):

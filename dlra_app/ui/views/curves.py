@@ -84,10 +84,10 @@ class Curves(View):
         self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
 
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
-        remarks = [f"One full grid takes as much as {size}{' (dashed)' * within_sight}."]
+        remarks = [f"One full grid takes as much as {size}{' (grey dashes)' * within_sight}."]
         if other is not None:
             dt = format_quantity(other.experiment.dt, 3)
-            remarks.append(f"The dashed black curves are {other.lanes[0].lane.name}, at Δt = {dt}.")
+            remarks.append(f"Black dashes: {other.lanes[0].lane.name}, at Δt = {dt}.")
         if ghost is not None:
             remarks.append("Faint curves are the run before.")
         basis = notes(newest)[0]  # the others are warnings, which stand above the pictures
@@ -182,4 +182,4 @@ def _in_range(curves: list[Curve], reach: float) -> np.ndarray:
     live = live[np.isfinite(live) & (live > 0)]
     if not live.size:
         return live
-    return np.append(live, ghosts[(ghosts >= live.min()) & (ghosts <= reach * live.max())])
+    return np.append(live, ghosts[(ghosts >= live.min() / reach) & (ghosts <= reach * live.max())])
