@@ -80,6 +80,14 @@ class DashboardPage:
         field.fill(text)
         field.press("Enter")
 
+    def reload(self):
+        """Reload once the race is over: Panel logs an error if a frame meets a closed socket."""
+        self.tab("Curves")
+        self.wait_for("finished")
+        self.until(lambda: not self.page.get_by_text("race is partial").count())
+        self.page.wait_for_timeout(500)
+        self.page.reload()
+
     def field(self, label):
         return self.page.get_by_label(label, exact=True)
 

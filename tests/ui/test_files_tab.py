@@ -119,7 +119,7 @@ def test_operators_open_by_their_roles_and_a_reload_keeps_the_lanes(done):
     expect(done.page.get_by_text("own operators from spots.csv, 48 × 32")).to_be_visible()
     expect(done.button("Copy link")).to_be_disabled()
     done.until(lambda: "#" not in done.page.url)
-    done.page.reload()
+    done.reload()
     expect(done.alerts).to_contain_text("Your lanes were kept")
     done.until(lambda: done.titles() == ["mine", "rapc-tan", "rapc-proj", "reference"])
     done.button("Cancel").click()

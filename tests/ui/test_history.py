@@ -41,7 +41,7 @@ def test_back_still_works_after_a_reload_and_after_a_pasted_link(done):
     first = done.table()
     done.field("rast").click()
     done.until(lambda: "v=2" in done.page.url)
-    done.page.reload()
+    done.reload()
     done.until(lambda: done.titles() == ALL[1:])
     done.page.evaluate("location.hash = 'preset=lesson-stall'")
     done.until(lambda: "start rank 5" in done.titles())

@@ -7,6 +7,7 @@ from page_edits import small, typed
 from dlra_app.core import MatrixODE, integrator
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
@@ -73,7 +74,8 @@ def test_the_p_slider_gives_up_a_links_range():
 
 
 def test_the_strip_marks_real_changes_and_a_click_keeps_to_its_row():
-    lane = finished(typed(small(), cells=32, t_end=2)).runner.bus.frame.lanes[3]
+    choices = typed(with_methods(small(), ["rapc-tan"]), cells=32, t_end=2, reference="none")
+    (lane,) = finished(choices).runner.bus.frame.lanes
     rows, change = marked_steps(lane), np.diff(lane.ranks, prepend=lane.ranks[0])
     assert list(rows) == ["cull", "keep", "add", "rank falls", "rank rises"]
     assert len(rows["cull"]) > 10 * len(rows["rank falls"]) > 0
