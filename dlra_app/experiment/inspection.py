@@ -8,7 +8,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import LaneFrame
 from dlra_app.experiment.lane import Lane
@@ -81,14 +81,15 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             measurer.advance()
         u, context = measurer.state.solution, _NoteTaker(measurer.stepper.seed, step)
         measurer.advance(context)
-        state, notes = measurer.state, context.last("stage") or context.last("cut")
+        state = measurer.state
+        notes = context.last("stage") or context.last("cut") or context.last("solve")
         residual = notes.get("residual")
         return StepView(
             step=step,
             t=state.t,
             rank_before=u.rank,
             solution=state.solution,
-            singular_values=notes.get("uncut", state.solution).singular_values(),
+            singular_values=_before_the_cut(notes, state.solution),
             decision=DECISIONS[measurer.reading().decisions[-1]],
             tol=notes.get("tol"),
             cull_tol=None if residual is None else notes["tol"] * last.lane.options["cull"],
@@ -102,7 +103,13 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
 
 def last_step_of(lane: LaneFrame) -> int:
     """The last step of this lane that can be inspected; 0 before the first."""
-    return len(lane.ranks) - (lane.status != Status.DIVERGED)
+    return len(lane.ranks) - (lane.status not in BROKEN)
+
+
+def _before_the_cut(notes: dict[str, Any], solution: LowRank) -> Array:
+    if "outcome" in notes:
+        return notes["outcome"].sigma
+    return notes.get("uncut", solution).singular_values()
 
 
 def _account(lane: Lane, rank: int, state: State, events: list[Event]) -> tuple[RankChange, ...]:

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dlra_app.core.kernels.implicit.half_sweeps import HalfSweep
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.lane import Lane
 
 Event = tuple[str, dict[str, Any]]  # what `Context.note` was given, with "solution" in the details
+_STAGES = ("stage", "solve")
 _Move = tuple[str, int]  # words, and the rank that they leave
 
 
@@ -17,7 +19,7 @@ class RankChange(NamedTuple):
     """One thing that happened in a step. Each begins at the rank that the one before left.
 
     Attributes:
-        stage: Counted from 1 in a method with several RAPC stages, and else 0.
+        stage: Counted from 1 in a method with several RAPC or implicit stages, and else 0.
     """
 
     stage: int
@@ -28,10 +30,10 @@ class RankChange(NamedTuple):
 
 def account_of(lane: Lane, rank_before: int, events: Sequence[Event]) -> list[RankChange]:
     """The changes that the events of one step of this lane amount to."""
-    has_stages = sum(event == "stage" for event, _ in events) > 1
+    has_stages = sum(event in _STAGES for event, _ in events) > 1
     changes, rank, stage = [], rank_before, 0
     for event, details in events:
-        stage += has_stages and event == "stage"
+        stage += has_stages and event in _STAGES
         for words, after in _moves(lane, rank, event, details):
             changes.append(RankChange(stage, words, rank, after))
             rank = after
@@ -44,6 +46,8 @@ def _moves(lane: Lane, rank: int, event: str, details: dict[str, Any]) -> Iterat
         yield from _stage(lane, rank, details)
     elif event == "cut" and "uncut" in details:
         yield from _cut(rank, details)
+    elif event == "solve" and "outcome" in details:
+        yield _on_solve(details["outcome"].half_sweeps), after
     elif event == "cap":
         yield f"The cap max_rank={after} cuts off what τ would have kept.", after
     elif event == "rejection":
@@ -93,6 +97,14 @@ def _cut(rank: int, details: dict[str, Any]) -> Iterator[_Move]:
         yield f"No direction is small enough to be cut within {scientific(tol)}.", after
     else:
         yield f"What is cut has the norm {tail}, within the {scientific(tol)} allowed.", after
+
+
+def _on_solve(half_sweeps: Sequence[HalfSweep]) -> str:
+    count, added = len(half_sweeps), sum(half_sweep.added for half_sweep in half_sweeps)
+    return (
+        f"The implicit solve takes {count} half sweep{'s' * (count != 1)}. Each widens a basis, "
+        f"by {added} directions in all, and ends with a cut."
+    )
 
 
 def _rank_within(singular_values: np.ndarray, room: float) -> int:

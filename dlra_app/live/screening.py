@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.frame import with_reference
@@ -102,7 +102,7 @@ class Screening:
 
     def _is_worth_keeping(self, frame: Frame) -> bool:
         """Neither a blow-up nor a stub from a slider's drag replaces a run that got somewhere."""
-        if any(lane.status == Status.DIVERGED for lane in with_reference(frame)):
+        if any(lane.status in BROKEN for lane in with_reference(frame)):
             return False
         return frame.t >= (self.ghost.frame.t / 2 if self.ghost else frame.experiment.t_end / 20)
 

@@ -2,13 +2,13 @@
 
 import re
 
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Frame
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.stage import why_no_errors
-from dlra_app.ui.wording import in_page_words, without_exception_name
+from dlra_app.ui.wording import ENDINGS, in_page_words, without_exception_name
 
-_DIVERGENCE = re.compile(r"diverged at (?P<time>t = \S+): (?P<reason>.*)", re.DOTALL)
+_DIVERGENCE = re.compile(r"[\w ]+ at (?P<time>t = \S+): (?P<reason>.*)", re.DOTALL)
 
 Alert = dict[str, str]  # its text, and its kind: "fault", "warning" or "news"
 
@@ -22,7 +22,7 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
         lines.append(("fault", f"The run failed: {without_exception_name(failure)}"))
     if frame is not None:
         names = [lane.lane.name for lane in frame.lanes]
-        lines += [("fault", in_page_words(text, names)) for text in _blow_ups(frame)]
+        lines += [("fault", in_page_words(text, names)) for text in _endings(frame)]
         lines += [("warning", in_page_words(text, names)) for text in _warnings(frame)]
     if (
         frame is not None
@@ -43,22 +43,25 @@ def status_in_words(bench: Workbench) -> str:
     status, frame = bench.runner.bus.status, bench.runner.bus.frame
     if status != Status.FINISHED or frame is None:
         return str(status)
-    if any(lane.status == Status.DIVERGED for lane in frame.lanes):
-        return "blew up"
+    if endings := [ENDINGS[lane.status] for lane in frame.lanes if lane.status in BROKEN]:
+        return endings[0]
     return "partial" if frame.is_partial else str(status)
 
 
-def _blow_ups(frame: Frame) -> list[str]:
+def _endings(frame: Frame) -> list[str]:
     """One line for each reason, however many lanes it ended."""
-    lanes: dict[str, list[str]] = {}
+    lanes: dict[tuple[str, str], list[str]] = {}
     for lane in frame.lanes:
-        if lane.status == Status.DIVERGED:
+        if lane.status in BROKEN:
             parts = _DIVERGENCE.fullmatch(lane.message)
             reason, when = (
                 (parts["reason"], f" at {parts['time']}") if parts else (lane.message, "")
             )
-            lanes.setdefault(reason, []).append(lane.lane.name + when)
-    return [f"Blew up ({', '.join(names)}): {reason}" for reason, names in lanes.items()]
+            lanes.setdefault((ENDINGS[lane.status], reason), []).append(lane.lane.name + when)
+    return [
+        f"{ending.capitalize()} ({', '.join(names)}): {reason}"
+        for (ending, reason), names in lanes.items()
+    ]
 
 
 def _warnings(frame: Frame) -> list[str]:

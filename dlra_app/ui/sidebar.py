@@ -95,7 +95,7 @@ class Sidebar:
             tip(self._same, "Gives all lanes the median τ, which is seldom a fair race."),
             tip(self._cull, "RAPC gives rank back when its estimate ν is below δτ."),
             tip(self._oversampling, "The extra random vectors in RAPC's sketch of the residual."),
-            tip(self._dt, "All methods are explicit, so a step in the red may blow up."),
+            tip(self._dt, "A step in the red is past a lane's stable limit, and may blow up."),
             self._limit,
             tip(
                 self._follow, "Scales τ as Δt², or as a higher power for a method of higher order."

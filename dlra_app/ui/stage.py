@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import picture
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components import Gallery
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
+from dlra_app.ui.wording import ENDINGS
 
 
 class Stage:
@@ -38,9 +39,9 @@ class Stage:
         in_scale = [tile.values for tile in tiles if not tile.faded]
         axes, reference = frame.experiment.ode.axes, frame.reference
         if reference is not None and not errors:
-            faded = _diverged(reference)
+            faded = _is_broken(reference)
             truth = picture(reference.solution, axes, PIXELS)
-            caption = [reference.lane.name, "", "blew up" * faded]
+            caption = [reference.lane.name, "", ENDINGS.get(reference.status, "")]
             tiles.append(_Tile(truth, "reference", REFERENCE_COLOUR, caption, faded))
             in_scale = in_scale if faded else [truth]
         scale = self._scale(frame, errors).fitted(in_scale or [tile.values for tile in tiles])
@@ -64,7 +65,8 @@ def why_no_errors(frame: Frame) -> str:
     """Why this frame has no pictures of the errors, or "" if it has."""
     if frame.reference is None:
         return "there is no reference"
-    return "the reference blew up" * _diverged(frame.reference)
+    ending = ENDINGS.get(frame.reference.status)
+    return f"the reference {ending}" if ending else ""
 
 
 class _Tile(NamedTuple):
@@ -84,17 +86,17 @@ def _tiles(frame: Frame, colours: Sequence[str], errors: bool) -> list[_Tile]:
             lane.lane.name,
             colour,
             _caption(lane),
-            _diverged(lane),
+            _is_broken(lane),
         )
         for lane, colour in zip(frame.lanes, colours, strict=True)
     ]
 
 
-def _diverged(lane: LaneFrame) -> bool:
-    return lane.status == Status.DIVERGED
+def _is_broken(lane: LaneFrame) -> bool:
+    return lane.status in BROKEN
 
 
 def _caption(lane: LaneFrame) -> list[str]:
     tol = f"τ {scientific(lane.tol, 2)}" if lane.tol else ""
     error = f"error {scientific(lane.error, 2)}" if math.isfinite(lane.error) else ""
-    return [f"rank {lane.rank}", tol, "blew up" if _diverged(lane) else error]
+    return [f"rank {lane.rank}", tol, ENDINGS.get(lane.status, error)]

@@ -3,9 +3,14 @@
 import re
 from collections.abc import Iterable
 
+from dlra_app.core.status import Status
+
+ENDINGS: dict[str, str] = {Status.DIVERGED: "blew up", Status.UNCONVERGED: "broke off"}
+
 # Advice that cannot be followed on the page, and what can be done there instead.
 _ADVICE = {
     r"give MatrixODE a stable_dt=": "type a Δt on Set-up",
+    r", or mark only the one-sided terms as stiff=|\. Give them as stiff=": "",
     r",? or allow more tolerances": "",
     r"oversampling or batch": "p",
     r"more than max_growth=1e\+06 times": "more than a million times",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import pytest
+from methods import EXPLICIT
 
 from dlra_app.core import integrator, integrator_names
 from dlra_app.experiment import inspect_step, preset, preset_names, run_experiment
@@ -22,7 +23,7 @@ def check_every_step(experiment):
                 where
             )
             assert all(one.after == next_.before for one, next_ in pairwise(account)), where
-            for change in account:
+            for change in (one for one in account if "implicit solve" not in one.words):
                 assert direction_of(change.words) in (0, sign(change.after - change.before)), where
                 assert direction_of(change.words) or change.after == change.before, where
 
@@ -46,10 +47,11 @@ def test_the_account_adds_up_in_every_step_of_the_quick_presets(name):
 
 @pytest.mark.parametrize("method", integrator_names())
 def test_the_account_adds_up_for_every_method_with_and_without_a_cap(method):
-    lanes = [propose_lane(method, SMALL)]
+    small = SMALL if method in EXPLICIT else SMALL.replace(problem="heat", options={"cells": 16})
+    lanes = [propose_lane(method, small)]
     if "max_rank" in lanes[0].options:
         lanes.append(lanes[0].with_options(start_rank=None, max_rank=3))
-    check_every_step(SMALL.replace(lanes=lanes))
+    check_every_step(small.replace(lanes=lanes))
 
 
 def account(experiment, lane, step):

@@ -72,7 +72,7 @@ def test_version_2_holds_what_version_1_would_lose(edit):
 def test_every_method_survives_a_link():
     methods = integrator_names()
     for some in (methods[k : k + 6] for k in range(0, len(methods), 6)):
-        choices = Choices(lane_edits.with_methods(small(), some).baseline, MOVED)
+        choices = Choices(lane_edits.with_methods(small("heat"), some).baseline, MOVED)
         assert reopened(choices) == choices
 
 

@@ -12,6 +12,7 @@ from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
 from dlra_app.ui.alerts import alerts
+from dlra_app.ui.forms import remark_at
 from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import Stage
 from dlra_app.ui.views import Curves, LineCut
@@ -57,6 +58,14 @@ def test_the_colour_scale_owes_nothing_to_the_run_before():
     bench.undo()
     bench.runner.wait()
     assert top_of_scale(bench.runner.bus.frame) == first
+
+
+def test_a_method_that_does_not_suit_is_refused_without_advice_for_python():
+    bench = Workbench(small(), PAGE_LIMITS)
+    assert not bench.change(lambda choices: with_methods(choices, ["rail"]), "methods")
+    text = remark_at(bench, "methods")["text"]
+    assert text.startswith("Nothing was changed: rail does not suit rotating-box")
+    assert text.endswith("Use rapc-implicit.")
 
 
 def test_the_line_cut_names_the_problems_own_axis():

@@ -28,7 +28,7 @@ _FIELDS = {
     "dt": ("Δt", "The time step, such as 1/512. Left empty, it is kept stable."),
     "t_end": ("End time", "When the run ends, such as pi/2."),
     "seed": ("Seed", "Fixes the random sketches and the padding of the start."),
-    "reference": ("Reference", "What errors are measured against; auto is full-rk3."),
+    "reference": ("Reference", "What errors are measured against; Curves names what auto chose."),
     "substeps": ("Substeps", "The reference's steps to each Δt."),
     "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
     "name": ("Lane", "The lane's name in pictures and tables."),

@@ -6,7 +6,7 @@ import panel as pn
 
 from dlra_app.core import Axis
 from dlra_app.core.space.pictures import sample_count, values_at
-from dlra_app.core.status import Status
+from dlra_app.core.status import BROKEN
 from dlra_app.experiment import Frame
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve
@@ -79,7 +79,7 @@ class LineCut(View):
                 "dashed" if lane is frame.reference else "solid",
             )
             for name, colour, lane in coloured_lanes(frame, self.bench.colours, reference=True)
-            if lane.status != Status.DIVERGED
+            if lane.status not in BROKEN
         ]
         self._values.show(curves[::-1], x_range=along.interval)
         self._errors.pane.visible = bool(curves) and curves[0].style == "dashed"

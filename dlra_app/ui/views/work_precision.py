@@ -11,6 +11,7 @@ from dlra_app.studies.work_precision import WorkPoint, work_precision
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, Point
 from dlra_app.ui.views.study import StudyView
+from dlra_app.ui.wording import ENDINGS
 
 
 class WorkPrecision(StudyView):
@@ -72,11 +73,11 @@ class WorkPrecision(StudyView):
             )
         if self.studied is None:
             return "Measure every lane at several time steps. Lower and further left is better."
-        diverged = sorted({p.name for p in points if p.status == Status.DIVERGED})
+        broken = sorted({(p.name, ENDINGS[p.status]) for p in points if p.status in ENDINGS})
         return " ".join(
             [
                 f"{len(points)} of {self._expected} runs.",
                 *(point.reference for point in points[:1]),
-                *(f"Some runs of {name} diverged." for name in diverged),
+                *(f"Some runs of {name} {ending}." for name, ending in broken),
             ]
         )
