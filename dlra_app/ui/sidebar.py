@@ -206,7 +206,7 @@ def _show_shared(slider: Any, option: str, lanes: tuple[Lane, ...], end: float) 
     slider.param.update(
         disabled=not values,
         show_value=agreed,
-        label=name if agreed else f"{name} ({'each its own' if values else 'RAPC only'})",
+        label=name if agreed else f"{name} ({'each its own' if values else 'no lane has it'})",
         end=max([end, *values]),
     )
     _put(slider, max(values, key=values.count, default=min(slider.value, end)))
