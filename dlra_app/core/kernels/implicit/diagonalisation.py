@@ -53,8 +53,9 @@ def _candidates(side: Side) -> Iterator[tuple[Transform, Transform]]:
 def _by_eigenvectors(side: Side) -> Iterator[tuple[Transform, Transform]]:
     """Operators that commute have the eigenvectors of almost any combination of them."""
     is_symmetric = all(side.is_hermitian)
-    # Unless they are symmetric, sparse operators are better served by a sparse LU.
-    if side.size > _LARGEST_EIGENPROBLEM or (side.is_sparse and not is_symmetric):
+    # Unless they are symmetric, a sparse LU or GMRES serves all but dense operators better.
+    is_dense = not (side.is_sparse or side.is_opaque)
+    if side.size > _LARGEST_EIGENPROBLEM or not (is_symmetric or is_dense):
         return
     weights = np.random.default_rng(1).uniform(1, 2, len(side.norms)) / (side.norms + 1e-300)
     terms = [w * side.as_array(k) for k, w in enumerate(weights) if side.multiples[k] is None]
