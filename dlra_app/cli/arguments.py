@@ -188,7 +188,7 @@ def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     if "dt" in times:
         experiment = experiment.with_dt(times["dt"])
     experiment = _with_methods(experiment, options)
-    if "dt" not in times and not _file_gives_dt(options.file):
+    if "dt" not in times and not _is_dt_chosen(options):
         experiment = _with_stable_dt(experiment)
     if options.tol is not None:
         experiment = experiment.replace(
@@ -212,10 +212,13 @@ def _with_methods(experiment: Experiment, options: argparse.Namespace) -> Experi
     return experiment.replace(lanes=lanes or experiment.lanes)
 
 
-def _file_gives_dt(file: str | None) -> bool:
+def _is_dt_chosen(options: argparse.Namespace) -> bool:
+    from dlra_app.experiment.presets import PRESETS
     from dlra_app.files.experiments import toml_gives_dt
 
-    return file is not None and (is_saved_run(file) or toml_gives_dt(file))
+    if options.file is not None:
+        return is_saved_run(options.file) or toml_gives_dt(options.file)
+    return options.preset is not None and PRESETS[options.preset].is_unstable
 
 
 def _with_stable_dt(experiment: Experiment) -> Experiment:

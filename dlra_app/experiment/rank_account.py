@@ -100,11 +100,9 @@ def _cut(rank: int, details: dict[str, Any]) -> Iterator[_Move]:
 
 
 def _on_solve(half_sweeps: Sequence[HalfSweep]) -> str:
-    count, added = len(half_sweeps), sum(half_sweep.added for half_sweep in half_sweeps)
-    return (
-        f"The implicit solve takes {count} half sweep{'s' * (count != 1)}. Each widens a basis, "
-        f"by {added} directions in all, and ends with a cut."
-    )
+    added = ", ".join(f"{sweep.added} on the {sweep.widened}" for sweep in half_sweeps)
+    moves = ", then ".join(scientific(sweep.change, 2) for sweep in half_sweeps)
+    return f"Directions that the half sweeps add: {added}. They move the solution by {moves}."
 
 
 def _rank_within(singular_values: np.ndarray, room: float) -> int:

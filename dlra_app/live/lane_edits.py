@@ -4,7 +4,8 @@ import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 
-from dlra_app.core.integrators import is_built_in
+from dlra_app.core.integrators import integrator_names, is_built_in, placeholder
+from dlra_app.core.integrators.suitability import unsuitable
 from dlra_app.experiment import Lane
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.proposal import propose_lane
@@ -13,8 +14,14 @@ from dlra_app.live.choices import Baseline, Choices, LaneChoice
 from dlra_app.live.opening import can_be_automatic, preset_choices
 from dlra_app.live.typed import typed_number, typed_or_none
 
-_WHOLE = ("oversampling", "rank", "start_rank", "max_rank")
+_WHOLE = ("oversampling", "order", "rank", "start_rank", "max_rank")
 _OPTIONAL = ("start_rank", "max_rank")
+
+
+def offered_methods(choices: Choices) -> list[str]:
+    """The built-in methods that suit the problem."""
+    ode = choices.experiment.ode
+    return [name for name in integrator_names() if not unsuitable(placeholder(name), ode)]
 
 
 def with_methods(choices: Choices, methods: Sequence[str]) -> Choices:

@@ -23,7 +23,8 @@ def preset_choices(name: str) -> Choices:
         for key, lane in enumerate(preset.experiment.lanes)
     )
     plain = {argument: getattr(preset.experiment, argument) for argument in PLAIN_ARGUMENTS}
-    return Choices(Baseline(lanes=lanes, preset=name, **plain))
+    dt = preset.experiment.dt if preset.is_unstable else None
+    return Choices(Baseline(lanes=lanes, dt=dt, preset=name, **plain))
 
 
 def is_preset(baseline: Baseline) -> bool:

@@ -7,13 +7,13 @@ from typing import Any
 import panel as pn
 from bokeh.models import CustomJSTickFormatter
 
-from dlra_app.core import integrator_names
+from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Lane
-from dlra_app.experiment.definition import stable_dt
+from dlra_app.experiment.definition import stable_dts
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
-from dlra_app.live.lane_edits import with_methods
+from dlra_app.live.lane_edits import offered_methods, with_methods
 from dlra_app.live.opening import is_preset, preset_choices
 from dlra_app.live.sliders import SCALE_RANGE
 from dlra_app.live.workbench import Workbench
@@ -130,10 +130,8 @@ class Sidebar:
             _show_shared(self._cull, "cull", lanes, 1)
             _show_shared(self._oversampling, "oversampling", lanes, _LARGEST_P)
             self._show_dt()
-            known = [
-                *integrator_names(),
-                *(choice.lane.method for choice in choices.baseline.lanes),
-            ]
+            own = (c.lane for c in choices.baseline.lanes if not is_built_in(c.lane.integrator))
+            known = [*offered_methods(choices), *methods, *(lane.method for lane in own)]
             self._methods.param.update(options=list(dict.fromkeys(known)), value=methods)
             for place, remarks in self._remarks.items():
                 remarks.say(forms.remark_at(self._bench, place))
@@ -170,9 +168,10 @@ class Sidebar:
     def _show_dt(self) -> None:
         experiment = self._bench.experiment
         try:
-            limit = stable_dt(experiment)
+            limits = stable_dts(experiment)
         except ValueError:  # F is not finite near the solution, so there is no estimate
-            limit = math.inf
+            limits = []
+        limit = min(limits, default=math.inf)
         steps = _dt_choices(self._bench.choices.baseline.experiment.dt, experiment.dt, limit)
         choices = [(dt, format_quantity(dt, 3) + " (too long)" * (dt > limit)) for dt in steps]
         if choices != self._dt_choices:
@@ -187,10 +186,23 @@ class Sidebar:
                 styles={"--stable": f"{stable_share:.0%}"},
             )
         self._dt.value = steps.index(experiment.dt)
-        rounded = 1 / math.ceil(1 / limit) if limit < 0.1 else limit
-        self._limit.say(
-            f"Stable up to Δt = {format_quantity(rounded, 3)}" if limit < math.inf else ""
-        )
+        self._limit.say(_on_limits(experiment.lanes, limits))
+
+
+def _on_limits(lanes: tuple[Lane, ...], limits: list[float]) -> str:
+    """The least of the lanes' stable Δt, and whose it is if they differ."""
+    if not limits:
+        return ""
+    limit = min(limits)
+    if limit == math.inf:
+        return "Stable at any Δt"
+    rounded = 1 / math.ceil(1 / limit) if limit < 0.1 else limit
+    words = f"Stable up to Δt = {format_quantity(rounded, 3)}"
+    names = [lane.name for lane, own in zip(lanes, limits, strict=True) if own == limit]
+    if len(names) == len(lanes):
+        return words
+    more = f" and {len(names) - 1} more" * (len(names) > 1)
+    return f"{words}, the limit of {names[0]}{more}"
 
 
 def _slider(kind: Any, label: str, start: float, end: float, step: float, **params: Any) -> Any:

@@ -88,6 +88,11 @@ def test_a_step_that_was_not_given_shrinks_to_be_stable(capsys, tmp_path):
     assert solution.norm() == pytest.approx(1, abs=0.01)
 
 
+def test_the_lesson_on_blow_up_keeps_its_unstable_step(capsys):
+    assert main(["run", "--preset", "lesson-stiff", "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["experiment"]["dt"] == "1/64"
+
+
 @pytest.mark.parametrize("given", [True, False])
 def test_a_step_in_a_file_counts_as_given(given, capsys, tmp_path):
     file = tmp_path / "race.toml"

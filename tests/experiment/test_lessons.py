@@ -112,3 +112,16 @@ def test_no_lesson_warns_except_of_the_box_that_is_meant_to_freeze(name):
         lane.lane.name for lane in run_experiment(preset(name)).frames[-1].lanes if lane.warnings
     ]
     assert warned == (["τ = 2000Δt²"] if name == "lesson-tolerance" else [])
+
+
+def test_an_explicit_lane_blows_up_beside_an_implicit_one():
+    explicit, implicit = paused(
+        "stiff",
+        "Two first-order lanes begin alike, but Δt is six times the explicit limit: ripples swamp "
+        "rapc-proj, and the implicit lane stays smooth.",
+    )
+    lesson = preset("lesson-stiff")
+    assert round(lesson.dt / lesson.ode.stable_dt(1)) == 6
+    assert explicit.errors[8] == pytest.approx(implicit.errors[8], rel=0.3)
+    assert explicit.error > implicit.solution.norm() / 2 > 10 * implicit.error
+    assert [row["status"] for row in run_experiment(lesson).summary()] == ["diverged", "finished"]

@@ -1,5 +1,6 @@
 """The inspector's account of a step adds up to what the rank really did, and names the cause."""
 
+import re
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -23,7 +24,7 @@ def check_every_step(experiment):
                 where
             )
             assert all(one.after == next_.before for one, next_ in pairwise(account)), where
-            for change in (one for one in account if "implicit solve" not in one.words):
+            for change in (one for one in account if "half sweeps" not in one.words):
                 assert direction_of(change.words) in (0, sign(change.after - change.before)), where
                 assert direction_of(change.words) or change.after == change.before, where
 
@@ -57,6 +58,13 @@ def test_the_account_adds_up_for_every_method_with_and_without_a_cap(method):
 def account(experiment, lane, step):
     experiment = experiment.replace(lanes=[lane], t_end=step * experiment.dt, reference="none")
     return inspect_step(run_experiment(experiment), 0, step).account
+
+
+def test_an_implicit_stage_lists_what_each_half_sweep_added():
+    lane = integrator("rapc-implicit", tol=1e-6, order=2)
+    changes = account(preset("lesson-stiff"), lane, 1)
+    assert [change.stage for change in changes] == [1, 2]
+    assert re.search(r"add: [1-8] on the right, \d on the left.* by \S+, then", changes[0].words)
 
 
 def test_the_tangent_predictors_rise_is_put_down_to_its_spare_direction():

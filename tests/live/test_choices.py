@@ -23,7 +23,18 @@ TOLERANCES = options(QUICK, "tol")
 @pytest.mark.parametrize("name", preset_names())
 def test_a_preset_left_alone_is_the_preset_and_is_stable(name):
     assert preset_choices(name).experiment == preset(name)
-    assert preset(name).dt <= stable_dt(preset(name))
+    assert (preset(name).dt > stable_dt(preset(name))) == (name == "lesson-stiff")
+
+
+def test_implicit_lanes_keep_their_step_however_stiff_the_problem():
+    stiffer = typed(preset_choices("relaxation-stiff"), epsilon="1e-5")
+    assert (stiffer.experiment.dt, options(stiffer, "tol")) == (1 / 2000, [1e-6])
+
+
+def test_an_implicit_lanes_order_can_be_typed():
+    assert options(typed(preset_choices("heat-stiff"), 0, order=2), "order")[:2] == [2, 3]
+    with pytest.raises(ValueError, match="order is at most 3"):
+        typed(preset_choices("riccati"), 0, order=4)
 
 
 def test_the_sliders_act_on_the_right_lanes():

@@ -1,10 +1,11 @@
 """What the views draw and say, where no browser is needed to see it."""
 
 import numpy as np
+import panel as pn
 import pytest
 from page_edits import small, typed
 
-from dlra_app.core import MatrixODE, integrator
+from dlra_app.core import MatrixODE, integrator, integrator_names
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.lane_edits import with_methods
@@ -17,6 +18,7 @@ from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import Stage
 from dlra_app.ui.views import Curves, LineCut
 from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
+from dlra_app.ui.widgets import Text
 from dlra_app.ui.wording import in_page_words
 
 
@@ -66,6 +68,31 @@ def test_a_method_that_does_not_suit_is_refused_without_advice_for_python():
     text = remark_at(bench, "methods")["text"]
     assert text.startswith("Nothing was changed: rail does not suit rotating-box")
     assert text.endswith("Use rapc-implicit.")
+
+
+def sidebar_of(choices):
+    return Sidebar(Workbench(choices, PAGE_LIMITS), "").layout
+
+
+def test_only_methods_that_suit_the_problem_are_offered():
+    def offered(choices):
+        *_, boxes = sidebar_of(choices).select(pn.widgets.CheckBoxGroup)
+        return set(boxes.options)
+
+    assert offered(preset_choices("heat")) == set(integrator_names())
+    assert offered(small()) == set(integrator_names()) - {"rail", "perk2"}
+
+
+@pytest.mark.parametrize(
+    ("name", "sentence"),
+    [
+        ("heat-stiff", "Stable at any Δt"),
+        ("lesson-stiff", "Stable up to Δt = 1/410, the limit of rapc-proj"),
+    ],
+)
+def test_the_slider_says_whose_limit_it_marks(name, sentence):
+    texts = sidebar_of(preset_choices(name)).select(Text)
+    assert sentence in [text.content["text"] for text in texts]
 
 
 def test_the_line_cut_names_the_problems_own_axis():

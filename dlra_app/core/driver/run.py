@@ -26,7 +26,8 @@ class Run:
         series: Each observable, at the same times.
         snapshot_times, snapshots: The solutions kept for `save_at`.
         errors: The distance to the reference at each snapshot; empty without a reference.
-        status: "finished", "cancelled" or "diverged"; more may come. `message` says why.
+        status: "finished", "cancelled", "diverged" or "unconverged"; more may come. `message`
+            says why.
         capped: Whether `max_rank` cut off directions that the tolerance asked for.
         seconds: The CPU time of the integrator's steps.
         warnings: Sentences on why its figures may mislead, each with what to try.

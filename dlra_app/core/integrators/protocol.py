@@ -47,6 +47,7 @@ class Context:
         - "stage": one RAPC step, with `predictor`, `residual`, `estimate`, `decision`, `uncut`
           and `tol`. A Runge–Kutta method has several.
         - "cut": a truncation of `uncut`, to `tol` or else to a fixed rank.
+        - "solve": one implicit stage, with the `outcome` of its half sweeps and `tol`.
         - "rejection": the step starts again, in larger bases.
         - "cap": `max_rank` cut `uncut` further than τ allows.
         """

@@ -17,6 +17,7 @@ class Preset:
     Attributes:
         lane_title: Names a lane from its values and Δt, so that the name stays true as they move.
         comparison: A second run that the page shows beside the race, such as one at another Δt.
+        is_unstable: Δt is past a lane's limit on purpose, so it counts as the user's own.
     """
 
     name: str
@@ -26,6 +27,7 @@ class Preset:
     pause_at: float | None = None
     lane_title: Callable[[Lane, float], str] | None = None
     comparison: Experiment | None = None
+    is_unstable: bool = False
 
 
 def five_methods(

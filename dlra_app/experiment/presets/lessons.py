@@ -1,4 +1,4 @@
-"""Presets that each teach one thing, on the quick rotating box, and pause where it shows."""
+"""Presets that each teach one thing, most on the quick rotating box, and pause where it shows."""
 
 import dataclasses
 import math
@@ -132,5 +132,21 @@ PRESETS = (
         comparison=QUICK.replace(
             lanes=[Lane(integrator("rapc-proj", tol=_HELD_TOL), name="before the cut")]
         ),
+    ),
+    Preset(
+        "lesson-stiff",
+        "Lesson: explicit steps blow up",
+        "Two first-order lanes begin alike, but Δt is six times the explicit limit: ripples swamp "
+        "rapc-proj, and the implicit lane stays smooth.",
+        Experiment(
+            "heat",
+            [_lane("rapc-proj", tol=1e-4), _lane("rapc-implicit", tol=1e-4, order=1)],
+            dt=1 / 64,
+            t_end=1,
+            options={"cells": 64},
+            reference="exact",
+        ),
+        pause_at=23 / 64,
+        is_unstable=True,
     ),
 )

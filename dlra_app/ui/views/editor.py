@@ -4,7 +4,7 @@ import math
 from functools import partial
 from typing import Any
 
-from dlra_app.core import integrator_names, problem_names
+from dlra_app.core import problem_names
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Lane
@@ -33,6 +33,7 @@ _FIELDS = {
     "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
     "name": ("Lane", "The lane's name in pictures and tables."),
     "method": ("Method", "The lane's integrator."),
+    "order": ("Order", "The order in Δt of this implicit method."),
     "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
     "cull": ("δ", "Rank is given back when ν is below δτ."),
     "oversampling": ("p", "The extra random vectors in the sketch."),
@@ -40,7 +41,17 @@ _FIELDS = {
     "rank": ("Start rank", "The rank that this method keeps throughout."),
     "max_rank": ("Max rank", "A cap on the rank, which overrules τ."),
 }
-_LANE_COLUMNS = ("name", "method", "tol", "cull", "oversampling", "start_rank", "max_rank", "seed")
+_LANE_COLUMNS = (
+    "name",
+    "method",
+    "order",
+    "tol",
+    "cull",
+    "oversampling",
+    "start_rank",
+    "max_rank",
+    "seed",
+)
 _KEY = "Values in italics are automatic. Type over one to fix it, and empty the field to free it."
 
 
@@ -69,12 +80,17 @@ class Editor(View):
         lanes = zip(
             baseline.racing, baseline.experiment.lanes, choices.experiment.lanes, strict=True
         )
+        has_orders = any("order" in lane.options for lane in baseline.experiment.lanes)
+        columns = [field for field in _LANE_COLUMNS if field != "order" or has_orders]
+        methods = lane_edits.offered_methods(choices)
         self._lanes.content = shared | {
-            "headings": [*(_FIELDS[field][0] for field in _LANE_COLUMNS), "", ""],
+            "headings": [*(_FIELDS[field][0] for field in columns), "", ""],
             "rows": [
                 {
                     "key": choice.key,
-                    "cells": _lane_cells(choice, at_rest, running.name, baseline.seed),
+                    "cells": _lane_cells(
+                        choice, at_rest, running.name, baseline.seed, methods, columns
+                    ),
                     "colour": lane_colour(choice.key),
                     "remark": forms.remark_at(self.bench, f"lane {choice.key}"),
                 }
@@ -141,7 +157,9 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
     return cells
 
 
-def _lane_cells(choice: LaneChoice, lane: Lane, name: str, seed: int) -> list[Any]:
+def _lane_cells(
+    choice: LaneChoice, lane: Lane, name: str, seed: int, methods: list[str], columns: list[str]
+) -> list[Any]:
     options = lane.options
 
     def option(field: str) -> dict[str, Any] | None:
@@ -156,7 +174,8 @@ def _lane_cells(choice: LaneChoice, lane: Lane, name: str, seed: int) -> list[An
     start = "rank" if "rank" in options else "start_rank"
     cells = [
         _control("name", name),
-        _control("method", lane.method, choices=integrator_names()),
+        _control("method", lane.method, choices=methods),
+        *([option("order")] if "order" in columns else []),
         *map(option, ("tol", "cull", "oversampling", start, "max_rank")),
         _control("seed", lane.seed, placeholder=str(seed)),
         forms.button("duplicate", "Duplicate", "Add a copy of this lane.", "Duplicate"),
