@@ -1,6 +1,6 @@
 """The dashboard's frame rate and delays in Chromium, alone and with four tabs open.
 
-Quick runs with its five methods, from a real `panel serve dlra_app` on this machine.
+The presets `quick` and `heat-stiff` run from a real `panel serve dlra_app` on this machine.
 """
 
 import json
@@ -14,6 +14,7 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.request import urlopen
@@ -67,20 +68,26 @@ def measure(repeats: int) -> list[tuple[str, list[float]]]:
     with _server() as address, sync_playwright() as playwright:
         chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        for tabs, speed in ((1, "1×"), (1, "full"), (4, "1×")):
+        visits = {
+            "quick, one tab": (1, partial(_quick, speed="1×")),
+            "quick, one tab at full speed": (1, partial(_quick, speed="full")),
+            "quick, four tabs": (4, partial(_quick, speed="1×")),
+            "heat-stiff, one tab": (1, _stiff),
+        }
+        for title, (tabs, visit) in visits.items():
             for _ in range(repeats):
                 context = browser.new_context(viewport={"width": 1440, "height": 900})
                 context.set_default_timeout(300_000)
                 context.add_init_script(_RECORD_PAINTS)
-                figures = _session([context.new_page() for _ in range(tabs)], address, speed)
+                figures = visit([context.new_page() for _ in range(tabs)], address)
                 for label, value in figures.items():
-                    samples[f"{label}; {tabs} tab{'s' * (tabs > 1)}, {speed} speed"].append(value)
+                    samples[f"{label}; {title}"].append(value)
                 context.close()
         browser.close()
     return list(samples.items())
 
 
-def _session(pages: list[Page], address: str, speed: str) -> dict[str, float]:
+def _quick(pages: list[Page], address: str, speed: str) -> dict[str, float]:
     """Measure the last of these pages, which all run the race from its start at once."""
     page = pages[-1]
     _frames_published(address)
@@ -99,12 +106,28 @@ def _session(pages: list[Page], address: str, speed: str) -> dict[str, float]:
     paints = page.evaluate("paints")
     figures["Frames a second"] = (len(paints) - 1) / (paints[-1]["at"] - paints[0]["at"])
     figures["Most behind the worker (s)"] = _worst_lag(paints, _frames_published(address))
+    return figures | _slider_delay(pages)
 
+
+def _stiff(pages: list[Page], address: str) -> dict[str, float]:
+    """From opening the link to the picture of the last step."""
+    (page,) = pages
+    opened = time.time()
+    page.goto(f"{address}/dlra_app#v=1&preset=heat-stiff", wait_until="commit")
+    page.wait_for_function("window.paints?.at(-1)?.step === 32", polling=200)
+    paints = page.evaluate("paints")
+    figures = {"First picture (s)": paints[0]["at"] - opened}
+    return figures | {"Last picture (s)": paints[-1]["at"] - opened} | _slider_delay(pages)
+
+
+def _slider_delay(pages: list[Page]) -> dict[str, float]:
+    page = pages[-1]
     for each in pages:
         each.get_by_role("button", name="Restart").click()
     delays = []
     for _ in range(3):
         page.wait_for_timeout(700)
+        page.wait_for_function("paints.length")
         before = page.evaluate("paints.splice(0).at(-1).tol")
         page.locator(".noUi-handle").first.press("PageUp")
         changed = page.wait_for_function("tol => paints.find(p => p.tol !== tol)?.at", arg=before)
@@ -112,7 +135,7 @@ def _session(pages: list[Page], address: str, speed: str) -> dict[str, float]:
     for each in pages:
         each.get_by_role("button", name="Cancel").click()
     page.wait_for_timeout(500)
-    return figures | {"Slider to picture, worst of three (s)": max(delays)}
+    return {"Slider to picture, worst of three (s)": max(delays)}
 
 
 def _worst_lag(paints: list[dict[str, Any]], published: list[tuple[int, int, float]]) -> float:

@@ -13,7 +13,7 @@ HEADINGS = (
     "Largest memory",
     "Compute time",
 )
-_MEMORY = "Memory is the paper's model, in vectors."
+_MEMORY = "Memory is modelled, in vectors."
 
 
 def headings(frame: Frame) -> tuple[str, ...]:

@@ -56,7 +56,7 @@ def test_heat_stiff_takes_32_steps_at_a_low_rank():
     experiment = preset("heat-stiff")
     assert (experiment.steps, round(1e-5 / experiment.ode.stable_dt())) == (32, 17)
     lanes = race("heat-stiff")
-    assert max(lane.ranks.max() for lane in lanes.values()) < 20
+    assert max(lane.ranks.max() for lane in lanes.values()) < 10
     assert lanes["rapc-implicit"].worst_error < 1e-5
 
 

@@ -8,7 +8,7 @@ PRESETS = (
     Preset(
         "heat-stiff",
         "Heat: 4,096 × 4,096, implicit",
-        "Euler would need 1.7 million steps on this grid; implicit lanes of rank under 20 take 32.",
+        "Euler would need 1.7 million steps on this grid; implicit lanes of rank under 10 take 32.",
         Experiment(
             "heat",
             [

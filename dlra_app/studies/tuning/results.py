@@ -198,7 +198,7 @@ def tuning_notes(tuning: Tuning) -> list[str]:
             names.setdefault(sentence, []).append(lane.name)
     return [
         tuning.reference,
-        "Rank and memory are the run's largest. Memory is the paper's model, in vectors.",
+        "Rank and memory are the run's largest. Memory is modelled, in vectors.",
         *(
             f"{lane.name}: the error on other seeds is {' to '.join(map(scientific, lane.spread))}."
             for lane in tuning.lanes

@@ -47,7 +47,7 @@ class Curves(View):
                 ),
                 widgets.with_tooltip(
                     self._in_bytes,
-                    "The bytes of the stored factors, in place of the paper's model of a step.",
+                    "The bytes of the stored factors, in place of the model of a step.",
                 ),
             ),
             self._table,

@@ -67,7 +67,7 @@ class InsideStep(View):
         lane = self._place
         if self.task is not None and not self.task.running:
             assert self._asked is not None
-            if self._asked[0].experiment is frame.experiment:
+            if self._asked[0].experiment is frame.experiment and self._asked[1] == lane:
                 self._show(self.task.result, self.task.error, *self._asked)
             self.task = None
         if self.task is None and self._asked != (frame, lane):
