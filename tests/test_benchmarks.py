@@ -15,6 +15,8 @@ from dlra_app.core import Context, LowRank, integrator, iterate, problem
 from dlra_app.core.kernels import products
 from dlra_app.core.problems.rotating_box import rotation
 
+pytestmark = pytest.mark.slow
+
 CELLS, DT = (48, 40), 1 / 256
 
 
@@ -132,7 +134,6 @@ def test_bad_arguments_are_refused_before_any_work(arguments, cause, capsys):
     assert cause in capsys.readouterr().err
 
 
-@pytest.mark.slow
 def test_every_section_of_the_core_prints_its_table(capsys, tmp_path):
     sections = [
         "stiff",

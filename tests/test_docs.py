@@ -13,6 +13,7 @@ TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
 EXAMPLES = {page: re.findall(r"^```python\n(.*?)^```", TEXT[page], re.S | re.M) for page in PAGES}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=lambda p: p.name)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))

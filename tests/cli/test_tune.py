@@ -6,6 +6,8 @@ import pytest
 from dlra_app.cli import main
 from dlra_app.studies.tuning.bench import Bench
 
+pytestmark = pytest.mark.slow
+
 SMALL = ["--cells", "32", "--dt", "1/128", "--t-end", "0.5"]
 
 

@@ -113,6 +113,7 @@ def test_the_errors_on_heat_at_every_eighth_step(order, steps, tol, error, rank)
     assert low.warnings == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "steps", "error"),
     [
@@ -127,6 +128,7 @@ def test_the_rivals_reach_the_final_errors_of_their_authors_codes(method, steps,
     assert on_heat(method, steps).final_error == pytest.approx(error, rel=0.1)
 
 
+@pytest.mark.slow
 def test_neither_the_half_sweeps_nor_the_error_grow_with_the_grid():
     def figures(cells):
         heat, method = problem("heat", cells=cells), integrator("rapc-implicit", order=4, tol=1e-6)
@@ -188,6 +190,7 @@ def test_only_the_explicit_part_limits_the_step(order):
     assert stable_step(traits_of(method), problem("heat"), 1) == math.inf
 
 
+@pytest.mark.slow
 def test_a_nonlinear_explicit_part_is_followed_through_the_stiffness():
     heat = problem("heat", cells=32, diffusivity=1, frequency=0)
     ode = heat.replace(

@@ -171,6 +171,7 @@ def test_any_solve_is_within_its_tolerance(route, kind, shape, g, tol, seed):
     check_one_solve(route, float if route == "symmetric" else kind, shape, g, tol, seed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("kind", [float, complex])
 @pytest.mark.parametrize("shape", [(14, 11), (11, 14)])

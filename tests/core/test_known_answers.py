@@ -55,6 +55,7 @@ def landau_root(k=0.5):
     return optimize.newton(dielectric, 1.4 - 0.1j)
 
 
+@pytest.mark.slow
 def test_landau_damps_as_linear_theory_says():
     ode = problem("landau")
     method = integrator("rapc-rk3", tol=1e-7)

@@ -182,6 +182,7 @@ def test_inflow_adds_to_the_sinks_and_to_a_dense_source():
     )
 
 
+@pytest.mark.slow
 def test_full_rank_keeps_the_mass_and_low_rank_does_not():
     experiment = preset("test2")
     ode = experiment.ode

@@ -19,6 +19,7 @@ def field_left(method):
     return run, field[-128:].max() / field[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rapc-rk3", "rast"])
 def test_a_frozen_run_names_a_tolerance_that_thaws_it(name):
     run, left = field_left(integrator(name, tol=1e-4))

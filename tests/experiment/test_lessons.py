@@ -7,6 +7,8 @@ import pytest
 from dlra_app.experiment import inspect_step, preset, preset_names, run_experiment
 from dlra_app.experiment.presets import PRESETS
 
+pytestmark = pytest.mark.slow
+
 
 @cache
 def run_to_pause(experiment, pause_at):
@@ -20,7 +22,6 @@ def paused(name, sentence):
     return run_to_pause(lesson.experiment, lesson.pause_at).frames[-1].lanes
 
 
-@pytest.mark.slow
 def test_the_end_hides_the_middle():
     rapc, rast = paused(
         "end",
@@ -105,7 +106,6 @@ def test_the_tolerance_must_follow_the_step():
     assert held.worst_error > before.worst_error > follows.worst_error
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in preset_names() if name.startswith("lesson-")])
 def test_no_lesson_warns_except_of_the_box_that_is_meant_to_freeze(name):
     warned = [

@@ -67,6 +67,7 @@ NONLINEAR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NONLINEAR)
 def test_a_changing_jacobian_is_followed(name):
     scale, rhs = NONLINEAR[name]
@@ -159,6 +160,7 @@ def test_a_short_source_sets_the_tolerance(pulse, as_rhs):
     assert 1e-5 * size < experiment.lanes[0].tol < 1e-3 * size
 
 
+@pytest.mark.slow
 def test_lanes_that_crawl_get_a_warning_and_the_best_ones_do_not_crawl():
     with pytest.warns(UserWarning, match='first order, and need 245,760 steps.*lanes="best"'):
         default = propose("landau", t_end=60)

@@ -86,6 +86,7 @@ def test_frames_are_thinned_evenly_to_the_budget():
     assert len(set(np.diff([frame.step for frame in kept[:-1]]))) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [0, 400_000, 10**9])
 def test_the_cache_never_changes_a_result(budget):
     cache, other = TrackCache(budget), BOX.replace(lanes=[integrator("rast", tol=1e-3), RAPC])
@@ -116,6 +117,7 @@ def test_thinning_keeps_the_ends_and_every_spike():
     assert {0, 777, 999_999, 1_000_002} <= set(kept)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", integrator_names())
 def test_an_inspected_step_is_the_step_that_was_taken(method):
     race = BOX if method in EXPLICIT else BOX.replace(problem="heat", options={"cells": 24})

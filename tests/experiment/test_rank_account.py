@@ -46,6 +46,7 @@ def test_the_account_adds_up_in_every_step_of_the_quick_presets(name):
     check_every_step(preset(name))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", integrator_names())
 def test_the_account_adds_up_for_every_method_with_and_without_a_cap(method):
     small = SMALL if method in EXPLICIT else SMALL.replace(problem="heat", options={"cells": 16})

@@ -108,13 +108,9 @@ def test_warnings_reach_the_table_the_notebook_and_the_studies(tmp_path):
     assert "discarded" in tune(race.replace(lanes=lanes[:1]), rank=1)._repr_html_()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[] if name == "quick" else pytest.mark.slow)
-        for name in preset_names()
-        if not name.startswith(("test", "large", "lesson"))
-    ],
+    "name", [name for name in preset_names() if not name.startswith(("test", "large", "lesson"))]
 )
 def test_a_preset_never_warns(name):
     warnings = set()

@@ -29,6 +29,7 @@ def test_a_run_reopens_whole(recording, assert_same_numbers):
     assert inspect_step(loaded, 0, 3).estimate == inspect_step(recording, 0, 3).estimate
 
 
+@pytest.mark.slow
 def test_diverged_unfinished_and_unmeasured_runs(small, assert_same_numbers):
     diverged = run_experiment(small.replace(dt=1, t_end=40))
     assert diverged.summary()[0]["status"] == "diverged"

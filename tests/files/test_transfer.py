@@ -127,6 +127,7 @@ def test_upload_run_download_and_reopen(small, assert_same_numbers):
     assert_same_numbers(run_experiment(again), recording)
 
 
+@pytest.mark.slow
 def test_every_export_downloads(recording):
     starts = {".csv": b"lane,", ".mat": b"MATLAB", ".svg": b"<?xml", ".pdf": b"%PDF"}
     starts |= {".png": b"PNG", ".gif": b"GIF89a", ".webp": b"WEBP"}

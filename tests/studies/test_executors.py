@@ -28,6 +28,7 @@ print(future.exception())
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="pipes on Windows carry whole messages")
 def test_it_shuts_down_while_a_worker_sends_its_result(tmp_path):
     command = [sys.executable, "-c", STOP_DURING_A_RESULT, str(tmp_path / "sent")]

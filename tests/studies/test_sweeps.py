@@ -137,6 +137,7 @@ def test_exact_and_absent_references():
     assert (absent.status, absent.summary()["final_error"]) == ("finished", None)
 
 
+@pytest.mark.slow
 def test_the_pool_and_threads_agree_with_serial(serial):
     assert contents(sweep(BOX, **GRID, workers=2)) == contents(serial)
     with ThreadPoolExecutor(3) as threads:

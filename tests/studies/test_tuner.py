@@ -14,6 +14,8 @@ from dlra_app.experiment import Experiment, Lane, preset, run_experiment
 from dlra_app.studies.tuning import shelf
 from dlra_app.studies.tuning.tuner import tune
 
+pytestmark = pytest.mark.slow
+
 FIGURES = ("name", "method", "tol", "final_error", "worst_error", "max_rank", "max_memory")
 RAST = integrator("rast", tol=1e-3)
 RAPC = integrator("rapc-proj", tol=1e-3)
@@ -59,7 +61,6 @@ def still(*lanes, **settings):
     return Experiment(ode, lanes, dt=0.25, t_end=1)
 
 
-@pytest.mark.slow
 def test_all_five_methods_meet_the_target_on_quick():
     tuning = tune(preset("quick"), error=8e-3)
     assert_a_race_agrees(tuning)

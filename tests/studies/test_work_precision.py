@@ -9,6 +9,8 @@ from dlra_app.core import MatrixODE, integrator, solve
 from dlra_app.experiment import Experiment, Lane, preset
 from dlra_app.studies.work_precision import work_precision
 
+pytestmark = pytest.mark.slow
+
 
 def heat(*lanes, dt=1 / 128, **settings):
     return Experiment("heat", lanes, dt=dt, t_end=0.51, options={"cells": 12}, **settings)

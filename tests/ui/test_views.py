@@ -35,6 +35,7 @@ def labelled(layout, label):
     return widget
 
 
+@pytest.mark.slow
 def test_the_error_axis_holds_every_error_of_heat():
     bench = finished(typed(preset_choices("heat"), cells=24, t_end=1))
     view = Curves(bench, lambda: None)
