@@ -78,4 +78,7 @@ def test_the_same_step_serves_a_far_smaller_epsilon():
     stiffer = experiment.replace(options={**experiment.options, "epsilon": 1e-5})
     (row,) = run_experiment(stiffer).summary()
     assert (row["status"], row["max_rank"], row["warnings"]) == ("finished", 2, [])
-    assert row["worst_error"] < 1e-4
+    # The worst error is the first step's, from the sharp start, and does not grow as ε falls.
+    (milder,) = run_experiment(experiment.replace(t_end=4 * experiment.dt)).summary()
+    assert row["worst_error"] <= milder["worst_error"]
+    assert row["final_error"] < 1e-5

@@ -43,7 +43,8 @@ PRESETS = (
         "Diffusion is implicit and rotation explicit, so only the rotation limits Δt.",
         Experiment(
             "rotating-diffusion",
-            [at_its_best("rapc-implicit", tol=1e-9), at_its_best("rail", tol=1e-9, start_rank=5)],
+            # With a looser τ, `rail` cuts its padding in the first step, and lags in the second.
+            [at_its_best("rapc-implicit", tol=1e-10), at_its_best("rail", tol=1e-10, start_rank=5)],
             dt=1 / 128,
             t_end=0.5,
             reference="exact",
