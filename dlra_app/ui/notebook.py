@@ -52,6 +52,14 @@ class NotebookRow(pn.Row):
     def _put_back(self, _: object) -> None:
         self.objects = [*self._parts, self._echo]
 
+    def _on_msg(self, ref: str, manager: Any, msg: dict[str, Any]) -> None:
+        """Apply a batch from the browser event by event.
+
+        Panel holds a widget's change until the batch ends, and loses it if a later event draws.
+        """
+        for event in msg["content"]["events"]:
+            super()._on_msg(ref, manager, msg | {"content": msg["content"] | {"events": [event]}})
+
     def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
         """Panel inlines a new part's style sheets, but not those that its theme then adds."""
         super()._preprocess(root, changed, old_models)
