@@ -1,10 +1,14 @@
 """Seeded property tests, Chromium for the browser tests, and which tests are slow."""
 
+import gc
 import os
+import threading
 
 import pytest
 from chromium import find_chromium
 from hypothesis import settings
+
+from dlra_app.live.runner import THREAD_NAME, Runner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -15,6 +19,16 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.get_closest_marker("browser") and not item.get_closest_marker("quick"):
             item.add_marker(pytest.mark.slow)
+
+
+@pytest.fixture(autouse=True)
+def _stop_races_left_running():
+    """A worker that outlived its test would slow the next, and hold BLAS to one thread there."""
+    yield
+    if any(thread.name == THREAD_NAME for thread in threading.enumerate()):
+        for runner in [item for item in gc.get_objects() if type(item) is Runner]:
+            runner.cancel()
+            assert runner.wait(120)
 
 
 @pytest.fixture(scope="session")

@@ -84,14 +84,14 @@ def test_the_worker_stops_within_one_step(control, status):
 
 
 def test_a_change_reruns_only_what_it_touches_and_shows_no_old_frame():
-    gate = Gated(hold_at=13)
+    gate, others = Gated(hold_at=13), set(threading.enumerate())
     runner = Runner(BOX.replace(lanes=[gate, RAPC])).start()
     assert gate.reached.wait(120)
     for tol in range(1, 51):
         last = BOX.replace(lanes=[gate, integrator("rast", tol=tol * 1e-4)])
         runner.follow(last)
     frames = frames_of(runner)
-    assert [thread.name for thread in threading.enumerate()].count("dlra-worker") == 1
+    assert [thread.name for thread in set(threading.enumerate()) - others] == ["dlra-worker"]
     gate.release.set()
     result = finish(runner)
     assert gate.steps == BOX.steps
