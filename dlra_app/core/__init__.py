@@ -3,6 +3,7 @@
 from dlra_app.core.driver.run import Run
 from dlra_app.core.driver.solver import solve
 from dlra_app.core.driver.stepping import DivergenceError, State, iterate
+from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import integrator, integrator_names
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
@@ -17,6 +18,10 @@ __all__ = [
     "DGSpace",
     "DivergenceError",
     "Integrator",
+    "Invariant",
+    "KnownPeak",
+    "KnownRate",
+    "KnownValue",
     "LowRank",
     "MatrixODE",
     "Run",

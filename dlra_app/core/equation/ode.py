@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from dlra_app.core import checks
+from dlra_app.core.equation.known import Invariant, Known, checked_known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
 from dlra_app.core.equation.stability import LimitForOneStart
 from dlra_app.core.equation.step_limit import StepLimit
@@ -35,8 +36,10 @@ class MatrixODE:
         axes: An `Axis` or `DGSpace` for the rows and one for the columns, for pictures.
         observables: Named functions of the solution, which the dashboard plots.
         exact: The exact solution as a function of t, where it is known.
+        known: Values, rates, peaks and invariants of the observables, to check runs against.
         stable_dt: The largest stable step, or a function from a method's order to it.
         name: A title for the problem.
+        formula: The equation in TeX, which the dashboard shows.
     """
 
     # Set by the readers of files: what it was built from, and what they were unsure of.
@@ -54,8 +57,10 @@ class MatrixODE:
         axes: tuple[Axis, Axis] | None = None,
         observables: Mapping[str, Observable] | None = None,
         exact: Callable[[float], Matrix] | None = None,
+        known: Iterable[Known] = (),
         stable_dt: float | Callable[[int], float] | None = None,
         name: str = "own problem",
+        formula: str = "",
     ) -> None:
         if terms is None and stiff is None and rhs is None:
             raise TypeError("give at least one of terms=, stiff= and rhs=")
@@ -67,7 +72,9 @@ class MatrixODE:
         self.axes = _checked_axes(axes, self.shape)
         self.observables = checked_observables("observables", observables)
         self.exact = exact
+        self.known = checked_known(known, self.observables)
         self.name = str(name)
+        self.formula = str(formula)
         if source is not None and not callable(source):
             source = compressed_copy("source", source, self.shape)
         self.parts = Parts(
@@ -103,8 +110,9 @@ class MatrixODE:
     def replace(self, **changes: Any) -> "MatrixODE":
         """This problem with some arguments changed, less what may no longer hold.
 
-        Another start or another part of F drops `exact`, and another part of F drops a stated
-        `stable_dt` too, unless they are among the changes.
+        Another start drops `exact` and all of `known` but the invariants. Another part of F drops
+        those too, and `formula` and a stated `stable_dt`. Other observables drop `known`.
+        Whatever is among the changes stays.
 
         >>> decay = MatrixODE(initial=[[1.0]], terms=[([[-1.0]], [[1.0]])], stable_dt=2)
         >>> doubled = decay.replace(initial=[[2.0]])
@@ -114,6 +122,11 @@ class MatrixODE:
         parts, stated = self.parts, self.step_limit.stated
         new_f, new_start = not _ARGUMENTS_OF_F.isdisjoint(changes), "initial" in changes
         limit_is_void = new_f or (new_start and isinstance(stated, LimitForOneStart))
+        still_known = [
+            statement
+            for statement in (() if new_f or "observables" in changes else self.known)
+            if isinstance(statement, Invariant) or not new_start
+        ]
         arguments: dict[str, Any] = {
             "initial": self.initial,
             "terms": parts.terms,
@@ -124,7 +137,9 @@ class MatrixODE:
             "observables": self.observables,
             "exact": None if new_f or new_start else self.exact,
             "stable_dt": None if limit_is_void else stated,
+            "known": still_known,
             "name": self.name,
+            "formula": "" if new_f else self.formula,
         }
         for argument in changes:
             if argument not in arguments:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
 
@@ -18,6 +18,12 @@ class FullEuler:
 
     name = "full-euler"
     title = "Full-rank Euler"
+    card = Card(
+        "Forward Euler on every entry of the grid, with no low rank at all.",
+        formulas=(r"U_1 = U + hF(t, U)",),
+        use="To see what the first-order low-rank methods approximate.",
+        source="Euler",
+    )
     family = Family.FULL_RANK
     order = 1
     full_rank = True
@@ -33,6 +39,12 @@ class FullRK3:
 
     name = "full-rk3"
     title = "Full-rank Runge–Kutta"
+    card = Card(
+        "Three Euler stages on every entry of the grid, blended to third order.",
+        formulas=(r"V \leftarrow aU + (1 - a)(V + hF(V)),\quad a = 0,\ 3/4,\ 1/3",),
+        use="On grids of up to a few hundred cells a side, where it is the fastest.",
+        source="Shu and Osher",
+    )
     family = Family.FULL_RANK
     order = 3
     full_rank = True

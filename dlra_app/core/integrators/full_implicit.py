@@ -12,7 +12,7 @@ from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, Tableau
 from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
 from dlra_app.core.matrices.dense import FullRank
@@ -31,6 +31,12 @@ class FullImplicit:
 
     name = "full-implicit"
     title = "Full-rank implicit Runge–Kutta"
+    card = Card(
+        "Implicit Runge–Kutta stages, solved directly on every entry of the grid.",
+        formulas=(r"Y_i - \gamma h L(Y_i) = W_i + \gamma h G(t_i)",),
+        use="For stiff problems on grids of up to a few hundred cells a side.",
+        source="Alexander; Hairer and Wanner; Ascher, Ruuth and Spiteri",
+    )
     family = Family.FULL_RANK
     full_rank = True
     explicit = False

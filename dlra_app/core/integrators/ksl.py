@@ -9,7 +9,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import SINCE_VERSION_2, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.kernels.products import combine, inner
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
@@ -25,6 +25,16 @@ class KSL(FixedRank):
 
     name = "ksl"
     title = "Projector splitting"
+    card = Card(
+        "Moves the left factor forwards, the core backwards and the right factor forwards.",
+        formulas=(
+            r"K' = F(KD^T)\,D",
+            r"S' = -C_1^T F(C_1 S D^T)\,D",
+            r"L' = F(C_1 L^T)^T C_1",
+        ),
+        use="When you know the rank, and a coarse answer will do.",
+        source="Lubich and Oseledets",
+    )
     family = Family.PROJECTION
     order = 1
     best_options: ClassVar[Mapping[str, Any]] = {"increment": True, "padding": "slope"}

@@ -6,7 +6,7 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rauc import augmented_step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import extend
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
@@ -17,6 +17,15 @@ class MidpointBUG(RankAdaptive):
 
     name = "midpoint-bug"
     title = "Midpoint basis update"
+    card = Card(
+        "Finds its bases half a step ahead, then crosses the whole step within them.",
+        formulas=(
+            r"C_1, D_1\ \mathrm{from\ half\ a\ step},\quad PX = C_1 C_1^T X D_1 D_1^T",
+            r"U_1 = \mathrm{cut}_\tau(U + h\,PF(U + h\,PF(U)/2))",
+        ),
+        use="When the solution is smooth and of very low, but unknown, rank.",
+        source="Ceruti, Einkemmer, Kusch and Lubich",
+    )
     family = Family.BASIS_UPDATE
     order = 2
 

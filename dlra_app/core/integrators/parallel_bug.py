@@ -11,7 +11,7 @@ from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rejection import Attempt, step_with_rejection
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
@@ -27,6 +27,15 @@ class ParallelBUG(RankAdaptive):
 
     name = "parallel-bug"
     title = "Parallel basis update"
+    card = Card(
+        "Moves both factors and the core independently, then cuts to the tolerance.",
+        formulas=(
+            r"Z = U + hF(t, U)",
+            r"U_1 = \mathrm{cut}_\tau(CC^T Z + ZDD^T - CC^T ZDD^T)",
+        ),
+        use="When the three substeps are to run side by side.",
+        source="Ceruti, Kusch and Lubich",
+    )
     family = Family.BASIS_UPDATE
     order = 1
 

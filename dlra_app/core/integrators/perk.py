@@ -9,7 +9,7 @@ from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.implicit.exponentials import sylvester_flow
 from dlra_app.core.kernels.implicit.k_solve import one_sided_weights, projected_pair
@@ -26,6 +26,14 @@ class PERK2(FixedRank):
 
     name = "perk2"
     title = "Projected exponential Runge–Kutta"
+    card = Card(
+        "Follows the stiff part exactly, driven by the rest of F in the tangent space.",
+        formulas=(
+            r"U_1 = \mathrm{cut}_r(e^{hL}U + h\varphi_1(hL)N_0 + h\varphi_2(hL)(N_1 - N_0))",
+        ),
+        use="For stiff problems of known rank, with a constant stiff part AU + UBᵀ.",
+        source="Carrel and Vandereycken",
+    )
     family = Family.IMPLICIT
     order = 2
     explicit = False

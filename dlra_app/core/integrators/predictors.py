@@ -11,7 +11,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.matrices.lowrank import LowRank, leading, orthonormal
 from dlra_app.core.matrices.tangent import tangent_part
@@ -65,6 +65,16 @@ class Unconventional(FixedRank):
 
     name = "uc"
     title = "Basis update and Galerkin"
+    card = Card(
+        "Finds a new basis for each side, then moves the core within those bases.",
+        formulas=(
+            r"Z = U + hF(t, U)",
+            r"C_1 = \mathrm{orth}(ZD),\quad D_1 = \mathrm{orth}(Z^T C)",
+            r"S_1 = \tilde S + h\,C_1^T F(C_1 \tilde S D_1^T)\,D_1,\quad \tilde S = C_1^T U D_1",
+        ),
+        use="When you know the rank, and no substep may run backwards in time.",
+        source="Ceruti and Lubich",
+    )
     family = Family.BASIS_UPDATE
     order = 1
 
@@ -79,6 +89,16 @@ class Projected(FixedRank):
 
     name = "proj"
     title = "Projected Euler"
+    card = Card(
+        "Finds a new basis for each side, and projects the Euler step onto them.",
+        formulas=(
+            r"Z = U + hF(t, U)",
+            r"C_1 = \mathrm{orth}(ZD),\quad D_1 = \mathrm{orth}(Z^T C)",
+            r"U_1 = C_1 C_1^T Z D_1 D_1^T",
+        ),
+        use="To see the predictor of rapc-proj on its own.",
+        source="Hauck and Schnake",
+    )
     family = Family.BASIS_UPDATE
     order = 1
 
@@ -92,6 +112,15 @@ class Tangent(FixedRank):
 
     name = "tan"
     title = "Tangent-space Euler"
+    card = Card(
+        "Takes the Euler step within the tangent space, and cuts it back to the rank.",
+        formulas=(
+            r"Z = U + hF(t, U)",
+            r"U_1 = \mathrm{cut}_r(CC^T Z + ZDD^T - CC^T ZDD^T)",
+        ),
+        use="To see the predictor of rapc-tan on its own.",
+        source="Hauck and Schnake",
+    )
     family = Family.PROJECTION
     order = 1
 

@@ -9,7 +9,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.products import combine
 from dlra_app.core.matrices.lowrank import LowRank, factored, leading
 from dlra_app.core.matrices.tangent import tangent_part
@@ -50,6 +50,15 @@ class PRK2(ProjectedRK):
 
     name = "prk2"
     title = "Projected Runge–Kutta, second order"
+    card = Card(
+        "Heun's two stages in the tangent space, each cut back to the rank.",
+        formulas=(
+            r"k_i = P_{V_i} F(V_i),\quad V_1 = U,\quad V_2 = \mathrm{cut}_r(U + hk_1)",
+            r"U_1 = \mathrm{cut}_r(U + h(k_1 + k_2)/2)",
+        ),
+        use="When you know the rank, and the solution is smooth.",
+        source="Kieri and Vandereycken",
+    )
     family = Family.PROJECTION
     order = 2
     tableau = ((1.0,), (1 / 2, 1 / 2))
@@ -61,6 +70,15 @@ class PRK3(ProjectedRK):
 
     name = "prk3"
     title = "Projected Runge–Kutta, third order"
+    card = Card(
+        "Heun's three stages in the tangent space, each cut back to the rank.",
+        formulas=(
+            r"k_i = P_{V_i} F(V_i),\quad V_i = \mathrm{cut}_r(U + h a_i k_{i-1})",
+            r"U_1 = \mathrm{cut}_r(U + h(k_1 + 3k_3)/4)",
+        ),
+        use="For a small error, when the solution is smooth and of very low rank.",
+        source="Kieri and Vandereycken",
+    )
     family = Family.PROJECTION
     order = 3
     tableau = ((1 / 3,), (0.0, 2 / 3), (1 / 4, 0.0, 3 / 4))

@@ -13,7 +13,7 @@ from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.integrators.base import Padded, RankAdaptive
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.implicit.k_solve import k_solve, projected_pair, small_sylvester
 from dlra_app.core.kernels.implicit.tableaux import WITH_EXPLICIT_PART
@@ -32,6 +32,15 @@ class RAIL(RankAdaptive, Padded):
 
     name = "rail"
     title = "Implicit basis update"
+    card = Card(
+        "Solves each implicit stage once for each factor, and once for the core.",
+        formulas=(
+            r"K - \gamma h L(K\hat D^T)\hat D = W \hat D,\quad \mathrm{on\ each\ side}",
+            r"S - \gamma h\,C_1^T L(C_1 S D_1^T)\,D_1 = C_1^T W D_1",
+        ),
+        use="For stiff problems whose stiff part is AU + UBᵀ.",
+        source="Nakao, Qiu and Einkemmer",
+    )
     family = Family.IMPLICIT
     explicit = False
     needs = Needs.ONE_SIDED_TERMS

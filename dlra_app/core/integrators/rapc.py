@@ -12,10 +12,15 @@ from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.sketch import ESTIMATORS, Sketch, sketch
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.conversions import as_state
 from dlra_app.core.matrices.lowrank import LowRank, cut
+
+_CORRECTION = (
+    r"U_1 = P + \mathrm{sketch}(Z - P)\quad \mathrm{if}\ \|Z - P\| \geq \tau",
+    r"U_1 = P,\ \mathrm{and\ culled\ if}\ \|Z - P\| \leq \delta\tau,\quad \mathrm{otherwise}",
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -124,6 +129,15 @@ class RAPCUnconventional(RAPC):
 
     name = "rapc-uc"
     title = "RAPC, Galerkin predictor"
+    card = Card(
+        "Predicts with a Galerkin step, then adds what a random sketch shows that it missed.",
+        formulas=(
+            r"Z = U + hF(t, U),\quad P = \mathrm{the\ step\ of\ uc}",
+            *_CORRECTION,
+        ),
+        use="When new directions may appear, and memory matters.",
+        source="Hauck and Schnake",
+    )
     order = 1
     predictor = "uc"
 
@@ -134,6 +148,15 @@ class RAPCTangent(RAPC):
 
     name = "rapc-tan"
     title = "RAPC, tangent predictor"
+    card = Card(
+        "Predicts in the tangent space, then adds what a random sketch shows that it missed.",
+        formulas=(
+            r"Z = U + hF(t, U),\quad P = CC^T Z + ZDD^T - CC^T ZDD^T",
+            *_CORRECTION,
+        ),
+        use="When new directions may appear. It needs a much looser τ than the others.",
+        source="Hauck and Schnake",
+    )
     order = 1
     predictor = "tan"
 
@@ -146,5 +169,14 @@ class RAPCProjected(RAPC):
 
     name = "rapc-proj"
     title = "RAPC, projected predictor"
+    card = Card(
+        "Predicts by projection, then adds what a random sketch shows that it missed.",
+        formulas=(
+            r"Z = U + hF(t, U),\quad P = C_1 C_1^T Z D_1 D_1^T",
+            *_CORRECTION,
+        ),
+        use="The paper's method at its cheapest: a good first lane.",
+        source="Hauck and Schnake",
+    )
     order = 1
     predictor = "proj"

@@ -8,7 +8,7 @@ from dlra_app.core.equation.stiff import solution_of
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family, Needs
+from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
 from dlra_app.core.matrices.lowrank import LowRank
 
@@ -23,6 +23,14 @@ class RAPCImplicit(RankAdaptive):
 
     name = "rapc-implicit"
     title = "Implicit RAPC"
+    card = Card(
+        "Solves each implicit stage along one side at a time, in bases that a sketch widens.",
+        formulas=(
+            r"Y_i - \gamma h L(Y_i) = W_i + \gamma h G(t_i),\quad \mathrm{to\ within}\ \tau",
+        ),
+        use="For stiff problems on fine grids.",
+        source="This project, after Hauck and Schnake",
+    )
     family = Family.IMPLICIT
     explicit = False
     needs = Needs.TERMS

@@ -8,6 +8,7 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
+from dlra_app.core.integrators.traits import Card
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -65,6 +66,12 @@ class RAPCRK2(RAPCRungeKutta):
 
     name = "rapc-rk2"
     title = "RAPC of second order"
+    card = Card(
+        "Predicts and corrects the rank in each of two Runge–Kutta stages.",
+        formulas=(r"V \leftarrow \mathrm{RAPC}_\tau(aU + (1 - a)(V + hF(V))),\quad a = 0,\ 1/2",),
+        use="For transport on a large grid, or to a small error.",
+        source="This project, after Hauck and Schnake",
+    )
     order = 2
     later_stages = ((1 / 2, 1.0),)
 
@@ -75,5 +82,13 @@ class RAPCRK3(RAPCRungeKutta):
 
     name = "rapc-rk3"
     title = "RAPC of third order"
+    card = Card(
+        "Predicts and corrects the rank in each of three Runge–Kutta stages.",
+        formulas=(
+            r"V \leftarrow \mathrm{RAPC}_\tau(aU + (1 - a)(V + hF(V))),\quad a = 0,\ 3/4,\ 1/3",
+        ),
+        use="For waves that nothing damps, and once the time error limits rapc-rk2.",
+        source="This project, after Hauck and Schnake",
+    )
     order = 3
     later_stages = ((3 / 4, 1.0), (1 / 3, 1 / 2))

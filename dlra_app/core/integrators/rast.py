@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -15,6 +15,12 @@ class RAST(RankAdaptive):
 
     name = "rast"
     title = "Step truncation"
+    card = Card(
+        "Takes the exact Euler step in factors, and cuts it to the tolerance.",
+        formulas=(r"U_1 = \mathrm{cut}_\tau(U + hF(t, U))",),
+        use="As a safe baseline: it misses nothing, but needs the most memory.",
+        source="As stated by Hauck and Schnake",
+    )
     family = Family.STEP_TRUNCATION
     order = 1
     sees_all_of_f = True

@@ -11,7 +11,7 @@ from dlra_app.core.integrators.base import SINCE_VERSION_2, RankAdaptive
 from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rejection import Attempt, step_with_rejection
-from dlra_app.core.integrators.traits import Family
+from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.linalg import extend
 from dlra_app.core.matrices.lowrank import LowRank, cut, orthonormal
@@ -38,6 +38,16 @@ class RAUC(RankAdaptive):
 
     name = "rauc"
     title = "Adaptive basis update"
+    card = Card(
+        "Joins the old bases with new ones, steps within them, and cuts to the tolerance.",
+        formulas=(
+            r"Z = U + hF(t, U)",
+            r"C_1 = \mathrm{orth}[C, ZD],\quad D_1 = \mathrm{orth}[D, Z^T C]",
+            r"U_1 = \mathrm{cut}_\tau(C_1 C_1^T Z D_1 D_1^T)",
+        ),
+        use="When memory is short and the rank unknown. It can stall from rank 1.",
+        source="Ceruti, Kusch and Lubich",
+    )
     family = Family.BASIS_UPDATE
     order = 1
     best_options: ClassVar[Mapping[str, Any]] = {"rejection": 1.0}

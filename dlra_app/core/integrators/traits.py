@@ -34,11 +34,27 @@ class Needs(StrEnum):
     CONSTANT_ONE_SIDED_TERMS = "constant one-sided terms"
 
 
+class Card(NamedTuple):
+    """A method, explained to someone who is choosing one.
+
+    Attributes:
+        formulas: Its step from U = CSDᵀ to U₁, as lines of TeX.
+        use: When to choose it.
+        source: Whom it is due to.
+    """
+
+    summary: str
+    formulas: tuple[str, ...] = ()
+    use: str = ""
+    source: str = ""
+
+
 class Traits(NamedTuple):
     """An integrator's attributes of these names, with defaults for those that it lacks.
 
     Attributes:
         title: The method in plain words.
+        card: Without one, the first line of the class's docstring is its summary.
         rank_kind: Follows from `full_rank` and `rank`.
         explicit: Whether the problem's stable Δt limits it. If not, only the explicit part of
             `ode.split()` does.
@@ -51,6 +67,7 @@ class Traits(NamedTuple):
 
     name: str
     title: str
+    card: Card
     family: Family
     order: int
     rank_kind: RankKind
@@ -75,6 +92,7 @@ def traits_of(integrator: object) -> Traits:
     return Traits(
         name=name,
         title=str(declared("title", name)),
+        card=card if isinstance(card := declared("card"), Card) else _card_of(type(integrator)),
         family=declared("family", Family.OWN),
         order=int(declared("order", 1)),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
@@ -87,3 +105,9 @@ def traits_of(integrator: object) -> Traits:
         start_rank=declared("start_rank"),
         max_rank=declared("max_rank"),
     )
+
+
+def _card_of(method: type) -> Card:
+    summary = (method.__doc__ or "").strip().partition("\n")[0]
+    is_signature = summary.startswith(f"{method.__name__}(")  # a dataclass's stand-in docstring
+    return Card("" if is_signature else summary)

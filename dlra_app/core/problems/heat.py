@@ -33,6 +33,7 @@ def heat(*, cells: Cells = 48, diffusivity: float = 0.1, frequency: float = 2.0)
     fastest_decay = np.array([-4 * diffusivity * (x.cell_width**-2 + y.cell_width**-2)])
     return MatrixODE(
         name="heat",
+        formula=r"u_t = \kappa\,\Delta u + \sin^2(\pi\nu t)\,g",
         terms=[
             (diffusivity * laplacian(x), sparse.eye_array(y.size)),
             (sparse.eye_array(x.size), diffusivity * laplacian(y)),

@@ -9,6 +9,7 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import Invariant, KnownRate
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
 from dlra_app.core.matrices.dense import FullRank
@@ -20,6 +21,10 @@ from dlra_app.core.space.differences import CENTRAL_RADIUS, central_difference
 _WAVENUMBER = 0.5
 _LENGTH = 2 * math.pi / _WAVENUMBER
 _FASTEST = 6.0
+_LINEAR_AMPLITUDE = 0.01  # above it, trapped particles change the rate
+_DAMPING = KnownRate(
+    "electric field", -0.1534, between=(0, 30), of_peaks=True, source="linear theory"
+)
 
 
 def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
@@ -39,6 +44,7 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
     fastest_wave = np.array([1j * CENTRAL_RADIUS * cells_per_time])
     return MatrixODE(
         name="landau",
+        formula=r"u_t + v\,u_x - E\,u_v = 0,\quad E_x = 1 - \int u\,dv",
         rhs=vlasov,
         initial=separable(ripple * math.sqrt(x.cell_width), maxwellian * math.sqrt(v.cell_width)),
         axes=(x, v),
@@ -47,6 +53,11 @@ def landau(*, cells: Cells = 64, amplitude: float = 0.01) -> MatrixODE:
             "energy": vlasov.energy,
             "mass": total_mass(x, v),
         },
+        known=[
+            *[_DAMPING] * (0 < amplitude <= _LINEAR_AMPLITUDE),
+            Invariant("mass"),
+            Invariant("energy"),
+        ],
         stable_dt=LimitForOneStart(
             partial(stable_dt_for, fastest_wave, duration=_LENGTH / _FASTEST)
         ),

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import Invariant, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.square import separable, total_mass, transport_limit
@@ -37,6 +38,7 @@ def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> Ma
     pulse = x.project(_gaussian, breaks=(_WIDTH * np.arange(-16, 17) / 2).tolist())
     return MatrixODE(
         name="plane-source",
+        formula=r"u_t + \mu\,u_x = \bar u - u",
         terms=[
             (-x.derivative(wind=+1), forward),
             (-x.derivative(wind=-1), backward),
@@ -48,6 +50,7 @@ def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> Ma
             "central flux": partial(_central_flux, x, isotropic / 2),
             "mass": total_mass(x, mu),
         },
+        known=[KnownValue("central flux", 0.41181, t=2, source="Ganapol"), Invariant("mass")],
         stable_dt=transport_limit(x, speed=1, damping=1),
     )
 

@@ -38,6 +38,8 @@ def relaxation(
     slab = separable(indicator(x, [0], 0.2), y.project(np.ones_like))
     return MatrixODE(
         name="relaxation",
+        formula=r"u_t + y\,u_x/\varepsilon + \sigma(x)(u - \bar u)/\varepsilon^2 = "
+        + ("0" if source is None else "s"),
         terms=[
             (-x.derivative(wind=+1) / epsilon, y_plus),
             (-x.derivative(wind=-1) / epsilon, y_minus),

@@ -33,6 +33,7 @@ def riccati(*, cells: int = 200) -> MatrixODE:
     identity, interval = sparse.eye_array(n), (dx / 2, 1 - dx / 2)
     return MatrixODE(
         name="riccati",
+        formula=r"X' = AX + XA + CC^T - X^2",
         stiff=[(A, identity), (identity, A)],
         rhs=_minus_square,
         source=factored(C, np.eye(C.shape[1]), C),

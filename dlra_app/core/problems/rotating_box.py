@@ -33,6 +33,7 @@ def rotating_box(
     x, y = square(cells, degree)
     return MatrixODE(
         name="rotating-box",
+        formula=r"u_t - y\,u_x + x\,u_y = " + ("0" if source is None else "s"),
         terms=rotation(x, y),
         initial=box(x, y) if initial is None else initial,
         source=forcing(x, y, source, inflow, x_wind=-1, y_wind=1),

@@ -46,6 +46,7 @@ def rotating_diffusion(*, cells: Cells = 200, diffusivity: float = 0.2) -> Matri
     waves = np.add.outer(2j * math.pi * k_x - d * k_x**2, 2j * math.pi * k_y - d * k_y**2).ravel()
     return MatrixODE(
         name="rotating-diffusion",
+        formula=r"u_t - y\,u_x + x\,u_y = d\,\Delta u + s",
         stiff=[
             (d * fourier_derivative(x, 2), sparse.eye_array(y.size)),
             (sparse.eye_array(x.size), d * fourier_derivative(y, 2)),

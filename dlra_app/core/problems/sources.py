@@ -39,6 +39,7 @@ def sources(
         source = separable(-indicator(x, _CENTRES, 0.05), indicator(y, _CENTRES, 0.05))
     return MatrixODE(
         name="sources",
+        formula=r"u_t - y\,u_x + x\,u_y + (u - \bar u)/\varepsilon = s",
         terms=[*rotation(x, y), (-sparse.eye_array(x.size) / epsilon, y.fluctuation())],
         initial=box(x, y) if initial is None else initial,
         source=forcing(x, y, source, inflow, x_wind=-1, y_wind=1),

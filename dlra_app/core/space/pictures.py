@@ -1,10 +1,19 @@
 """The values of a solution at points, for pictures and line cuts."""
 
+from collections.abc import Callable
+
+import numpy as np
 from numpy.typing import ArrayLike
 
 from dlra_app.core.checks import Array
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.axes import Axis
+
+PARTS: dict[str, Callable[[Array], Array]] = {
+    "modulus": np.abs,
+    "real part": np.real,
+    "phase": np.angle,
+}
 
 
 def values_at(u: LowRank, axes: tuple[Axis, Axis], x: ArrayLike, y: ArrayLike) -> Array:
@@ -19,6 +28,11 @@ def picture(u: LowRank, axes: tuple[Axis, Axis], pixels: int = 256) -> Array:
     """Sample `u` on at most `pixels` points a side. Rows are x and columns are y, as in `u`."""
     x, y = (axis.centres(sample_count(axis, pixels)) for axis in axes)
     return values_at(u, axes, x, y)
+
+
+def drawable(values: Array, part: str = "modulus") -> Array:
+    """One of `PARTS` of complex values. Real values stay as they are."""
+    return PARTS[part](values) if np.iscomplexobj(values) else values
 
 
 def sample_count(axis: Axis, most: int) -> int:

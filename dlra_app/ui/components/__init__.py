@@ -4,101 +4,65 @@ Bokeh lays the page out again after each change of text or image, which is too s
 These draw on a canvas or set `textContent`, so a user's text also stays text.
 """
 
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, ClassVar
-
 import param
-from bokeh import palettes
-from panel.custom import JSComponent
 
-_HERE = Path(__file__).parent
-_HELPERS = (_HERE / "dom.js").read_text(encoding="utf-8")
+from dlra_app.ui.components.base import PALETTES, Component, script
 
 
-def _script(name: str) -> str:
-    return _HELPERS + (_HERE / name).read_text(encoding="utf-8")
-
-
-class _Component(JSComponent):
-    """Shows `content`, and passes what the browser sends to `on_message`."""
-
-    content = param.Dict(default={})
-
-    _stylesheets: ClassVar = [(_HERE / "components.css").read_text(encoding="utf-8")]
-
-    def __init__(self, on_message: Callable[[Any], None] | None = None, **params: Any) -> None:
-        super().__init__(**{"sizing_mode": "stretch_width", "margin": 0, **params})
-        self._on_message = on_message
-
-    def reply(self, **message: Any) -> None:
-        """Send the browser something that it asked for."""
-        self._send_msg(message)
-
-    def _handle_msg(self, data: Any) -> None:
-        if self._on_message is not None:
-            self._on_message(data)
-
-
-class Player(_Component):
+class Player(Component):
     """The buttons and the timeline. It also asks for each frame, once the last one is painted."""
 
-    _esm = _script("player.js")
+    _esm = script("player.js")
 
 
-class Gallery(_Component):
+class Gallery(Component):
     """Pictures side by side, with colour bars and a value on hover."""
 
-    palettes = param.Dict(
-        default={
-            "sequential": list(palettes.Viridis256),
-            "diverging": list(palettes.interp_palette(palettes.RdBu11, 255)),
-        }
-    )
+    palettes = param.Dict(default=PALETTES)
 
-    _esm = _script("gallery.js")
+    _esm = script("painting.js", "gallery.js")
 
 
-class Grid(_Component):
+class Grid(Component):
     """A table whose cells are text, inputs, choices or buttons, with notes beneath."""
 
-    _esm = _script("grid.js")
+    _esm = script("grid.js")
 
 
-class Takeaway(_Component):
+class Takeaway(Component):
     """A choice of downloads, and a script to copy."""
 
-    _esm = _script("takeaway.js")
+    _esm = script("takeaway.js")
 
 
-class DropZone(_Component):
+class DropZone(Component):
     """Takes files, and sends them a chunk at a time."""
 
-    _esm = _script("drop_zone.js")
+    _esm = script("drop_zone.js")
 
 
-class Echo(_Component):
+class Echo(Component):
     """Invisible. It sends each `reply` back, once the browser has dealt with all before it."""
 
-    _esm = _script("echo.js")
+    _esm = script("echo.js")
 
 
-class PlainText(_Component):
+class PlainText(Component):
     """Text. In a notebook, Panel's HTML pane asks a CDN for style sheets at each change."""
 
-    _esm = _script("plain_text.js")
+    _esm = script("plain_text.js")
 
 
-class HistoryBar(_Component):
+class HistoryBar(Component):
     """Undo, Redo and Copy link. It also keeps the browser's address and history."""
 
-    _esm = _script("history_bar.js")
+    _esm = script("history_bar.js")
 
 
-class Remarks(_Component):
+class Remarks(Component):
     """Lines that say what happened. With `watches_connection`, they report a lost server too."""
 
-    _esm = _script("remarks.js")
+    _esm = script("remarks.js")
 
     def say(self, *remarks: dict[str, str] | None) -> None:
         """Show these, each a `text` and its `kind`: "fault", "warning" or "news"."""
