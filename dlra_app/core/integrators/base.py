@@ -38,7 +38,7 @@ class Padded(LowRankMethod):
         padding: Where they come from: "random", or "slope" for the ranges of F(U), F(F(U)), …
     """
 
-    padding: str = field(default="random", metadata=SINCE_VERSION_2)
+    padding: str = field(default="random", metadata={**SINCE_VERSION_2, "choices": PADDINGS})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,7 +1,7 @@
 """Hauck and Schnake's rank-adaptive predictor-corrector method."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -47,7 +47,7 @@ class RAPC(RankAdaptive):
     cull: float = 0.7
     batch: int = 3
     oversampling: int = 7
-    estimator: str = "sum"
+    estimator: str = field(default="sum", metadata={"choices": ESTIMATORS})
     power_iterations: int = 0
 
     def __post_init__(self) -> None:

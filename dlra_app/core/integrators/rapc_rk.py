@@ -1,6 +1,6 @@
 """RAPC at second and third order: one RAPC step for each stage of SSP Runge–Kutta."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 from dlra_app.core import checks
@@ -23,7 +23,7 @@ class RAPCRungeKutta(RAPC):
     # (a, c) for each stage after the first, which is a plain Euler step.
     later_stages: ClassVar[tuple[tuple[float, float], ...]]
 
-    predictor: str = "proj"
+    predictor: str = field(default="proj", metadata={"choices": PREDICTORS})
 
     def __post_init__(self) -> None:
         super().__post_init__()

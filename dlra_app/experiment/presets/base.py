@@ -2,12 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from enum import StrEnum
 from typing import Any
 
 from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.proposal import PAPER_METHODS
+
+
+class Shelf(StrEnum):
+    """The groups of the gallery."""
+
+    PAPER = "The paper"
+    LESSONS = "Lessons"
+    FIELD = "The field"
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,7 @@ class Preset:
     lane_title: Callable[[Lane, float], str] | None = None
     comparison: Experiment | None = None
     is_unstable: bool = False
+    shelf: Shelf = Shelf.FIELD
 
 
 def five_methods(

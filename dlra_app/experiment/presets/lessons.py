@@ -8,7 +8,7 @@ from typing import Any
 from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.presets.base import Preset
+from dlra_app.experiment.presets.base import Preset, Shelf
 from dlra_app.experiment.presets.rotating_box import QUICK
 
 _HELD_TOL = 200 * QUICK.dt**2  # the τ from which the lesson on Δt sets out
@@ -34,7 +34,14 @@ def _lesson(
         lanes = tuple(dataclasses.replace(lane, name=lane_title(lane, dt)) for lane in lanes)
     experiment = QUICK.replace(lanes=lanes, dt=dt)
     return Preset(
-        f"lesson-{name}", f"Lesson: {title}", sentence, experiment, pause_at, lane_title, comparison
+        f"lesson-{name}",
+        f"Lesson: {title}",
+        sentence,
+        experiment,
+        pause_at,
+        lane_title,
+        comparison,
+        shelf=Shelf.LESSONS,
     )
 
 
@@ -148,5 +155,6 @@ PRESETS = (
         ),
         pause_at=23 / 64,
         is_unstable=True,
+        shelf=Shelf.LESSONS,
     ),
 )

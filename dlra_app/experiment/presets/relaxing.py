@@ -3,7 +3,7 @@
 import math
 
 from dlra_app.experiment.definition import Experiment
-from dlra_app.experiment.presets.base import Preset, five_methods
+from dlra_app.experiment.presets.base import Preset, Shelf, five_methods
 
 PRESETS = (
     Preset(
@@ -18,6 +18,7 @@ PRESETS = (
             t_end=0.4,
             options={"cells": 32, "degree": 1},
         ),
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "test2",
@@ -30,6 +31,7 @@ PRESETS = (
             t_end=3,
             options={"cells": 128, "degree": 1},
         ),
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "quick-sources",
@@ -43,6 +45,7 @@ PRESETS = (
             t_end=math.pi / 2,
             options={"cells": 128},
         ),
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "test3",
@@ -55,5 +58,6 @@ PRESETS = (
             t_end=math.pi,
             options={"cells": 256},
         ),
+        shelf=Shelf.PAPER,
     ),
 )

@@ -5,7 +5,7 @@ import math
 from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.presets.base import Preset, five_methods
+from dlra_app.experiment.presets.base import Preset, Shelf, five_methods
 
 
 def _box(cells: int, dt: float, lanes: list[Lane], t_end: float = math.pi) -> Experiment:
@@ -20,18 +20,21 @@ PRESETS = (
         "Rotating box: quick",
         "Five methods turn a box, each with a tolerance that gives about the same worst error.",
         QUICK,
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "test1-a",
         "Rotating box: the paper's Test 1, row A",
         "The paper's tolerances for a final error near 3e-3; the worst errors differ far more.",
         _box(256, 1 / 2048, five_methods(1 / 2048, (25, 19, 880, 11255, 857))),
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "test1-b",
         "Rotating box: the paper's Test 1, row B",
         "The paper's tolerances for a final error as small as full-rank Euler's.",
         _box(256, 1 / 2048, five_methods(1 / 2048, (1, 5, 400, 500, 200))),
+        shelf=Shelf.PAPER,
     ),
     Preset(
         "large",
