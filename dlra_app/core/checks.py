@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.floating[Any]]
+Array = NDArray[Any]  # of float64 or complex128
 
 
 class NotFiniteError(ValueError):
@@ -19,24 +19,46 @@ class NotFiniteError(ValueError):
 
 def real_array(name: str, value: Any, ndim: int = 2) -> Array:
     """Return `value` as a finite float array, without a copy where it is one already."""
+    array = finite_array(name, value, ndim)
+    if array.dtype.kind == "c":
+        raise TypeError(f"{name} is complex, but must be real")
+    return array
+
+
+def finite_array(name: str, value: Any, ndim: int = 2) -> Array:
+    """Like `real_array`, but complex data stays complex."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: say what they are, as in .filled(0)")
     try:
         array = np.asarray(value)
     except ValueError as error:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
-    if array.dtype.kind == "c":
-        raise TypeError(f"{name} is complex; only real data is supported")
-    if array.dtype.kind not in "fiub":
-        raise TypeError(f"{name} must be an array of real numbers, not {type(value).__name__}")
+    if array.dtype.kind not in "fiubc":
+        raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
     if array.ndim != ndim:
         raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
     if array.size == 0:
         raise ValueError(f"{name} is empty: it has shape {array.shape}")
-    array = array.astype(np.float64, copy=False)
+    array = array.astype(np.complex128 if array.dtype.kind == "c" else np.float64, copy=False)
     if not np.isfinite(array).all():
         raise NotFiniteError(f"{name} contains NaN or infinity")
     return array
+
+
+def indices(name: str, value: Any, size: int) -> NDArray[np.intp]:
+    """Return `value` as a list of places among `size`. Negative ones count from the end."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise ValueError(f"{name} is not a flat list of indices") from error
+    if array.ndim != 1 or (array.size and array.dtype.kind not in "iu"):
+        raise TypeError(
+            f"{name} must be a list of whole numbers, such as [0, 5], not {reprlib.repr(value)}"
+        )
+    outside = array[(array < -size) | (array >= size)] if array.size else array
+    if outside.size:
+        raise IndexError(f"{name} has the index {outside[0]}, but there are only {size:,}")
+    return array.astype(np.intp, copy=False)
 
 
 def number(

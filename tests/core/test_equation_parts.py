@@ -139,7 +139,7 @@ def test_a_limit_that_rests_on_the_start_goes_with_it():
         ({"stiff": [(B1, B1)]}, r"A in stiff\[0\] has shape"),
         ({"terms": [(A1, B1, 2.0)]}, "third entry of terms.0. must be a function of t"),
         ({"terms": [(A1, B1, lambda t: [1, 2])]}, "coefficient must be 0-dimensional"),
-        ({"terms": [(A1, B1, lambda t: 1j)]}, "coefficient is complex"),
+        ({"terms": [(A1, B1, lambda t: "1")]}, "coefficient must be an array of numbers"),
         ({"intial": START}, "Did you mean 'initial'"),
     ],
 )

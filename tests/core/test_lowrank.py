@@ -72,7 +72,7 @@ def test_factors_are_copied():
 @pytest.mark.parametrize(
     ("factors", "error", "words"),
     [
-        (([[1j]], [[1]], [[1]]), TypeError, "left is complex"),
+        (([[None]], [[1]], [[1]]), TypeError, "left must be an array of numbers"),
         (([[1]], [[np.nan]], [[1]]), ValueError, "core contains NaN"),
         (([[1]], [[1]], [1]), ValueError, "right must be 2-dimensional"),
         (([[1, 2]], [[1]], [[1]]), ValueError, "core has shape"),
@@ -90,5 +90,5 @@ def test_bad_arithmetic_is_refused():
         u + u.T
     with pytest.raises(TypeError, match="from_dense"):
         u + np.ones((3, 2))
-    with pytest.raises(TypeError, match="real number"):
-        1j * u
+    with pytest.raises(TypeError, match="scaled by a number"):
+        u * u

@@ -47,6 +47,6 @@ def randomly_filled(basis: Array, rank: int, context: Context) -> Array:
 
 def _widened(basis: Array, vectors: Array, rank: int) -> Array:
     """The basis with the weightiest of the new directions in `vectors`, up to `rank` columns."""
-    directions, sigma, _ = linalg.svd(vectors - basis @ (basis.T @ vectors))
+    directions, sigma, _ = linalg.svd(vectors - basis @ (basis.conj().T @ vectors))
     count = min(int(np.count_nonzero(sigma > _NEW)), rank - basis.shape[1])
     return linalg.extend(basis, directions[:, :count]) if count else basis

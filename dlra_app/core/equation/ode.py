@@ -4,7 +4,10 @@ import dataclasses
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from dlra_app.core import checks
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, Known, checked_known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
 from dlra_app.core.equation.stability import LimitForOneStart
@@ -24,6 +27,8 @@ _ARGUMENTS_OF_F = {"stiff", "terms", "rhs", "source"}
 class MatrixODE:
     """dU/dt = F(t, U), where F is the sum of all the parts that are given.
 
+    Any of them, and the start, may be complex. Nothing is conjugated: a term is always A U Bᵀ.
+
     Args:
         initial: U at the start: a `LowRank`, or an array, which is compressed to its
             numerical rank.
@@ -33,6 +38,8 @@ class MatrixODE:
             takes all of `terms` so. `rhs` is always explicit.
         rhs: Any function of t and a `LowRank` that returns a `LowRank` or an array.
         source: G: a `LowRank`, an array, or a function of t that returns one.
+        conserved: W, n×k, whose columns are moments such as 1, v and v². A method with
+            `conserve=True` lets no cut change U @ W, so it keeps the totals that F keeps.
         axes: An `Axis` or `DGSpace` for the rows and one for the columns, for pictures.
         observables: Named functions of the solution, which the dashboard plots.
         exact: The exact solution as a function of t, where it is known.
@@ -54,6 +61,7 @@ class MatrixODE:
         stiff: Iterable[GivenTerm] | None = None,
         rhs: RightHandSide | None = None,
         source: Source | None = None,
+        conserved: ArrayLike | None = None,
         axes: tuple[Axis, Axis] | None = None,
         observables: Mapping[str, Observable] | None = None,
         exact: Callable[[float], Matrix] | None = None,
@@ -69,6 +77,7 @@ class MatrixODE:
                 raise TypeError(f"{argument} must be a function, not {type(function).__name__}")
         self.initial = compressed_copy("initial", initial)
         self.shape = self.initial.shape
+        self.conserved = _checked_conserved(conserved, self.shape[1])
         self.axes = _checked_axes(axes, self.shape)
         self.observables = checked_observables("observables", observables)
         self.exact = exact
@@ -111,8 +120,8 @@ class MatrixODE:
         """This problem with some arguments changed, less what may no longer hold.
 
         Another start drops `exact` and all of `known` but the invariants. Another part of F drops
-        those too, and `formula` and a stated `stable_dt`. Other observables drop `known`.
-        Whatever is among the changes stays.
+        those too, and `formula`, `conserved` and a stated `stable_dt`. Other observables drop
+        `known`. Whatever is among the changes stays.
 
         >>> decay = MatrixODE(initial=[[1.0]], terms=[([[-1.0]], [[1.0]])], stable_dt=2)
         >>> doubled = decay.replace(initial=[[2.0]])
@@ -133,6 +142,7 @@ class MatrixODE:
             "stiff": parts.stiff,
             "rhs": parts.function,
             "source": parts.source,
+            "conserved": None if new_f else self.conserved,
             "axes": self._given_axes,
             "observables": self.observables,
             "exact": None if new_f or new_start else self.exact,
@@ -164,6 +174,21 @@ def checked_observables(name: str, functions: Any) -> dict[str, Observable]:
     if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
         raise TypeError(f"{name} must map names to functions of the solution")
     return {str(key): function for key, function in functions.items()}
+
+
+def _checked_conserved(conserved: Any, n: int) -> Array | None:
+    if conserved is None:
+        return None
+    moments = checks.finite_array("conserved", conserved).copy()
+    if len(moments) != n:
+        raise ValueError(
+            f"conserved has shape {moments.shape}, but initial has {n} columns, "
+            f"so it must have {n} rows, and a column for each moment"
+        )
+    if not moments.any():
+        raise ValueError("conserved is zero, so it names nothing to conserve")
+    moments.setflags(write=False)
+    return moments
 
 
 def _checked_axes(axes: Any, shape: tuple[int, int]) -> tuple[Axis, Axis]:

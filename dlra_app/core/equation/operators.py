@@ -7,6 +7,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.terms import Coefficient, Term, coefficient_at
+from dlra_app.core.kernels.products import added
 from dlra_app.core.kernels.stacks import Held, Remade, Stack
 from dlra_app.core.kernels.stencil import Stencil
 from dlra_app.core.matrices.base import Factors
@@ -33,7 +34,7 @@ class SeparableOperator:
         C, S, D = u.factors
         return _FactoredSlope(u, self._left(C), S, self._right(D), self.coefficients(t), first=1)
 
-    def coefficients(self, t: float) -> tuple[float, ...]:
+    def coefficients(self, t: float) -> tuple[complex, ...]:
         """Each cₖ(t)."""
         if self.is_constant:
             return self._ones
@@ -55,7 +56,7 @@ class _DenseSlope(FullRank):
     It is computed only on demand, so that U + hF can be had in one pass over the grid.
     """
 
-    def __init__(self, stencils: list[tuple[float, Stencil]], u: LowRank) -> None:
+    def __init__(self, stencils: list[tuple[complex, Stencil]], u: LowRank) -> None:
         self._stencils, self._u = stencils, u
         self._array: Array | None = None
         self.shape = u.shape
@@ -66,22 +67,22 @@ class _DenseSlope(FullRank):
             self._array = self._applied(1.0, plus_u=False)
         return self._array
 
-    def scaled(self, scale: float) -> LowRank:
+    def scaled(self, scale: complex) -> LowRank:
         if self._array is not None:
             return super().scaled(scale)
         return _DenseSlope([(scale * c, stencil) for c, stencil in self._stencils], self._u)
 
-    def merged(self, scale: float, other_scale: float, other: LowRank) -> LowRank | None:
+    def merged(self, scale: complex, other_scale: complex, other: LowRank) -> LowRank | None:
         if other is not self._u or other_scale != 1 or self._array is not None:
             return None
         return FullRank(self._applied(scale, plus_u=True))
 
-    def _applied(self, scale: float, *, plus_u: bool) -> Array:
+    def _applied(self, scale: complex, *, plus_u: bool) -> Array:
         (c, stencil), *others = self._stencils
         u = self._u.as_array()
         total = stencil(u, scale * c, plus_u=plus_u)
         for c, stencil in others:
-            total += stencil(u, scale * c)
+            total = added(total, stencil(u, scale * c))
         return total
 
 
@@ -97,7 +98,7 @@ class _FactoredSlope(LowRank):
         left: Held | Remade,
         S: Array,
         right: Held | Remade,
-        weights: Sequence[float],
+        weights: Sequence[complex],
         first: int,
     ) -> None:
         self._u, self._left, self._S, self._right = u, left, S, right
@@ -113,7 +114,7 @@ class _FactoredSlope(LowRank):
     @property
     def core(self) -> Array:
         terms, (rows, columns) = len(self._weights), self._S.shape
-        core = np.zeros((terms, rows, terms, columns))
+        core = np.zeros((terms, rows, terms, columns), self._cores.dtype)
         core[range(terms), :, range(terms)] = self._cores
         return core.reshape(terms * rows, terms * columns)
 
@@ -130,6 +131,7 @@ class _FactoredSlope(LowRank):
         return len(self._weights) * min(self._S.shape)
 
     def project(self, left: Array, right: Array) -> Array:
+        left, right = left.conj(), right.conj()
         if left.ndim != 2 or right.ndim != 2:
             return left.T @ self.times(right)
         on_left = self._left.inner(self._first, left)
@@ -145,7 +147,7 @@ class _FactoredSlope(LowRank):
             return self.transposed_times(thin[:, None])[:, 0]
         return self._right.combine(self._first, self._small(self._cores.mT, self._left, thin))
 
-    def merged(self, scale: float, other_scale: float, other: LowRank) -> LowRank | None:
+    def merged(self, scale: complex, other_scale: complex, other: LowRank) -> LowRank | None:
         if other is not self._u or self._first == 0:
             return None
         weights = [other_scale, *[scale * weight for weight in self._weights]]

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
@@ -11,7 +10,7 @@ from dlra_app.core import checks
 from dlra_app.core.equation.user_operator import guarded
 from dlra_app.core.kernels.stacks import Operator
 
-Coefficient = Callable[[float], float]
+Coefficient = Callable[[float], complex]
 GivenTerm = tuple[Operator, Operator] | tuple[Operator, Operator, Coefficient]
 
 
@@ -30,11 +29,11 @@ def checked_terms(name: str, terms: Any, shape: tuple[int, int]) -> tuple[Term, 
     return tuple(_checked_term(f"{name}[{k}]", term, shape) for k, term in enumerate(terms))
 
 
-def coefficient_at(coefficient: Coefficient | None, t: float) -> float:
-    """c(t), checked to be one real number."""
+def coefficient_at(coefficient: Coefficient | None, t: float) -> complex:
+    """c(t), checked to be one number."""
     if coefficient is None:
         return 1.0
-    return float(checks.real_array("the result of a term's coefficient", coefficient(t), ndim=0))
+    return checks.finite_array("the result of a term's coefficient", coefficient(t), ndim=0).item()
 
 
 def _checked_term(name: str, term: Any, shape: tuple[int, int]) -> Term:
@@ -55,7 +54,7 @@ def _checked_term(name: str, term: Any, shape: tuple[int, int]) -> Term:
 
 def _checked_operator(name: str, operator: Any, size: int, side: str) -> Operator:
     if not isinstance(operator, LinearOperator) and not sparse.issparse(operator):
-        operator = checks.real_array(name, operator).copy()
+        operator = checks.finite_array(name, operator).copy()
     if operator.shape != (size, size):
         raise ValueError(
             f"{name} has shape {operator.shape}, but initial has {size} {side}, "
@@ -66,6 +65,6 @@ def _checked_operator(name: str, operator: Any, size: int, side: str) -> Operato
     if sparse.issparse(operator):
         operator = sparse.csr_array(operator)
         if operator.nnz:
-            checks.real_array(name, operator.data, ndim=1)
-        operator = operator.astype(np.float64, copy=True)
+            checks.finite_array(name, operator.data, ndim=1)
+        operator = operator.astype(complex if operator.dtype.kind == "c" else float, copy=True)
     return operator

@@ -2,7 +2,10 @@
 
 SciPy passes each column to `matvec` with the shape (n, 1), and joins the results without copying
 them. So a `matvec` that expects a 1-D vector, or that reuses its output buffer, goes wrong there.
+A real operator gets the two parts of complex columns separately, since it might drop one.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
@@ -17,16 +20,24 @@ class _Guarded(LinearOperator):
     """Copies what goes in and what comes out, so that the operator may write to both."""
 
     def __init__(self, operator: LinearOperator, *, by_columns: bool) -> None:
-        super().__init__(np.float64, operator.shape)
+        self._takes_complex = np.dtype(operator.dtype).kind == "c"
+        super().__init__(np.complex128 if self._takes_complex else np.float64, operator.shape)
         self._operator, self._by_columns = operator, by_columns
 
     def _matmat(self, columns: Array) -> Array:
         if self._by_columns:
-            return np.column_stack([np.array(self._operator.matvec(c.copy())) for c in columns.T])
-        return np.array(self._operator.matmat(columns.copy(order="K")))
+            return np.column_stack([self._applied(self._operator.matvec, c) for c in columns.T])
+        return self._applied(self._operator.matmat, columns)
 
     def _rmatvec(self, vector: Array) -> Array:
-        return np.array(self._operator.rmatvec(vector.copy()))
+        return self._applied(self._operator.rmatvec, vector)
+
+    def _applied(self, product: Callable[[Array], Array], values: Array) -> Array:
+        if self._takes_complex:
+            return np.array(product(values.astype(np.complex128)))
+        if values.dtype.kind == "c":
+            return self._applied(product, values.real) + 1j * self._applied(product, values.imag)
+        return np.array(product(values.copy(order="K")))
 
 
 def guarded(name: str, operator: LinearOperator) -> LinearOperator:
@@ -43,7 +54,8 @@ def guarded(name: str, operator: LinearOperator) -> LinearOperator:
             cause = error
         else:
             if result.shape == trial.shape:
-                results.append((route, checks.real_array(name, result)))
+                results.append((route, checks.finite_array(name, result)))
+                route.dtype = np.result_type(route.dtype, result)  # whatever it has declared
             cause = ValueError(f"it turns the shape {trial.shape} into {result.shape}")
     if not results:
         raise ValueError(f"{name} cannot be applied to a vector of length {len(trial)}: {cause}")

@@ -11,7 +11,7 @@ from dlra_app.core.integrators.base import SINCE_VERSION_2, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import orth
-from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.kernels.products import combine, coordinates, inner
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
@@ -47,21 +47,21 @@ class KSL(FixedRank):
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         if self.increment:
-            # With Z = U + hF, the substeps add up to C₁ = orth(ZD) and U₁ = C₁C₁ᵀZ.
+            # With Z = U + hF, the substeps add up to C₁ = orth(ZD̄) and U₁ = C₁C₁ᴴZ.
             euler = u + h * ode.rhs(t, u)
-            C1 = orth(euler @ u.right)
-            return _from_l(C1, euler.T @ C1)
+            C1 = orth(euler @ u.right.conj())
+            return _from_l(C1, euler.T @ C1.conj())
         # The three substeps all span the same interval, so each Euler step starts at t.
         D = u.right
-        K = combine(u.left, u.core) + h * (ode.rhs(t, u) @ D)
+        K = combine(u.left, u.core) + h * (ode.rhs(t, u) @ D.conj())
         C1 = orth(K)
-        S = inner(C1, K)
+        S = coordinates(C1, K)
         S = S - h * ode.rhs(t, orthonormal(C1, S, D)).project(C1, D)
-        L = combine(D, S.T) + h * (ode.rhs(t, orthonormal(C1, S, D)).T @ C1)
+        L = combine(D, S.T) + h * (ode.rhs(t, orthonormal(C1, S, D)).T @ C1.conj())
         return _from_l(C1, L)
 
 
 def _from_l(C1: Array, L: Array) -> Step:
     """C₁Lᵀ, with an orthonormal right basis."""
     D1 = orth(L)
-    return Step(orthonormal(C1, inner(L, D1), D1), {"memory": 2 * D1.shape[1]})
+    return Step(orthonormal(C1, inner(L, D1.conj()), D1), {"memory": 2 * D1.shape[1]})

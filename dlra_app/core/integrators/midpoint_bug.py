@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rauc import augmented_step
 from dlra_app.core.integrators.traits import Card, Family
@@ -34,7 +35,7 @@ class MidpointBUG(RankAdaptive):
         slope = ode.rhs(t, u)
         half = augmented_step(slope, u, h / 2)
         F = ode.rhs(t + h / 2, half)
-        C1, D1 = extend(half.left, F @ half.right), extend(half.right, F.T @ half.left)
+        C1, D1 = map(extend, (half.left, half.right), k_and_l_steps(half, F))
 
         # The explicit midpoint rule for S. The bases hold U, so F(t, U) is its first slope.
         S = u.project(C1, D1)

@@ -55,8 +55,9 @@ def _parallel_step(F: LowRank, h: float, u: LowRank, tol: float) -> Attempt:
     K, L = k_and_l_steps(u, u + h * F)
     new_C, new_D = linalg.complement(C, K), linalg.complement(D, L)
     corner = np.zeros((new_C.shape[1], new_D.shape[1]))
-    # CᵀK is the Euler step of S.
-    core = np.vstack([np.hstack([C.T @ K, L.T @ new_D]), np.hstack([new_C.T @ K, corner])])
+    # CᴴK is the Euler step of S.
+    top = np.hstack([C.conj().T @ K, L.T @ new_D.conj()])
+    core = np.vstack([top, np.hstack([new_C.conj().T @ K, corner])])
     uncut = orthonormal(np.hstack([C, new_C]), core, np.hstack([D, new_D]))
     left_out = h * linalg.norm(F.project(new_C, new_D)) if corner.size else None
     return Attempt(uncut, uncut.truncate(tol), left_out)

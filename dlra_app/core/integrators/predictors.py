@@ -25,8 +25,8 @@ class Predictor(NamedTuple):
 
 
 def k_and_l_steps(u: LowRank, euler: LowRank) -> tuple[Array, Array]:
-    """K = CS + hFD = U_FE D, and L = DSᵀ + hFᵀC = U_FEᵀ C."""
-    return euler @ u.right, euler.T @ u.left
+    """K = CS + hFD̄ = U_FE D̄, and L = DSᵀ + hFᵀC̄ = U_FEᵀ C̄. The bars conjugate."""
+    return euler @ u.right.conj(), euler.T @ u.left.conj()
 
 
 def galerkin_step(ode: Equation, u: LowRank, C1: Array, D1: Array, t: float, h: float) -> LowRank:

@@ -13,7 +13,7 @@ ESTIMATORS = ("sum", "squares", "sketch")
 
 
 class Sketch(NamedTuple):
-    """A matrix R as seen through a few directions: R ≈ Q (RᵀQ)ᵀ, with singular values σ."""
+    """A matrix R as seen through a few directions: R ≈ Q (RᵀQ̄)ᵀ, with singular values σ."""
 
     basis: Array
     image: Array
@@ -22,7 +22,7 @@ class Sketch(NamedTuple):
     def leading(self, count: int) -> LowRank:
         """The sum of the first `count` singular triplets. Most steps never ask for them."""
         right, sigma, rotation = linalg.svd(self.image)
-        # Q is only roughly orthonormal. Q (QᵀQ)⁻¹ Qᵀ is a projector all the same.
+        # Q is only roughly orthonormal. Q (QᴴQ)⁻¹ Qᴴ is a projector all the same.
         left = self.basis @ linalg.solve_gram(self.basis, rotation[:, :count])
         return factored(left, np.diag(sigma[:count]), right[:, :count])
 
@@ -37,9 +37,9 @@ class Sketch(NamedTuple):
 
 
 def sketch(R: LowRank, columns: int, power_iterations: int, rng: np.random.Generator) -> Sketch:
-    """Q = orth(RΩ) for a Gaussian Ω, then the singular values of RᵀQ."""
+    """Q = orth(RΩ) for a Gaussian Ω, then the singular values of RᵀQ̄."""
     Q = linalg.orth(R @ rng.standard_normal((R.shape[1], min(columns, *R.shape))), roughly=True)
     for _ in range(power_iterations):
-        Q = linalg.orth(R @ linalg.orth(R.T @ Q))
-    image = R.T @ Q
+        Q = linalg.orth(R @ linalg.orth(R.T @ Q.conj()).conj())
+    image = R.T @ Q.conj()
     return Sketch(Q, image, linalg.singular_values(image))

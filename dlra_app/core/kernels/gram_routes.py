@@ -1,6 +1,6 @@
 """Which directions a truncation keeps, found from Gram matrices in place of an SVD.
 
-The eigenvalues of UᵀU are the σ² of U, and cost less. But rounding blurs them by about
+The eigenvalues of UᴴU are the σ² of U, and cost less. But rounding blurs them by about
 1e-15 ‖U‖², so each function counts that blur against tol², and returns None where it is too
 large. The caller then takes an SVD.
 """
@@ -28,12 +28,12 @@ def gram_resolves(size: float, tol: float) -> bool:
 
 
 def dominant_rows(X: Array, M: Array, Y: Array, tol: float) -> Array | None:
-    """The narrowest orthonormal D with ‖U − U D Dᵀ‖ < tol, for U = X M Yᵀ."""
+    """The narrowest orthonormal D with ‖U − U D̄ Dᵀ‖ < tol, for U = X M Yᵀ."""
     if not _NARROW < min(M.shape) <= max(len(X), len(Y)):
         return None
     with np.errstate(all="ignore"):  # whatever overflows fails a test below
         XX, YY = gram(X), gram(Y)
-        x, y = np.sqrt(XX.diagonal()), np.sqrt(YY.diagonal())
+        x, y = np.sqrt(XX.diagonal().real), np.sqrt(YY.diagonal().real)
         # M as it would be with unit columns in X and Y, divided by tol. Rounding goes with the
         # norm of this, which stays large even where the terms of U cancel.
         weights = M * np.outer(x, y / tol)
@@ -43,27 +43,28 @@ def dominant_rows(X: Array, M: Array, Y: Array, tol: float) -> Array | None:
         return None
     x[x == 0], y[y == 0] = 1.0, 1.0
 
-    # X = QR for some orthonormal Q, so U/tol = Q T Yᵀ, and T YᵀY Tᵀ has the eigenvalues (σ/tol)².
+    # X = QR for some orthonormal Q, so U/tol = Q T Yᵀ, and T YᵀȲ Tᴴ has the eigenvalues (σ/tol)².
     XX /= np.outer(x, x)
     T = _pivoted_root(XX, linalg.GRAM_ROUNDING) @ weights
     T /= y
-    directions = dominant_eigenvectors(T @ YY @ T.T, tol=1.0, blur=blur)
-    return None if directions is None else linalg.orth(combine(Y, T.T @ directions))
+    directions = dominant_eigenvectors(T @ YY.conj() @ T.conj().T, tol=1.0, blur=blur)
+    return None if directions is None else linalg.orth(combine(Y, T.T @ directions.conj()))
 
 
 def dominant_rows_of_core(S: Array, tol: float, spare: int) -> Array | None:
-    """The narrowest orthonormal Y with ‖S − S Y Yᵀ‖ < tol, and `spare` columns more."""
+    """The narrowest orthonormal Y with ‖S − S Ȳ Yᵀ‖ < tol, and `spare` columns more."""
     size = linalg.norm(S)
     share = tol / size if min(S.shape) > _SMALL_CORE and 0 < size < math.inf else 0.0
     if share * share * _DOUBT <= linalg.GRAM_ROUNDING or S.shape[0] != S.shape[1]:
         return None
-    values, vectors, failed = lapack.dsyevd(gram(S / size), overwrite_a=True)
+    eigen = lapack.zheevd if S.dtype.kind == "c" else lapack.dsyevd
+    values, vectors, failed = eigen(gram(S / size), overwrite_a=True)
     sigma = np.sqrt(np.maximum(values[::-1], 0.0))
     safe_share = math.sqrt(share * share - linalg.GRAM_ROUNDING)
     count = min(linalg.rank_within(sigma, safe_share) + spare, len(sigma))
     if failed or values[-count] * _NEGLECTED <= linalg.GRAM_ROUNDING:
         return None
-    return np.ascontiguousarray(vectors[:, : -count - 1 : -1])
+    return np.ascontiguousarray(vectors[:, : -count - 1 : -1].conj())
 
 
 def dominant_eigenvectors(squares: Array, tol: float, blur: float, spare: int = 0) -> Array | None:
@@ -72,27 +73,28 @@ def dominant_eigenvectors(squares: Array, tol: float, blur: float, spare: int = 
     Enough are returned that the other σ² add up to less than tol², and then `spare` more.
     Each has the length σ, not 1.
     """
-    # With squares ≈ RᵀR, the smaller matrix RRᵀ has the same leading eigenvalues. R may leave out
+    # With squares ≈ RᴴR, the smaller matrix RRᴴ has the same leading eigenvalues. R may leave out
     # what is negligible beside tol², unless a spare direction has to be found in it.
     root = _pivoted_root(squares, blur if spare else _NEGLECTED * tol * tol / len(squares))
     if not len(root):
         return None
-    total = squares.trace()
+    total = squares.trace().real
     unresolved = abs(total - linalg.norm(root) ** 2) + max(blur, linalg.GRAM_ROUNDING * total)
-    values, vectors, failed = lapack.dsyev(root.dot(root.T), lower=True)
+    adjoint = root.conj().T
+    values, vectors, failed = linalg.HERMITIAN_EIGEN[root.dtype.kind](root.dot(adjoint), lower=True)
     if failed or unresolved > 2 * _DOUBT * tol * tol:
         return None
     # The eigenvalues ascend, so their running sum is the squared tail of each possible cut.
     count = max(1, int(np.count_nonzero(values.cumsum() >= tol * tol - unresolved))) + spare
     if spare and (count > len(values) or values[-count] * _NEGLECTED < blur):
         return None
-    return root.T.dot(vectors[:, : -count - 1 : -1])
+    return adjoint.dot(vectors[:, : -count - 1 : -1])
 
 
 def triangle_of(thin: Array) -> Array:
-    """R with RᵀR = thinᵀ thin. It has fewer rows where the columns are dependent."""
+    """R with RᴴR = thinᴴ thin. It has fewer rows where the columns are dependent."""
     squares = gram(thin)
-    triangle, failed = lapack.dpotrf(squares)
+    triangle, failed = linalg.CHOLESKY[squares.dtype.kind](squares)
     return _pivoted_root(squares, 0.0) if failed else triangle
 
 
@@ -103,8 +105,9 @@ def _can_be_squared(factor: Array, lengths: Array) -> bool:
 
 
 def _pivoted_root(squares: Array, floor: float) -> Array:
-    """R with RᵀR ≈ squares, by pivoted Cholesky, which stops once all pivots are below `floor`."""
-    triangle, pivots, rank, _ = lapack.dpstrf(squares.T, tol=floor, lower=True)
-    root = np.empty((len(squares), rank))
+    """R with RᴴR ≈ squares, by pivoted Cholesky, which stops once all pivots are below `floor`."""
+    factorise = lapack.zpstrf if squares.dtype.kind == "c" else lapack.dpstrf
+    triangle, pivots, rank, _ = factorise(squares.T, tol=floor, lower=True)
+    root = np.empty((len(squares), rank), squares.dtype)
     root[pivots - 1] = linalg.upper(triangle.T[:rank]).T
     return root.T

@@ -12,12 +12,16 @@ from numpy.typing import ArrayLike
 from scipy.linalg import blas, lapack
 
 from dlra_app.core.checks import Array, NotFiniteError
-from dlra_app.core.kernels.products import combine, gram, inner
+from dlra_app.core.kernels.products import combine, coordinates, gram
+
+# LAPACK's routines for real and for complex data, by the kind of the array's dtype.
+CHOLESKY = {"f": lapack.dpotrf, "c": lapack.zpotrf}
+HERMITIAN_EIGEN = {"f": lapack.dsyev, "c": lapack.zheev}
 
 # Singular values below this share of the largest are rounding noise.
 NOISE = 1e-14
 
-# Cholesky QR leaves ‖QᵀQ − I‖ ≈ εκ², where κ is the condition number of the scaled columns.
+# Cholesky QR leaves ‖QᴴQ − I‖ ≈ εκ², where κ is the condition number of the scaled columns.
 # These are the largest κ² for which one pass, and two passes, reach rounding.
 _ONE_PASS = 1e3
 _TWO_PASSES = 1e9
@@ -30,6 +34,8 @@ GRAM_ROUNDING = 1e-15
 def norm(matrix: Array) -> float:
     """The Frobenius norm, without underflow or overflow in the squares."""
     flat = matrix.ravel(order="K")
+    if flat.dtype.kind == "c":
+        flat = flat.view(flat.real.dtype)  # the real and imaginary parts, side by side
     squares = blas.ddot(flat, flat) if flat.size else 0.0
     if _SAFE_SQUARES[0] < squares < _SAFE_SQUARES[1]:
         return math.sqrt(squares)
@@ -53,7 +59,7 @@ def rank_within(sigma: Array, tol: float) -> int:
 def svd(matrix: Array) -> tuple[Array, Array, Array]:
     """The thin SVD (X, σ, Y), with matrix = X diag(σ) Yᵀ."""
     is_real = matrix.dtype.kind != "c"
-    if not math.isfinite(norm(matrix if is_real else abs(matrix))):  # LAPACK can hang on infinity
+    if not math.isfinite(norm(matrix)):  # LAPACK can hang on infinity
         raise NotFiniteError("the solution contains NaN or infinity")
     for driver in (lapack.dgesdd, lapack.dgesvd) if is_real else (lapack.zgesdd, lapack.zgesvd):
         left, sigma, right_t, info = driver(matrix, full_matrices=False)
@@ -65,8 +71,10 @@ def svd(matrix: Array) -> tuple[Array, Array, Array]:
 def singular_values(thin: Array) -> Array:
     """The singular values of a thin matrix, each to six digits or to rounding in the largest."""
     squares = gram(thin)
-    if _SAFE_SQUARES[0] < sum(squares.diagonal().tolist()) < _SAFE_SQUARES[1]:
-        values, _, failed = lapack.dsyev(squares, compute_v=False, overwrite_a=True)
+    if _SAFE_SQUARES[0] < sum(squares.diagonal().real.tolist()) < _SAFE_SQUARES[1]:
+        values, _, failed = HERMITIAN_EIGEN[squares.dtype.kind](
+            squares, compute_v=False, overwrite_a=True
+        )
         if not failed and values[0] > 1e6 * GRAM_ROUNDING * values[-1]:
             return np.sqrt(values[::-1])
     return svd(thin)[1]
@@ -89,21 +97,21 @@ def paired_eigenvalues(matrix: Array, other: Array) -> np.ndarray:
 
 
 def solve_gram(thin: Array, small: Array) -> Array:
-    """(thinᵀ thin)⁻¹ small, for columns that are nearly orthonormal."""
+    """(thinᴴ thin)⁻¹ small, for columns that are nearly orthonormal."""
     return np.linalg.solve(gram(thin), small)
 
 
 def surely_above(square: Array, floor: float) -> bool:
     """True only if every singular value exceeds `floor` and noise. Far cheaper than an SVD.
 
-    That holds if SᵀS − floor² I is positive definite, which a Cholesky factorisation tests.
+    That holds if SᴴS − floor² I is positive definite, which a Cholesky factorisation tests.
     """
     size = norm(square)
     if square.shape[0] != square.shape[1] or not floor < size < math.inf:
         return False
     shifted = gram(square / size)
     shifted.flat[:: len(square) + 1] -= (floor / size) ** 2 + len(square) * GRAM_ROUNDING
-    return lapack.dpotrf(shifted, overwrite_a=True)[1] == 0
+    return CHOLESKY[shifted.dtype.kind](shifted, overwrite_a=True)[1] == 0
 
 
 def upper(matrix: Array) -> Array:
@@ -114,9 +122,13 @@ def upper(matrix: Array) -> Array:
 def qr(matrix: Array) -> tuple[Array, Array]:
     """The thin Householder QR."""
     columns = min(matrix.shape)
-    packed, scales, _, _ = lapack.dgeqrf(matrix, lwork=64 * matrix.shape[1])
+    is_real = matrix.dtype.kind != "c"
+    factorise, expand = (
+        (lapack.dgeqrf, lapack.dorgqr) if is_real else (lapack.zgeqrf, lapack.zungqr)
+    )
+    packed, scales, _, _ = factorise(matrix, lwork=64 * matrix.shape[1])
     triangle = upper(packed[:columns])
-    basis, _, _ = lapack.dorgqr(packed[:, :columns], scales, lwork=64 * columns, overwrite_a=True)
+    basis, _, _ = expand(packed[:, :columns], scales, lwork=64 * columns, overwrite_a=True)
     return np.ascontiguousarray(basis), triangle
 
 
@@ -136,9 +148,9 @@ def orth(matrix: Array, *, roughly: bool = False) -> Array:
 def complement(basis: Array, vectors: Array) -> Array:
     """The new directions of orth[basis, vectors]. There are none if `basis` fills the space."""
     if basis.shape[1] + vectors.shape[1] <= basis.shape[0]:
-        rough, condition = _cholesky_pass(vectors - combine(basis, inner(basis, vectors)))
+        rough, condition = _cholesky_pass(vectors - combine(basis, coordinates(basis, vectors)))
         if condition < _TWO_PASSES:
-            overlap = inner(basis, rough)
+            overlap = coordinates(basis, rough)
             if norm(overlap) < 0.5:  # else the new part was only rounding
                 directions, condition = _cholesky_pass(rough - combine(basis, overlap))
                 if condition < _ONE_PASS:
@@ -154,16 +166,17 @@ def extend(basis: Array, vectors: Array) -> Array:
 def _cholesky_pass(matrix: Array) -> tuple[Array, float]:
     """One pass of Cholesky QR, and a bound on the scaled columns' squared condition number."""
     inner_products = gram(matrix)
-    diagonal = inner_products.diagonal()
+    is_real = inner_products.dtype.kind != "c"
+    diagonal = inner_products.diagonal() if is_real else inner_products.diagonal().real
     squares = diagonal.tolist()
     if not _SAFE_SQUARES[0] < min(squares) <= sum(squares) < _SAFE_SQUARES[1]:
         return matrix, math.inf
-    triangle, failed = lapack.dpotrf(inner_products)
+    triangle, failed = (lapack.dpotrf if is_real else lapack.zpotrf)(inner_products)
     if failed:
         return matrix, math.inf
-    inverse, _ = lapack.dtrtri(triangle, overwrite_c=True)
+    inverse, _ = (lapack.dtrtri if is_real else lapack.ztrtri)(triangle, overwrite_c=True)
     # With R scaled to unit columns, its squared condition number is about ‖R⁻¹‖² (Frobenius).
-    condition = sum(diagonal.dot(inverse * inverse).tolist())
+    condition = sum(diagonal.dot(inverse * inverse if is_real else abs(inverse) ** 2).tolist())
     return (combine(matrix, inverse) if condition < _TWO_PASSES else matrix), condition
 
 

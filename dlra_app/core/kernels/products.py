@@ -1,4 +1,7 @@
-"""Products of thin matrices, which are most of a step's time."""
+"""Products of thin matrices, which are most of a step's time.
+
+`array.conj()` returns a real array itself, so real data pays nothing for the conjugates.
+"""
 
 import math
 
@@ -27,6 +30,11 @@ def inner(left: Array, right: Array) -> Array:
     return total
 
 
+def coordinates(basis: Array, thin: Array) -> Array:
+    """basisᴴ thin: the columns' coordinates in an orthonormal basis."""
+    return inner(basis.conj(), thin)
+
+
 def combine(thin: Array, small: Array) -> Array:
     """thin @ small: combinations of the columns of a thin matrix."""
     if thin.size * small.shape[-1] <= _SMALL_PRODUCT or small.ndim != 2:
@@ -39,10 +47,28 @@ def combine(thin: Array, small: Array) -> Array:
 
 
 def gram(thin: Array) -> Array:
-    """thinᵀ thin."""
+    """thinᴴ thin."""
+    if thin.dtype.kind == "c":
+        return thin.conj().T @ thin
     if thin.size * thin.shape[1] <= _SMALL_PRODUCT:
         return blas.dgemm(1.0, thin.T, thin.T, trans_b=True)  # NumPy's symmetric route is slower
     return thin.T @ thin
+
+
+def added(total: Array, term: Array) -> Array:
+    """total + term, written over `total` unless that is real and the term is complex."""
+    if term.dtype.kind == "c" and total.dtype.kind != "c":
+        return total + term
+    total += term
+    return total
+
+
+def multiplied(total: Array, scale: complex) -> Array:
+    """scale · total, written over `total` unless that is real and the scale is complex."""
+    if isinstance(scale, complex) and total.dtype.kind != "c":
+        return scale * total
+    total *= scale
+    return total
 
 
 def _row_blocks(thin: Array, columns: int) -> list[slice]:

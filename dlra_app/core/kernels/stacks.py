@@ -56,10 +56,11 @@ class Remade:
     def __init__(self, blocks: list[_Block], terms: int, basis: Array) -> None:
         self._blocks, self._terms = blocks, terms
         self._basis = np.ascontiguousarray(basis)
+        self._dtype = np.result_type(basis, *{block.operators.dtype for block in blocks})
 
     def columns(self, first: int) -> Array:
         rows, rank = self._basis.shape
-        columns = np.zeros((rows, self._terms - first, rank))
+        columns = np.zeros((rows, self._terms - first, rank), self._dtype)
         if first == 0:
             columns[:, 0] = self._basis
         for block in self._blocks:
@@ -71,7 +72,7 @@ class Remade:
         (rows, rank), width = self._basis.shape, thin.shape[1]
         if len(thin) != rows:
             raise ValueError(f"the product needs {rows} rows, not {len(thin)}")
-        total = np.zeros((self._terms, rank, width), np.result_type(float, thin))
+        total = np.zeros((self._terms, rank, width), np.result_type(self._dtype, thin))
         if first == 0:
             total[0] = inner(self._basis, thin)
         for block in self._blocks:
@@ -82,10 +83,11 @@ class Remade:
     def combine(self, first: int, weights: Array) -> Array:
         (rows, rank), width = self._basis.shape, weights.shape[1]
         by_term = weights.reshape(self._terms - first, rank, width)
+        dtype = np.result_type(self._dtype, weights)
         if first == 0:
-            total = combine(self._basis, by_term[0])
+            total = combine(self._basis, by_term[0]).astype(dtype, copy=False)
         else:
-            total = np.zeros((rows, width), weights.dtype)
+            total = np.zeros((rows, width), dtype)
         for block in self._blocks:
             own = by_term[block.terms - first].reshape(len(block.terms) * rank, width)
             total[block.rows] += combine(block.on(self._basis), own)

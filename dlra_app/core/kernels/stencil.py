@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from dlra_app.core.checks import Array
+from dlra_app.core.kernels.products import added, multiplied
 from dlra_app.core.kernels.stacks import Operator
 
 _MOST_DIAGONALS = 24  # of one term's Aₖ ⊗ Bₖ: beyond this, two products are faster
@@ -38,6 +39,7 @@ class Stencil:
         self._others = [term for term in terms if not _is_banded(*term)]
         weights = _weights([term for term in terms if _is_banded(*term)])
         m, n = shape
+        self._dtype = _dtype_of(weights)
         self._matrix = _flattened(weights, shape) if weights and m * n <= _MOST_CELLS_HELD else None
         self._blocks = []
         if self._matrix is None:
@@ -45,21 +47,20 @@ class Stencil:
             blocks = (slice(start, min(start + height, m)) for start in range(0, m, height))
             self._blocks = [(rows, list(_patches(weights, rows))) for rows in blocks]
 
-    def __call__(self, u: Array, scale: float = 1.0, *, plus_u: bool = False) -> Array:
+    def __call__(self, u: Array, scale: complex = 1.0, *, plus_u: bool = False) -> Array:
         """scale · Σ Aₖ U Bₖᵀ, and U itself if asked, as a new array."""
         if self._matrix is None:
             total = self._by_blocks(u, scale, plus_u)
         else:
-            total = (self._matrix @ u.ravel()).reshape(u.shape)
-            total *= scale
+            total = multiplied((self._matrix @ u.ravel()).reshape(u.shape), scale)
             if plus_u:
                 total += u
         for A, B in self._others:
-            total += scale * (A @ (B @ u.T).T)
+            total = added(total, scale * (A @ (B @ u.T).T))
         return total
 
-    def _by_blocks(self, u: Array, scale: float, plus_u: bool) -> Array:
-        total = np.empty(u.shape)
+    def _by_blocks(self, u: Array, scale: complex, plus_u: bool) -> Array:
+        total = np.empty(u.shape, np.result_type(self._dtype, u, scale))
         for rows, patches in self._blocks:
             total[rows] = u[rows] if plus_u else 0.0
             for target, source, a, b in patches:
@@ -79,10 +80,14 @@ def _weights(terms: Sequence[tuple[Operator, Operator]]) -> _Weights:
     }
 
 
+def _dtype_of(weights: _Weights) -> np.dtype:
+    return np.result_type(float, *{part.dtype for pair in weights.values() for part in pair})
+
+
 def _flattened(weights: _Weights, shape: tuple[int, int]) -> sparse.dia_array:
     """Σ Aₖ ⊗ Bₖ, which acts on the flattened U."""
     m, n = shape
-    diagonals: dict[int, Array] = defaultdict(lambda: np.zeros(m * n))
+    diagonals: dict[int, Array] = defaultdict(lambda: np.zeros(m * n, _dtype_of(weights)))
     for (i, j), (a, b) in weights.items():
         diagonals[i * n + j] += np.roll(a @ b, i * n + j).ravel()  # stored by column
     return sparse.dia_array((list(diagonals.values()), list(diagonals)), shape=(m * n, m * n))

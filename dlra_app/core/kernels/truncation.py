@@ -10,7 +10,7 @@ from scipy.linalg import lapack
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.gram_routes import dominant_rows, dominant_rows_of_core
-from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.kernels.products import combine, coordinates, inner
 
 Triplets = tuple[Array, Array, Array]  # left vectors, singular values, right vectors
 
@@ -19,9 +19,9 @@ def of_factors(X: Array, M: Array, Y: Array, tol: float | None, most: int | None
     """The SVD of X M Yᵀ, cut to a tail below `tol` and to `most` directions, where given."""
     D = dominant_rows(X, M, Y, tol) if tol else None
     if D is not None:
-        K = combine(X, M @ inner(Y, D))
+        K = combine(X, M @ inner(Y, D.conj()))
         C = linalg.orth(K)
-        return of_core(C, inner(C, K), D, None, most)
+        return of_core(C, coordinates(C, K), D, None, most)
     left, right = _Reflections(X), _Reflections(Y)
     U, sigma, V = of_array(left.triangle @ M @ right.triangle.T, tol, most)
     return left.times(U), sigma, right.times(V)
@@ -48,9 +48,9 @@ def dominant_block(S: Array, tol: float, spare: int) -> tuple[Array, Array, Arra
     """
     Y = dominant_rows_of_core(S, tol, spare)
     if Y is not None:
-        K = S.dot(Y)
+        K = S.dot(Y.conj())
         X = linalg.orth(K)
-        return X, X.T.dot(K), Y
+        return X, X.conj().T.dot(K), Y
     X, sigma, Y = linalg.svd(S)
     count = linalg.rank_within(sigma, tol) + spare
     return X[:, :count], np.diag(sigma[:count]), Y[:, :count]
@@ -82,6 +82,8 @@ class _Reflections:
         self.triangle = linalg.upper(packed[:count])
 
     def times(self, small: Array) -> Array:
+        if small.dtype.kind == "c" and self._vectors.dtype.kind != "c":
+            return self.times(small.real) + 1j * self.times(small.imag)
         padded = np.zeros((len(self._vectors), small.shape[1]), self._vectors.dtype, order="F")
         padded[: len(small)] = small
         product, _ = self._gemqrt(self._vectors, self._blocks, padded, overwrite_c=True)

@@ -30,6 +30,11 @@ class Solution:
         """The bytes that the stored arrays take."""
         return sum(array.nbytes for array in self.to_arrays().values())
 
+    @property
+    def is_complex(self) -> bool:
+        """Whether any of the stored arrays is."""
+        return any(array.dtype.kind == "c" for array in self.to_arrays().values())
+
     def norm(self) -> float:
         """The Frobenius norm."""
         raise NotImplementedError
@@ -78,6 +83,16 @@ class Factored(Solution):
         """Uᵀ @ thin, as a new array."""
         C, S, D = self.factors
         return combine(D, S.T.dot(inner(C, thin)))
+
+    def rows_at(self, places: np.ndarray) -> Array:
+        """U[places, :], as a new array."""
+        C, S, D = self.factors
+        return C[places] @ S @ D.T
+
+    def columns_at(self, places: np.ndarray) -> Array:
+        """U[:, places], as a new array."""
+        C, S, D = self.factors
+        return combine(C, S @ D[places].T)
 
     def sparse_times(self, operator: Any) -> Array:
         """A @ U for a sparse A, which stays sparse."""

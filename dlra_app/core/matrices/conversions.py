@@ -18,7 +18,7 @@ Matrix = LowRank | ArrayLike
 def as_matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
     """Check a user's `LowRank` or array, and wrap the array without compressing it."""
     if not isinstance(value, LowRank):
-        array = checks.real_array(name, value.toarray() if sparse.issparse(value) else value)
+        array = checks.finite_array(name, value.toarray() if sparse.issparse(value) else value)
         value = FullRank(array.copy())
     if shape is not None and value.shape != shape:
         raise ValueError(f"{name} has shape {value.shape}, but the solution has shape {shape}")

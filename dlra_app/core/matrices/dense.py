@@ -48,7 +48,7 @@ class FullRank(LowRank):
         return linalg.dense_singular_values(self.array)
 
     def project(self, left: Array, right: Array) -> Array:
-        return left.T @ (self.array @ right)
+        return left.conj().T @ (self.array @ right.conj())
 
     def times(self, thin: Array) -> Array:
         return self.array @ thin
@@ -56,13 +56,19 @@ class FullRank(LowRank):
     def transposed_times(self, thin: Array) -> Array:
         return self.array.T @ thin
 
+    def rows_at(self, places: np.ndarray) -> Array:
+        return self.array[places]
+
+    def columns_at(self, places: np.ndarray) -> Array:
+        return self.array[:, places]
+
     def sparse_times(self, operator: Any) -> Array:
         return operator @ self.array
 
     def times_sparse(self, operator: Any) -> Array:
         return self.array @ operator
 
-    def scaled(self, scale: float) -> LowRank:
+    def scaled(self, scale: complex) -> LowRank:
         return FullRank(scale * self.array)
 
     def triplets(self, tol: float | None, most: int | None) -> Triplets:

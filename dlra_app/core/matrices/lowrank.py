@@ -13,7 +13,7 @@ from scipy import sparse
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
-from dlra_app.core.kernels.products import inner
+from dlra_app.core.kernels.products import added, coordinates, inner, multiplied
 from dlra_app.core.matrices.base import Factored, Factors
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
@@ -22,8 +22,9 @@ _REAL = (float, numbers.Real)
 
 
 class LowRank(Factored):
-    """The matrix `left @ core @ right.T`, the paper's C S Dᵀ. The factors are real.
+    """The matrix `left @ core @ right.T`, the paper's C S Dᵀ.
 
+    The factors may be complex, and `right` is then not conjugated.
     They need not be orthonormal. Those of a low-rank integrator's solutions are.
     Sums, multiples, thin products and the norm never form the m×n array.
 
@@ -37,9 +38,9 @@ class LowRank(Factored):
     __array_ufunc__ = None  # NumPy scalars and arrays defer to the operators below
 
     def __init__(self, left: ArrayLike, core: ArrayLike, right: ArrayLike) -> None:
-        C = checks.real_array("left", left).copy()
-        S = checks.real_array("core", core).copy()
-        D = checks.real_array("right", right).copy()
+        C = checks.finite_array("left", left).copy()
+        S = checks.finite_array("core", core).copy()
+        D = checks.finite_array("right", right).copy()
         if S.shape != (C.shape[1], D.shape[1]):
             raise ValueError(
                 f"core has shape {S.shape}, but left has {C.shape[1]} columns "
@@ -51,7 +52,8 @@ class LowRank(Factored):
     @staticmethod
     def from_dense(matrix: ArrayLike) -> LowRank:
         """Compress an array to its numerical rank."""
-        return _from_triplets(*truncation.of_array(checks.real_array("matrix", matrix), 0.0, None))
+        array = checks.finite_array("matrix", matrix)
+        return _from_triplets(*truncation.of_array(array, 0.0, None))
 
     @property
     def left(self) -> Array:
@@ -82,6 +84,18 @@ class LowRank(Factored):
         """Form the m×n array."""
         return self.as_array()
 
+    def rows(self, i: ArrayLike) -> Array:
+        """The rows with these indices, as a len(i)×n array.
+
+        >>> LowRank([[1.0], [2.0]], [[3.0]], [[1.0], [0.0], [2.0]]).rows([1]).tolist()
+        [[6.0, 0.0, 12.0]]
+        """
+        return self.rows_at(checks.indices("i", i, self.shape[0]))
+
+    def columns(self, j: ArrayLike) -> Array:
+        """The columns with these indices, as an m×len(j) array."""
+        return self.columns_at(checks.indices("j", j, self.shape[1]))
+
     def norm(self) -> float:
         """The Frobenius norm."""
         return linalg.norm(self.small_equivalent())
@@ -91,9 +105,9 @@ class LowRank(Factored):
         return linalg.svd(self.small_equivalent())[1]
 
     def project(self, left: Array, right: Array) -> Array:
-        """The small matrix `left.T @ self @ right`."""
+        """The core in these orthonormal bases: `left.conj().T @ self @ right.conj()`."""
         C, S, D = self.factors
-        return inner(left, C).dot(S).dot(inner(D, right))
+        return coordinates(left, C).dot(S).dot(inner(D, right.conj()))
 
     def svd(self) -> LowRank:
         """The same matrix with orthonormal bases and a diagonal, decreasing core."""
@@ -128,14 +142,16 @@ class LowRank(Factored):
     def __sub__(self, other: LowRank) -> LowRank:
         return self._plus(-1.0, other)
 
-    def __mul__(self, scale: float) -> LowRank:
-        if not isinstance(scale, _REAL):
-            raise TypeError(f"a LowRank is scaled by a real number, not a {type(scale).__name__}")
-        return self.scaled(float(scale))
+    def __mul__(self, scale: complex) -> LowRank:
+        if isinstance(scale, _REAL):
+            return self.scaled(float(scale))
+        if not isinstance(scale, numbers.Complex):
+            raise TypeError(f"a LowRank is scaled by a number, not a {type(scale).__name__}")
+        return self.scaled(complex(scale))
 
     __rmul__ = __mul__
 
-    def __truediv__(self, scale: float) -> LowRank:
+    def __truediv__(self, scale: complex) -> LowRank:
         return self * (1 / scale)
 
     def __neg__(self) -> LowRank:
@@ -146,25 +162,26 @@ class LowRank(Factored):
 
     def _repr_html_(self) -> str:
         m, n = self.shape
+        held = sum(array.size for array in self.to_arrays().values())
         figures = {
             "Norm": scientific(self.norm()),
             "Rank": str(self.rank),
-            "Numbers held": f"{self.nbytes // 8:,}",
-            "Share of the full grid": f"{100 * self.nbytes / (8 * m * n):.3g}%",
+            "Numbers held": f"{held:,}",
+            "Share of the full grid": f"{100 * held / (m * n):.3g}%",
         }
         return html_table(f"LowRank, {m:,} × {n:,}", list(figures), [list(figures.values())])
 
     # The next three are internal, like the methods of `Factored`. Relatives override them.
 
-    def summands(self, scale: float) -> list[tuple[float, LowRank]]:
+    def summands(self, scale: complex) -> list[tuple[complex, LowRank]]:
         """scale · U as a list of (cₖ, Uₖ), so that sums of sums stay flat."""
         return [(scale, self)]
 
-    def scaled(self, scale: float) -> LowRank:
+    def scaled(self, scale: complex) -> LowRank:
         """scale · U."""
         return _Sum(self.summands(scale))
 
-    def merged(self, scale: float, other_scale: float, other: LowRank) -> LowRank | None:
+    def merged(self, scale: complex, other_scale: complex, other: LowRank) -> LowRank | None:
         """scale · U + other_scale · other, where that can be had more cheaply than as a sum."""
         return None
 
@@ -183,7 +200,7 @@ class LowRank(Factored):
 class _Sum(LowRank):
     """Σ cₖ Uₖ. Thin products go part by part; the factors are joined only when asked for."""
 
-    def __init__(self, parts: list[tuple[float, LowRank]]) -> None:
+    def __init__(self, parts: list[tuple[complex, LowRank]]) -> None:
         self._parts = parts
         self.shape = parts[0][1].shape
 
@@ -191,11 +208,11 @@ class _Sum(LowRank):
     def factors(self) -> Factors:  # type: ignore[override]
         left = np.concatenate([part.left for _, part in self._parts], axis=1)
         right = np.concatenate([part.right for _, part in self._parts], axis=1)
-        core = np.zeros((left.shape[1], right.shape[1]))
+        cores = [scale * part.core for scale, part in self._parts]
+        core = np.zeros((left.shape[1], right.shape[1]), np.result_type(*{S.dtype for S in cores}))
         row = column = 0
-        for scale, part in self._parts:
-            S = part.core
-            core[row : row + S.shape[0], column : column + S.shape[1]] = scale * S
+        for S in cores:
+            core[row : row + S.shape[0], column : column + S.shape[1]] = S
             row, column = row + S.shape[0], column + S.shape[1]
         return left, core, right
 
@@ -212,22 +229,25 @@ class _Sum(LowRank):
     def transposed_times(self, thin: Array) -> Array:
         return self._total("transposed_times", thin)
 
-    def summands(self, scale: float) -> list[tuple[float, LowRank]]:
+    def rows_at(self, places: np.ndarray) -> Array:
+        return self._total("rows_at", places)
+
+    def columns_at(self, places: np.ndarray) -> Array:
+        return self._total("columns_at", places)
+
+    def summands(self, scale: complex) -> list[tuple[complex, LowRank]]:
         return [(scale * own, part) for own, part in self._parts]
 
     def _total(self, product: str, *arguments: Array) -> Array:
         total: Any = None
         for scale, part in self._parts:
             term = getattr(part, product)(*arguments)
-            if total is not None and scale == -1.0:
+            if total is not None and scale == -1.0 and total.dtype == term.dtype:
                 total -= term
                 continue
             if scale != 1.0:
-                term *= scale
-            if total is None:
-                total = term
-            else:
-                total += term
+                term = multiplied(term, scale)
+            total = term if total is None else added(total, term)
         return total
 
 
@@ -254,6 +274,12 @@ class _Transpose(LowRank):
 
     def transposed_times(self, thin: Array) -> Array:
         return self._matrix.times(thin)
+
+    def rows_at(self, places: np.ndarray) -> Array:
+        return self._matrix.columns_at(places).T
+
+    def columns_at(self, places: np.ndarray) -> Array:
+        return self._matrix.rows_at(places).T
 
 
 def check_addable(matrix: LowRank, other: Any) -> None:

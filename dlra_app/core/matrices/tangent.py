@@ -13,20 +13,20 @@ from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.gram_routes import dominant_eigenvectors, gram_resolves, triangle_of
 from dlra_app.core.kernels.linalg import complement
-from dlra_app.core.kernels.products import combine, gram, inner
+from dlra_app.core.kernels.products import added, combine, coordinates, gram, inner
 from dlra_app.core.matrices.base import Factors
 from dlra_app.core.matrices.lowrank import LowRank
 
 
 class TangentMatrix(LowRank):
-    """K Dᵀ + C L⊥ᵀ with L⊥ = (I − DDᵀ)L: the projection of any Z with ZD = K and ZᵀC = L."""
+    """K Dᵀ + C L⊥ᵀ with L⊥ = (I − DDᴴ)L: the projection of any Z with ZD̄ = K and ZᵀC̄ = L."""
 
     is_orthonormal = True
 
     def __init__(self, C: Array, D: Array, K: Array, L: Array) -> None:
         self.shape = (len(C), len(D))
         self._C, self._D, self._K = C, D, K
-        self._S = inner(C, K)
+        self._S = coordinates(C, K)
         self._new_L = L - combine(D, self._S.T)
 
     @cached_property
@@ -44,13 +44,11 @@ class TangentMatrix(LowRank):
 
     def times(self, thin: Array) -> Array:
         product = combine(self._K, inner(self._D, thin))
-        product += combine(self._C, inner(self._new_L, thin))
-        return product
+        return added(product, combine(self._C, inner(self._new_L, thin)))
 
     def transposed_times(self, thin: Array) -> Array:
         product = combine(self._D, inner(self._K, thin))
-        product += combine(self._new_L, inner(self._C, thin))
-        return product
+        return added(product, combine(self._new_L, inner(self._C, thin)))
 
     def cut_factors(self, tol: float, spare: int) -> Factors:
         D1 = self._dominant_rows(tol, spare)
@@ -58,18 +56,18 @@ class TangentMatrix(LowRank):
             new_C, core, new_D = self._augmented()
             X, core, Y = truncation.dominant_block(core, tol, spare)
             return _combine(self._C, new_C, X), core, _combine(self._D, new_D, Y)
-        K1 = self.times(D1)
+        K1 = self.times(D1.conj())
         C1 = linalg.orth(K1)
-        return C1, inner(C1, K1), D1
+        return C1, coordinates(C1, K1), D1
 
     def _augmented(self) -> Factors:
         """The new directions of orth[C, K] and orth[D, L], around the core in those bases."""
         r = len(self._S)
         new_C, new_D = complement(self._C, self._K), complement(self._D, self._new_L)
-        core = np.zeros((r + new_C.shape[1], r + new_D.shape[1]))
+        core = np.zeros((r + new_C.shape[1], r + new_D.shape[1]), self._new_L.dtype)
         core[:r, :r] = self._S
-        core[r:, :r] = inner(new_C, self._K)
-        core[:r, r:] = inner(self._new_L, new_D)
+        core[r:, :r] = coordinates(new_C, self._K)
+        core[:r, r:] = inner(self._new_L, new_D.conj())
         return new_C, core, new_D
 
     def _dominant_rows(self, tol: float, spare: int) -> Array | None:
@@ -80,23 +78,22 @@ class TangentMatrix(LowRank):
             return None
         # The matrix is Q T Dᵀ + C L⊥ᵀ, for some orthonormal Q that starts with C.
         T = np.concatenate([S, triangle_of(self._K - combine(self._C, S))])
-        squares = T.dot(T.T)
-        squares[:r, :r] += gram(self._new_L)
+        squares = T.dot(T.conj().T).astype(self._new_L.dtype, copy=False)
+        squares[:r, :r] += gram(self._new_L).conj()
         directions = dominant_eigenvectors(squares, tol, linalg.GRAM_ROUNDING * size * size, spare)
         if directions is None:
             return None
-        rows = combine(self._D, T.T.dot(directions))
-        rows += combine(self._new_L, directions[:r])
+        weights = directions.conj()
+        rows = added(combine(self._D, T.T.dot(weights)), combine(self._new_L, weights[:r]))
         return linalg.orth(rows)
 
 
 def tangent_part(Z: LowRank, u: LowRank) -> TangentMatrix:
-    """CCᵀZ + ZDDᵀ − CCᵀZDDᵀ: the projection of Z on the tangent space at U = C S Dᵀ."""
-    return TangentMatrix(u.left, u.right, Z @ u.right, Z.T @ u.left)
+    """CCᴴZ + ZD̄Dᵀ − CCᴴZD̄Dᵀ: the projection of Z on the tangent space at U = C S Dᵀ."""
+    return TangentMatrix(u.left, u.right, Z @ u.right.conj(), Z.T @ u.left.conj())
 
 
 def _combine(old: Array, new: Array, weights: Array) -> Array:
     """[old, new] @ weights, without the memory for joining the two."""
     product = combine(old, weights[: old.shape[1]])
-    product += combine(new, weights[old.shape[1] :])
-    return product
+    return added(product, combine(new, weights[old.shape[1] :]))
