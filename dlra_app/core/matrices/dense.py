@@ -71,6 +71,9 @@ class FullRank(LowRank):
     def scaled(self, scale: complex) -> LowRank:
         return FullRank(scale * self.array)
 
+    def holding(self, array: Array) -> LowRank:
+        return FullRank(array)
+
     def triplets(self, tol: float | None, most: int | None) -> Triplets:
         return truncation.of_array(self.array, tol, most)
 

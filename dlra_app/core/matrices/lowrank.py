@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import added, coordinates, inner, multiplied
 from dlra_app.core.matrices.base import Factored, Factors
+from dlra_app.core.matrices.entrywise import mapped
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
 
@@ -96,6 +98,22 @@ class LowRank(Factored):
         """The columns with these indices, as an m×len(j) array."""
         return self.columns_at(checks.indices("j", j, self.shape[1]))
 
+    def map(self, function: Callable[..., Any], *others: LowRank, rtol: float = 1e-8) -> LowRank:
+        """`function` of every entry, and of the matching entries of `others`.
+
+        It gets and returns arrays. The result is fitted to sampled rows and columns, to `rtol`
+        times its norm. Sampling is no proof: a feature that no sample shows is missed.
+
+        >>> u = LowRank([[1.0], [2.0]], [[1.0]], [[1.0], [3.0]])
+        >>> u.map(np.multiply, u).to_dense().round(9).tolist()
+        [[1.0, 9.0], [4.0, 36.0]]
+        """
+        matrices = (self, *others)
+        result = mapped(function, matrices, rtol)
+        if isinstance(result, tuple):
+            return _from_triplets(*result)
+        return next(matrix for matrix in matrices if matrix.is_dense).holding(result)
+
     def norm(self) -> float:
         """The Frobenius norm."""
         return linalg.norm(self.small_equivalent())
@@ -171,7 +189,7 @@ class LowRank(Factored):
         }
         return html_table(f"LowRank, {m:,} × {n:,}", list(figures), [list(figures.values())])
 
-    # The next three are internal, like the methods of `Factored`. Relatives override them.
+    # The next four are internal, like the methods of `Factored`. Relatives override them.
 
     def summands(self, scale: complex) -> list[tuple[complex, LowRank]]:
         """scale · U as a list of (cₖ, Uₖ), so that sums of sums stay flat."""
@@ -184,6 +202,10 @@ class LowRank(Factored):
     def merged(self, scale: complex, other_scale: complex, other: LowRank) -> LowRank | None:
         """scale · U + other_scale · other, where that can be had more cheaply than as a sum."""
         return None
+
+    def holding(self, array: Array) -> LowRank:
+        """A matrix of this kind with the entries of `array`."""
+        return LowRank.from_dense(array)
 
     def _plus(self, sign: float, other: LowRank) -> LowRank:
         check_addable(self, other)
