@@ -21,7 +21,14 @@ from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
 
 VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
-_PROBLEMS_SINCE_VERSION_2 = ("riccati", "rotating-diffusion")
+_PROBLEMS_SINCE_VERSION_2 = (
+    "riccati",
+    "rotating-diffusion",
+    "allen-cahn",
+    "schroedinger",
+    "two-stream",
+    "swirl",
+)
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
 
 

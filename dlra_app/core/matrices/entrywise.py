@@ -27,8 +27,8 @@ _MOST_SAMPLES = 2**26  # entries in those columns
 _SMALL_GRID = 2**18  # entries
 
 
-class RankOverflowError(ValueError, OverflowError):
-    """A result that is not of low rank: a bad argument before a run, and divergence during one."""
+class NotLowRankError(NotFiniteError):
+    """A result of too high a rank. Like NaN, it ends a run as diverged: noise may be the cause."""
 
 
 def mapped(
@@ -51,7 +51,7 @@ def mapped(
         if result is not None:
             return result
         if m * n > _SMALL_GRID and min(m, n) > 8 * at_least:
-            raise RankOverflowError(
+            raise NotLowRankError(
                 f"the result of map is not of low rank: {min(most, min(m, n) // 2)} of its {n:,} "
                 f"columns do not give it to rtol={rtol:g}. Use a smoother function or a larger rtol"
             )

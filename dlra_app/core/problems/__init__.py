@@ -6,6 +6,7 @@ from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.problems.allen_cahn import allen_cahn
 from dlra_app.core.problems.heat import heat
 from dlra_app.core.problems.landau import landau, landau_shape
 from dlra_app.core.problems.plane_source import plane_source, plane_source_shape
@@ -13,8 +14,11 @@ from dlra_app.core.problems.relaxation import relaxation
 from dlra_app.core.problems.riccati import riccati
 from dlra_app.core.problems.rotating_box import rotating_box
 from dlra_app.core.problems.rotating_diffusion import rotating_diffusion
+from dlra_app.core.problems.schroedinger import schroedinger
 from dlra_app.core.problems.sources import sources
 from dlra_app.core.problems.square import square_shape
+from dlra_app.core.problems.swirl import swirl
+from dlra_app.core.problems.two_stream import two_stream
 
 PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "rotating-box": rotating_box,
@@ -25,6 +29,10 @@ PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "heat": heat,
     "riccati": riccati,
     "rotating-diffusion": rotating_diffusion,
+    "allen-cahn": allen_cahn,
+    "schroedinger": schroedinger,
+    "two-stream": two_stream,
+    "swirl": swirl,
 }
 _NOT_SQUARE = {"plane-source": plane_source_shape, "landau": landau_shape}
 

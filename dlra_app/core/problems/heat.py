@@ -8,10 +8,12 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank, factored
-from dlra_app.core.problems.square import Cells, square, total_mass
+from dlra_app.core.problems.square import Cells, square, starting_from, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import laplacian
 
@@ -21,7 +23,13 @@ _HEATERS = ((8.0, 0.5, -0.4, 0.15),)
 _MODES = 48  # such spots have nothing above rounding in the higher sine modes
 
 
-def heat(*, cells: Cells = 48, diffusivity: float = 0.1, frequency: float = 2.0) -> MatrixODE:
+def heat(
+    *,
+    cells: Cells = 48,
+    diffusivity: float = 0.1,
+    frequency: float = 2.0,
+    initial: Matrix | None = None,
+) -> MatrixODE:
     """uₜ = κΔu + sin²(πνt) g on [−1, 1]², with u = 0 on the edge, from two hot spots.
 
     κ is `diffusivity`, and g is a third spot that pulses ν = `frequency` times in unit time.
@@ -31,7 +39,8 @@ def heat(*, cells: Cells = 48, diffusivity: float = 0.1, frequency: float = 2.0)
     x, y = square(cells, 0)
     modes = _SineModes(x, y, diffusivity, frequency)
     fastest_decay = np.array([-4 * diffusivity * (x.cell_width**-2 + y.cell_width**-2)])
-    return MatrixODE(
+    total = total_mass(x, y)
+    ode = MatrixODE(
         name="heat",
         formula=r"u_t = \kappa\,\Delta u + \sin^2(\pi\nu t)\,g",
         terms=[
@@ -42,9 +51,11 @@ def heat(*, cells: Cells = 48, diffusivity: float = 0.1, frequency: float = 2.0)
         source=modes.source,
         exact=modes.solution,
         axes=(x, y),
-        observables={"heat": total_mass(x, y)},
+        observables={"heat": total},
+        known=[KnownValue("heat", total(modes.solution(1.0)), t=1, source="the exact solution")],
         stable_dt=partial(stable_dt_for, fastest_decay, duration=math.inf),
     )
+    return starting_from(ode, initial)
 
 
 class _SineModes:

@@ -10,16 +10,21 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.known import Invariant, KnownValue
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.problems.square import separable, total_mass, transport_limit
+from dlra_app.core.problems.square import separable, starting_from, total_mass, transport_limit
 from dlra_app.core.space.dg import DGSpace
 
 _WIDTH = 0.03
+_GANAPOL = KnownValue("central flux", 0.41181, t=2, source="Ganapol")
+_MASS = KnownValue("mass", 2.0, t=2, source="nothing has left yet")  # it does from t ≈ 5 on
 
 
-def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> MatrixODE:
+def plane_source(
+    *, cells: int = 500, degree: int = 1, moments: int = 128, initial: Matrix | None = None
+) -> MatrixODE:
     """uₜ + μuₓ = Pu − u on [−5, 5], in `moments` Legendre moments of μ, from a narrow pulse.
 
     The scalar flux φ = ½∫u dμ starts as a Gaussian of unit integral.
@@ -36,7 +41,8 @@ def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> Ma
     isotropic = np.eye(moments, 1).ravel() * math.sqrt(2)  # the constant 1
     # The breaks resolve the pulse even where a cell is much wider.
     pulse = x.project(_gaussian, breaks=(_WIDTH * np.arange(-16, 17) / 2).tolist())
-    return MatrixODE(
+    is_resolved = cells >= 200 and degree >= 1 and moments >= 128  # to 1% in the flux
+    ode = MatrixODE(
         name="plane-source",
         formula=r"u_t + \mu\,u_x = \bar u - u",
         terms=[
@@ -45,14 +51,16 @@ def plane_source(*, cells: int = 500, degree: int = 1, moments: int = 128) -> Ma
             (-sparse.eye_array(x.size), anisotropic),
         ],
         initial=separable(pulse, isotropic),
+        conserved=isotropic[:, None],
         axes=(x, mu),
         observables={
             "central flux": partial(_central_flux, x, isotropic / 2),
             "mass": total_mass(x, mu),
         },
-        known=[KnownValue("central flux", 0.41181, t=2, source="Ganapol"), Invariant("mass")],
+        known=[*[_GANAPOL] * is_resolved, *[_MASS] * (x.size >= 100)],
         stable_dt=transport_limit(x, speed=1, damping=1),
     )
+    return starting_from(ode, initial)
 
 
 def plane_source_shape(options: Mapping[str, Any]) -> tuple[int, int]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.parts import Source
 from dlra_app.core.matrices.conversions import Matrix
@@ -36,6 +37,9 @@ def relaxation(
     y_plus, y_minus = y.signed_masses()
     scattering = x.mass(_cross_section, breaks=[-0.75, -0.25, 0.25, 0.75])
     slab = separable(indicator(x, [0], 0.2), y.project(np.ones_like))
+    is_the_slab = initial is None and source is None and inflow is None
+    # At the speed 1/ε, the first radiation reaches the edge at t = 0.8ε.
+    mass = KnownValue("mass", 0.8, t=epsilon / 2, source="nothing has left yet")
     return MatrixODE(
         name="relaxation",
         formula=r"u_t + y\,u_x/\varepsilon + \sigma(x)(u - \bar u)/\varepsilon^2 = "
@@ -47,8 +51,10 @@ def relaxation(
         ],
         initial=slab if initial is None else initial,
         source=forcing(x, y, source, inflow, x_wind=1 / epsilon, y_wind=0),
+        conserved=y.project(np.ones_like)[:, None],
         axes=(x, y),
         observables={"mass": total_mass(x, y)},
+        known=[mass] if is_the_slab and x.size >= 64 else [],
         stable_dt=transport_limit(x, speed=1 / epsilon, damping=1 / epsilon**2),
     )
 

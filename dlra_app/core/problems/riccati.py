@@ -7,16 +7,23 @@ import numpy as np
 from scipy import sparse
 
 from dlra_app.core import checks
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
+from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, zero
+from dlra_app.core.problems.square import norm, starting_from
 from dlra_app.core.space.axes import MAX_AXIS_SIZE, Axis
 
 _WAVES = 4
+_ON_200_POINTS = (
+    KnownValue("norm", 4.1496139, t=0.1, source="full rank"),
+    KnownValue("trace", 6.7821963, t=0.1, source="full rank"),
+)
 
 
-def riccati(*, cells: int = 200) -> MatrixODE:
+def riccati(*, cells: int = 200, initial: Matrix | None = None) -> MatrixODE:
     """X′ = AX + XA + CCᵀ − X² from X = 0, with A = ∂ₓ((2 + cos 2πx)∂ₓ) − 1 and zero ends.
 
     `cells` counts the inner points of (0, 1). C has the columns 1, √2 cos 2πkx and √2 sin 2πkx.
@@ -31,7 +38,7 @@ def riccati(*, cells: int = 200) -> MatrixODE:
     # Gershgorin's bound for AX + XA, and 2‖X‖ ≤ 2‖C‖ for X².
     fastest_decay = np.array([-2 * (4 * flux.max() + 1) - 2 * np.linalg.norm(C)])
     identity, interval = sparse.eye_array(n), (dx / 2, 1 - dx / 2)
-    return MatrixODE(
+    ode = MatrixODE(
         name="riccati",
         formula=r"X' = AX + XA + CC^T - X^2",
         stiff=[(A, identity), (identity, A)],
@@ -39,9 +46,11 @@ def riccati(*, cells: int = 200) -> MatrixODE:
         source=factored(C, np.eye(C.shape[1]), C),
         initial=zero((n, n)),
         axes=(Axis(n, interval=interval, label="x"), Axis(n, interval=interval, label="x′")),
-        observables={"norm": _norm, "trace": _trace},
+        observables={"norm": norm, "trace": _trace},
+        known=_ON_200_POINTS if n == 200 else (),
         stable_dt=LimitForOneStart(partial(stable_dt_for, fastest_decay, duration=math.inf)),
     )
+    return starting_from(ode, initial)
 
 
 def _minus_square(t: float, u: LowRank) -> LowRank:
@@ -49,10 +58,6 @@ def _minus_square(t: float, u: LowRank) -> LowRank:
         return FullRank(-u.as_array() @ u.as_array())
     C, S, D = u.factors
     return factored(C, -S @ (D.T @ C) @ S, D)
-
-
-def _norm(u: LowRank) -> float:
-    return u.norm()
 
 
 def _trace(u: LowRank) -> float:

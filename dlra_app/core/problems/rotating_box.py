@@ -1,5 +1,8 @@
 """Solid-body rotation of a box: the paper's Test 1."""
 
+import math
+
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.parts import Source
 from dlra_app.core.equation.terms import GivenTerm
@@ -16,6 +19,9 @@ from dlra_app.core.problems.square import (
 )
 from dlra_app.core.space.dg import DGSpace
 
+# No invariant: whatever a start has in the corners is blown out.
+_MASS = KnownValue("mass", 1.0, t=math.pi / 4, source="the box stays inside")
+
 
 def rotating_box(
     *,
@@ -31,6 +37,7 @@ def rotating_box(
     the value of u where the wind blows in; it is 0 by default.
     """
     x, y = square(cells, degree)
+    is_the_box = initial is None and source is None and inflow is None
     return MatrixODE(
         name="rotating-box",
         formula=r"u_t - y\,u_x + x\,u_y = " + ("0" if source is None else "s"),
@@ -39,6 +46,7 @@ def rotating_box(
         source=forcing(x, y, source, inflow, x_wind=-1, y_wind=1),
         axes=(x, y),
         observables={"mass": total_mass(x, y)},
+        known=[_MASS] if is_the_box and min(x.size, y.size) >= 128 else [],
         stable_dt=transport_limit(x, speed=1 + y.cells / x.cells),
     )
 

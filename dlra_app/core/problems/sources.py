@@ -1,8 +1,11 @@
 """Rotation, relaxation and 25 small sinks: the paper's Test 3."""
 
+import math
+
 from scipy import sparse
 
 from dlra_app.core import checks
+from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.parts import Source
 from dlra_app.core.matrices.conversions import Matrix
@@ -18,6 +21,7 @@ from dlra_app.core.problems.square import (
 )
 
 _CENTRES = (-2 / 3, -1 / 3, 0, 1 / 3, 2 / 3)
+_MASS_BY_CELLS = {128: 0.519681, 256: 0.522774}  # after a quarter turn, with the other defaults
 
 
 def sources(
@@ -35,6 +39,10 @@ def sources(
     """
     epsilon = checks.number("epsilon", epsilon, least=1e-12, most=1e12)
     x, y = square(cells, degree)
+    known = []
+    is_the_papers = initial is None and source is None and inflow is None
+    if is_the_papers and (degree, epsilon) == (0, 0.2) and x.cells == y.cells in _MASS_BY_CELLS:
+        known = [KnownValue("mass", _MASS_BY_CELLS[x.cells], t=math.pi / 2, source="full rank")]
     if source is None:
         source = separable(-indicator(x, _CENTRES, 0.05), indicator(y, _CENTRES, 0.05))
     return MatrixODE(
@@ -45,5 +53,6 @@ def sources(
         source=forcing(x, y, source, inflow, x_wind=-1, y_wind=1),
         axes=(x, y),
         observables={"mass": total_mass(x, y)},
+        known=known,
         stable_dt=transport_limit(x, speed=1 + y.cells / x.cells, damping=1 / epsilon),
     )

@@ -1,4 +1,4 @@
-"""What the paper's three problems share: the square [−1, 1]², and upwind transport on it."""
+"""What the problems share: square grids, starts, observables, and upwind transport."""
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import Observable
+from dlra_app.core.equation.ode import MatrixODE, Observable
 from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank, factored
 from dlra_app.core.space.dg import DGSpace, upwind_spectrum
 
@@ -17,11 +19,32 @@ Cells = int | tuple[int, int]
 
 
 def square(cells: Cells, degree: int) -> tuple[DGSpace, DGSpace]:
-    """The spaces in x and y, from one number of cells or a pair."""
+    """The spaces in x and y on [−1, 1]², from one number of cells or a pair."""
     counts = tuple(cells) if isinstance(cells, tuple | list) else (cells, cells)
     if len(counts) != 2:
         raise ValueError(f"cells must be one whole number or a pair, not {cells!r}")
     return DGSpace(counts[0], degree, label="x"), DGSpace(counts[1], degree, label="y")
+
+
+def periodic_square(
+    cells: Cells, interval: tuple[float, float], *, least: int = 1, most: int | None = None
+) -> tuple[DGSpace, DGSpace]:
+    """Periodic spaces of degree 0 in x and y, each with `least` to `most` cells."""
+    x, y = (
+        DGSpace(
+            checks.whole_number("cells", space.cells, least=least, most=most),
+            interval=interval,
+            label=space.label,
+            periodic=True,
+        )
+        for space in square(cells, 0)
+    )
+    return x, y
+
+
+def starting_from(ode: MatrixODE, initial: Matrix | None) -> MatrixODE:
+    """The problem from the user's start, if there is one, less what held only for its own."""
+    return ode if initial is None else ode.replace(initial=as_matrix("initial", initial, ode.shape))
 
 
 def indicator(space: DGSpace, centres: Sequence[float], radius: float) -> Array:
@@ -36,6 +59,11 @@ def indicator(space: DGSpace, centres: Sequence[float], radius: float) -> Array:
 def separable(in_x: Array, in_y: Array) -> LowRank:
     """The product of a function of x and a function of y, from their coefficients."""
     return factored(in_x[:, None], np.ones((1, 1)), in_y[:, None])
+
+
+def norm(u: LowRank) -> float:
+    """‖u‖, as an observable."""
+    return u.norm()
 
 
 def total_mass(x: DGSpace, y: DGSpace) -> Observable:

@@ -7,6 +7,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.space.axes import Axis
 
 _CENTRAL_STENCIL = {-2: 1 / 12, -1: -2 / 3, 1: 2 / 3, 2: -1 / 12}
+CENTRAL_WIDTH = 5  # the points that it spans
 CENTRAL_RADIUS = 1.3723  # the largest eigenvalue of that stencil, in modulus
 
 
@@ -18,6 +19,13 @@ def laplacian(space: Axis) -> sparse.csr_array:
     diagonal[-1] -= 1
     neighbours = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=-1)
     return sparse.csr_array(sparse.diags_array(diagonal) + neighbours) / space.cell_width**2
+
+
+def periodic_laplacian(space: Axis) -> sparse.csr_array:
+    """Second differences between the cells' centres, where the last cell borders the first."""
+    n = space.size
+    shift = sparse.eye_array(n, k=1) + sparse.eye_array(n, k=1 - n)
+    return sparse.csr_array(shift + shift.T - 2 * sparse.eye_array(n)) / space.cell_width**2
 
 
 def central_difference(space: Axis) -> sparse.csr_array:
