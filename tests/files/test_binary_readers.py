@@ -81,18 +81,16 @@ SAVERS = {
 @pytest.mark.parametrize("name", SAVERS)
 @pytest.mark.parametrize(
     ("value", "cause"),
-    [(M * 1j, "complex"), (np.ones((2, 2, 2)), "2-dimensional"), (M * np.nan, "NaN")],
+    [
+        (M + complex(0, np.inf), "infinity"),
+        (np.ones((2, 2, 2)), "2-dimensional"),
+        (M * np.nan, "NaN"),
+    ],
 )
 def test_unusable_arrays(name, value, cause):
     SAVERS[name](name, value)
     with pytest.raises(ValueError, match=f"{name}: .*{cause}"):
         read_matrix(name)
-
-
-def test_complex_sparse():
-    io.savemat("m.mat", {"M": sparse.csc_array(M * 1j)})
-    with pytest.raises(ValueError, match="complex"):
-        read_matrix("m.mat")
 
 
 def test_pickles_are_not_loaded():

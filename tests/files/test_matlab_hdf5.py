@@ -87,8 +87,33 @@ def test_cells_and_structs():
     assert {k: matrices.read(f"m.mat:{k}")[0, 0] for k in matrices.names("m.mat")} == expected
 
 
-def complex_numbers(file):
-    dense(file, "M", np.zeros((2, 2), [("real", float), ("imag", float)]))
+def in_parts(values, dtype=float):
+    stored = np.empty(values.shape, [("real", dtype), ("imag", dtype)])
+    stored["real"], stored["imag"] = values.real, values.imag
+    return stored
+
+
+@pytest.mark.parametrize(
+    ("dtype", "kind"), [(float, "double"), (np.float32, "single"), (np.int16, "int16")]
+)
+def test_complex_numbers(dtype, kind):
+    Z = M - 2j * M[::-1]
+    with mat_file() as file:
+        dense(file, "Z", in_parts(Z, dtype), kind, compression="gzip")
+        node = columns(file, "S", Z)
+        node["data"] = in_parts(node.pop("data")[...])
+    assert (
+        read_matrix("m.mat:Z").tolist() == read_matrix("m.mat:S").toarray().tolist() == Z.tolist()
+    )
+
+
+def parts_of_text(file):
+    dense(file, "M", np.zeros((2, 2), [("real", "S4"), ("imag", "S4")]))
+
+
+def complex_rows(file):
+    node = columns(file, "M", M)
+    node["ir"] = in_parts(node.pop("ir")[...] + 1j)
 
 
 def external_link(file):
@@ -134,7 +159,8 @@ def overlong_chunk(file):
 @pytest.mark.parametrize(
     ("fill", "cause"),
     [
-        (complex_numbers, "complex"),
+        (parts_of_text, "damaged"),
+        (complex_rows, "damaged"),
         (external_link, "links are not followed"),
         (soft_link, "links are not followed"),
         (external_storage, "in another file"),
@@ -160,6 +186,7 @@ def test_bad_files_name_the_cause(fill, cause):
     ("kind", "layout", "what"),
     [
         ("double", {"shape": (10**6, 10**6)}, "number of entries"),
+        ("double", {"shape": (4096, 4096), "dtype": in_parts(M).dtype}, "complex entries"),
         ("double", {"shape": (300, 300)}, "unpacked size"),
         ("double", {"shape": (2, 2), "maxshape": (None, 2), "chunks": (10**6, 2)}, "unpacked size"),
         ("double", {"shape": (300, 300), "chunks": (1, 1)}, "number of an array's chunks"),

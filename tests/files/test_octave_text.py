@@ -23,6 +23,10 @@ def matrix(name, body=" 1 2\n 3 4"):
     return variable(name, "matrix", body, rows=2, columns=2)
 
 
+def complex_matrix(body, kind="complex matrix", **keywords):
+    return variable("x", kind, body, **keywords, rows=2, columns=2)
+
+
 def cell(name, rows, *values):
     body = "".join(variable("<cell-element>", "scalar", value) for value in values)
     return variable(name, "cell", body, rows=rows, columns=len(values) // rows)
@@ -69,6 +73,11 @@ SPARSE = variable("x", "sparse matrix", "1 1 -2\n2 2 -2\n3 3 -2", nnz=3, rows=3,
         ),
         (variable("x", "scalar", "2.5"), [[2.5]]),
         (variable("x", "bool", "1"), [[1]]),
+        (variable("x", "float complex scalar", "(1e-3,-2.5e+10)"), [[1e-3 - 2.5e10j]]),
+        (complex_matrix(" (1,2) (0,-1)\n (3, +4) 5"), [[1 + 2j, -1j], [3 + 4j, 5]]),
+        (variable("x", "complex matrix", " 1 2\n (1,2)\n (3,4)", ndims=2), [[1 + 2j, 3 + 4j]]),
+        (complex_matrix("(1,2)\n(0,-3)", "complex diagonal matrix"), [[1 + 2j, 0], [0, -3j]]),
+        (complex_matrix("2 1 (1,-2)", "sparse complex matrix", nnz=1), [[0, 0], [1 - 2j, 0]]),
         (span("x", "5 0 -2", "range"), [[5, 3, 1]]),
         (span("x", "0 0.29999999999999999 0.10000000000000001"), [[0, 0.1, 0.2, 0.3]]),
         (variable("x", "lazy_index", matrix("index_value")), [[1, 2], [3, 4]]),
@@ -125,7 +134,8 @@ def test_the_rest_of_a_workspace_is_passed_over():
     )
     assert list(Matrices(Disk()).shapes("o.txt")) == ["U0", "note", "f", "z", "gaps", "nothing"]
     assert read("o.txt") == [[1, 2], [3, 4]]
-    for name, cause in {"z": "complex", "gaps": "NaN", "f": "not an array of numbers"}.items():
+    assert read("o.txt:z") == [[1 + 2j]]
+    for name, cause in {"gaps": "NaN", "f": "not an array of numbers"}.items():
         with pytest.raises(ValueError, match=cause):
             read_matrix(f"o.txt:{name}")
 
@@ -136,6 +146,12 @@ def test_the_rest_of_a_workspace_is_passed_over():
         (matrix("x", " 1 2"), "matrix x should have 4 numbers, but has 2"),
         (matrix("x", " 1 2\n 3"), "matrix x is damaged or cut short"),
         (matrix("x", " 1,5 2\n 3 4"), "'1,5' has a comma"),
+        (matrix("x", " (1,2) 2\n 3 4"), r"'\(1,2\)' is not a number"),
+        (complex_matrix(" (1,2) (3,4)"), "should have 4 numbers, but has 2"),
+        (complex_matrix(" (1,2) (3,4)\n (5,6) (7,"), "is not a number"),
+        (complex_matrix(" (1,2) (3,4)\n (5,6) (7,-Inf)"), "NaN or infinity"),
+        (complex_matrix("1 (1,2) 3", "sparse complex matrix", nnz=1), "in place of an index"),
+        (variable("x", "complex matrix", rows=2**14, columns=2**14), "complex entries.*limit"),
         (variable("x", "matrix", rows=-1, columns=2), "no valid size"),
         (SPARSE.replace("3 3 -2", "4 3 -2"), "no place in a 3×3"),
         (variable("x", "cell", matrix("y"), rows=1, columns=1), "cell x is damaged"),

@@ -23,8 +23,9 @@ _IN_ANY_FILE = re.compile(r"(.{2,}):([A-Za-z_][\w.,(){}]*)")  # one letter would
 
 
 def read_matrix(path: FilePath) -> Any:
-    """Read one real matrix: a SciPy CSR array if the file is sparse, and else a NumPy array.
+    """Read one matrix: a SciPy CSR array if the file is sparse, and else a NumPy array.
 
+    It is complex if any entry has an imaginary part other than zero.
     Where a file holds several, name one: `"model.mat:A"`. A picture gives its brightness, with
     rows as x and columns as y. Any fault is a `ValueError` with the cause, and a file that may
     mean something else than was read gives a `UserWarning`.
@@ -139,13 +140,14 @@ def split_reference(reference: str) -> tuple[str, str]:
 
 
 def checked_matrix(value: Any, limits: Limits) -> Any:
-    """A finite, real, two-dimensional matrix of floats."""
+    """A finite, two-dimensional matrix of floats, which is complex only if it has to be."""
     if value.ndim == 2:
         limits.require("its longer side", max(value.shape), limits.side)
     if not sparse.issparse(value):
         if value.dtype.kind not in "biufc":
             raise ValueError(f"it must hold numbers, not {value.dtype}")
-        return np.ascontiguousarray(checks.real_array("the matrix", value))
+        array = checks.finite_array("the matrix", value)
+        return np.ascontiguousarray(array if _has_imaginary_part(array) else array.real)
     if hasattr(value, "check_format"):
         with as_damage("a sparse matrix"):  # an index out of range would crash a product
             value.check_format(full_check=True)
@@ -154,5 +156,11 @@ def checked_matrix(value: Any, limits: Limits) -> Any:
     if 0 in value.shape:
         raise ValueError(f"the matrix is empty: it has shape {value.shape}")
     if value.data.size:
-        checks.real_array("the matrix", value.data.ravel(), ndim=1)
-    return sparse.csr_array(value.astype(np.float64))
+        checks.finite_array("the matrix", value.data.ravel(), ndim=1)
+    if _has_imaginary_part(value.data):
+        return sparse.csr_array(value.astype(np.complex128))
+    return sparse.csr_array((value.real if np.iscomplexobj(value) else value).astype(np.float64))
+
+
+def _has_imaginary_part(array: np.ndarray) -> bool:
+    return np.iscomplexobj(array) and bool(array.imag.any())

@@ -18,11 +18,13 @@ from dlra_app.files.readers.text import (
     with_exponent_letters,
 )
 
-_MIRROR_SIGNS = {"general": 0, "symmetric": 1, "hermitian": 1, "skew-symmetric": -1}
+# How an entry gives the one across the diagonal.
+_MIRRORS = {"symmetric": np.positive, "hermitian": np.conjugate, "skew-symmetric": np.negative}
+_ROUNDING = 1e-12
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-.\s]")
 _COMMENT = re.compile(r"%.*")
 _SIGNATURE = re.compile(r"\s*%{0,2}MatrixMarket\s+matrix\s+(?:coordinate|array)\b", re.I)
-_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern")
+_FIELDS = ("real", "double", "integer", "unsigned-integer", "pattern", "complex")
 
 
 def is_market(head: str) -> bool:
@@ -33,7 +35,7 @@ def is_market(head: str) -> bool:
 def read_market(file: BinaryIO, reading: Reading) -> Any:
     """A sparse matrix from the coordinate layout, or an array from the array layout."""
     text, limits = read_text(file), reading.limits
-    layout, field, mirror = _banner(text.lstrip()[:200].partition("\n")[0])
+    layout, field, symmetry = _banner(text.lstrip()[:200].partition("\n")[0])
     text = _COMMENT.sub("", text)
     size_line, _, body = text.lstrip().partition("\n")
     sizes = size_line[:200].split()
@@ -42,33 +44,36 @@ def read_market(file: BinaryIO, reading: Reading) -> Any:
         raise ValueError(f"the size line must give the {', '.join(names)}, not {size_line[:60]!r}")
     m, n = int(sizes[0]), int(sizes[1])
     limits.require("its longer side", max(m, n), limits.side)
+    mirror, is_skew = _MIRRORS.get(symmetry), symmetry == "skew-symmetric"
     if mirror and m != n:
-        raise ValueError(f"it is declared symmetric or skew, but is {m}×{n}")
+        raise ValueError(f"it is declared {symmetry}, but is {m}×{n}")
+    is_complex = field == "complex"
     if layout == "coordinate":
         count, width = int(sizes[2]), 2 if field == "pattern" else 3
     else:
-        count, width = n * (n + mirror) // 2 if mirror else m * n, 1
-    limits.require("the number of entries", count, limits.dense_entries)
+        count, width = n * (n - 1 if is_skew else n + 1) // 2 if mirror else m * n, 1
+    reading.allow_array((count,), is_complex)
     first_line = text.count("\n", 0, len(text) - len(body)) + 1
-    entries = _entries(with_exponent_letters(body), width, count, first_line)
+    entries = _entries(with_exponent_letters(body), width + is_complex, count, first_line)
+    if is_complex:  # the last two columns are the real and the imaginary part
+        entries = np.hstack([entries[:, :-2], entries[:, -2:].copy().view(complex)])
     if layout == "coordinate":
-        return from_coordinates(entries, (m, n), mirror)
+        return from_coordinates(entries, (m, n), symmetry)
     if not mirror:
         return entries.reshape(n, m).T
-    upper = np.zeros((n, n))
-    upper[np.triu_indices(n, k=int(mirror < 0))] = entries.ravel()
-    return upper.T + mirror * np.triu(upper, k=1)
+    upper = np.zeros((n, n), entries.dtype)
+    upper[np.triu_indices(n, k=int(is_skew))] = entries.ravel()
+    _check_diagonal(upper.diagonal(), entries, symmetry)
+    return upper.T + mirror(np.triu(upper, k=1))
 
 
-def _banner(line: str) -> tuple[str, str, int]:
+def _banner(line: str) -> tuple[str, str, str]:
     words = line.lower().split()
     if len(words) != 5 or words[0].lstrip("%") != "matrixmarket" or words[1] != "matrix":
         raise ValueError('it must begin like "%%MatrixMarket matrix coordinate real general"')
-    if words[3] == "complex":
-        raise ValueError("it is complex; only real data is supported")
     layout = checks.one_of("layout", words[2], ["coordinate", "array"])
     field = checks.one_of("field", words[3], _FIELDS)
-    return layout, field, _MIRROR_SIGNS[checks.one_of("symmetry", words[4], _MIRROR_SIGNS)]
+    return layout, field, checks.one_of("symmetry", words[4], ["general", *_MIRRORS])
 
 
 def _entries(body: str, width: int, count: int, first_line: int) -> Array:
@@ -99,9 +104,26 @@ def _first_fault(body: str, width: int, first_line: int) -> str:
     return "its entries cannot be read as numbers"
 
 
-def from_coordinates(entries: Array, shape: tuple[int, int], mirror: int = 0) -> sparse.coo_array:
+def _check_diagonal(diagonal: Array, values: Array, symmetry: str) -> None:
+    if symmetry == "skew-symmetric" and diagonal.any():
+        raise ValueError("it is declared skew-symmetric, but has an entry on the diagonal")
+    if (
+        symmetry == "hermitian"
+        and (abs(diagonal.imag) > _ROUNDING * abs(values).max(initial=0)).any()
+    ):
+        raise ValueError(
+            "it is declared hermitian, but its diagonal is not real: "
+            "declare it symmetric if it equals its plain transpose"
+        )
+
+
+def from_coordinates(
+    entries: Array, shape: tuple[int, int], symmetry: str = "general"
+) -> sparse.coo_array:
     """A matrix from rows of i, j and a value, which is 1 if left out. Indices start at 1."""
-    places = entries[:, :2]
+    places, mirror = entries[:, :2].real, _MIRRORS.get(symmetry)
+    if np.iscomplex(entries[:, :2]).any():
+        raise ValueError("it has a complex number in place of an index")
     outside = ((places < 1) | (places > shape) | (places != np.floor(places))).any(axis=1)
     if outside.any():
         i, j = places[outside.argmax()]
@@ -111,14 +133,13 @@ def from_coordinates(entries: Array, shape: tuple[int, int], mirror: int = 0) ->
     rows, columns = places.T.astype(np.int64) - 1
     pattern = entries.shape[1] == 2
     values = np.ones(len(entries)) if pattern else entries[:, 2]
-    if mirror < 0 and values[rows == columns].any():
-        raise ValueError("it is declared skew-symmetric, but has an entry on the diagonal")
     if mirror:
+        _check_diagonal(values[rows == columns], values, symmetry)
         off = rows != columns
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
-        values = np.append(values, mirror * values[off])
+        values = np.append(values, mirror(values[off]))
     # Repeats add up, as in assembly. In these forms they would double a value by mistake.
     if (mirror or pattern) and len(np.unique(rows * shape[1] + columns)) < len(rows):
-        hint = ": a symmetric file lists one triangle only" if mirror else ""
+        hint = f": a {symmetry} file lists one triangle only" if mirror else ""
         raise ValueError(f"it gives an entry twice{hint}")
     return sparse.coo_array((values, (rows, columns)), shape=shape)

@@ -95,7 +95,7 @@ class _Survey:
         imaginary = bool(flags & _COMPLEX_FLAG) and kind != _TEXT
         _expect(not children and plain == (6 if kind == _SPARSE else 4) + imaginary)
         if kind != _SPARSE:
-            self._reading.allow_array(shape)
+            self._reading.allow_array(shape, imaginary)
 
 
 def _expect(condition: bool) -> None:

@@ -16,6 +16,7 @@ _NUMERIC = {"double", "single", "logical"} | {
     f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
 _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
+_COMPLEX_PARTS = ("real", "imag")
 
 
 def read_hdf5_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
@@ -99,16 +100,20 @@ class _Walk:
         pointers = parts["jc"]
         shape = int(group.attrs["MATLAB_sparse"]), len(pointers) - 1
         values, rows = (parts.get(name, np.empty(0)) for name in ("data", "ir"))
+        _expect(np.isrealobj(rows) and np.isrealobj(pointers))
         with as_damage("a sparse matrix"):
             indices = rows.astype(np.int64), pointers.astype(np.int64)
             return sparse.csc_array((values, *indices), shape=shape)
 
     def _numbers(self, node: Any) -> np.ndarray:
         self._check_storage(node)
-        if node.dtype.names == ("real", "imag"):
-            return np.broadcast_to(1j, node.shape)  # only to be refused, if it is used
-        _expect(node.dtype.kind in "biufc")
-        return node[...]
+        if node.dtype.names != _COMPLEX_PARTS:
+            _expect(node.dtype.kind in "biufc")
+            return node[...]
+        _expect(all(node.dtype[part].kind in "iuf" for part in _COMPLEX_PARTS))
+        stored, values = node[...], np.empty(node.shape, complex)
+        values.real, values.imag = stored["real"], stored["imag"]
+        return values
 
     def _check_storage(self, node: Any) -> None:
         import h5py
@@ -117,7 +122,9 @@ class _Walk:
         if node.is_virtual or node.external:
             raise ValueError("it keeps an array in another file, which is not opened")
         _expect(node.shape is not None)
-        self._reading.allow_array(node.shape)
+        self._reading.allow_array(
+            node.shape, node.dtype.kind == "c" or node.dtype.names == _COMPLEX_PARTS
+        )
         if node.chunks:
             self._check_chunks(node)
         else:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import as_damage
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import Reading, require_entries
 
 _SPARSE_PARTS = {
     "csr": ("indices", "indptr"),
@@ -84,7 +84,7 @@ def _read_array(stream: IO[bytes], size: int, limits: Limits) -> np.ndarray:
             "it holds pickled Python objects, which are never loaded: save plain arrays with "
             "numpy.savez, and each sparse matrix with scipy.sparse.save_npz"
         )
-    limits.require("the number of entries", math.prod(shape), limits.dense_entries)
+    require_entries(limits, math.prod(shape), dtype.kind == "c")
     if math.prod(shape) * dtype.itemsize != size - stream.tell():
         raise ValueError(f"it is damaged: its length does not fit an array of shape {shape}")
     with as_damage("NumPy data"):

@@ -19,6 +19,7 @@ _KEYWORD = re.compile(r"\n*[#%] (?!name:)(\w+): (.*)\n?")
 _LENGTH = re.compile(r"^[#%] length: (\d{1,18})[ \t]*$", re.MULTILINE)
 _COMMENT = re.compile(r"[#%].*")
 _NOT_FINITE = re.compile(r"[+-]?(?:Inf|NaN|NA)")
+_PAIR = re.compile(r"\( *([^\s(),]+) *, *\+?([^\s(),]+) *\)")  # (real,imaginary)
 _SCALAR = re.compile(r"(?:float |complex |u?int\d+ )*scalar|bool")
 _DENSE = re.compile(r"(?:float |complex |u?int\d+ |bool |null_)*matrix")
 _SIZE_KEYWORDS = {"rows", "ndims", "nnz", "size", "elements"}
@@ -50,6 +51,10 @@ class _Header(NamedTuple):
     name: str
     kind: str
     keywords: dict[str, str]
+
+    @property
+    def is_complex(self) -> bool:
+        return "complex" in self.kind
 
     def counts(self, *keys: str) -> tuple[int, ...]:
         return self.sizes([self.keywords.get(key, "") for key in keys])
@@ -172,14 +177,12 @@ def _array(header: _Header, body: str, reading: Reading) -> Any:
         return _range(base, limit, step, reading)
     shape = _shape(header)
     if _SCALAR.fullmatch(kind) or _DENSE.fullmatch(kind):
-        reading.allow_array(shape)
+        reading.allow_array(shape, header.is_complex)
     else:
         limits.require("its longer side", max(shape), limits.side)
-    if "complex" in kind:
-        return np.broadcast_to(1j, shape)  # only to be refused, if it is used
     if kind.startswith("sparse"):
         (count,) = header.counts("nnz")
-        reading.allow_array((count,))
+        reading.allow_array((count,), header.is_complex)
         entries = _numbers(header, body, 3 * count).reshape(count, 3)
         return from_coordinates(entries, (shape[0], shape[-1]))
     if kind.endswith("diagonal matrix"):
@@ -210,12 +213,16 @@ def _range(base: float, limit: float, step: float, reading: Reading) -> Array | 
 def _numbers(header: _Header, body: str, count: int) -> Array:
     """NaN and infinity pass here, since they matter only in a variable that is used."""
     body = _COMMENT.sub("", body)
-    numbers = np.empty(0)
+    plain = body.replace("NA", "NaN")
+    numbers = np.empty(0, complex if header.is_complex else float)
+    if header.is_complex:
+        plain = _PAIR.sub(r"\1+\2j", plain)
     try:
         if body.strip():
-            numbers = np.loadtxt(io.StringIO(body.replace("NA", "NaN")), ndmin=2).ravel()
+            numbers = np.loadtxt(io.StringIO(plain), numbers.dtype, ndmin=2).ravel()
     except ValueError:
-        for cell in (match[0] for match in re.finditer(r"\S+", body)):
+        parts = _PAIR.sub(r"\1 \2", body) if header.is_complex else body
+        for cell in (match[0] for match in re.finditer(r"\S+", parts)):
             if not is_number(cell) and not _NOT_FINITE.fullmatch(cell):
                 raise header.fault(f"cannot be read: {complaint(cell)}") from None
         raise header.fault("is damaged or cut short") from None

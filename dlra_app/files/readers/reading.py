@@ -28,6 +28,12 @@ class Reading:
         self._parts += count
         self.limits.require("the number of its parts", self._parts, self.limits.side)
 
-    def allow_array(self, shape: tuple[int, ...]) -> None:
+    def allow_array(self, shape: tuple[int, ...], is_complex: bool = False) -> None:
         """Refuse a dense array that would be too large."""
-        self.limits.require("the number of entries", math.prod(shape), self.limits.dense_entries)
+        require_entries(self.limits, math.prod(shape), is_complex)
+
+
+def require_entries(limits: Limits, count: int, is_complex: bool) -> None:
+    """Refuse too many entries. The limit is for 8 bytes each, and a complex one takes 16."""
+    what = "the number of complex entries" if is_complex else "the number of entries"
+    limits.require(what, count, limits.dense_entries // (2 if is_complex else 1))

@@ -4,16 +4,24 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import BinaryIO, NamedTuple
 
 import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.experiment.limits import Limits
+from dlra_app.files.readers.complex_text import (
+    complex_value,
+    is_signed_imaginary,
+    with_parts_joined,
+)
 from dlra_app.files.readers.reading import Reading
 from dlra_app.files.readers.text import (
     PLAIN_NUMBERS,
+    UNITS,
     complaint,
+    is_any_number,
     is_number,
     is_word,
     read_text,
@@ -23,6 +31,7 @@ from dlra_app.files.readers.text import (
 _COMMENT = re.compile(r"\s*(?:%|#(?![A-Z/0]{3,6}[!?]|N/A)|\"?sep=)")  # #DIV/0! is no comment
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_BETWEEN_PARTS = re.compile(r"(?<![eEdD])[+-]|[ ()*ijmIJ]")
 _SPACED_CELL = re.compile(r'"[^"]*"(?!\S)|\S+')
 _EXPONENT = re.compile(r"\d[eEdD][+-]\d")
 _OTHER_FORMAT = re.compile(
@@ -56,7 +65,17 @@ def read_table(file: BinaryIO, reading: Reading) -> Array:
     rows = _without_row_names([row for row in rows if row.cells], doubts)
     rows = _without_labels(_without_margins(rows, separator))
     decimal_comma = _has_decimal_commas(rows, separator)
-    values = np.array([_numbers(row, rows[0], decimal_comma) for row in rows])
+    numbers = []
+    for row in rows:
+        numbers.append(_numbers(row, rows[0], decimal_comma))
+        if np.iscomplexobj(numbers[-1]):
+            reading.allow_array((len(rows), len(row.cells)), is_complex=True)
+    values = np.array(numbers)
+    if np.iscomplexobj(values):
+        if rows[0].cells[0] in UNITS and np.count_nonzero(values.imag) == 1:
+            raise _label_or_unit(f"the first cell of line {rows[0].line}", rows[0].cells[0])
+        if separator is None:
+            _refuse_split_numbers(rows)
     doubts.extend(_possible_numberings(rows, values))
     return values
 
@@ -78,7 +97,7 @@ def _lines(text: str, limits: Limits) -> Iterator[tuple[int, str]]:
     limits.require("the number of lines", text.count("\n"), 4 * limits.side)
     for number, line in enumerate(io.StringIO(text), start=1):
         if line.strip(' \t\n\xa0,;|"') and not _COMMENT.match(line):
-            yield number, line.rstrip("\n")
+            yield number, with_parts_joined(line.rstrip("\n"))
 
 
 def _separator(line: str) -> str | None:
@@ -90,9 +109,10 @@ def _separator(line: str) -> str | None:
     spaced = re.search(r"[^,\s]\s+[^,\s]", unquoted)
     if "\t" in unquoted and (spaced or "," not in unquoted):
         return "\t"
-    if "," not in unquoted or (spaced and all(map(is_number, unquoted.replace(",", ".").split()))):
+    if "," not in unquoted:
         return None
-    return ","
+    are_numbers = spaced and all(is_any_number(c) and c not in UNITS for c in unquoted.split())
+    return None if are_numbers else ","
 
 
 def _cells(line: str, separator: str | None, limits: Limits) -> list[str]:
@@ -148,7 +168,7 @@ def _possible_numberings(rows: list[_Row], values: Array) -> Iterator[str]:
     if min(values.shape) < 2:
         return
     top, left = rows[0].cells, [row.cells[0] for row in rows]
-    fractions = (values[1:, 1:] % 1).any() if np.isfinite(values).all() else False
+    fractions = np.isfinite(values).all() and (values != values.real.round())[1:, 1:].any()
     if _counts(top, start=0) or (fractions and len(top) > 2 and _counts(top, start=1)):
         yield (
             f"its first row, on line {rows[0].line}, is read as data, but may be a heading that "
@@ -173,13 +193,16 @@ def _without_margins(rows: list[_Row], separator: str | None) -> list[_Row]:
 
 def _is_title(cells: list[str], width: int, separator: str | None) -> bool:
     over_empty_columns = len(cells) > width and all(cell.isidentifier() for cell in cells)
-    return is_word(cells[0]) and len(cells) != width and not (over_empty_columns and separator)
+    is_data = len(cells) > 1 and all(map(is_any_number, cells)) and set(cells) != UNITS
+    is_text = is_word(cells[0]) and not is_data
+    return is_text and len(cells) != width and not (over_empty_columns and separator)
 
 
 def _without_labels(rows: list[_Row]) -> list[_Row]:
     """Drop the headings, and a first column of labels such as pandas and R write."""
     headings: list[str] = []
     while rows and _is_heading(rows[0].cells):
+        _refuse_bare_units(rows[0].cells, f"line {rows[0].line}", rows)
         headings = rows.pop(0).cells
     if not rows:
         raise ValueError("it holds no numbers")
@@ -187,14 +210,48 @@ def _without_labels(rows: list[_Row]) -> list[_Row]:
     if len(headings) > len(first):
         raise ValueError(f"line {rows[0].line} has no value under {headings[-1][:30]!r}")
     counts = len(first) > 1 and _counts(first, start=0)
-    if counts and len(rows) > 1 and all("." in cell or "e" in cell for cell in rows[1].cells):
+    if counts and len(rows) > 1 and all(set(cell) & set(".e(") for cell in rows[1].cells):
         raise ValueError(
             f"line {rows[0].line} could be values or column numbers: "
             "delete it (header=False in pandas), or write its 0 as 0.0"
         )
-    if headings[:1] == [""] or (len(rows) > 1 and all(is_word(row.cells[0]) for row in rows)):
-        return [_Row(row.line, row.cells[1:]) for row in rows]
-    return rows
+    if headings[:1] != [""]:
+        if len(rows) == 1 or not all(is_word(row.cells[0]) for row in rows):
+            return rows
+        _refuse_bare_units([row.cells[0] for row in rows], "the first column", rows)
+    return [_Row(row.line, row.cells[1:]) for row in rows]
+
+
+def _refuse_bare_units(labels: list[str], place: str, rows: list[_Row]) -> None:
+    """Labels differ, and numbers share one unit. So i, j are labels, but i, i may be numbers."""
+    if len(set(labels)) > 1 or labels[0] not in UNITS:
+        return
+    if len(labels) > 1 or any(complex_value(row.cells[0].replace(",", ".")) for row in rows[1:]):
+        raise _label_or_unit(place, labels[0])
+
+
+def _label_or_unit(place: str, unit: str) -> ValueError:
+    return ValueError(
+        f"in {place}, {unit} could be a label or the imaginary unit: "
+        f"delete the labels, or write 1{unit}"
+    )
+
+
+def _refuse_split_numbers(rows: list[_Row]) -> None:
+    """Between spaces, 1 -2i is two numbers only if the rows would not fit as well with one."""
+    splits = [
+        [
+            f"{left} {right}"
+            for left, right in pairwise(row.cells)
+            if is_signed_imaginary(right.replace(",", ".")) and is_number(left.replace(",", "."))
+        ]
+        for row in rows
+    ]
+    if splits[0] and all(len(pairs) == len(splits[0]) for pairs in splits):
+        raise ValueError(
+            f"line {rows[0].line}: {splits[0][0][:60]!r} could be one complex number or two: "
+            "write each without spaces, and separate them with commas or semicolons"
+        )
 
 
 def _is_heading(cells: list[str]) -> bool:
@@ -214,12 +271,21 @@ def _has_decimal_commas(rows: list[_Row], separator: str | None) -> bool:
             f"line {line} has {cell[:30]!r}, but the table has points too: "
             "use one decimal mark, and no thousands separator"
         )
-    if separator != ";" and all(_MAYBE_THOUSANDS.fullmatch(cell) for _, cell in commas):
+    parts = (part for _, cell in commas for part in _BETWEEN_PARTS.split(cell) if "," in part)
+    if separator != ";" and all(map(_MAYBE_THOUSANDS.fullmatch, parts)):
         raise ValueError(
             f"line {line}: the comma in {cell!r} could mark decimals or thousands: "
             "write numbers with a decimal point, and no thousands separator"
         )
     return True
+
+
+def _number(row: _Row, column: int, plain: str) -> complex:
+    value = float(plain) if is_number(plain) else complex_value(plain)
+    if value is None:
+        cause = complaint(row.cells[column] if row.cells else "")
+        raise ValueError(f"line {row.line}, column {column + 1}: {cause}")
+    return value
 
 
 def _numbers(row: _Row, first: _Row, decimal_comma: bool) -> Array:
@@ -230,9 +296,7 @@ def _numbers(row: _Row, first: _Row, decimal_comma: bool) -> Array:
             raise ValueError
         values = np.array(cells, dtype=float)
     except ValueError:
-        column = next((k for k, cell in enumerate(cells) if not is_number(cell)), 0)
-        cause = complaint(row.cells[column] if row.cells else "")
-        raise ValueError(f"line {row.line}, column {column + 1}: {cause}") from None
+        values = np.array([_number(row, k, cell) for k, cell in enumerate(cells)])
     if len(values) != len(first.cells):
         raise ValueError(
             f"line {row.line} has {len(values)} values, but line {first.line} has "

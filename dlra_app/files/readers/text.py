@@ -5,17 +5,20 @@ import re
 import reprlib
 from typing import BinaryIO
 
+from dlra_app.files.readers.complex_text import complex_value, looks_complex
+
 _ENCODINGS = (  # UTF-32's mark begins with UTF-16's, so it comes first
     ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
 )
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}", re.ASCII | re.IGNORECASE)
-_COMPLEX = re.compile(rf"\(?(?:[+-]?{_REAL} *[+-] *|[+-])?{_REAL}[ij]\)?", re.ASCII | re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
-_BARE_EXPONENT = re.compile(r"(?<![\w.+-])([+-]?\d?\.\d+)(?=[+-][1-3]\d\d(?![\w.+-]))")
+_BARE_EXPONENT = re.compile(r"(?<![\w.+-])([+-]?\d?\.\d+)(?=[+-][1-3]\d\d(?![\w.+*-]))")
 _SIGN_AFTER_DIGIT = re.compile(r"[+-](?<=\d.)")  # far quicker to search for
 _LONGEST_NUMBER = 400
+
+UNITS = {"i", "j"}  # alone, each may be a number or a label
 
 # Fortran's exponent letter, and the typographic minus.
 PLAIN_NUMBERS = str.maketrans("dD−", "ee-")
@@ -49,11 +52,17 @@ def is_number(cell: str) -> bool:
     return _matches(_NUMBER, cell.replace("−", "-"))
 
 
+def is_any_number(cell: str) -> bool:
+    """Whether the whole cell is one real or complex number, with either decimal mark."""
+    plain = cell.replace(",", ".")
+    return is_number(plain) or complex_value(plain) is not None
+
+
 def is_word(cell: str) -> bool:
     """Whether the cell is a label, and not some kind of number, however unusable."""
     plain = cell.replace(",", ".")
-    numeric = is_number(plain) or _matches(_COMPLEX, plain) or _matches(_NOT_FINITE, plain)
-    return any(map(str.isalpha, cell)) and not numeric
+    numeric = is_number(plain) or looks_complex(plain) or _matches(_NOT_FINITE, plain)
+    return cell in UNITS or (any(map(str.isalpha, cell)) and not numeric)
 
 
 def complaint(cell: str) -> str:
@@ -61,10 +70,13 @@ def complaint(cell: str) -> str:
     if not cell:
         return "a value is missing"
     shown = reprlib.repr(cell)
-    if _matches(_COMPLEX, cell.replace(",", ".")):
-        return f"{shown} is complex; only real data is supported"
-    if _matches(_NOT_FINITE, cell):
+    is_complex = looks_complex(cell.replace(",", "."))
+    if _matches(_NOT_FINITE, cell) or (is_complex and "n" in cell.lower()):  # as in nan and inf
         return f"{shown} is not a finite number"
+    if complex_value(cell) is not None:
+        return f"{shown} is complex, but a real number belongs here"
+    if is_complex or re.match(r"\([+-]?\.?\d", cell):
+        return f"{shown} is not a number: write a complex one as 1.5+2i or (1.5+2j)"
     if is_number(cell.replace(",", ".")):
         return f"{shown} has a comma: write numbers with a decimal point"
     return f"{shown} is not a number"
