@@ -8,12 +8,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dlra_app.core import MatrixODE, checks, integrator
 from dlra_app.core.driver.growth import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
 from dlra_app.experiment.definition import Experiment, description_of
-from dlra_app.experiment.description import describe, numeric_options
+from dlra_app.experiment.description import Description, describe, numeric_options
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
 from dlra_app.experiment.proposal import propose
@@ -21,14 +23,7 @@ from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
 
 VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
-_PROBLEMS_SINCE_VERSION_2 = (
-    "riccati",
-    "rotating-diffusion",
-    "allen-cahn",
-    "schroedinger",
-    "two-stream",
-    "swirl",
-)
+_PROBLEMS_OF_VERSION_1 = ("rotating-box", "relaxation", "sources", "plane-source", "landau", "heat")
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
 
 
@@ -59,9 +54,13 @@ def version_for(experiment: Experiment) -> int:
         for lane in lanes
         if is_built_in(lane.integrator)
     ]
-    problem = description_of(experiment).to_data().get("name")
-    is_new = experiment.max_growth != MAX_GROWTH or problem in _PROBLEMS_SINCE_VERSION_2
+    is_new = experiment.max_growth != MAX_GROWTH or _is_new(description_of(experiment))
     return max(1 + is_new, *options, *methods)
+
+
+def version_for_arrays(arrays: Iterable[Any]) -> int:
+    """The oldest version that can hold these arrays."""
+    return 2 if any(map(np.iscomplexobj, arrays)) else 1
 
 
 def max_growth_in(data: Mapping[str, Any]) -> Any:
@@ -174,6 +173,13 @@ def _lanes_from_data(data: Any, limits: Limits) -> list[Lane]:
         except (TypeError, ValueError) as error:
             raise ValueError(f"lane {number}: {error}") from None
     return lanes
+
+
+def _is_new(problem: Description) -> bool:
+    """Whether it is, or rests on, a later built-in problem, or was read from complex files."""
+    name = None if problem.is_users_code else problem.to_data().get("name")
+    is_later = name is not None and name not in _PROBLEMS_OF_VERSION_1
+    return is_later or version_for_arrays(problem.to_arrays().values()) > 1
 
 
 def _version_of(lane: Lane, option: str) -> int:

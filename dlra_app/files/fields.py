@@ -9,6 +9,7 @@ from scipy import sparse
 from dlra_app.core import Axis, DGSpace, LowRank
 from dlra_app.core.matrices.lowrank import factored, orthonormal
 from dlra_app.experiment.limits import Limits
+from dlra_app.files.readers.reading import require_entries
 
 
 def compressed(matrix: Any, limits: Limits) -> LowRank:
@@ -16,10 +17,11 @@ def compressed(matrix: Any, limits: Limits) -> LowRank:
     if not sparse.issparse(matrix):
         return LowRank.from_dense(matrix)
     rows, columns = (np.union1d(indices, [0]) for indices in matrix.nonzero())
-    limits.require("the number of entries", len(rows) * len(columns), limits.dense_entries)
+    require_entries(limits, len(rows) * len(columns), np.iscomplexobj(matrix))
     block = LowRank.from_dense(matrix[rows][:, columns].toarray())
-    limits.require("the size of its factors", sum(matrix.shape) * block.rank, limits.factor_entries)
-    left, right = (np.zeros((side, block.rank)) for side in matrix.shape)
+    _require_factors(block, matrix.shape, limits)
+    left = np.zeros((matrix.shape[0], block.rank), block.left.dtype)
+    right = np.zeros((matrix.shape[1], block.rank), block.right.dtype)
     left[rows], right[columns] = block.left, block.right
     return orthonormal(left, block.core, right)
 
@@ -31,8 +33,14 @@ def resampled(values: Any, axes: tuple[Axis, Axis], limits: Limits) -> LowRank:
     if not sparse.issparse(values) and m * n <= values.size:
         return compressed((in_y @ (in_x @ values).T).T, limits)
     field = compressed(values, limits)
-    limits.require("the size of its factors", (m + n) * field.rank, limits.factor_entries)
+    _require_factors(field, (m, n), limits)
     return factored(in_x @ field.left, field.core, in_y @ field.right).truncate()
+
+
+def _require_factors(field: LowRank, shape: tuple[int, int], limits: Limits) -> None:
+    """Refuse the field's rank on a grid of this shape. A complex entry counts as two."""
+    size = sum(shape) * field.rank * (2 if field.is_complex else 1)
+    limits.require("the size of its factors", size, limits.factor_entries)
 
 
 def _projection(axis: Axis, tiles: int) -> sparse.csr_array:

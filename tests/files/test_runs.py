@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from dlra_app.core import Axis, DGSpace, LowRank, MatrixODE, integrator
+from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownValue
 from dlra_app.experiment import Experiment, Recording, inspect_step, run_experiment
 from dlra_app.files import export, load_run, read_experiment, read_problem, save_run
 
@@ -61,6 +62,77 @@ def test_python_code_replays_but_does_not_step(small, own_integrator, assert_sam
             run_experiment(loaded.experiment)
         with pytest.raises(ValueError, match="not stepped again"):
             inspect_step(loaded, 0, 1)
+
+
+@pytest.mark.parametrize(
+    "lane",
+    [
+        integrator("rapc-implicit", tol=1e-6, order=4),
+        integrator("perk2", rank=2),
+        integrator("full-implicit"),
+    ],
+    ids=lambda lane: lane.name,
+)
+def test_python_code_reopens_whatever_its_lanes_asked_of_it(lane, assert_same_numbers):
+    ode = MatrixODE(
+        stiff=[(-np.diag([1, 2, 3]), np.eye(3))], initial=np.eye(3), conserved=np.ones((3, 1))
+    )
+    recording = run_experiment(Experiment(ode, [lane], dt=0.1, t_end=0.2, reference="none"))
+    loaded = reopened(recording)
+    assert_same_numbers(loaded, recording)
+    with pytest.raises(ValueError, match="not stepped again"):
+        run_experiment(loaded.experiment)
+
+
+def stating(**statements):
+    ode = MatrixODE(
+        rhs=lambda t, u: -u, initial=np.eye(2), observables={"n": LowRank.norm}, **statements
+    )
+    return run_experiment(Experiment(ode, [integrator("full-euler")], dt=0.1, t_end=0.1))
+
+
+def test_python_code_keeps_its_formula_and_known_answers_in_version_1():
+    known = (
+        KnownValue("n", np.float32(0.5), t=np.int64(1), source="<b>Ørsted</b>"),
+        KnownRate("n", -1, between=(0, 2), of_peaks=np.True_),
+        KnownPeak("n", 1.5, between=(0, 1)),
+        Invariant("n"),
+    )
+    ode = reopened(reopened(stating(formula=r"\dot U = -U", known=known))).experiment.ode
+    assert (ode.formula, ode.known) == (r"\dot U = -U", known)
+    with np.load("run.npz") as run:
+        assert json.loads(run["metadata"].item())["version"] == 1
+
+
+def with_statements(**statements):
+    save_run(stating(), "run.npz")
+    with np.load("run.npz") as file:
+        content = dict(file)
+    metadata = json.loads(content["metadata"].item())
+    metadata["problem"] |= statements
+    np.savez("run.npz", **{**content, "metadata": json.dumps(metadata)})
+    return load_run("run.npz").experiment.ode
+
+
+def test_loaded_statements_are_bounded_and_later_kinds_are_passed_over():
+    value = {"kind": "value", "observable": "n", "value": 1, "t": 0, "source": "x" * 10**4}
+    ode = with_statements(formula="x" * 10**4, known=[{"kind": "later"}, *[value] * 200])
+    assert (ode.formula, len(ode.known), len(ode.known[0].source)) == ("", 99, 2000)
+
+
+@pytest.mark.parametrize(
+    "statements",
+    [
+        {"formula": ["x"]},
+        {"known": "text"},
+        {"known": [{"kind": "invariant", "observable": "other"}]},
+        {"known": [{"kind": "value", "observable": "n", "value": "1", "t": 0}]},
+        {"known": [{"kind": "peak", "observable": "n", "value": 1, "between": [1]}]},
+    ],
+)
+def test_damaged_statements_are_refused(statements):
+    with pytest.raises(ValueError, match=r"run\.npz: .*(damaged|unknown observable)"):
+        with_statements(**statements)
 
 
 @pytest.mark.parametrize("name", ["version-1", "version-1-own-operators"])

@@ -9,8 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from dlra_app.core import integrator, solve
-from dlra_app.experiment import propose, run_experiment
+from dlra_app.core import integrator, problem_names, solve
+from dlra_app.experiment import Experiment, propose, run_experiment
+from dlra_app.experiment.codec import version_for
 from dlra_app.files import (
     export,
     load_run,
@@ -22,6 +23,7 @@ from dlra_app.files import (
 from dlra_app.files.script import python_script
 
 DATA = Path(__file__).parent / "data"
+FIRST_RELEASE = json.loads((DATA.parents[1] / "release" / "0.1.0.json").read_text(encoding="utf-8"))
 NEWER = {
     "increment": {"lanes": [integrator("ksl", rank=3, increment=True)]},
     "padding": {"lanes": [integrator("uc", rank=3, padding="slope")]},
@@ -61,6 +63,12 @@ def test_default_options_leave_files_that_the_first_release_reads(small):
 @pytest.mark.parametrize("changes", NEWER.values(), ids=NEWER)
 def test_a_newer_setting_makes_version_2(changes, small):
     assert [data["version"] for data in written(small.replace(**changes))] == [2, 2]
+
+
+@pytest.mark.parametrize("name", problem_names())
+def test_only_the_problems_of_the_first_release_are_version_1(name):
+    experiment = Experiment(name, [integrator("rast", tol=1e-3)], dt=0.1, t_end=1)
+    assert version_for(experiment) == (1 if name in FIRST_RELEASE["problems"] else 2)
 
 
 def test_the_files_of_version_2_open():

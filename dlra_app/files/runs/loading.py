@@ -26,6 +26,7 @@ from dlra_app.files.recipe import recipe_from_data
 from dlra_app.files.runs import FORMAT
 from dlra_app.files.runs.first_release import first_release_reference
 from dlra_app.files.runs.stand_ins import StoredIntegrator, StoredProblem
+from dlra_app.files.runs.statements import statements_from_data
 
 
 def load_run(path: FilePath) -> Recording:
@@ -128,7 +129,8 @@ class _Loader:
         if kind == BuiltIn.kind:
             return data.pop("name"), data
         if kind != FromFiles.kind:
-            return StoredProblem(name, self._matrix("lane0/0"), self._axes, self._observables), {}
+            start, stated = self._matrix("lane0/0"), statements_from_data(self._metadata["problem"])
+            return StoredProblem(name, start, self._axes, self._observables, *stated), {}
         recipe = recipe_from_data(data)
         self._limits.require("the number of terms", len(recipe.terms), self._limits.terms)
         numbers = range(1, len(recipe.terms) + 1)
@@ -184,18 +186,18 @@ class _Loader:
         m, n = self._shape
         shapes: dict[str, tuple[int, ...]] = {"dense": (m, n)}
         if f"{key}/dense" not in self._archive.members:
-            rows, columns = self._array(f"{key}/core", "f", None, None).shape
+            rows, columns = self._array(f"{key}/core", "fc", None, None).shape
             shapes = {"left": (m, rows), "core": (rows, columns), "right": (n, columns)}
         arrays = {
-            name: checks.real_array(key, self._array(f"{key}/{name}", "f", *shape))
+            name: checks.finite_array(key, self._array(f"{key}/{name}", "fc", *shape))
             for name, shape in shapes.items()
         }
         return freeze(from_arrays(arrays, is_orthonormal=True))
 
-    def _array(self, key: str, kind: str, *shape: int | None) -> np.ndarray:
-        """The read-only array of this kind and shape, in which None is any length but 0."""
+    def _array(self, key: str, kinds: str, *shape: int | None) -> np.ndarray:
+        """The read-only array of such a kind and shape, in which None is any length but 0."""
         array = self._archive[key]
-        _expect(key, array.dtype.kind == kind and array.ndim == len(shape))
+        _expect(key, array.dtype.kind in kinds and array.ndim == len(shape))
         sides = zip(array.shape, shape, strict=True)
         _expect(key, all(side > 0 if wanted is None else side == wanted for side, wanted in sides))
         array.setflags(write=False)

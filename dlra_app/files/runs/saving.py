@@ -12,13 +12,14 @@ from dlra_app import __version__
 from dlra_app.core import Axis, DGSpace
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, LaneFrame, Recording
-from dlra_app.experiment.codec import experiment_to_data, lane_to_data
+from dlra_app.experiment.codec import experiment_to_data, lane_to_data, version_for_arrays
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath
 from dlra_app.files.runs import FORMAT
+from dlra_app.files.runs.statements import statements_to_data
 
 Arrays = Iterator[tuple[str, Any]]
 
@@ -34,7 +35,6 @@ def write_run(recording: Recording, file: BinaryIO) -> None:
     """Write the archive. It is not compressed, since floating-point numbers hardly shrink."""
     frames, last = recording.frames, recording.frames[-1]
     arrays: dict[str, Any] = {
-        "metadata": json.dumps(_metadata(recording), allow_nan=False),
         "times": last.times,
         "sample_times": last.sample_times,
         "frame_steps": [frame.step for frame in frames],
@@ -45,12 +45,14 @@ def write_run(recording: Recording, file: BinaryIO) -> None:
         key = f"lane{index}" if index < len(last.lanes) else "reference"
         arrays.update(_lane_arrays(key, history))
     arrays.update(_under("problem", description_of(recording.experiment).to_arrays()))
-    np.savez(file, **arrays)
+    metadata = _metadata(recording, version_for_arrays(arrays.values()))
+    np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **arrays)
 
 
-def _metadata(recording: Recording) -> dict[str, Any]:
+def _metadata(recording: Recording, least_version: int) -> dict[str, Any]:
     experiment, last = recording.experiment, recording.frames[-1]
     settings = experiment_to_data(experiment)
+    settings["version"] = max(settings["version"], least_version)
     # With the defaults spelled out, so that the file means the same if they ever change.
     settings["lanes"] = [lane_to_data(lane, defaults=True) for lane in experiment.lanes]
     return {
@@ -79,12 +81,13 @@ def _metadata(recording: Recording) -> dict[str, Any]:
 
 
 def _problem_metadata(experiment: Experiment) -> dict[str, Any]:
-    ode = experiment.ode
+    ode, description = experiment.ode, description_of(experiment)
     return {
-        "kind": description_of(experiment).kind,
+        "kind": description.kind,
         "name": ode.name,
         "axes": [_axis_to_data(axis) for axis in ode.axes],
         "observables": list(ode.observables),
+        **(statements_to_data(ode) if description.is_users_code else {}),
     }
 
 

@@ -4,24 +4,43 @@ import math
 from collections.abc import Iterable
 from typing import Any, NoReturn
 
+import numpy as np
+from scipy import sparse
+
 from dlra_app.core import Axis, LowRank, MatrixODE
+from dlra_app.core.equation.known import Known
 from dlra_app.experiment.recording import ReplayOnlyError
 
 
 class StoredProblem(MatrixODE):
-    """A problem's name, axes and start: enough to draw it, but not to step it."""
+    """A problem's name, axes and start: enough to draw it, but not to step it.
+
+    It must suit every method that ran on the original, so it has a stiff term and a moment.
+    Both are dummies. Its source refuses, and no step can do without that.
+    """
 
     def __init__(
-        self, name: str, initial: LowRank, axes: tuple[Axis, Axis], observables: Iterable[str]
+        self,
+        name: str,
+        initial: LowRank,
+        axes: tuple[Axis, Axis],
+        observables: Iterable[str],
+        formula: str,
+        known: Iterable[Known],
     ) -> None:
+        m, n = initial.shape
         super().__init__(
             name=name,
             initial=initial,
             axes=axes,
-            rhs=self._refuse,
+            stiff=[(sparse.eye_array(m), sparse.eye_array(n))],
+            source=self._refuse,
+            conserved=np.ones((n, 1)),
             exact=self._refuse,
             observables=dict.fromkeys(observables, self._refuse),
             stable_dt=_unknown_limit,
+            formula=formula,
+            known=known,
         )
 
     def _refuse(self, *arguments: Any) -> NoReturn:

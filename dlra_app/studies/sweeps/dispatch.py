@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
+from dlra_app.core import MatrixODE
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import shared_conditions
@@ -57,6 +58,7 @@ class _Group:
     """The jobs that share `reference`; where that is None, each takes its own errors."""
 
     reference: Job | None
+    size: int = 0  # the bytes of the reference's snapshots
     waiting: deque[int] = field(default_factory=deque)
     unfinished: int = 0
     truth: SweepRow | None = None
@@ -80,7 +82,7 @@ class _Dispatcher:
 
     def rows(self) -> Iterator[tuple[int, SweepRow]]:
         while self._closed or self._ready or self._running:
-            while self._closed and self._bytes + _size(self._closed[0]) <= REFERENCE_BUDGET_BYTES:
+            while self._closed and self._bytes + self._closed[0].size <= REFERENCE_BUDGET_BYTES:
                 self._open(self._closed.popleft())
             while self._ready and len(self._running) < self._slots:
                 self._submit(self._ready.popleft())
@@ -93,7 +95,7 @@ class _Dispatcher:
             future.cancel()
 
     def _open(self, group: _Group) -> None:
-        self._bytes += _size(group)
+        self._bytes += group.size
         if group.reference and self._store:
             group.truth = self._store.load(group.reference)
         if group.reference and group.truth is None:
@@ -138,7 +140,7 @@ class _Dispatcher:
             yield index, _finished(self._jobs[index], row, group.truth)
             group.unfinished -= 1
         if not group.unfinished:
-            self._bytes -= _size(group)
+            self._bytes -= group.size
 
 
 def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
@@ -150,19 +152,21 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
         if key not in groups:
             groups[key] = _Group(None)
             if method is not None and traits_of(method).rank_kind is RankKind.FULL:
-                shared = _Group(unmeasured(experiment.replace(lanes=[method], seed=0)))
-                if _size(shared) <= REFERENCE_BUDGET_BYTES:
-                    groups[key] = shared
+                job, ode = unmeasured(experiment.replace(lanes=[method], seed=0)), experiment.ode
+                size = _entry_bytes(ode) * math.prod(ode.shape) * len(job.save_at)
+                if size <= REFERENCE_BUDGET_BYTES:
+                    groups[key] = _Group(job, size)
         groups[key].waiting.append(index)
         groups[key].unfinished += 1
     return list(groups.values())
 
 
-def _size(group: _Group) -> int:
-    """The bytes of the reference's snapshots."""
-    if group.reference is None:
-        return 0
-    return 8 * math.prod(group.reference.experiment.ode.shape) * len(group.reference.save_at)
+def _entry_bytes(ode: MatrixODE) -> int:
+    """16 for a complex solution, which a real start also becomes under a complex F."""
+    try:
+        return 16 if ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex else 8
+    except Exception:  # a fault in the user's F is for the run to report, as a failed row
+        return 8
 
 
 def _row_of(future: Future, job: Job) -> SweepRow:
