@@ -122,6 +122,8 @@ def _run(experiment: Experiment) -> Recording:
 def _print(recording: Recording, *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
     from dlra_app.experiment.codec import experiment_to_data
+    from dlra_app.experiment.known_answers import checks_of, known_summary
+    from dlra_app.experiment.known_table import KNOWN_TITLE, known_headings, known_notes, known_rows
     from dlra_app.experiment.quantity import format_quantity
     from dlra_app.experiment.table import headings, notes, table_rows
 
@@ -132,6 +134,7 @@ def _print(recording: Recording, *, as_json: bool) -> None:
             reference=last.measured_against,
             warnings=last.warnings,
             lanes=last.summary(),
+            known=known_summary(last),
         )
         return
     dt, t = format_quantity(experiment.dt, 4), format_quantity(last.t, 4)
@@ -139,6 +142,10 @@ def _print(recording: Recording, *, as_json: bool) -> None:
     print(f"{experiment.ode.name}, {m}×{n}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
     print_table(headings(last), table_rows(last))
     print("", *notes(last), sep="\n")
+    if checks := checks_of(last):
+        print(f"\n{KNOWN_TITLE}\n")
+        print_table(known_headings(checks), known_rows(checks))
+        print("", *known_notes(checks), sep="\n")
 
 
 def _write(recording: Recording, path: str, write: Callable[[Recording, str], None]) -> bool:

@@ -34,7 +34,7 @@ def print_table(
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
         table.add_column(
-            heading, justify="left" if index < text_columns else "right", overflow="fold"
+            Text(heading), justify="left" if index < text_columns else "right", overflow="fold"
         )
     for row in rows:
         table.add_row(*map(Text, row))

@@ -12,6 +12,8 @@ from dlra_app.experiment.frame import (
     with_reference,
     without_errors,
 )
+from dlra_app.experiment.known_answers import checks_of
+from dlra_app.experiment.known_table import KNOWN_TITLE, known_headings, known_notes, known_rows
 from dlra_app.experiment.table import headings, notes, table_rows
 
 FRAME_BUDGET_BYTES = 256 * 2**20
@@ -51,7 +53,11 @@ class Recording:
     def _repr_html_(self) -> str:
         last = self.frames[-1]
         title = f"{self.experiment.ode.name}, to t = {last.t:g}"
-        return html_table(title, headings(last), table_rows(last), notes(last))
+        html = html_table(title, headings(last), table_rows(last), notes(last))
+        if checks := checks_of(last):
+            known = known_headings(checks), known_rows(checks), known_notes(checks)
+            html += "<br>" + html_table(KNOWN_TITLE, *known)
+        return html
 
 
 def check_recording(recording: Any) -> None:

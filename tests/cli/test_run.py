@@ -7,6 +7,7 @@ import sys
 import pytest
 
 from dlra_app.cli import main
+from dlra_app.cli.terminal import print_table
 from dlra_app.experiment import description, preset, run_experiment
 from dlra_app.files import load_run
 
@@ -146,3 +147,22 @@ def test_a_closed_pipe_is_no_bad_input_and_costs_no_run(unbuffered, tmp_path):
     os.close(writing)
     assert (result.returncode, result.stderr) == (141, b"")
     assert (tmp_path / "run.npz").exists()
+
+
+def test_known_answers_are_printed_and_in_the_json(capsys, tmp_path):
+    arguments = ["run", "--preset", "plane-source", "--cells", "20", "--methods", "rapc-rk2"]
+    assert main([*arguments, "--dt", "1/8", "--json", "--save", str(tmp_path / "run.npz")]) == 0
+    flux, mass = json.loads(capsys.readouterr().out)["known"]
+    found = load_run(tmp_path / "run.npz").frames[-1].lanes[0].observables["central flux"][-1]
+    assert (flux["kind"], flux["value"], flux["source"]) == ("value", 0.41181, "Ganapol")
+    assert flux["lanes"][0]["value"] == found
+    assert flux["lanes"][0]["deviation"] == pytest.approx(abs(found / 0.41181 - 1))
+    assert mass["reference"]["value"] < 1e-3
+    assert main(["run", str(tmp_path / "run.npz")]) == 0
+    table = capsys.readouterr().out
+    assert all(words in table for words in ("0.41181", f"{found:#.6g}", "Ganapol", "drift of mass"))
+
+
+def test_a_heading_is_text_and_not_markup(capsys):
+    print_table(["flux [red] in [/m]"], [])
+    assert "flux [red] in [/m]" in capsys.readouterr().out

@@ -7,12 +7,14 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dlra_app.core.equation.known import Invariant
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.known_answers import checks_of
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.table import headings, notes, table_rows
 from dlra_app.live.task import Task
@@ -20,6 +22,7 @@ from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, fitted_range
 from dlra_app.ui.components import Grid
 from dlra_app.ui.views.base import View, coloured_lanes
+from dlra_app.ui.views.known_grid import known_grid, show_compactly
 
 Series = Callable[[Frame, LaneFrame], tuple[Any, Any]]
 
@@ -34,7 +37,8 @@ class Curves(View):
         self._bytes.pane.visible = False
         self._error = Chart("time t", "error", log_y=True)
         self._table = Grid()
-        self._best = widgets.Switch("Best possible rank (dotted)")
+        self._known = known_grid()
+        self._best = widgets.Switch("Best possible rank")
         self._in_bytes = widgets.Switch("Memory in bytes")
         self._best_ranks: WeakKeyDictionary[Frame, list[float]] = WeakKeyDictionary()
         self.redraw_on(self._best, self._in_bytes)
@@ -51,6 +55,7 @@ class Curves(View):
                 ),
             ),
             self._table,
+            self._known,
         )
 
     def draw(self, frame: Frame) -> None:
@@ -73,10 +78,10 @@ class Curves(View):
         held = self._curves(
             newest, _factor_bytes if in_bytes else lambda f, lane: _by_step(f, lane.memory)
         )
-        grid = 8 * m * n if in_bytes else m * n / (m + n)
+        grid = _entry_bytes(newest.lanes[0]) * m * n if in_bytes else m * n / (m + n)
         full = Curve("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
-        within_sight = in_bytes or grid < 4 * _from_zero(held)[1]
-        held += [full] * within_sight
+        if in_bytes or grid < 4 * _from_zero(held)[1]:
+            held.append(full)
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
         errors = self._curves(newest, lambda f, lane: (f.sample_times, lane.errors))
@@ -84,10 +89,10 @@ class Curves(View):
         self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
 
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
-        remarks = [f"One full grid takes as much as {size}{' (grey dashes)' * within_sight}."]
+        remarks = [f"One full grid takes as much as {size}."]
         if other is not None:
             dt = format_quantity(other.experiment.dt, 3)
-            remarks.append(f"Black dashes: {other.lanes[0].lane.name}, at Δt = {dt}.")
+            remarks.append(f"The second run, {other.lanes[0].lane.name}, has Δt = {dt}.")
         if ghost is not None:
             remarks.append("Faint curves are the run before.")
         basis = notes(newest)[0]  # the others are warnings, which stand above the pictures
@@ -102,6 +107,8 @@ class Curves(View):
             ],
             "notes": [" ".join([basis, *remarks])],
         }
+        values = [c for c in checks_of(newest) if not isinstance(c.statement, Invariant)]
+        show_compactly(self._known, values)
 
     def _curves(self, frame: Frame, series: Series) -> list[Curve]:
         ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
@@ -159,8 +166,13 @@ def _factor_bytes(frame: Frame, lane: LaneFrame) -> tuple[Any, Any]:
     m, n = lane.solution.shape
     times, ranks = _by_step(frame, lane.ranks)
     if traits_of(lane.lane.integrator).rank_kind is RankKind.FULL:
-        return times, np.full(len(times), 8.0 * m * n)
-    return times, 8.0 * ranks * (m + n + ranks)
+        return times, np.full(len(times), _entry_bytes(lane) * m * n)
+    return times, _entry_bytes(lane) * ranks * (m + n + ranks)
+
+
+def _entry_bytes(lane: LaneFrame) -> float:
+    """8 for real numbers, and 16 for complex ones."""
+    return float(max(array.itemsize for array in lane.solution.to_arrays().values()))
 
 
 def _from_zero(curves: list[Curve]) -> tuple[float, float]:

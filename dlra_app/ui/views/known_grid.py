@@ -1,0 +1,37 @@
+"""The table of known answers on the page."""
+
+from collections.abc import Sequence
+
+from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.experiment.known_answers import Check
+from dlra_app.experiment.known_table import known_headings, known_notes, known_rows
+from dlra_app.ui.components import Grid
+from dlra_app.ui.components.base import source
+
+
+def known_grid() -> Grid:
+    """An empty table, which takes no room until it has something to show."""
+    return Grid(stylesheets=[source("known.css")])
+
+
+def show_by_lane(grid: Grid, checks: Sequence[Check], colours: Sequence[str]) -> None:
+    """A row for each lane, and a column for each check."""
+    stripes = [None, *colours, REFERENCE_COLOUR]
+    rows = known_rows(checks) if checks else []
+    grid.content = {
+        "style": "known",
+        "headings": list(known_headings(checks)),
+        "rows": [{"cells": list(r), "colour": c} for r, c in zip(rows, stripes, strict=False)],
+        "notes": known_notes(checks),
+    }
+
+
+def show_compactly(grid: Grid, checks: Sequence[Check]) -> None:
+    """The same table on its side: one line for each check."""
+    headings, *rows = zip(known_headings(checks), *known_rows(checks), strict=True)
+    grid.content = {
+        "style": "known",
+        "headings": ["Known answer", "value", *headings[2:]],
+        "rows": [{"cells": list(cells)} for cells in rows],
+        "notes": known_notes(checks),
+    }
