@@ -75,9 +75,8 @@ def _digits_of(known: float) -> int:
 def _number(value: float, digits: int) -> str:
     if value == 0:
         return "0"
-    if not 1e-3 <= abs(value) < 10 ** max(digits, 4):
-        return scientific(value, digits)
-    return f"{value:.{max(digits - 1 - math.floor(math.log10(abs(value))), 0)}f}"
+    rounded = Decimal(f"{value:.{digits - 1}e}")
+    return f"{rounded:f}" if 1e-3 <= abs(value) < 1e4 else scientific(value, digits)
 
 
 def _small(value: float) -> str:
