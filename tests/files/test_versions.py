@@ -1,5 +1,6 @@
 """Each format is written in the oldest version that holds it, and every version opens."""
 
+import dataclasses
 import json
 import math
 import tomllib
@@ -10,6 +11,7 @@ import pytest
 from scipy.io import savemat
 
 from dlra_app.core import integrator, problem_names, solve
+from dlra_app.core.integrators import placeholder
 from dlra_app.experiment import Experiment, propose, run_experiment
 from dlra_app.experiment.codec import version_for
 from dlra_app.files import (
@@ -69,6 +71,13 @@ def test_a_newer_setting_makes_version_2(changes, small):
 def test_only_the_problems_of_the_first_release_are_version_1(name):
     experiment = Experiment(name, [integrator("rast", tol=1e-3)], dt=0.1, t_end=1)
     assert version_for(experiment) == (1 if name in FIRST_RELEASE["problems"] else 2)
+
+
+@pytest.mark.parametrize("name", FIRST_RELEASE["integrators"])
+def test_every_later_option_of_an_old_method_is_marked(name):
+    for field in dataclasses.fields(placeholder(name)):
+        is_old = field.name in FIRST_RELEASE["integrators"][name]
+        assert field.metadata.get("version", 1) == (1 if is_old else 2), field.name
 
 
 def test_the_files_of_version_2_open():

@@ -128,6 +128,34 @@ def test_little_room_for_references_changes_no_result(monkeypatch, executed, bud
     assert executed.count("full-rk3") == references
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("entry_bytes", "references"), [(16, 1), (8, 0)])
+def test_a_real_start_that_turns_complex(monkeypatch, executed, entry_bytes, references):
+    turning = MatrixODE(terms=[(1j * np.eye(4), np.eye(3))], initial=np.ones((4, 3)))
+    lanes = [EULER, integrator("rast", tol=1e-9)]
+    monkeypatch.setattr(dispatch, "REFERENCE_BUDGET_BYTES", entry_bytes * 12 * 5)
+    for row in sweep(Experiment(turning, lanes, dt=0.025, t_end=0.1), save_at=[0.1], workers=1):
+        stepped = (1 + 0.025j) ** 4
+        np.testing.assert_allclose(row.snapshots[0].to_dense(), np.full((4, 3), stepped))
+        assert row.final_error == pytest.approx(abs(stepped - np.exp(0.1j)) * 12**0.5, rel=1e-4)
+    assert executed.count("full-rk3") == references
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+def test_complex_runs_come_whole_from_the_pool_and_from_the_cache(tmp_path):
+    lanes = [integrator("rapc-rk3", tol=1e-5), EULER]
+    waves = Experiment("schroedinger", lanes, dt=0.01, t_end=0.1, options={"cells": 24})
+    rows = sweep(waves, save_at=[0.1], workers=1)
+    for row, lane in zip(rows, run_experiment(waves).frames[-1].lanes, strict=True):
+        np.testing.assert_allclose(row.errors, lane.errors, rtol=1e-8, atol=1e-13)
+        np.testing.assert_allclose(row.snapshots[0].to_dense(), lane.solution.to_dense())
+        assert abs(row.snapshots[0].to_dense().imag).max() > 0.1
+    pooled, reused = (sweep(waves, save_at=[0.1], workers=n, cache=tmp_path) for n in (2, 1))
+    assert [row.reused for row in pooled + reused] == [False, False, True, True]
+    assert contents(rows) == contents(pooled) == contents(reused)
+
+
 def test_exact_and_absent_references():
     start = np.ones((4, 3))
     ode = MatrixODE(rhs=lambda t, u: -u, initial=start, exact=lambda t: math.exp(-t) * start)

@@ -284,6 +284,19 @@ def test_a_reference_that_spills_to_disk_changes_nothing(monkeypatch, reference)
     assert [trial.error for trial in only(experiment, error=0.02).trials] == in_memory
 
 
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+@pytest.mark.parametrize("reference", ["auto", "none"])
+def test_a_complex_problem_is_tuned_with_its_reference_on_disk(monkeypatch, reference):
+    lanes = [integrator("rapc-rk3", tol=1e-3)]
+    waves = Experiment("schroedinger", lanes, dt=0.01, t_end=0.2, options={"cells": 24})
+    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", 10_000)
+    tuning = tune(waves.replace(reference=reference), error=1e-3, confirmations=0)
+    (found,), (raced,) = tuning.lanes, race(tuning.experiment.replace(reference="auto"))
+    assert found.status == "met"
+    assert 1e-4 < found.result.error <= 1e-3
+    assert found.result.error == pytest.approx(raced["worst_error"], rel=0.02)
+
+
 def test_the_references_memory_is_bounded(monkeypatch):
     experiment = box(RAST, cells=128, dt=1 / 256)
     whole = 8 * 128**2 * experiment.steps
