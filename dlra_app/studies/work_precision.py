@@ -5,11 +5,12 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+import dlra_app.studies.figures  # noqa: F401 (it tells `plot` and `export` about the studies)
 from dlra_app.core import Integrator, LowRank, checks, integrator
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
@@ -31,46 +32,21 @@ from dlra_app.experiment.reference import (
     implicit_substeps,
     reference_of,
 )
+from dlra_app.studies.orders import LEAST_POINTS
+from dlra_app.studies.work_point import WorkPoint
 
 _LEAST_STEPS = 16
 _SNAPSHOT_BYTES = 256 * 2**20
 _SPECTRA = 16  # snapshots whose singular values guide the fixed ranks
 
 
-@dataclass(frozen=True, kw_only=True)
-class WorkPoint:
-    """One lane at one Δt.
-
-    Attributes:
-        name, method: The lane's name, and its integrator's.
-        tol: τ at this Δt; None for a method without one.
-        worst_error: The largest error at the times that all points share; NaN if it diverged.
-        seconds: The CPU time of the steps, without that of measuring the error.
-        max_memory: The paper's model, in vectors.
-        status: "finished", "diverged" or "unconverged".
-        reference: A sentence on what the error is measured against.
-        warnings: Sentences on why its figures may mislead.
-    """
-
-    name: str
-    method: str
-    dt: float
-    tol: float | None
-    worst_error: float
-    seconds: float
-    max_rank: int
-    max_memory: int
-    status: str
-    reference: str
-    warnings: tuple[str, ...] = ()
-
-
 class _Truth(NamedTuple):
-    """The reference at the shared times."""
+    """The reference at the shared times, and an estimate of its own error."""
 
     times: list[float]
     solutions: list[LowRank]
     description: str
+    error: float = 0.0
 
 
 def work_precision(
@@ -114,10 +90,12 @@ class _Study:
     def points(self) -> Iterator[WorkPoint]:
         lanes = self._experiment.lanes
         truth = self._truth()
+        norm = max(solution.norm() for solution in truth.solutions)
         tails = self._worst_tails(truth) if any(map(_fixed_rank, lanes)) else None
         for level in zip(*self._ladders, strict=True):
             for lane, dt in zip(lanes, level, strict=True):
-                yield self._measure(_followed(lane, dt / self._experiment.dt, tails), dt, truth)
+                followed = _followed(lane, dt / self._experiment.dt, tails)
+                yield self._measure(followed, dt, truth, norm)
 
     def _ladder(self, lane: Lane, levels: int) -> list[float]:
         """The lane's time steps, longest first. Powers of two apart, they share their times."""
@@ -147,19 +125,48 @@ class _Study:
         if reference.name == "full-implicit":
             method = integrator("full-implicit", order=highest_implicit_order(ode))
         dt = self._reference_dt(method)
-        steps = set(map(Clock(dt, experiment.t_end).nearest, times))
-        measurer = Measurer(stepper_of(experiment.replace(dt=dt), method))
-        solutions = [s.solution for s in measurer.states(self._cancellation) if s.step in steps]
-        if measurer.status in BROKEN:
-            raise ValueError(f"the reference {measurer.message}")
+        solutions = list(self._reference_run(method, dt, times))
         step = format_quantity(dt, digits=3)
         words = f"Errors are measured against {reference.name} with Δt = {step}, on the same grid."
-        return _Truth(times, solutions, words)
+        truth = _Truth(times, solutions, words, math.nan)
+        if len(self._ladders[0]) < LEAST_POINTS:  # no order will be fitted, so spare the run
+            return truth
+        return truth._replace(error=self._own_error(method, dt, truth))
+
+    def _reference_run(
+        self, method: Integrator, dt: float, times: list[float]
+    ) -> Iterator[LowRank]:
+        steps = set(map(Clock(dt, self._experiment.t_end).nearest, times))
+        measurer = Measurer(stepper_of(self._experiment.replace(dt=dt), method))
+        yield from (s.solution for s in measurer.states(self._cancellation) if s.step in steps)
+        if measurer.status in BROKEN:
+            raise ValueError(f"the reference {measurer.message}")
+
+    def _own_error(self, method: Integrator, dt: float, truth: _Truth) -> float:
+        """Richardson's estimate: at order p, the error of U(h) is ‖U(qh) − U(h)‖ / |qᵖ − 1|.
+
+        q is 2, or 1/2 where twice the step is unstable. On a stiff problem an implicit method
+        may fall to second order.
+        """
+        ode, traits = self._experiment.ode, traits_of(method)
+        is_stable = stable_substeps(ode, method, Clock(2 * dt, self._experiment.t_end)) == 1
+        order = traits.order if traits.explicit else min(traits.order, 2)
+
+        def estimate(ratio: float) -> float:
+            others = self._reference_run(method, ratio * dt, truth.times)
+            return max(map(error_of, others, truth.solutions)) / abs(ratio**order - 1)
+
+        if is_stable:
+            with contextlib.suppress(ValueError):  # it broke down all the same
+                return estimate(2)
+        return estimate(1 / 2)
 
     def _shared_times(self) -> list[float]:
         """Times at which every run ends a step: as many as the reference has room for."""
         clock = Clock(max(ladder[0] for ladder in self._ladders), self._experiment.t_end)
-        room = _SNAPSHOT_BYTES // (8 * math.prod(self._experiment.ode.shape))
+        ode = self._experiment.ode
+        is_complex = ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex
+        room = _SNAPSHOT_BYTES // ((16 if is_complex else 8) * math.prod(ode.shape))
         stride = math.ceil(clock.steps / min(max(room, _LEAST_STEPS), CHECKPOINTS))
         return [clock.time(step) for step in (*range(0, clock.steps, stride), clock.steps)]
 
@@ -185,7 +192,7 @@ class _Study:
             worst[: tails.size] = np.maximum(worst[: tails.size], tails)
         return worst
 
-    def _measure(self, lane: Lane, dt: float, truth: _Truth) -> WorkPoint:
+    def _measure(self, lane: Lane, dt: float, truth: _Truth, norm: float) -> WorkPoint:
         experiment = self._experiment.replace(dt=dt)
         expected = dict(
             zip(map(clock_of(experiment).nearest, truth.times), truth.solutions, strict=True)
@@ -209,6 +216,9 @@ class _Study:
             status=reading.status,
             reference=truth.description,
             warnings=reading.warnings,
+            # The steps' rounding errors add up like a random walk.
+            reference_error=truth.error + NOISE * norm * math.sqrt(experiment.steps),
+            solution_norm=norm,
         )
 
 

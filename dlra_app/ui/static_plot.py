@@ -1,111 +1,138 @@
-"""HoloViews plots of finished runs, for notebooks."""
+"""HoloViews plots of finished runs and studies, for notebooks."""
 
-from typing import Any, NamedTuple
+import math
+from typing import Any
 
 import numpy as np
 import panel as pn
 
-from dlra_app.core import Run
-from dlra_app.core.checks import Array
-from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import picture
-from dlra_app.display.colours import lane_colour
-from dlra_app.display.thinning import thinned
-from dlra_app.experiment import Recording
+import dlra_app.files.exports.histories  # noqa: F401 (it describes runs and recordings)
+from dlra_app.display.colours import dashes_of
+from dlra_app.display.notation import scientific
+from dlra_app.display.sheets import Panel, Picture, Series, Sheet, listed, sheet_of
+from dlra_app.display.tables import html_table
 from dlra_app.ui.charts import fitted_range, log_ticks
 from dlra_app.ui.notebook import load_holoviews
 
-_HEIGHT, _WIDTH, _LEGEND_WIDTH = 250, 235, 130  # three charts and a legend fit a narrow notebook
-_PICTURE_WIDTH = 310
+_HEIGHT, _WIDTHS = 250, {2: 310, 3: 235}  # a row of charts and a legend fit a narrow notebook
+_LEGEND_MARGIN, _LEGEND_LETTER, _LEGEND_LINE = 60, 6, 19
+_TEXT_WIDTH = 700
 
 
-class _Series(NamedTuple):
-    name: str
-    times: Array
-    ranks: np.ndarray
-    memory: np.ndarray
-    error_times: Array
-    errors: Array
+def plot(run: Any, *others: Any) -> Any:
+    """A result's figures as a HoloViews layout, with one colour for each run or lane.
 
-
-def plot(run: Run | Recording, *others: Run) -> Any:
-    """Rank, memory and error against time, as a HoloViews layout, with one colour for each run.
-
-    A recording gives one curve for each lane. A single run also gets a picture of its solution.
+    - Runs from `solve`, or a recording: rank, memory and error against time. A single run also
+      gets a picture of its solution, or of its modulus if it is complex.
+    - A `Tuning`: each trial's error against τ, rank and memory.
+    - The points of `work_precision`: error against time, memory, Δt and rank, with fitted orders.
+    - The rows of `sweep`: error, rank, memory and time against what varies.
     """
-    lanes = _series_of(run, *others)
+    sheet = sheet_of(listed([run, *others] if others else run, "plot"))
     hv = load_holoviews()
-    names = [lane.name for lane in lanes]
-    curves: dict[str, list[Any]] = {}
-    for index, lane in enumerate(lanes):
-        label = f"{lane.name} ({index + 1})" if names.count(lane.name) > 1 else lane.name
-        # The first steps' tiny errors would flatten the rest.
-        visible = np.flatnonzero(lane.errors > 1e-3 * np.fmax.reduce(lane.errors, initial=0))
-        for quantity, t, values in (
-            ("rank", lane.times, lane.ranks),
-            ("memory (model, vectors)", lane.times, lane.memory),
-            ("error", lane.error_times[visible], lane.errors[visible]),
-        ):
-            if len(values):
-                kept = thinned(values)
-                curve = hv.Curve((t[kept], values[kept]), ("t", "time t"), quantity, label=label)
-                curves.setdefault(quantity, []).append(curve.opts(color=lane_colour(index)))
-
-    panels = [_picture(hv, run)] if isinstance(run, Run) and not others else []
-    for quantity, lines in curves.items():
-        legend = len(lanes) > 1 and quantity == list(curves)[-1]
-        width = _WIDTH + _LEGEND_WIDTH * legend if len(lanes) > 1 else _PICTURE_WIDTH
-        panels.append(_chart(hv, lines, width, log=quantity == "error", legend=legend))
-    layout = hv.Layout(panels).cols(3 if len(lanes) > 1 else 2).opts(toolbar=None)
+    plots = [_picture(hv, sheet.picture)] if sheet.picture else []
+    count = len(plots) + len(sheet.panels)
+    columns = 2 if count in (2, 4) or plots else 3
+    entries = sheet.legend()
+    height = max(_HEIGHT, _LEGEND_MARGIN + _LEGEND_LINE * len(entries))
+    legend_width = _LEGEND_MARGIN + _LEGEND_LETTER * max(len(s.label) for s in entries.values())
+    for panel in sheet.panels:
+        has_legend = len(plots) == min(columns, count) - 1 and not sheet.picture
+        width = _WIDTHS[columns] + legend_width * has_legend
+        chart = _chart(hv, panel, sheet)
+        plots.append(chart.opts(width=width, height=height, show_legend=has_legend))
+    layout = hv.Layout(plots).cols(columns).opts(toolbar=None, shared_axes=False)
     # Shown by HoloViews itself, it would fetch style sheets from the network; Panel inlines them.
-    layout._repr_mimebundle_ = lambda **kinds: pn.pane.HoloViews(layout)._repr_mimebundle_(**kinds)
+    layout._repr_mimebundle_ = lambda **kinds: _shown(layout, sheet)._repr_mimebundle_(**kinds)
     return layout
 
 
-def _series_of(*runs: Any) -> list[_Series]:
-    if len(runs) == 1 and isinstance(runs[0], Recording):
-        last = runs[0].frames[-1]
-        return [
-            _Series(one.lane.name, last.times, one.ranks, one.memory, last.sample_times, one.errors)
-            for one in last.lanes
-        ]
-    if not all(isinstance(run, Run) for run in runs):
-        raise TypeError("plot takes one or more runs from solve, or one Recording")
-    return [
-        _Series(
-            traits_of(r.integrator).name, r.times, r.ranks, r.memory, r.snapshot_times, r.errors
-        )
-        for r in runs
-    ]
+def _shown(layout: Any, sheet: Sheet) -> Any:
+    """The layout, above the sheet's table and notes."""
+    notes = [*[f"Hollow markers: {sheet.hollow}."] * sheet.has_hollow_markers, *sheet.notes]
+    if not (notes or sheet.table):
+        return pn.pane.HoloViews(layout)
+    words = html_table("", *(sheet.table or ((), ())), notes)
+    cells = "th, td { padding: 0 8px; text-align: left; }"
+    text = pn.pane.HTML(words, disable_math=True, stylesheets=[cells], width=_TEXT_WIDTH)
+    return pn.Column(pn.pane.HoloViews(layout), text)
 
 
-def _chart(hv: Any, lines: list[Any], width: int, *, log: bool, legend: bool) -> Any:
-    values = np.concatenate([line.dimension_values(1) for line in lines])
-    limits = fitted_range(values if log else np.append(values, 0), log)
-    return hv.Overlay(lines).opts(
+def _chart(hv: Any, panel: Panel, sheet: Sheet) -> Any:
+    legend = sheet.legend()
+    lines = [_line(hv, series, legend.get(series.name, series)) for series in panel.series]
+    marks = [mark for series in panel.series for mark in _marks(hv, series)]
+    return hv.Overlay(lines + marks).opts(
         title="",
-        height=_HEIGHT,
-        width=width,
-        ylim=limits,
-        show_legend=legend,
+        xlabel=panel.x_label,
+        ylabel=panel.y_label,
         legend_position="right",
-        **({"logy": True, "yticks": log_ticks(limits), "yformatter": "%.0e"} if log else {}),
+        legend_opts={"label_text_font_size": "12px", "spacing": -2, "border_line_alpha": 0},
+        **_x_axis(panel, panel.values("x", sheet.panels)),
+        **_y_axis(panel, panel.values("y", sheet.panels)),
     )
 
 
-def _picture(hv: Any, run: Run) -> Any:
-    x, y = run.ode.axes
-    image = hv.Image(
-        picture(run.solution, run.ode.axes).T[::-1],
-        vdims="u",
-        bounds=(x.interval[0], y.interval[0], x.interval[1], y.interval[1]),
-    )
+def _line(hv: Any, series: Series, entry: Series) -> Any:
+    if series.style == "guide":
+        guide = hv.Curve((series.x, series.y))
+        return guide.opts(color=series.colour, line_dash="dotted", line_width=1, show_legend=False)
+    curve = hv.Curve((series.x, series.y), label=entry.label)
+    return curve.opts(color=series.colour, line_dash=list(dashes_of(series.colour)))
+
+
+def _marks(hv: Any, series: Series) -> list[Any]:
+    """What goes with the line: its markers, its spread, or a guide's name."""
+    colour = series.colour
+    marks = [
+        hv.Scatter((x, y)).opts(line_color=colour, fill_color=colour if filled else "white", size=6)
+        for x, y, filled in series.markers()
+    ]
+    if series.spread is not None:
+        band = hv.Area((series.x, *series.spread), vdims=["y", "highest"])
+        marks.append(band.opts(color=colour, fill_alpha=0.2, line_alpha=0))
+    if series.style == "guide":
+        name = hv.Text(*series.name_place(), f" {series.name}", 8, halign="left", valign="top")
+        marks.append(name.opts(color=colour))
+    return marks
+
+
+def _x_axis(panel: Panel, values: np.ndarray) -> dict[str, Any]:
+    if not (panel.log_x and values.size):
+        return {"xticks": 4}
+    low, high = values.min() / 1.3, values.max() * 1.3
+    ticks = panel.x_ticks or _few_ticks(low, high)
+    return {"logx": True, "xlim": (low, high), "xticks": list(ticks.items())}
+
+
+def _few_ticks(low: float, high: float) -> dict[float, str]:
+    """At most four round ticks on a logarithmic axis."""
+    decades = range(math.floor(math.log10(low)), math.ceil(math.log10(high)))
+    for leads in ((1, 2, 3, 5, 7), (1, 2, 5), (1, 3), (1,)):
+        ticks = [t for k in decades for lead in leads if low <= (t := lead * 10.0**k) <= high]
+        if len(ticks) <= 4:
+            break
+    ticks = ticks[:: math.ceil(len(ticks) / 4)]
+    return {tick: f"{tick:g}" if 0.01 <= tick < 1e4 else scientific(tick, 1) for tick in ticks}
+
+
+def _y_axis(panel: Panel, values: np.ndarray) -> dict[str, Any]:
+    limits = fitted_range(np.append(values, 0) if panel.counts else values, panel.log_y)
+    if not panel.log_y:
+        return {"ylim": limits}
+    ticks = [(tick, scientific(tick, 1)) for tick in log_ticks(limits)]
+    return {"logy": True, "ylim": limits, "yticks": ticks}
+
+
+def _picture(hv: Any, picture: Picture) -> Any:
+    (left, right), (bottom, top) = picture.intervals
+    image = hv.Image(picture.values.T[::-1], vdims="u", bounds=(left, bottom, right, top))
     return image.opts(
-        title=f"t = {run.times[-1]:.3g}",
-        xlabel=x.label,
-        ylabel=y.label,
+        title=picture.title,
+        xlabel=picture.labels[0],
+        ylabel=picture.labels[1],
         cmap="viridis",
         colorbar=True,
         height=_HEIGHT,
-        width=_PICTURE_WIDTH,
+        width=_WIDTHS[2],
     )

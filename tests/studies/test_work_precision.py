@@ -7,6 +7,8 @@ import pytest
 
 from dlra_app.core import MatrixODE, integrator, solve
 from dlra_app.experiment import Experiment, Lane, preset
+from dlra_app.experiment.quantity import parse_quantity
+from dlra_app.studies.orders import fit_order
 from dlra_app.studies.work_precision import work_precision
 
 pytestmark = pytest.mark.slow
@@ -54,6 +56,48 @@ def test_each_lane_converges_at_its_order_and_cheap_levels_come_first():
     assert {p.reference for p in points} == {
         "Errors are measured against full-rk3 with Δt = 1/1024, on the same grid."
     }
+
+
+@pytest.mark.parametrize("dt", [1 / 128, 1 / 8], ids=["against twice the step", "against half"])
+def test_the_references_own_error_is_estimated(dt):
+    race = heat(integrator("full-euler"), dt=dt, substeps=1)
+    if dt > 1 / 128:  # the reference is then at its stable limit
+        race = race.replace(options={"cells": 32})
+    point = work_precision(race, levels=3)[-1]
+    step = parse_quantity("dt", point.reference.split("Δt = ")[1].split(",")[0])
+    times = np.arange(0, 0.51, max(dt, 1 / 64))
+    true = solve(
+        race.ode,
+        integrator("full-rk3"),
+        dt=step,
+        t_end=0.51,
+        reference=race.ode.exact,
+        save_at=times,
+    )
+    assert point.reference_error == pytest.approx(true.worst_error, rel=0.25)
+
+
+def test_a_lane_that_reaches_the_reference_keeps_its_true_order():
+    points = work_precision(heat(integrator("full-rk3"), substeps=1), levels=5)
+    fit = fit_order(points)
+    assert fit.left_out == ["", "", "", *2 * ["at the reference's accuracy"]]
+    assert fit.order == pytest.approx(3, abs=0.2)
+
+
+def test_a_method_that_is_exact_gets_no_order_from_its_rounding():
+    start = np.random.default_rng(0).random((5, 4))
+    ode = MatrixODE(initial=start, source=start / 3, terms=[(np.zeros((5, 5)), np.eye(4))])
+    points = work_precision(Experiment(ode, [integrator("full-euler")], dt=0.01, t_end=1))
+    assert max(point.worst_error for point in points) > 0
+    assert set(fit_order(points).left_out) == {"at the reference's accuracy"}
+
+
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+def test_complex_lanes_converge_at_their_order():
+    lanes = [integrator("rast", tol=1e-6), integrator("rapc-rk2", tol=1e-8)]
+    race = Experiment("schroedinger", lanes, dt=1 / 128, t_end=0.5, options={"cells": 16})
+    points = work_precision(race, levels=3)
+    assert [fit_order(points[k::2]).order for k in (0, 1)] == pytest.approx([1, 2], abs=0.15)
 
 
 def test_a_point_is_the_run_that_solve_gives():

@@ -1,16 +1,19 @@
-"""A recording in the formats that other programs read."""
+"""Results in the formats that other programs read."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
+from dlra_app.core import Run
+from dlra_app.display.sheets import listed, only, sheet_of
 from dlra_app.experiment import Recording
-from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
+from dlra_app.files.exports.film import film_of_recording, film_of_run
+from dlra_app.files.exports.histories import recording_sheet
 from dlra_app.files.inputs import FilePath, suffix_of
 
-# Each module has a `write`, and is imported on use: Matplotlib takes half a second.
+# The module that writes each format. It is imported on use: Matplotlib takes half a second.
 EXPORTS = {
     ".csv": "series",
     ".mat": "factors",
@@ -19,23 +22,51 @@ EXPORTS = {
 }
 
 
-def export(recording: Recording, path: FilePath) -> None:
+def export(recording: Any, path: FilePath) -> None:
     """Write what the suffix asks for.
 
-    That is the series (.csv), the final factors (.mat), plots (.svg, .pdf, .png), or the race
-    as an animation (.gif, .webp).
+    That is the series or the table (.csv), the same for MATLAB with any final factors (.mat),
+    plots (.svg, .pdf, .png), or an animation (.gif, .webp).
+
+    Args:
+        recording: A `Recording`, or what `solve`, `tune`, `work_precision` or `sweep` returns.
+            A list may be filtered or sliced, and may also hold runs.
     """
-    check_recording(recording)
-    write = exporter(suffix_of(path))
+    write = _writer(listed(recording, "export"), suffix_of(path))
     with atomic_write(path) as file:
-        write(recording, file)
+        write(file)
 
 
-def exporter(suffix: str) -> Callable[[Recording, BinaryIO], None]:
-    """The function that writes this format."""
-    if suffix not in EXPORTS:
-        raise ValueError(f"cannot export as {suffix!r}: choose from {', '.join(EXPORTS)}")
-    module = import_module(f"{__name__}.{EXPORTS[suffix]}")
-    if list(EXPORTS.values()).count(EXPORTS[suffix]) == 1:
-        return module.write
-    return partial(module.write, kind=suffix[1:])
+def exporter(suffix: str, colours: Sequence[str] = ()) -> Callable[[Recording, BinaryIO], None]:
+    """The function that writes a recording in this format, with these colours for its lanes."""
+    _check_suffix(suffix, list(EXPORTS))
+    return lambda recording, file: _writer([recording], suffix, colours)(file)
+
+
+def _writer(
+    results: list[Any], suffix: str, colours: Sequence[str] = ()
+) -> Callable[[BinaryIO], None]:
+    is_recording, is_run = isinstance(results[0], Recording), isinstance(results[0], Run)
+    moves = is_recording or (is_run and len(results) == 1)
+    possible = [known for known, job in EXPORTS.items() if moves or job != "animation"]
+    _check_suffix(suffix, possible)
+    job = EXPORTS[suffix]
+    module = import_module(f"{__name__}.{job}")
+    if job == "animation":
+        one = only(results)
+        film = film_of_recording(one, colours) if is_recording else film_of_run(one)
+        return partial(module.write, film, kind=suffix[1:])
+    if job == "plots":
+        sheet = recording_sheet(only(results), colours) if is_recording else sheet_of(results)
+        return partial(module.write, sheet, kind=suffix[1:])
+    if is_recording:
+        return partial(module.write_recording, only(results))
+    if is_run:
+        return partial(module.write_runs, results)
+    return partial(module.write_records, sheet_of(results).records)
+
+
+def _check_suffix(suffix: str, possible: list[str]) -> None:
+    if suffix not in possible:
+        why = ", since only a recording or a single run can be animated" * (suffix in EXPORTS)
+        raise ValueError(f"cannot export as {suffix!r}{why}: choose from {', '.join(possible)}")

@@ -1,7 +1,7 @@
-"""The race as a looping animation: each lane's picture, above curves that grow."""
+"""A film as a looping animation: each lane's picture, above curves that grow."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -13,15 +13,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from dlra_app.core.space.pictures import picture
-from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
-from dlra_app.display.notation import scientific
-from dlra_app.experiment import Frame, LaneFrame, Recording
-from dlra_app.experiment.frame import with_reference
-from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
+from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.files.exports.drawing import draw_panel, house_style
+from dlra_app.files.exports.film import Film
+from dlra_app.files.exports.histories import MODULUS
 
-_MOST_FRAMES = 72
 _FRAME_MS, _LAST_FRAME_MS = 80, 1200
 _LEVELS = 95  # of the colour scale: odd, so that noise about a central 0 stays in one
 _GREYS = 32
@@ -32,12 +28,10 @@ _HEADER, _ABOVE_PICTURE, _BELOW_PICTURE, _CHARTS = 38, 40, 40, 205
 _PER_ROW, _LARGEST_PICTURE = 6, 260
 
 
-def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
+def write(film: Film, file: BinaryIO, *, kind: str) -> None:
     """Pictures are sampled from the factors, so the grid's size hardly matters."""
-    count = len(recording.frames)
-    chosen = np.linspace(0, count - 1, min(count, _MOST_FRAMES)).round().astype(int)
     with house_style():
-        stage = _Stage([recording.frames[index] for index in chosen])
+        stage = _Stage(film)
         images = _in_palette(stage.images(), stage.palette())
     options: dict[str, Any] = {"lossless": True, "quality": 50, "method": 2}
     images[0].save(
@@ -54,10 +48,9 @@ def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
 class _Stage:
     """A figure whose fixed parts are drawn once."""
 
-    def __init__(self, frames: Sequence[Frame]) -> None:
-        self._frames, last = frames, frames[-1]
-        self._ode = last.experiment.ode
-        panels = len(with_reference(last))
+    def __init__(self, film: Film) -> None:
+        self._film, self._ode = film, film.ode
+        panels = len(film.strips)
         rows = math.ceil(panels / _PER_ROW)
         self._columns = math.ceil(panels / rows)
         room = (_WIDTH - _LEFT - _RIGHT + _GAP) // self._columns - _GAP
@@ -66,11 +59,13 @@ class _Stage:
         self._height = _HEADER + rows * self._row_height + _CHARTS
         self._figure = Figure(figsize=(_WIDTH / _DPI, self._height / _DPI), dpi=_DPI)
         self._canvas = FigureCanvasAgg(self._figure)
-        self._pictures = [
-            [picture(lane.solution, self._ode.axes, self._side).T for lane in with_reference(frame)]
-            for frame in frames
+        values = [
+            [picture(u, self._ode.axes, self._side).T for u in strip.solutions]
+            for strip in film.strips
         ]
-        self._text(_LEFT, 24, self._ode.name[:70], size=11, weight="bold")
+        self._pictures = [[drawable(one) for one in strip] for strip in values]
+        part = f": {MODULUS}" * any(np.iscomplexobj(one) for strip in values for one in strip)
+        self._text(_LEFT, 24, self._ode.name[:60] + part, size=11, weight="bold")
         self._clock = self._text(_WIDTH - _RIGHT - 110, 24, "", size=11)
         self._scale = self._colour_scale()
         self._panels = [self._add_panel(index) for index in range(panels)]
@@ -84,14 +79,13 @@ class _Stage:
             artist.set_visible(False)
         self._canvas.draw()
         background = self._canvas.copy_from_bbox(self._figure.bbox)
-        for frame, pictures in zip(self._frames, self._pictures, strict=True):
-            self._clock.set_text(f"t = {frame.t:#.3g}")
-            lanes = with_reference(frame)
-            for (image, caption), lane, values in zip(self._panels, lanes, pictures, strict=True):
-                image.set_data(values)
-                caption.set_text("reference" if lane is frame.reference else _caption(lane))
+        for shot, t in enumerate(self._film.times):
+            self._clock.set_text(f"t = {t:#.3g}")
+            for index, (image, caption) in enumerate(self._panels):
+                image.set_data(self._pictures[index][shot])
+                caption.set_text(self._film.strips[index].captions[shot])
             for line, times, values in curves:
-                line.set_data(times[times <= frame.t], values[times <= frame.t])
+                line.set_data(times[times <= t], values[times <= t])
             self._canvas.restore_region(background)
             for artist in moving:
                 artist.set_visible(True)
@@ -100,7 +94,7 @@ class _Stage:
 
     def palette(self) -> np.ndarray:
         """At most 255 colours: the scale, greys, and each lane's colour fading to white."""
-        inks = list(dict.fromkeys(map(lane_colour, range(len(self._frames[-1].lanes)))))
+        inks = list(dict.fromkeys(strip.colour for strip in self._film.strips))
         greys = np.linspace((0, 0, 0), (1, 1, 1), _GREYS)
         shades = (255 - _LEVELS - _GREYS) // len(inks)
         tints = [np.linspace(to_rgb(ink), (1, 1, 1), shades, endpoint=False) for ink in inks]
@@ -109,9 +103,8 @@ class _Stage:
 
     def _colour_scale(self) -> dict[str, Any]:
         """One scale for all frames, from the reference or else a lane that did not diverge."""
-        lanes = with_reference(self._frames[-1])
-        sound = [index for index, lane in enumerate(lanes) if lane.status not in BROKEN]
-        shown = [row[sound[-1]] for row in self._pictures] if sound else self._pictures[0]
+        sound = [index for index, strip in enumerate(self._film.strips) if strip.is_sound]
+        shown = self._pictures[sound[-1]] if sound else [strip[0] for strip in self._pictures]
         low, high = float(np.min(shown)), float(np.max(shown))
         if low < -0.25 * high and high > -0.25 * low:
             name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
@@ -121,15 +114,14 @@ class _Stage:
         return {"cmap": colormaps[name].resampled(_LEVELS), "norm": norm}
 
     def _add_panel(self, index: int) -> tuple[Any, Any]:
-        last, side, (x, y) = self._frames[-1], self._side, self._ode.axes
-        lane = with_reference(last)[index]
+        strip, side, (x, y) = self._film.strips[index], self._side, self._ode.axes
         row, column = divmod(index, self._columns)
         spare = _WIDTH - _LEFT - _RIGHT + _GAP - self._columns * (side + _GAP)
         left = _LEFT + spare // 2 + column * (side + _GAP)
         top = _HEADER + row * self._row_height + _ABOVE_PICTURE
         axes = self._axes(left, top, side, side)
         image = axes.imshow(
-            self._pictures[0][index],
+            self._pictures[index][0],
             origin="lower",
             extent=(*x.interval, *y.interval),
             aspect="auto",
@@ -152,19 +144,17 @@ class _Stage:
             bar.ax.grid(visible=False)
             bar.set_ticks(MaxNLocator(4))
             bar.ax.tick_params(length=2, labelsize=7)
-        colour = REFERENCE_COLOUR if lane is last.reference else lane_colour(index)
-        name, most = lane.lane.name, side // 9
+        name, most = strip.name, side // 9
         name = name if len(name) <= most else f"{name[: most - 1]}…"
-        self._text(left, top - 22, name, size=9, weight="bold", color=colour)
+        self._text(left, top - 22, name, size=9, weight="bold", color=strip.colour)
         return image, self._text(left, top - 7, "", size=7.5, color="#333333")
 
     def _add_charts(self) -> list[Any]:
-        last, width = self._frames[-1], (_WIDTH - _LEFT - _RIGHT - 80) // 2
-        lines = []
-        for column, chart in enumerate(charts_of(last)[:2]):
+        width, lines = (_WIDTH - _LEFT - _RIGHT - 80) // 2, []
+        for column, panel in enumerate(self._film.panels):
             left = _LEFT + column * (width + 80)
             axes = self._axes(left, self._height - _CHARTS, width, _CHARTS - 46)
-            lines += draw_chart(axes, chart, last.t, dashed=False)
+            lines += draw_panel(axes, panel, self._film.panels, dashed=False)
         return lines
 
     def _axes(self, left: int, top: int, width: int, height: int) -> Any:
@@ -177,13 +167,6 @@ class _Stage:
 
 def _end_label(end: float) -> str:
     return (f"{end:.0f}" if 100 <= abs(end) < 1e7 else f"{end:.3g}").replace("-", "−")
-
-
-def _caption(lane: LaneFrame) -> str:
-    if lane.status in BROKEN:
-        return lane.status
-    error = f", error {scientific(lane.error, 2)}" if lane.error > 1e-14 else ""
-    return f"rank {lane.rank}{error}"
 
 
 def _in_palette(images: Iterable[Image.Image], colours: np.ndarray) -> list[Image.Image]:

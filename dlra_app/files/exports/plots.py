@@ -1,46 +1,77 @@
-"""The series as a figure of a journal's text width, which also reads in black and white."""
+"""A sheet as a figure of a journal's text width, which also reads in black and white."""
 
+import textwrap
 from typing import Any, BinaryIO
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from dlra_app.core.status import BROKEN
-from dlra_app.display.notation import scientific
-from dlra_app.experiment import LaneFrame, Recording
-from dlra_app.files.exports.drawing import charts_of, draw_chart, house_style
+from dlra_app.display.sheets import GUIDE_COLOUR, Picture, Sheet
+from dlra_app.files.exports.drawing import MARKER, draw_panel, house_style, line_style
 
 _WIDTH_INCHES = 6.5
 _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
-def write(recording: Recording, file: BinaryIO, *, kind: str) -> None:
-    """One panel for each quantity, under one legend."""
-    last = recording.frames[-1]
-    charts = charts_of(last)
-    columns = 2 if len(charts) in (2, 4) else 3
-    rows = -(-len(charts) // columns)
-    labels = [_label(lane) for lane in last.lanes]
-    if last.reference is not None:
-        labels.append(f"{last.reference.lane.name} (reference)")
-    legend_columns = max(1, min(3, 100 // (max(map(len, labels)) + 8)))
-    height = 2.0 * rows + 0.18 * -(-len(labels) // legend_columns)
+def write(sheet: Sheet, file: BinaryIO, *, kind: str) -> None:
+    """Save the sheet's figure in this format."""
     with house_style():
-        figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
-        for number, chart in enumerate(charts, start=1):
-            lines = draw_chart(
-                figure.add_subplot(rows, columns, number), chart, last.t, dashed=True
-            )
+        figure_of(sheet).savefig(file, format=kind, dpi=300, metadata=_NO_DATE.get(kind))
+
+
+def figure_of(sheet: Sheet, width: float = _WIDTH_INCHES) -> Figure:
+    """The picture and all panels, under one legend."""
+    panels, first = [*sheet.panels, *sheet.appendix], 1 + (sheet.picture is not None)
+    count = len(panels) + first - 1
+    columns = 2 if count in (2, 4) else 3
+    rows = -(-count // columns)
+    legend = _legend_of(sheet)
+    legend_columns = max(1, min(4, 100 // (max(map(len, legend), default=0) + 8)))
+    legend_rows = -(-len(legend) // legend_columns)
+    height = (2.3 if columns == 2 else 2.0) * rows + 0.18 * legend_rows
+    figure = Figure(figsize=(width, height * width / _WIDTH_INCHES), layout="constrained")
+    if sheet.picture is not None:
+        _draw_picture(figure.add_subplot(rows, columns, 1), sheet.picture)
+    for number, panel in enumerate(panels, start=first):
+        axes = figure.add_subplot(rows, columns, number)
+        draw_panel(axes, panel, panels)
+        axes.set_xlabel(textwrap.fill(panel.x_label, 72 // columns))
+    if legend:
         figure.legend(
-            lines,
-            labels[: len(lines)],
+            legend.values(),
+            legend,
             loc="outside upper center",
-            ncols=legend_columns,
-            handlelength=3,
+            ncols=-(-len(legend) // legend_rows),
+            handlelength=3.5,
+            frameon=False,
         )
-        figure.align_ylabels()
-        figure.savefig(file, format=kind, dpi=300, metadata=_NO_DATE.get(kind))
+    figure.align_ylabels()
+    return figure
 
 
-def _label(lane: LaneFrame) -> str:
-    tol = f", τ = {scientific(lane.tol, 2)}" if lane.tol else ""
-    return lane.lane.name + tol + (f" ({lane.status})" if lane.status in BROKEN else "")
+def _legend_of(sheet: Sheet) -> dict[str, Line2D]:
+    legend = {}
+    for series in sheet.legend().values():
+        label = ", ".join(filter(None, (series.name, series.setting, series.finding)))
+        marker = MARKER if series.style == "marked" else {}
+        legend[label] = Line2D([], [], **line_style(series), **marker)
+    if sheet.has_hollow_markers:
+        hollow = {"color": GUIDE_COLOUR, "markerfacecolor": "white", "linestyle": "none", **MARKER}
+        legend[sheet.hollow] = Line2D([], [], **hollow)
+    return legend
+
+
+def _draw_picture(axes: Axes, picture: Picture) -> None:
+    image = axes.imshow(
+        picture.values.T,
+        origin="lower",
+        extent=(*picture.intervals[0], *picture.intervals[1]),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    axes.set_box_aspect(1)
+    axes.grid(visible=False)
+    axes.set(xlabel=picture.labels[0], ylabel=picture.labels[1])
+    axes.set_title(picture.title, fontsize="medium")
+    axes.figure.colorbar(image, ax=axes, pad=0.02).ax.grid(visible=False)

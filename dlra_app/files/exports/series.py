@@ -1,29 +1,30 @@
-"""The series as CSV, with a row for each lane and step."""
+"""CSV: series with a row for each lane and step, and a study's table."""
 
 import codecs
 import csv
 import math
-from typing import BinaryIO
+from collections.abc import Iterable, Sequence
+from typing import Any, BinaryIO
 
 import numpy as np
 
+from dlra_app.core import Run
 from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.integrators.traits import traits_of
+from dlra_app.display.sheets import Record
 from dlra_app.experiment import Recording
 from dlra_app.experiment.frame import with_reference
+from dlra_app.files.exports.histories import names_of
 
 _COLUMNS = ("lane", "method", "step", "t", "rank", "memory", "decision", "error")
 
 
-def write(recording: Recording, file: BinaryIO) -> None:
+def write_recording(recording: Recording, file: BinaryIO) -> None:
     """Errors and observables are empty at the steps where they were not taken."""
     last = recording.frames[-1]
-    observables = [
-        f"{name} (observable)" if name in _COLUMNS else name for name in last.lanes[0].observables
-    ]
+    observables = _apart(last.lanes[0].observables)
     names = [name for lane in with_reference(last) for name in (lane.lane.name, lane.lane.method)]
-    if not "".join(observables + names).isascii():
-        file.write(codecs.BOM_UTF8)  # without which Excel misreads them
-    table = csv.writer(codecs.getwriter("utf-8")(file))
+    table = _writer(file, observables + names)
     table.writerow([*_COLUMNS, *map(_as_text, observables)])
     times = last.times
     sampled_steps = np.searchsorted(times, last.sample_times).tolist()
@@ -38,6 +39,49 @@ def write(recording: Recording, file: BinaryIO) -> None:
             (*labels, step, t, rank, memory, DECISIONS[decision], *samples.get(step, nothing))
             for step, (t, rank, memory, decision) in enumerate(series)
         )
+
+
+def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
+    """A recording's columns, but for the decision, which a run does not keep."""
+    names = names_of(runs)
+    observables = list(dict.fromkeys(name for run in runs for name in run.series))
+    table = _writer(file, observables + names)
+    columns = [column for column in _COLUMNS if column != "decision"]
+    table.writerow([*columns, *map(_as_text, _apart(observables))])
+    for name, run in zip(names, runs, strict=True):
+        errors, unknown = np.full((2, len(run.times)), math.nan)
+        errors[np.searchsorted(run.times, run.snapshot_times[: len(run.errors)])] = run.errors
+        series = [run.times, run.ranks, run.memory, errors]
+        series += [run.series.get(observable, unknown) for observable in observables]
+        labels = _as_text(name), _as_text(traits_of(run.integrator).name)
+        table.writerows(
+            (*labels, step, *map(_cell, row))
+            for step, row in enumerate(zip(*(values.tolist() for values in series), strict=True))
+        )
+
+
+def write_records(records: Sequence[Record], file: BinaryIO) -> None:
+    """A row for each record, and a column for each key that any of them has."""
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    rows = [keys, *([record.get(key) for key in keys] for record in records)]
+    table = _writer(file, (cell for row in rows for cell in row if isinstance(cell, str)))
+    table.writerows(map(_cell, row) for row in rows)
+
+
+def _writer(file: BinaryIO, texts: Iterable[str]) -> Any:
+    if not "".join(texts).isascii():
+        file.write(codecs.BOM_UTF8)  # without which Excel misreads them
+    return csv.writer(codecs.getwriter("utf-8")(file))
+
+
+def _apart(observables: Iterable[str]) -> list[str]:
+    return [f"{name} (observable)" if name in _COLUMNS else name for name in observables]
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return value and _as_text(value)
+    return "" if value is None or value != value else value
 
 
 def _as_text(name: str) -> str:

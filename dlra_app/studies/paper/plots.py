@@ -15,7 +15,7 @@ from dlra_app.experiment.proposal import PAPER_METHODS
 from dlra_app.studies.paper.tables import as_printed
 from dlra_app.studies.sweeps.jobs import SweepRow
 
-_WIDTH = 10.3  # inches: the width of the page's text
+WIDTH = 10.3  # inches: the width of the page's text
 _DASHES = {"rapc-uc": (0, (5, 1.5)), "rapc-proj": (0, (1.5, 1.5))}  # these two often coincide
 
 Style = dict[str, Any]
@@ -23,7 +23,7 @@ Style = dict[str, Any]
 
 def panels(columns: int, *, height: float = 3.4, **options: Any) -> tuple[Figure, list[Axes]]:
     """A figure with a row of plain axes."""
-    figure = Figure(figsize=(_WIDTH if columns > 1 else 7, height), layout="constrained")
+    figure = Figure(figsize=(WIDTH if columns > 1 else 7, height), layout="constrained")
     axes = list(figure.subplots(1, columns, squeeze=False, **options)[0])
     for ax in axes:
         ax.grid(color="#e6e6e6")

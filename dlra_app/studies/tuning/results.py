@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -75,6 +76,20 @@ class Goal:
     def __str__(self) -> str:
         aim = "The most accurate τ within" if self.is_budget else "The loosest τ for"
         return f"{aim} {self.words(self.limit)}"
+
+
+def goal_in(words: str) -> Goal | None:
+    """The goal that a `Tuning` holds in words. Those of a budget do not name the measure.
+
+    >>> goal_in(str(Goal("memory", 1200, "final")))
+    Goal(figure='memory', limit=1200, measure='')
+    """
+    if found := re.search(r"a (worst|final) error of (\S+)$", words):
+        return Goal("error", float(found[2]), found[1])
+    if found := re.search(r"rank ([\d,]+)$|([\d,]+) vectors$", words):
+        limit = int((found[1] or found[2]).replace(",", ""))
+        return Goal("rank" if found[1] else "memory", limit, "")
+    return None
 
 
 def checked_goal(error: Any, rank: Any, memory: Any, measure: Any) -> Goal:

@@ -1,7 +1,10 @@
 """The right half of Files: the race so far as a file, or as a script."""
 
+import io
 from typing import Any
 
+from dlra_app.experiment import Recording
+from dlra_app.files.exports import EXPORTS, exporter
 from dlra_app.files.script import python_script
 from dlra_app.files.transfer import download
 from dlra_app.live.task import Task
@@ -59,6 +62,16 @@ class Downloads(View):
             is_partial = last.is_partial and suffix != ".toml"
             self._filename = filename
             self._caveat = f"{filename} is partial: it ends at t = {last.t:.3g}." * is_partial
-            self.task = Task(lambda _: download(recording, suffix))
+            colours = self.bench.colours if recording.experiment == self.bench.experiment else ()
+            self.task = Task(lambda _: _content(recording, suffix, colours))
             self.sync()
             self.refresh()
+
+
+def _content(recording: Recording, suffix: str, colours: tuple[str, ...]) -> bytes:
+    """The file, in which each lane has the colour that it has on the page."""
+    if suffix not in EXPORTS:
+        return download(recording, suffix)
+    file = io.BytesIO()
+    exporter(suffix, colours)(recording, file)
+    return file.getvalue()

@@ -1,17 +1,27 @@
-"""What each lane pays for an error, in time and in memory."""
+"""What each lane pays for an error, in time, memory and rank, and its order in Δt."""
 
 import threading
 from collections.abc import Callable
 from typing import Any
 
-from dlra_app.core.status import Status
+from dlra_app.display.sheets import Panel
 from dlra_app.experiment import Experiment
-from dlra_app.experiment.quantity import format_quantity
+from dlra_app.studies.figures.work_precision import work_sheet
 from dlra_app.studies.work_precision import WorkPoint, work_precision
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, Point
+from dlra_app.ui.components import Grid
 from dlra_app.ui.views.study import StudyView
-from dlra_app.ui.wording import ENDINGS
+from dlra_app.ui.wording import ENDINGS, in_page_words
+
+_INVITATION = (
+    "Measure every lane at several time steps, to see what its error costs and how fast it "
+    "falls with Δt."
+)
+_KEY = (
+    "Lower and further left is better. An order is the slope of the error against Δt, "
+    "with τ or a fixed rank following Δt."
+)
 
 
 class WorkPrecision(StudyView):
@@ -20,24 +30,27 @@ class WorkPrecision(StudyView):
     def build(self) -> Any:
         self._levels = widgets.select(
             "Time steps",
-            "How many values of Δt to try, each half the last.",
+            "How many values of Δt to try, each half the last. An order needs three.",
             [2, 3, 4, 5, 6],
             value=4,
             width=100,
         )
-        self._charts = {
-            "seconds": Chart("compute time (s)", "worst error", log_x=True, log_y=True, height=300),
-            "max_memory": Chart(
-                "largest memory (model, vectors)", "worst error", log_y=True, height=300
-            ),
-        }
+        self._charts = [
+            Chart(panel.x_label, panel.y_label, log_x=panel.log_x, log_y=panel.log_y, height=240)
+            for panel in work_sheet([]).panels
+        ]
+        self._table = Grid()
+        panes = [chart.pane for chart in self._charts]
+        self._figures = widgets.column(
+            widgets.row(*panes[:2]), widgets.row(*panes[2:]), self._table
+        )
         buttons = self.controls(
             "Measure", "Run every lane at several time steps, with τ following."
         )
         return widgets.column(
             widgets.row(self._levels, *buttons),
             self.report,
-            widgets.row(*(chart.pane for chart in self._charts.values())),
+            self._figures,
         )
 
     def study(self, experiment: Experiment, points: list[Any]) -> Callable[[threading.Event], Any]:
@@ -48,31 +61,23 @@ class WorkPrecision(StudyView):
         )
 
     def show(self, points: list[WorkPoint], result: Any) -> str:
-        finished = [p for p in points if p.status == Status.FINISHED and p.worst_error > 0]
-        by_lane = {p.name: [q for q in finished if q.name == p.name] for p in finished}
-        for field, chart in self._charts.items():
-            chart.show(
-                [
-                    Curve(
-                        name,
-                        self.colour_of(name),
-                        [getattr(p, field) for p in own],
-                        [p.worst_error for p in own],
-                    )
-                    for name, own in by_lane.items()
-                ],
-                [
-                    Point(
-                        f"{p.name}, Δt = {format_quantity(p.dt, 3)}",
-                        self.colour_of(p.name),
-                        getattr(p, field),
-                        p.worst_error,
-                    )
-                    for p in finished
-                ],
-            )
+        colours = {point.name: self.colour_of(point.name) for point in points}
+        sheet = work_sheet(points, colours)
+        for chart, panel in zip(self._charts, sheet.panels, strict=True):
+            _draw(chart, panel)
+        assert sheet.table is not None
+        rows = [{"cells": list(row), "colour": colours[row[0]]} for row in sheet.table.rows]
+        key = _KEY + f" Hollow markers are {sheet.hollow}." * sheet.has_hollow_markers
+        references = {point.reference for point in points}  # the status has them
+        notes = [in_page_words(note, colours) for note in sheet.notes if note not in references]
+        self._table.content = {
+            "style": "findings",
+            "headings": list(sheet.table.headings),
+            "rows": rows,
+            "notes": [key, *notes] if points and not self.busy else [],
+        }
         if self.studied is None:
-            return "Measure every lane at several time steps. Lower and further left is better."
+            return _INVITATION
         broken = sorted({(p.name, ENDINGS[p.status]) for p in points if p.status in ENDINGS})
         return " ".join(
             [
@@ -81,3 +86,20 @@ class WorkPrecision(StudyView):
                 *(f"Some runs of {name} {ending}." for name, ending in broken),
             ]
         )
+
+
+def _draw(chart: Chart, panel: Panel) -> None:
+    chart.show(
+        [
+            Curve(
+                one.label, one.colour, one.x, one.y, "dotted" if one.style == "guide" else "solid"
+            )
+            for one in panel.series
+        ],
+        [
+            Point(one.label, one.colour, x, y, filled)
+            for one in panel.series
+            for xs, ys, filled in one.markers()
+            for x, y in zip(xs, ys, strict=True)
+        ],
+    )

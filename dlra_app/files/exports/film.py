@@ -1,0 +1,93 @@
+"""What an animation shows, from a recording's frames or from a run's snapshots."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dlra_app.core import LowRank, MatrixODE, Run
+from dlra_app.core.status import BROKEN
+from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.notation import scientific
+from dlra_app.display.sheets import ERROR, Panel, Sheet
+from dlra_app.experiment import LaneFrame, Recording
+from dlra_app.experiment.frame import with_reference
+from dlra_app.files.exports.histories import recording_sheet, runs_sheet
+
+_MOST_SHOTS = 72
+
+
+class Strip(NamedTuple):
+    """One lane's solution and caption at each time. It is sound if it did not blow up."""
+
+    name: str
+    colour: str
+    is_sound: bool
+    solutions: list[LowRank]
+    captions: list[str]
+
+
+class Film(NamedTuple):
+    """The lanes, with any reference last, and two panels of curves against time."""
+
+    ode: MatrixODE
+    times: list[float]
+    strips: list[Strip]
+    panels: list[Panel]
+
+
+def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film:
+    """The race, in evenly chosen frames."""
+    frames = [recording.frames[index] for index in _chosen(len(recording.frames))]
+    panels = _two_panels(recording_sheet(recording, colours))
+    inks = [*(series.colour for series in panels[0].series), REFERENCE_COLOUR]
+    strips = [
+        Strip(
+            lanes[-1].lane.name,
+            colour,
+            lanes[-1].status not in BROKEN,
+            [lane.solution for lane in lanes],
+            ["reference" if lanes[-1] is frames[-1].reference else _words(one) for one in lanes],
+        )
+        for lanes, colour in zip(zip(*map(with_reference, frames), strict=True), inks, strict=False)
+    ]
+    return Film(recording.experiment.ode, [frame.t for frame in frames], strips, panels)
+
+
+def film_of_run(run: Run) -> Film:
+    """The run's snapshots."""
+    if len(run.snapshots) < 2:
+        raise ValueError(
+            f"an animation needs two or more snapshots, and this run has {len(run.snapshots)}: "
+            "solve it with save_at=np.linspace(0, t_end, 50)"
+        )
+    chosen, panels = _chosen(len(run.snapshots)), _two_panels(runs_sheet([run]))
+    errors = run.errors if run.errors.size else np.full(len(run.snapshots), math.nan)
+    (series,) = panels[0].series
+    strip = Strip(
+        series.name,
+        series.colour,
+        run.status not in BROKEN,
+        [run.snapshots[index] for index in chosen],
+        [_caption(run.snapshots[index].rank, errors[index]) for index in chosen],
+    )
+    return Film(run.ode, run.snapshot_times[chosen].tolist(), [strip], panels)
+
+
+def _chosen(count: int) -> np.ndarray:
+    return np.linspace(0, count - 1, min(count, _MOST_SHOTS)).round().astype(int)
+
+
+def _two_panels(sheet: Sheet) -> list[Panel]:
+    """The rank, and the error where it is known, or else the memory."""
+    rank, memory, *others = sheet.panels
+    return [rank, next((panel for panel in others if panel.y_label == ERROR), memory)]
+
+
+def _words(lane: LaneFrame) -> str:
+    return lane.status if lane.status in BROKEN else _caption(lane.rank, lane.error)
+
+
+def _caption(rank: int, error: float) -> str:
+    return f"rank {rank}" + (f", error {scientific(error, 2)}" if error > 1e-14 else "")
