@@ -20,8 +20,13 @@ def dashboard(options: Options) -> None:
         return
     from benchmarks.dashboard import measure
 
-    found = measure(1 if options.quick else min(options.repeats, 3))
-    table(["Dashboard", "Measured"], [(label, spread(samples)) for label, samples in found])
+    visits = measure(1 if options.quick else options.repeats, options.against)
+    labels = dict.fromkeys(label for figures in visits.values() for label in figures)
+    rows = [
+        (label, *(spread(own[label]) if label in own else "" for own in visits.values()))
+        for label in labels
+    ]
+    table(["", *visits], rows)
 
 
 SECTIONS: dict[str, Callable[[Options], None]] = {
@@ -62,6 +67,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Options]:
     add("--repeats", type=int, metavar="N", help="samples of each figure: 5, or 3 with --quick")
     add("--cpu-time", action="store_true", help="count CPU time, which suits a busy machine")
     add("--plot", type=Path, metavar="FILE", help="draw the crossover as .png, .svg or .pdf")
+    add("--against", type=Path, metavar="FOLDER", help="time another checkout's dashboard too")
     given = parser.parse_args(arguments)
 
     names = list(dict.fromkeys(given.sections or SECTIONS))
@@ -74,11 +80,14 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Options]:
             parser.error("--plot needs the section crossover")
         if given.plot.suffix not in (".png", ".svg", ".pdf") or not given.plot.parent.is_dir():
             parser.error("--plot needs a .png, .svg or .pdf file in a folder that exists")
+    if given.against is not None and not (given.against / "dlra_app" / "main.py").is_file():
+        parser.error("--against needs a folder with a checkout of this project")
     return names, Options(
         quick=given.quick,
         repeats=given.repeats or (3 if given.quick else 5),
         clock=time.process_time if given.cpu_time else time.perf_counter,
         plot=given.plot,
+        against=given.against and given.against.resolve(),
     )
 
 

@@ -13,7 +13,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -30,13 +30,14 @@ CanvasRenderingContext2D.prototype.putImageData = function (...parts) {
   const figure = this.canvas.closest("figure");
   if (figure && !figure.previousSibling) {
     const step = Number(figure.closest(".gallery").dataset.step);
-    const tol = figure.caption.children[1].textContent;
+    const tol = [...figure.querySelectorAll("span")].find(s => s.textContent[0] === "τ").textContent;
     requestAnimationFrame(() => paints.push({ step, tol, at: Date.now() / 1000 }));
   }
   return put.apply(this, parts);
 };
 addEventListener("keydown", () => (window.pressedAt = Date.now() / 1000), true);
 """
+_SLIDERS = ".controls input[type=range], .noUi-handle"  # the second is release 0.1's
 _published: list[tuple[int, int, float]] = []
 
 
@@ -62,29 +63,33 @@ class _Published(RequestHandler):
 ROUTES = [("/published", _Published, {})]  # this module is also the server's plugin
 
 
-def measure(repeats: int) -> list[tuple[str, list[float]]]:
-    """Each figure's label and samples."""
-    samples: dict[str, list[float]] = defaultdict(list)
-    with _server() as address, sync_playwright() as playwright:
+def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, list[float]]]:
+    """For each visit, each figure's samples. Another checkout's page takes turns with ours."""
+    samples: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    visits = {
+        "`quick`, one tab": (1, partial(_quick, speed="1×")),
+        "`quick`, one tab at full speed": (1, partial(_quick, speed="full")),
+        "`quick`, four tabs": (4, partial(_quick, speed="1×")),
+        "`heat-stiff`, one tab": (1, _stiff),
+    }
+    with ExitStack() as stack:
+        ours = {"": stack.enter_context(_server(Path(__file__).resolve().parents[1]))}
+        theirs = {f", in {against.name}": stack.enter_context(_server(against))} if against else {}
         chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
+        playwright = stack.enter_context(sync_playwright())
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
-        visits = {
-            "quick, one tab": (1, partial(_quick, speed="1×")),
-            "quick, one tab at full speed": (1, partial(_quick, speed="full")),
-            "quick, four tabs": (4, partial(_quick, speed="1×")),
-            "heat-stiff, one tab": (1, _stiff),
-        }
-        for title, (tabs, visit) in visits.items():
-            for _ in range(repeats):
+        for place, (title, (tabs, visit)) in enumerate(visits.items()):
+            servers = ours if place else ours | theirs
+            for whose, address in [*servers.items()] * repeats:
                 context = browser.new_context(viewport={"width": 1440, "height": 900})
                 context.set_default_timeout(300_000)
                 context.add_init_script(_RECORD_PAINTS)
                 figures = visit([context.new_page() for _ in range(tabs)], address)
                 for label, value in figures.items():
-                    samples[f"{label}; {title}"].append(value)
+                    samples[title + whose][label].append(value)
                 context.close()
         browser.close()
-    return list(samples.items())
+    return samples
 
 
 def _quick(pages: list[Page], address: str, speed: str) -> dict[str, float]:
@@ -129,7 +134,7 @@ def _slider_delay(pages: list[Page]) -> dict[str, float]:
         page.wait_for_timeout(700)
         page.wait_for_function("paints.length")
         before = page.evaluate("paints.splice(0).at(-1).tol")
-        page.locator(".noUi-handle").first.press("PageUp")
+        page.locator(_SLIDERS).first.press("PageUp")
         changed = page.wait_for_function("tol => paints.find(p => p.tol !== tol)?.at", arg=before)
         delays.append(changed.json_value() - page.evaluate("pressedAt"))
     for each in pages:
@@ -155,13 +160,14 @@ def _frames_published(address: str) -> list[tuple[int, int, float]]:
 
 
 @contextmanager
-def _server() -> Iterator[str]:
+def _server(checkout: Path) -> Iterator[str]:
     with socket.create_server(("localhost", 0)) as probe:
         port = probe.getsockname()[1]
     command = f"-m panel serve dlra_app --address localhost --port {port} --plugins {__spec__.name}"
     process = subprocess.Popen(
         [sys.executable, *command.split()],
-        cwd=Path(__file__).resolve().parents[1],
+        cwd=checkout,
+        env=os.environ | {"PYTHONPATH": str(checkout)},
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
         text=True,

@@ -22,6 +22,7 @@ class Options:
     repeats: int = 5
     clock: Callable[[], float] = time.perf_counter
     plot: Path | None = None
+    against: Path | None = None
 
     def seconds(self, action: Callable[[], object], calls: int = 1) -> float:
         """The mean time of some calls."""

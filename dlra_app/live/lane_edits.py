@@ -4,6 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
 
+from dlra_app.core import checks
 from dlra_app.core.integrators import integrator_names, is_built_in, placeholder
 from dlra_app.core.integrators.suitability import unsuitable
 from dlra_app.experiment import Lane
@@ -11,11 +12,9 @@ from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.proposal import propose_lane
 from dlra_app.live.automatic import TolFrom, free_name
 from dlra_app.live.choices import Baseline, Choices, LaneChoice
+from dlra_app.live.lane_options import lane_options
 from dlra_app.live.opening import can_be_automatic, preset_choices
-from dlra_app.live.typed import typed_number, typed_or_none
-
-_WHOLE = ("oversampling", "order", "rank", "start_rank", "max_rank")
-_OPTIONAL = ("start_rank", "max_rank")
+from dlra_app.live.typed import typed_or_none
 
 
 def offered_methods(choices: Choices) -> list[str]:
@@ -76,8 +75,8 @@ def with_lane_field(choices: Choices, key: int, field: str, text: str) -> Choice
         seed = typed_or_none(field, text, whole=True)
         choice = choice.replace(lane=dataclasses.replace(lane, seed=seed))  # type: ignore[arg-type]
     else:
-        read = typed_or_none if field in _OPTIONAL else typed_number
-        value = read(field, text, whole=field in _WHOLE)
+        options = lane_options(lane)
+        value = options[checks.one_of(f"{lane.method} option", field, options)].read(text)
         choice = choice.replace(lane=lane.with_options(**{field: value}))
     return _with_changed(choices, choice)
 

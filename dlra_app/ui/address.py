@@ -21,7 +21,7 @@ class Address:
         self._linked: Choices | None = None
         self._links: dict[str, str | None] = {"link": None, "remains": None}
         self._visit = 0.0  # the number of the browser's last visit, which it waits to see again
-        self.bar = HistoryBar(self._obey, margin=(0, 10, 4, 0))
+        self.bar = HistoryBar(self._obey, sizing_mode=None)
         self.sync()
 
     def sync(self) -> None:

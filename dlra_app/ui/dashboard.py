@@ -14,15 +14,19 @@ from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.live import Bus
 from dlra_app.live.choices import Choices
-from dlra_app.live.opening import choices_behind, is_preset, preset_choices
+from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.screening import NORMAL_DURATION
 from dlra_app.live.workbench import Workbench
-from dlra_app.ui import notebook, widgets
+from dlra_app.ui import notebook
 from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
 from dlra_app.ui.components import Player, Remarks
-from dlra_app.ui.sidebar import BACKGROUND, Sidebar
-from dlra_app.ui.stage import Stage
+from dlra_app.ui.headline import Headline
+from dlra_app.ui.layout import page_layout
+from dlra_app.ui.method_picker import MethodPicker
+from dlra_app.ui.preset_picker import PresetPicker
+from dlra_app.ui.sidebar import Sidebar
+from dlra_app.ui.stage import ERROR, Stage
 from dlra_app.ui.tabs import Tabs
 
 _SHORTEST_INTERVAL = 1 / 25
@@ -82,43 +86,26 @@ class Dashboard(pn.viewable.Viewer):
         self._answers = 0
         self._busy = False
         self._address = Address(self._bench, self._send_again, served=self._served)
-        self._sidebar = Sidebar(self._bench, self._address.bar)
+        self._pickers = PresetPicker(self._bench), MethodPicker(self._bench)
+        self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
         self._stage = Stage(self._bench, self._tabs.point_at)
         self._player = Player(self._obey)
-        self._sentence = widgets.Text(styles={"font-size": "14px"}, align="center")
+        self._headline = Headline()
         self._alerts = Remarks(
             content={"watches_connection": True}, styles=_IN_SIGHT, css_classes=["alerts"]
         )
-        self._shown = widgets.select(
-            "",
-            "Show each lane's solution, or its difference from the reference.",
-            {"Pictures: solution": False, "Pictures: error": True},
-            width=150,
-            align="center",
+        self._layout = page_layout(
+            pickers=list(self._pickers),
+            history=self._address.bar,
+            sliders=self._sidebar.controls,
+            race=[self._headline, self._player, self._alerts, self._stage.gallery],
+            tabs=self._tabs.layout,
+            served=self._served,
         )
-        self._layout = (pn.Row if self._served else notebook.NotebookRow)(
-            self._sidebar.layout,
-            widgets.column(
-                widgets.row(self._sentence, self._shown),
-                self._player,
-                self._alerts,
-                self._stage.gallery,
-                self._tabs.layout,
-                margin=(6, 12, 6, 14),
-                styles={"min-width": "0"},
-            ),
-            sizing_mode="stretch_width",
-            margin=0,
-        )
-        self._layout.styles = {
-            "background": BACKGROUND,
-            "color": "#1f2933",
-            "min-height": "100vh" if self._served else "0",
-        }
-        self._show_text()
+        self._headline.show(self._bench.choices)
+        self._show_alerts()
         self._answer(0.0)
-        self._shown.param.watch(lambda _: self._wake(), "value")
         self._bench.param.watch(self._follow_workbench, "changed")
         if self._served:
             pn.state.on_session_destroyed(self._session_destroyed)
@@ -172,23 +159,25 @@ class Dashboard(pn.viewable.Viewer):
                 )
             case "speed":
                 runner.duration = NORMAL_DURATION / value if value else None
+            case "pictures":
+                self._stage.choose(value)
         return self._wake()
 
     def _follow_workbench(self, _: object) -> None:
         with pn.io.hold():
             self._address.sync()
-            self._sidebar.sync()
-            self._tabs.sync()
-            self._show_text()
+            for part in (*self._pickers, self._sidebar, self._tabs):
+                part.sync()
+            self._headline.show(self._bench.choices)
+            self._show_alerts()
             self._wake()
 
     def _send_again(self) -> None:
         if isinstance(self._layout, notebook.NotebookRow):
             self._layout.send_again()
 
-    def _show_text(self) -> None:
-        self._sentence.say(_sentence(self._bench.choices))
-        self._alerts.say(*alerts(self._bench, wants_errors=self._shown.value))
+    def _show_alerts(self) -> None:
+        self._alerts.say(*alerts(self._bench, wants_errors=self._stage.shown == ERROR))
 
     def _wake(self) -> None:
         """Have the browser ask for frames again. It stops asking while nothing changes."""
@@ -204,9 +193,9 @@ class Dashboard(pn.viewable.Viewer):
         frame = self.bus.frame
         with pn.io.hold():
             if frame is not None:
-                self._stage.draw(frame, errors=self._shown.value, cut=self._tabs.cut)
+                self._stage.draw(frame, cut=self._tabs.cut)
             self._busy = self._tabs.draw(frame, settled=not working) or working or pending
-            self._show_text()
+            self._show_alerts()
             # The worker shares the GIL: draw for at most a quarter of the time.
             self._answer(4 * (time.thread_time() - started))
         if not self._served:
@@ -225,17 +214,8 @@ class Dashboard(pn.viewable.Viewer):
             "speed": NORMAL_DURATION / duration if (duration := self._bench.runner.duration) else 0,
             "progress": self.bus.progress,
             "computed": newest.step / experiment.steps if newest else 0,
+            "pictures": self._stage.offered,
+            "shown": self._stage.shown,
             "stops": len(clock_of(experiment).checkpoints()) - 1,
             "time": f"t = {frame.t if frame else 0:.{digits}f} ({self.bus.progress:.0%})",
         }
-
-
-def _sentence(choices: Choices) -> str:
-    """The preset's sentence is about the preset, so it says when the sliders have left it."""
-    if not is_preset(choices.baseline):
-        ode = choices.experiment.ode
-        return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}"
-    preset = PRESETS[choices.baseline.preset]
-    return (
-        "With the sliders at rest: " * (choices.experiment != preset.experiment) + preset.sentence
-    )

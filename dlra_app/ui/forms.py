@@ -22,6 +22,7 @@ def control(
         "kind": "select" if choices else "input",
         "field": field,
         "label": label,
+        "heading": label,
         "tooltip": tooltip,
         "value": text,
         "placeholder": placeholder,

@@ -8,6 +8,7 @@ from dlra_app.core import Axis
 from dlra_app.core.checks import Array
 
 PIXELS = 192
+PHASE_SCALE = {"label": "phase", "palette": "cyclic", "low": -math.pi, "high": math.pi}
 _LEVELS = 65535
 _ROUND_NUMBERS = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 

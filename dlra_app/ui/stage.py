@@ -4,16 +4,33 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import picture
+from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.space.pictures import PARTS, drawable, picture
 from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
+from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components import Gallery
-from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
+from dlra_app.ui.pictures import PHASE_SCALE, PIXELS, ColourScale, axes_content, picture_content
 from dlra_app.ui.wording import ENDINGS
+
+SOLUTION, ERROR = "solution", "error"
+_PIXELS_FOR_FEW = 320  # up to four pictures are shown larger
+_LABELS = {SOLUTION: "u", "modulus": "|u|", "real part": "Re u"}
+
+
+class _Tile(NamedTuple):
+    lane: LaneFrame
+    colour: str
+    values: Array
+
+    @property
+    def is_broken(self) -> bool:
+        return self.lane.status in BROKEN
 
 
 class Stage:
@@ -21,44 +38,70 @@ class Stage:
 
     def __init__(self, bench: Workbench, on_click: Callable[[Any], None]) -> None:
         self.gallery = Gallery(on_click)
+        self.offered = [SOLUTION, ERROR]
         self._bench = bench
-        self._scales: dict[bool, ColourScale] = {}
+        self._wanted = SOLUTION
+        self._scales: dict[str, ColourScale] = {}
         self._frame: Frame | None = None
         self._drawn: tuple[Any, ...] = ()
 
-    def draw(self, frame: Frame, *, errors: bool, cut: dict[str, Any] | None) -> None:
+    @property
+    def shown(self) -> str:
+        """Which of the `offered` pictures the user asks for."""
+        return self._wanted if self._wanted in self.offered else self.offered[0]
+
+    def choose(self, shown: str) -> None:
+        """Show these pictures from the next `draw` on."""
+        self._wanted = shown
+
+    def draw(self, frame: Frame, *, cut: dict[str, Any] | None) -> None:
         """Send the pictures, unless they are on the page already."""
         colours, other = self._bench.colours, self._bench.screening.comparison_at(frame.t)
-        if self._drawn == (frame, errors, cut, colours, other):
+        if self._drawn == (frame, self._wanted, cut, colours, other):
             return
-        self._drawn = (frame, errors, cut, colours, other)
-        errors = errors and not why_no_errors(frame)
-        tiles = _tiles(frame, colours, errors)
+        self._drawn = (frame, self._wanted, cut, colours, other)
+        errors = self._wanted == ERROR and not why_no_errors(frame)
+        pixels = _PIXELS_FOR_FEW if len(frame.lanes) < 4 else PIXELS
+        tiles = _tiles(frame, colours, pixels, errors)
         if other is not None and abs(other.t - frame.t) < frame.experiment.t_end / 100:
-            tiles += _tiles(other, [COMPARISON_COLOUR] * len(other.lanes), errors)
-        in_scale = [tile.values for tile in tiles if not tile.faded]
+            tiles += _tiles(other, [COMPARISON_COLOUR] * len(other.lanes), pixels, errors)
+        racing = [tile.lane for tile in tiles if not tile.is_broken]
         axes, reference = frame.experiment.ode.axes, frame.reference
         if reference is not None and not errors:
-            faded = _is_broken(reference)
-            truth = picture(reference.solution, axes, PIXELS)
-            caption = [reference.lane.name, "", ENDINGS.get(reference.status, "")]
-            tiles.append(_Tile(truth, "reference", REFERENCE_COLOUR, caption, faded))
-            in_scale = in_scale if faded else [truth]
-        scale = self._scale(frame, errors).fitted(in_scale or [tile.values for tile in tiles])
+            tiles.append(
+                _Tile(reference, REFERENCE_COLOUR, picture(reference.solution, axes, pixels))
+            )
+
+        is_complex = any(np.iscomplexobj(tile.values) for tile in tiles)
+        self.offered = [*(PARTS if is_complex else [SOLUTION]), ERROR]
+        part = self.offered[0] if self.shown == ERROR else self.shown
+        if is_complex:
+            tiles = [tile._replace(values=drawable(tile.values + 0j, part)) for tile in tiles]
+        sound = [tile for tile in tiles if not tile.is_broken]
+        in_scale = [tile for tile in sound if tile.lane is reference] or sound or tiles
+        pictures = [
+            _reference_content(tile) if tile.lane is reference else _lane_content(tile, racing)
+            for tile in tiles
+        ]
+        scale = self._scale(frame, part, errors, [tile.values for tile in in_scale])
         self.gallery.content = {
-            "groups": [{"pictures": [picture_content(*tile) for tile in tiles], "scale": scale}],
+            "groups": [{"pictures": pictures, "scale": scale}],
             "axes": axes_content(axes),
             "cut": cut,
             "step": frame.step,
+            "lanes": len(frame.lanes),
         }
 
-    def _scale(self, frame: Frame, errors: bool) -> ColourScale:
+    def _scale(self, frame: Frame, part: str, errors: bool, values: list[Array]) -> dict[str, Any]:
         """A scale holds still while one run goes forwards, and owes nothing to any other."""
         last, self._frame = self._frame, frame
         if last is None or last.experiment is not frame.experiment or frame.step < last.step:
             self._scales = {}
-        label = "u − reference" if errors else "u"
-        return self._scales.setdefault(errors, ColourScale(label, signed=errors))
+        if part == "phase":
+            return PHASE_SCALE
+        label = _LABELS[part].replace("u", "u − reference") if errors else _LABELS[part]
+        signed = part == "real part" or (errors and part == SOLUTION)
+        return self._scales.setdefault(label, ColourScale(label, signed=signed)).fitted(values)
 
 
 def why_no_errors(frame: Frame) -> str:
@@ -69,34 +112,36 @@ def why_no_errors(frame: Frame) -> str:
     return f"the reference {ending}" if ending else ""
 
 
-class _Tile(NamedTuple):
-    values: Array
-    title: str
-    colour: str
-    caption: list[str]
-    faded: bool
-
-
-def _tiles(frame: Frame, colours: Sequence[str], errors: bool) -> list[_Tile]:
+def _tiles(frame: Frame, colours: Sequence[str], pixels: int, errors: bool) -> list[_Tile]:
     axes, reference = frame.experiment.ode.axes, frame.reference
-    truth = picture(reference.solution, axes, PIXELS) if errors and reference else 0.0
+    truth = picture(reference.solution, axes, pixels) if errors and reference else 0.0
     return [
-        _Tile(
-            picture(lane.solution, axes, PIXELS) - truth,
-            lane.lane.name,
-            colour,
-            _caption(lane),
-            _is_broken(lane),
-        )
+        _Tile(lane, colour, picture(lane.solution, axes, pixels) - truth)
         for lane, colour in zip(frame.lanes, colours, strict=True)
     ]
 
 
-def _is_broken(lane: LaneFrame) -> bool:
-    return lane.status in BROKEN
+def _lane_content(tile: _Tile, racing: list[LaneFrame]) -> dict[str, Any]:
+    """Each bar is in proportion to the largest figure among the lanes that still race."""
+    lane = tile.lane
+    meters = [_meter("rank", str(lane.rank), lane.rank, [other.rank for other in racing])]
+    if math.isfinite(lane.error) and not tile.is_broken:
+        errors = [other.error for other in racing if math.isfinite(other.error)]
+        meters.append(_meter("error", scientific(lane.error, 2), lane.error, errors))
+    caption = [ENDINGS[lane.status]] if tile.is_broken else []
+    return picture_content(tile.values, lane.lane.name, tile.colour, caption, tile.is_broken) | {
+        "subtitle": traits_of(lane.lane.integrator).title,
+        "tol": f"τ {scientific(lane.tol, 2)}" if lane.tol else "",
+        "dashes": dashes_of(tile.colour),
+        "meters": meters,
+    }
 
 
-def _caption(lane: LaneFrame) -> list[str]:
-    tol = f"τ {scientific(lane.tol, 2)}" if lane.tol else ""
-    error = f"error {scientific(lane.error, 2)}" if math.isfinite(lane.error) else ""
-    return [f"rank {lane.rank}", tol, ENDINGS.get(lane.status, error)]
+def _reference_content(tile: _Tile) -> dict[str, Any]:
+    caption = ENDINGS.get(tile.lane.status, "Errors are measured against it.")
+    content = picture_content(tile.values, "reference", tile.colour, [caption], tile.is_broken)
+    return content | {"subtitle": traits_of(tile.lane.lane.integrator).title}
+
+
+def _meter(label: str, text: str, value: float, everyones: list[float]) -> dict[str, Any]:
+    return {"label": label, "text": text, "share": value / (max([value, *everyones]) or 1)}

@@ -9,9 +9,11 @@ from bokeh.models import Tooltip
 from dlra_app.ui.components import PlainText
 
 _COMPACT = """
-.bk-input { min-height: 28px; height: 28px; padding-block: 0; }
-.bk-btn { min-height: 28px; padding-block: 3px; }
-:is(.bk-btn, .noUi-handle):focus-visible { outline: 2px solid #0072b2; outline-offset: 1px; }
+.bk-input { min-height: 28px; height: 28px; padding-block: 0; font-size: 13px; }
+.bk-btn { min-height: 28px; padding-block: 3px; font-size: 13px; }
+.bk-btn.bk-btn-default { color: inherit; background: white; border: 1px solid #c3cad3; }
+.bk-btn.bk-btn-primary { background: #0072b2; }
+.bk-btn:focus-visible { outline: 2px solid #0072b2; outline-offset: 1px; }
 """
 STYLE: dict[str, Any] = {"stylesheets": [_COMPACT], "margin": (2, 10, 2, 0)}
 
@@ -58,8 +60,8 @@ def select(label: str, tooltip: str, options: Any, **params: Any) -> pn.widgets.
 
 
 def row(*items: Any) -> pn.Row:
-    """Items side by side, across the whole width."""
-    return pn.Row(*items, sizing_mode="stretch_width", margin=0)
+    """Items side by side across the whole width, and on further lines where it is too narrow."""
+    return pn.Row(*items, sizing_mode="stretch_width", margin=0, styles={"flex-wrap": "wrap"})
 
 
 def column(*items: Any, **params: Any) -> pn.Column:
@@ -67,9 +69,9 @@ def column(*items: Any, **params: Any) -> pn.Column:
     return pn.Column(*items, **{"sizing_mode": "stretch_width", "margin": 0, **params})
 
 
-def heading(text: str) -> "Text":
+def heading(text: str, **params: Any) -> "Text":
     """The title of a part of a tab."""
-    return Text(text, styles={"font-weight": "600", "font-size": "14px"})
+    return Text(text, styles={"font-weight": "600", "font-size": "14px"}, **params)
 
 
 class Text(PlainText):

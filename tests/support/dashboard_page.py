@@ -68,8 +68,22 @@ class DashboardPage:
         self.button(name).press("Enter")
 
     def slider(self, title):
-        widget = self.page.locator(".bk-input-group", has=self.page.get_by_text(title))
-        return widget.get_by_role("slider").first
+        return self.page.get_by_role("slider", name=title)
+
+    def reading(self, title):
+        """The value that stands beside a slider."""
+        return self.page.locator(".slider", has=self.slider(title)).locator("b")
+
+    def picker(self, name):
+        return self.page.get_by_role("button", name=f"{name}: ")
+
+    def toggle(self, method):
+        self.picker("Methods").click()
+        self.field(method).press("Space")
+        self.page.keyboard.press("Escape")
+
+    def show_pictures(self, what):
+        self.field("Pictures").select_option(what)
 
     def move(self, title, key, times=1):
         for _ in range(times):
@@ -95,7 +109,8 @@ class DashboardPage:
         return self.page.locator(".remark", has_text=words)
 
     def choose_preset(self, title):
-        self.page.get_by_label("Preset").select_option(title)
+        self.picker("Preset").click()
+        self.button(title).click()
 
     def drag(self, title, pixels):
         box = self.slider(title).bounding_box()
@@ -137,7 +152,7 @@ class DashboardPage:
         return self.pictures.nth(index).evaluate("canvas => canvas.toDataURL()")
 
     def titles(self):
-        return self.page.locator("figcaption").all_inner_texts()
+        return self.page.locator("figcaption .name").all_inner_texts()
 
     def time(self):
         return float(self.page.locator(".player .time").inner_text().split()[2])

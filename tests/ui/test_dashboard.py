@@ -48,8 +48,8 @@ def test_each_slider_changes_the_result(app, server):
     app.until(lambda: "dt=1/256" in app.page.url)
     copy = DashboardPage(app.page.context.new_page()).open(app.page.url)
     copy.wait_for_table(tables[-1])
-    expect(copy.page.get_by_text("τ, tolerance")).to_contain_text("×2")
-    expect(copy.page.get_by_text("Δt, time step")).to_contain_text("1/256")
+    expect(copy.reading("τ, tolerance")).to_contain_text("×2")
+    expect(copy.reading("Δt, time step")).to_contain_text("1/256")
     copy.button("Reset sliders").press("Enter")
     copy.wait_for_table(tables[0])
 
@@ -105,7 +105,7 @@ def test_pictures_show_values_and_errors(app, server):
     app.until(lambda: app.time() == 0)
     app.pictures.first.hover()
     expect(app.page.locator(".readout").first).to_contain_text("1 at (")
-    app.page.locator("select", has_text="Pictures: error").select_option("Pictures: error")
+    app.show_pictures("error")
     expect(app.pictures).to_have_count(3)
     app.pictures.first.hover()
     assert abs(float(app.page.locator(".readout").first.inner_text().split()[0])) < 1e-12
@@ -113,18 +113,18 @@ def test_pictures_show_values_and_errors(app, server):
 
 def test_methods_are_chosen_and_a_step_too_long_is_explained(app, server):
     app.open(server.url + link_to(SMALL | {"t_end": 8}))
-    app.page.get_by_label("uc", exact=True).press("Space")
+    app.toggle("uc")
     app.until(lambda: "uc" in app.titles())
-    app.page.get_by_label("rast", exact=True).press("Space")
+    app.toggle("rast")
     app.until(lambda: app.titles() == ["rapc-tan", "rapc-proj", "uc", "reference"])
     app.move("Δt, time step", "End")
-    expect(app.page.get_by_text("Δt, time step")).to_contain_text("too long")
+    expect(app.reading("Δt, time step")).to_contain_text("too long")
     expect(app.alerts.first).to_contain_text("uc at t =")
 
 
 def test_a_lesson_pauses_where_it_shows_and_stays_there_after_a_change(app, server):
     app.open(server.url)
-    app.page.get_by_label("Preset").select_option("Lesson: RAUC stalls from rank 1")
+    app.choose_preset("Lesson: RAUC stalls from rank 1")
     app.until(
         lambda: (
             app.titles() == ["start rank 1", "start rank 5", "start rank 1, rejection", "reference"]
@@ -133,7 +133,7 @@ def test_a_lesson_pauses_where_it_shows_and_stays_there_after_a_change(app, serv
     app.wait_for("paused")
     assert app.time() == pytest.approx(0.1, abs=0.016)
     before, paused_at = app.table(), app.time()
-    app.move("τ, tolerance", "PageUp")
+    app.move("τ, tolerance", "ArrowRight", 5)
     app.until(lambda: app.table()[0][1] != before[0][1] and app.time() == paused_at)
     app.wait_for("paused")
 

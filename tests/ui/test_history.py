@@ -14,10 +14,10 @@ def test_the_buttons_and_the_browser_walk_the_same_history(done):
     expect(done.button("Undo")).to_be_disabled()
     done.drag("τ, tolerance", 50)
     done.until(lambda: "scale=" in done.page.url)
-    done.field("rast").click()
+    done.toggle("rast")
     done.until(lambda: done.titles() == ALL[1:])
     assert done.colours() == {name: colours[name] for name in ALL[1:]}
-    expect(done.page.get_by_text("τ, tolerance")).not_to_have_text("τ, tolerance: ×1")
+    expect(done.reading("τ, tolerance")).not_to_have_text("×1")
 
     done.page.go_back()
     done.until(lambda: done.titles() == ALL)
@@ -33,13 +33,13 @@ def test_the_buttons_and_the_browser_walk_the_same_history(done):
 
     done.button("Reset sliders").click()
     done.wait_for_table(first[1:])
-    done.field("rast").click()
+    done.toggle("rast")
     done.wait_for_table(first)
 
 
 def test_back_still_works_after_a_reload_and_after_a_pasted_link(done):
     first = done.table()
-    done.field("rast").click()
+    done.toggle("rast")
     done.until(lambda: "v=2" in done.page.url)
     done.reload()
     done.until(lambda: done.titles() == ALL[1:])

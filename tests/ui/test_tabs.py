@@ -6,8 +6,6 @@ import pytest
 from dashboard_page import SMALL, link_to
 from playwright.sync_api import expect
 
-from dlra_app.ui.views import VIEWS
-
 pytestmark = pytest.mark.browser
 
 
@@ -91,7 +89,7 @@ def test_a_study_outlives_a_change_and_applies_only_to_its_own_set_up(done):
     done.choose_preset("Heat: against the exact solution")
     done.button("Apply").click()
     expect(done.remark("Nothing was applied")).to_be_visible()
-    expect(done.page.get_by_label("Preset")).to_have_value("Heat: against the exact solution")
+    expect(done.picker("Preset")).to_contain_text("Heat: against the exact solution")
     expect(done.page.locator(".of-findings tbody tr")).to_have_count(3)
     for _ in range(2):
         done.button("Undo").click()
@@ -187,27 +185,10 @@ def test_lanes_are_edited_and_a_name_stays_text(done):
 def test_another_problem_can_be_chosen_and_changed(done):
     done.tab("Set-up")
     done.enter("Δt", "1/100")
-    expect(done.page.get_by_text("Δt, time step")).to_contain_text("1/100")
+    expect(done.reading("Δt, time step")).to_contain_text("1/100")
     done.page.get_by_label("Problem", exact=True).select_option("relaxation")
     done.enter("ε", "1/2")
     done.enter("Cells", "1000000")
     expect(done.page.locator("tr .remark")).to_contain_text("above the limit")
     done.until(lambda: "epsilon%22:0.5" in done.page.url)
     done.button("Cancel").click()
-
-
-@pytest.mark.parametrize(("width", "height"), [(1440, 900), (1024, 768)])
-def test_no_tab_is_wider_than_the_window(app, server, width, height):
-    app.page.set_viewport_size({"width": width, "height": height})
-    app.open(server.url)
-    app.button("Pause").click()
-    for view in VIEWS:
-        app.tab(view.title)
-        app.page.wait_for_timeout(1000)
-        assert app.page.evaluate("document.documentElement.scrollWidth") <= width, view.title
-        clipped = (
-            "nodes => nodes.filter(n => n.scrollWidth > n.clientWidth + 1).map(n => n.innerText)"
-        )
-        assert app.page.locator(".grid, .caption, .player, th").evaluate_all(clipped) == [], (
-            view.title
-        )

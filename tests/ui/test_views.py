@@ -1,7 +1,6 @@
 """What the views draw and say, where no browser is needed to see it."""
 
 import numpy as np
-import panel as pn
 import pytest
 from page_edits import small, typed
 
@@ -13,12 +12,13 @@ from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
 from dlra_app.ui.alerts import alerts
+from dlra_app.ui.controls import Controls
 from dlra_app.ui.forms import remark_at
+from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import Stage
 from dlra_app.ui.views import Curves, LineCut
 from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
-from dlra_app.ui.widgets import Text
 from dlra_app.ui.wording import in_page_words
 
 
@@ -28,11 +28,6 @@ def finished(choices):
     bench.open_link("")
     bench.runner.wait()
     return bench
-
-
-def labelled(layout, label):
-    (widget,) = layout.select(lambda part: getattr(part, "label", "").startswith(label))
-    return widget
 
 
 @pytest.mark.slow
@@ -51,7 +46,7 @@ def test_the_colour_scale_owes_nothing_to_the_run_before():
     stage = Stage(bench, lambda _: None)
 
     def top_of_scale(frame):
-        stage.draw(frame, errors=False, cut=None)
+        stage.draw(frame, cut=None)
         return stage.gallery.content["groups"][0]["scale"]["high"]
 
     first = top_of_scale(bench.runner.bus.frame)
@@ -71,14 +66,15 @@ def test_a_method_that_does_not_suit_is_refused_without_advice_for_python():
     assert text.endswith("Use rapc-implicit.")
 
 
-def sidebar_of(choices):
-    return Sidebar(Workbench(choices, PAGE_LIMITS), "").layout
+def item(controls, name):
+    (found,) = (entry for entry in controls.content["items"] if entry.get("name") == name)
+    return found
 
 
 def test_only_methods_that_suit_the_problem_are_offered():
     def offered(choices):
-        *_, boxes = sidebar_of(choices).select(pn.widgets.CheckBoxGroup)
-        return set(boxes.options)
+        families = MethodPicker(Workbench(choices, PAGE_LIMITS)).content["families"]
+        return {method["name"] for family in families for method in family["methods"]}
 
     assert offered(preset_choices("heat")) == set(integrator_names())
     assert offered(small()) == set(integrator_names()) - {"rail", "perk2"}
@@ -92,22 +88,22 @@ def test_only_methods_that_suit_the_problem_are_offered():
     ],
 )
 def test_the_slider_says_whose_limit_it_marks(name, sentence):
-    texts = sidebar_of(preset_choices(name)).select(Text)
-    assert sentence in [text.content["text"] for text in texts]
+    sidebar = Sidebar(Workbench(preset_choices(name), PAGE_LIMITS))
+    assert item(sidebar.controls, "dt")["hint"] == sentence
 
 
 def test_the_line_cut_names_the_problems_own_axis():
     view = LineCut(Workbench(preset_choices("plane-source"), PAGE_LIMITS), lambda: None)
-    assert labelled(view.layout, "Position").label == "Position in μ"
+    assert item(*view.layout.select(Controls), "place")["label"] == "Position in μ"
 
 
 def test_the_p_slider_gives_up_a_links_range():
     bench = Workbench(small().moved(oversampling=90), PAGE_LIMITS)
-    sidebar = Sidebar(bench, "")
-    assert labelled(sidebar.layout, "p, oversampling").end == 90
+    sidebar = Sidebar(bench)
+    assert item(sidebar.controls, "oversampling")["last"] == 90
     bench.open(lambda _: small("heat"), "preset")
     sidebar.sync()
-    assert labelled(sidebar.layout, "p, oversampling").end == 30
+    assert item(sidebar.controls, "oversampling")["last"] == 30
 
 
 def test_the_strip_marks_real_changes_and_a_click_keeps_to_its_row():

@@ -48,7 +48,7 @@ def test_a_frozen_lane_and_a_step_that_moved_are_reported(done):
 
 def test_pictures_of_errors_say_when_there_is_no_reference(app, server):
     app.open(server.url + link_to(SMALL | {"reference": "none"})).wait_for("finished")
-    app.page.locator("select", has_text="Pictures: error").select_option("Pictures: error")
+    app.show_pictures("error")
     expect(app.alerts).to_contain_text("there is no reference")
 
 

@@ -4,9 +4,11 @@ Bokeh lays the page out again after each change of text or image, which is too s
 These draw on a canvas or set `textContent`, so a user's text also stays text.
 """
 
+from typing import ClassVar
+
 import param
 
-from dlra_app.ui.components.base import PALETTES, Component, script
+from dlra_app.ui.components.base import PALETTES, Component, script, source
 
 
 class Player(Component):
@@ -21,6 +23,7 @@ class Gallery(Component):
     palettes = param.Dict(default=PALETTES)
 
     _esm = script("painting.js", "gallery.js")
+    _stylesheets: ClassVar = [source("components.css"), source("gallery.css")]
 
 
 class Grid(Component):

@@ -6,6 +6,22 @@ function element(tag, properties = {}, ...children) {
   return node;
 }
 
+function svgElement(tag, attributes = {}, ...children) {
+  const node = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) node.setAttribute(name, value);
+  node.append(...children);
+  return node;
+}
+
+// A short piece of a lane's curve. `dashes` are lengths of ink and gap in turn.
+function lineSample() {
+  return svgElement("svg", { class: "sample", "aria-hidden": true }, svgElement("line", { x2: "100%", y1: "50%", y2: "50%" }));
+}
+
+function styleSample(sample, colour, dashes = []) {
+  Object.assign(sample.style, { stroke: colour, strokeDasharray: dashes.join(" ") });
+}
+
 function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }

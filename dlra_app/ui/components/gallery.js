@@ -28,7 +28,11 @@ export function render({ model, el }) {
 
   function createFigure() {
     const parts = {
-      heading: element("figcaption"),
+      heading: element("b", { className: "name" }),
+      tol: element("span", { className: "tol" }),
+      subtitle: element("span", { className: "subtitle" }),
+      sample: lineSample(),
+      meters: element("div", { className: "meters" }),
       canvas: element("canvas", { role: "img" }),
       cut: element("div", { className: "cut" }),
       readout: element("div", { className: "readout", hidden: true }),
@@ -37,23 +41,36 @@ export function render({ model, el }) {
       caption: element("div", { className: "caption" }),
     };
     const frame = element("div", { className: "frame" }, parts.canvas, parts.cut, parts.readout, parts.yAxis);
-    const figure = element("figure", parts, parts.heading, frame, parts.xAxis, parts.caption);
+    const figure = element("figure", parts, element("figcaption", {}, parts.heading, parts.tol, parts.subtitle, parts.sample), element("div", {}, frame, parts.xAxis, parts.meters, parts.caption));
     frame.onpointermove = frame.onpointerleave = (event) => {
       figure.pointer = event.type === "pointermove" ? event : null;
       showReadout(figure);
     };
-    frame.onclick = (event) => model.send_msg(pointUnder(figure, event));
+    frame.onclick = (event) => model.send_msg({ ...pointUnder(figure, event), lane: figure.lane });
     return figure;
   }
 
-  function updateFigure(figure, picture, scale) {
+  function updateMeter(meter, { label, text, share }) {
+    setText(meter.firstChild, label);
+    setText(meter.lastChild, text);
+    meter.children[1].style.setProperty("--share", `${100 * share}%`);
+  }
+
+  function updateFigure(figure, picture, scale, index) {
     const { axes, cut } = model.content;
     figure.picture = picture;
     figure.style.setProperty("--colour", picture.colour);
     figure.classList.toggle("faded", picture.faded);
     figure.canvas.setAttribute("aria-label", `Picture of ${picture.title}`);
     figure.heading.title = picture.title;
+    figure.lane = index < model.content.lanes ? index : null;
+    figure.classList.toggle("opens", figure.lane !== null && !cut);
     setText(figure.heading, picture.title);
+    setText(figure.tol, picture.tol ?? "");
+    setText(figure.subtitle, picture.subtitle ?? "");
+    styleSample(figure.sample, picture.colour, picture.dashes);
+    const createMeter = () => element("div", { className: "meter" }, element("span"), element("i"), element("b"));
+    reconcile(figure.meters, picture.meters ?? [], createMeter, updateMeter);
     reconcile(figure.caption, picture.caption, () => element("span"), setText);
     labelAxis(figure.xAxis, axes.x);
     labelAxis(figure.yAxis, axes.y);
@@ -71,7 +88,7 @@ export function render({ model, el }) {
   }
 
   function updateGroup(group, { pictures, scale }) {
-    reconcile(group.figures, pictures, createFigure, (figure, picture) => updateFigure(figure, picture, scale));
+    reconcile(group.figures, pictures, createFigure, (figure, picture, index) => updateFigure(figure, picture, scale, index));
     group.style.setProperty("--count", pictures.length);
     labelAxis(group.ticks, { start: scale.low, end: scale.high, label: scale.label });
     if (group.palette !== scale.palette) {
@@ -81,6 +98,7 @@ export function render({ model, el }) {
   }
 
   function paint() {
+    root.classList.toggle("stage", "lanes" in model.content);
     root.dataset.step = model.content.step; // the benchmark reads it
     reconcile(root, model.content.groups ?? [], createGroup, updateGroup);
   }

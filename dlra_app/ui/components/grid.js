@@ -1,12 +1,16 @@
 // A cell is text, or a control: {kind: "input" | "select" | "button", field, label, value, …}.
-// A row's `key` comes back with its controls' messages, and its `remark` is shown beneath it.
+// A row's `key` comes back with its controls' messages. Beneath it stand its `fields`, which are
+// further controls that wrap, and its `remark`.
 
 export function render({ model, el }) {
-  const [headings, body, notes] = [element("tr"), element("tbody"), element("div", { className: "notes" })];
-  const table = element("table", {}, element("thead", {}, headings), body);
+  const [headings, notes] = [element("tr"), element("div", { className: "notes" })];
+  const [head, table] = [element("thead", {}, headings), element("table")];
+  const scroller = element("div", { className: "grid" }, table);
+  // A table that scrolls sideways must be in reach of the keyboard.
+  new ResizeObserver(() => (scroller.tabIndex = scroller.scrollWidth > scroller.clientWidth ? 0 : -1)).observe(table);
 
-  function createCell(cell) {
-    if (typeof cell === "string") return element("td");
+  function createCell(cell, tag = "td") {
+    if (typeof cell === "string") return element(tag);
     const control = element(cell.kind, { spellcheck: false });
     const commit = () => {
       control.edited = false;
@@ -20,12 +24,13 @@ export function render({ model, el }) {
       control.onblur = () => control.edited && commit();
       control.onkeydown = (event) => void (event.key === "Enter" && control.edited && commit());
     }
-    return element("td", {}, control);
+    return element(tag, {}, control);
   }
 
   function updateCell(td, cell, { key = null, remark }) {
     if (typeof cell === "string") return setText(td, cell);
     const control = td.firstChild;
+    td.dataset.heading = cell.kind === "button" ? "" : cell.heading;
     control.address = { key, field: cell.field };
     control.setAttribute("aria-label", cell.label);
     control.setAttribute("aria-invalid", remark?.field === cell.field);
@@ -41,33 +46,39 @@ export function render({ model, el }) {
     option.value = text;
   }
 
-  function updateRow(tr, row) {
-    tr.style.setProperty("--colour", row.colour ?? "transparent");
-    reconcile(tr, row.cells, createCell, (td, cell) => updateCell(td, cell, row), (cell) => cell.kind ?? "text");
+  function updateRow(body, row) {
+    const [main, fields, remark] = body.parts;
+    const update = (holder, cell) => updateCell(holder, cell, row);
+    const kindOf = (cell) => cell.kind ?? "text";
+    body.style.setProperty("--colour", row.colour ?? "transparent");
+    reconcile(main, row.cells, createCell, update, kindOf);
+    reconcile(fields, row.fields ?? [], (cell) => createCell(cell, "div"), update, kindOf);
+    showRemark(remark, row.remark);
+    const beneath = remark.closest("tr");
+    beneath.firstChild.colSpan = Math.max(row.cells.length, 1);
+    // Rows that are in place are left there, since moving one would lose the focus.
+    if (!row.fields?.length && !row.remark) beneath.remove();
+    else if (!beneath.parentNode) body.append(beneath);
   }
 
-  // The remark's row is put in afterwards, so that the other rows keep their places and the focus.
-  const remark = element("p");
-  const remarkRow = element("tr", {}, element("td", {}, remark));
+  function createRow() {
+    const parts = [element("tr"), element("div", { className: "fields" }), element("p")];
+    element("tr", { className: "beneath" }, element("td", {}, ...parts.slice(1)));
+    return element("tbody", { parts }, parts[0]);
+  }
 
   function paint() {
     const { headings: titles = [], rows = [], notes: lines = [], style = "figures" } = model.content;
     table.className = `of-${style}`;
     table.hidden = !rows.length;
-    headings.hidden = !titles.length;
+    head.hidden = !titles.length;
     reconcile(headings, titles, () => element("th", { scope: "col" }), setText);
-    remarkRow.remove();
-    reconcile(body, rows, () => element("tr"), updateRow);
-    const remarked = rows.findIndex((row) => row.remark);
-    if (remarked >= 0) {
-      remarkRow.firstChild.colSpan = rows[remarked].cells.length;
-      showRemark(remark, rows[remarked].remark);
-      body.children[remarked].after(remarkRow);
-    }
+    const update = (part, row) => row && updateRow(part, row);
+    reconcile(table, [null, ...rows], (row) => (row ? createRow() : head), update);
     reconcile(notes, lines, () => element("p"), setText);
   }
 
   model.on("content", paint);
-  el.append(element("div", { className: "grid" }, table), notes);
+  el.append(scroller, notes);
   paint();
 }

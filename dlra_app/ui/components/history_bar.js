@@ -12,6 +12,11 @@ function refuseIdlePushes() {
   };
 }
 
+// Without this, a phone lays the page out for a desktop and shrinks it.
+function fitPhones() {
+  if (!document.querySelector("meta[name=viewport]")) document.head.append(element("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }));
+}
+
 export function render({ model, el }) {
   const send = (action, more = {}) => model.send_msg({ action, ...more });
   const button = (textContent, title, action) => element("button", { textContent, title, onclick: () => send(action) });
@@ -96,6 +101,7 @@ export function render({ model, el }) {
   if (model.content.served) {
     addEventListener("popstate", arrive);
     refuseIdlePushes();
+    fitPhones();
   }
   el.append(element("div", { className: "buttons" }, undo, redo, copy));
   if (!model.content.started) visit("shown");

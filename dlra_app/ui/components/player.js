@@ -39,6 +39,8 @@ export function render({ model, el, view }) {
     "Speed",
     "At 1× the race takes ten seconds, or longer if it must.",
   );
+  const pictures = labelled(element("select"), "Pictures", "Show each lane's solution, or its difference from the reference.");
+  pictures.onchange = () => send("pictures", pictures.value);
   const time = element("span", { className: "time" });
   const status = element("span", { className: "status", role: "status" });
   speed.value = String(model.content.speed);
@@ -72,6 +74,7 @@ export function render({ model, el, view }) {
     });
   }
 
+  let shown;
   function paint() {
     const content = model.content;
     const running = content.status === "running" && !lost;
@@ -81,6 +84,11 @@ export function render({ model, el, view }) {
     if (performance.now() - movedAt > 300) timeline.value = Math.round(content.progress * content.stops);
     timeline.style.setProperty("--computed", `${100 * content.computed}%`);
     timeline.setAttribute("aria-valuetext", content.time);
+    reconcile(pictures, content.pictures, () => element("option"), (option, name) => {
+      setText(option, `Pictures: ${name}`);
+      option.value = name;
+    });
+    if (shown !== content.shown) pictures.value = shown = content.shown;
     setText(time, content.time);
     setText(status, lost ? "offline" : content.status);
   }
@@ -106,7 +114,7 @@ export function render({ model, el, view }) {
       button("step", "Single step", "Take one time step."),
       button("restart", "Restart", "Play again from the start."),
       button("cancel", "Cancel", "Stop computing, and keep what there is."),
-      timeline, time, status, speed,
+      timeline, time, status, speed, pictures,
     ),
   );
   paint();

@@ -13,45 +13,16 @@ from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live import lane_edits, problem_edits
 from dlra_app.live.automatic import TolFrom
 from dlra_app.live.choices import Baseline, LaneChoice
+from dlra_app.live.lane_options import LaneOption, lane_options
 from dlra_app.live.opening import is_preset
 from dlra_app.live.sliders import Sliders
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import Grid, Remarks
 from dlra_app.ui.views.base import View
+from dlra_app.ui.views.fields import field_cell, heading_of
 
-# Each field's heading and tooltip.
-_FIELDS = {
-    "problem": ("Problem", "The equation to solve. It brings its own grid, Δt and end time."),
-    "cells": ("Cells", "The number of cells along an axis."),
-    "degree": ("Degree", "The polynomial degree in each cell."),
-    "epsilon": ("ε", "The smaller it is, the faster the solution relaxes to its mean."),
-    "dt": ("Δt", "The time step, such as 1/512. Left empty, it is kept stable."),
-    "t_end": ("End time", "When the run ends, such as pi/2."),
-    "seed": ("Seed", "Fixes the random sketches and the padding of the start."),
-    "reference": ("Reference", "What errors are measured against; Curves names what auto chose."),
-    "substeps": ("Substeps", "The reference's steps to each Δt."),
-    "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
-    "name": ("Lane", "The lane's name in pictures and tables."),
-    "method": ("Method", "The lane's integrator."),
-    "order": ("Order", "The order in Δt of this implicit method."),
-    "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
-    "cull": ("δ", "Rank is given back when ν is below δτ."),
-    "oversampling": ("p", "The extra random vectors in the sketch."),
-    "start_rank": ("Start rank", "Pads the start with directions of no weight."),
-    "rank": ("Start rank", "The rank that this method keeps throughout."),
-    "max_rank": ("Max rank", "A cap on the rank, which overrules τ."),
-}
-_LANE_COLUMNS = (
-    "name",
-    "method",
-    "order",
-    "tol",
-    "cull",
-    "oversampling",
-    "start_rank",
-    "max_rank",
-    "seed",
-)
+_LANE_COLUMNS = ("name", "method", "tol", "start_rank", "max_rank")
+_BLANKS = {"start_rank": "auto"}
 _KEY = "Values in italics are automatic. Type over one to fix it, and empty the field to free it."
 
 
@@ -63,6 +34,7 @@ class Editor(View):
         self._lanes = Grid(self._change_lane)
         self._on_adding = Remarks()
         self._syncs = 0
+        self._unfolded: set[int] = set()  # the keys of the lanes whose options are shown
         add = widgets.button("Add lane", "Add a lane, then choose its method.", self._add_lane)
         add.align = "start"
         return widgets.column(self._problem, self._lanes, widgets.row(add, self._on_adding))
@@ -72,25 +44,22 @@ class Editor(View):
         baseline = choices.baseline
         self._syncs += 1  # after a refusal the values are the same, but must replace what was typed
         shared = {"style": "form", "sync": self._syncs}
-        cells = _problem_cells(baseline)
+        remark = forms.remark_at(self.bench, "problem")
         self._problem.content = shared | {
-            "headings": [cell["label"] * (cell["kind"] != "button") for cell in cells],
-            "rows": [{"cells": cells, "remark": forms.remark_at(self.bench, "problem")}],
+            "rows": [{"cells": [], "fields": _problem_cells(baseline), "remark": remark}]
         }
         lanes = zip(
             baseline.racing, baseline.experiment.lanes, choices.experiment.lanes, strict=True
         )
-        has_orders = any("order" in lane.options for lane in baseline.experiment.lanes)
-        columns = [field for field in _LANE_COLUMNS if field != "order" or has_orders]
         methods = lane_edits.offered_methods(choices)
         self._lanes.content = shared | {
-            "headings": [*(_FIELDS[field][0] for field in columns), "", ""],
+            "headings": [*map(heading_of, _LANE_COLUMNS)],
             "rows": [
                 {
                     "key": choice.key,
-                    "cells": _lane_cells(
-                        choice, at_rest, running.name, baseline.seed, methods, columns
-                    ),
+                    "cells": _lane_cells(choice, at_rest, running.name, methods),
+                    "fields": _further_cells(at_rest, running.name, baseline.seed)
+                    * (choice.key in self._unfolded),
                     "colour": lane_colour(choice.key),
                     "remark": forms.remark_at(self.bench, f"lane {choice.key}"),
                 }
@@ -114,6 +83,10 @@ class Editor(View):
 
     def _change_lane(self, message: dict[str, Any]) -> None:
         key, field = message["key"], message["field"]
+        if field == "options":
+            self._unfolded ^= {key}
+            self.sync()
+            return
         edit = {"duplicate": lane_edits.with_duplicate, "remove": lane_edits.without_lane}.get(
             field, partial(lane_edits.with_lane_field, field=field, text=message["text"])
         )
@@ -142,14 +115,14 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
     dt = format_quantity(experiment.dt, 6)
     growth = scientific(baseline.max_growth, 2) if baseline.max_growth < math.inf else None
     cells = [
-        _control("problem", name, choices=problem_names()),
-        *(_control(option, value) for option, value in baseline.options.items()),
-        _control("dt", None if baseline.dt is None else dt, placeholder=dt),
-        _control("t_end", format_quantity(baseline.t_end, 6)),
-        _control("seed", baseline.seed),
-        _control("reference", experiment.reference, choices=REFERENCES),
-        _control("substeps", baseline.substeps, placeholder="auto"),
-        _control("max_growth", growth, placeholder="no limit"),
+        field_cell("problem", name, choices=problem_names()),
+        *(field_cell(option, value) for option, value in baseline.options.items()),
+        field_cell("dt", None if baseline.dt is None else dt, placeholder=dt),
+        field_cell("t_end", format_quantity(baseline.t_end, 6)),
+        field_cell("seed", baseline.seed),
+        field_cell("reference", experiment.reference, choices=REFERENCES),
+        field_cell("substeps", baseline.substeps, placeholder="auto"),
+        field_cell("max_growth", growth, placeholder="no limit"),
     ]
     if baseline.uploaded is not None:
         tooltip = f"Go back to the problem without {' and '.join(baseline.uploaded.names)}."
@@ -157,33 +130,37 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
     return cells
 
 
-def _lane_cells(
-    choice: LaneChoice, lane: Lane, name: str, seed: int, methods: list[str], columns: list[str]
-) -> list[Any]:
-    options = lane.options
-
-    def option(field: str) -> dict[str, Any] | None:
-        if field not in options:
-            return None
-        if field != "tol":
-            blank = {"start_rank": "auto", "max_rank": "none"}.get(field, "")
-            return _control(field, options[field], placeholder=blank)
-        tol = scientific(lane.tol)
-        return _control(field, tol if choice.tol_from is TolFrom.USER else None, placeholder=tol)
-
-    start = "rank" if "rank" in options else "start_rank"
+def _lane_cells(choice: LaneChoice, lane: Lane, name: str, methods: list[str]) -> list[Any]:
+    """The cells under `_LANE_COLUMNS`, and the buttons."""
+    options = lane_options(lane)
+    tol = scientific(lane.tol)
+    typed_tol = tol if choice.tol_from is TolFrom.USER else None
+    ranks = ("rank" if "rank" in options else "start_rank", "max_rank")
     cells = [
-        _control("name", name),
-        _control("method", lane.method, choices=methods),
-        *([option("order")] if "order" in columns else []),
-        *map(option, ("tol", "cull", "oversampling", start, "max_rank")),
-        _control("seed", lane.seed, placeholder=str(seed)),
+        field_cell("name", name),
+        field_cell("method", lane.method, choices=methods),
+        field_cell("tol", typed_tol, placeholder=tol) if "tol" in options else None,
+        *(_option_cell(options[field]) if field in options else None for field in ranks),
+        forms.button("options", "Options", "Show or hide all its other options.", "Options"),
         forms.button("duplicate", "Duplicate", "Add a copy of this lane.", "Duplicate"),
         forms.button("remove", "Remove", "Take this lane out of the race.", "Remove"),
     ]
-    return [cell | {"label": f"{cell['label']}: {name}"} if cell else "" for cell in cells]
+    return [_of_lane(cell, name) if cell else "" for cell in cells]
 
 
-def _control(field: str, value: Any, **more: Any) -> dict[str, Any]:
-    label, tooltip = _FIELDS.get(field, (field.capitalize(), f"The problem's option {field}."))
-    return forms.control(field, label, tooltip, value, **more)
+def _further_cells(lane: Lane, name: str, seed: int) -> list[dict[str, Any]]:
+    """Every option that has no column."""
+    options = (
+        o for field, o in lane_options(lane).items() if field not in (*_LANE_COLUMNS, "rank")
+    )
+    cells = [*map(_option_cell, options), field_cell("seed", lane.seed, placeholder=str(seed))]
+    return [_of_lane(cell, name) for cell in cells]
+
+
+def _option_cell(option: LaneOption) -> dict[str, Any]:
+    blank = _BLANKS.get(option.name, "none" * option.may_be_none)
+    return field_cell(option.name, option.text, choices=option.choices, placeholder=blank)
+
+
+def _of_lane(cell: dict[str, Any], name: str) -> dict[str, Any]:
+    return cell | {"label": f"{cell['label']}: {name}"}

@@ -13,6 +13,8 @@ class Files(View):
 
     def build(self) -> Any:
         self._halves = [kind(self.bench, self.refresh) for kind in (Uploads, Downloads)]
+        for half in self._halves:
+            half.layout.styles = half.layout.styles | {"flex": "1 1 340px", "min-width": "0"}
         return widgets.row(*(half.layout for half in self._halves))
 
     def sync(self) -> None:

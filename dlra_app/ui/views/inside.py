@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core.space.pictures import picture
+from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
@@ -41,7 +41,6 @@ class InsideStep(View):
             "Next change", "Go to the next step that changes this lane's rank.", self._jump
         )
         panels = widgets.row(self._spectrum.pane, self._gauge.pane, self._gallery)
-        panels.styles = {"flex-wrap": "wrap"}
         self._gallery.styles = {"flex": "2.6 1 600px"}
         for chart in (self._spectrum, self._gauge):
             chart.pane.styles = {"flex": "1 1 230px"}
@@ -154,6 +153,8 @@ class InsideStep(View):
         parts = {"predictor": view.predictor, "residual R": view.residual}
         parts["solution" if view.predictor is None else "corrected"] = view.solution
         values = {title: picture(u, axes, PIXELS) for title, u in parts.items() if u is not None}
+        is_complex = any(map(np.iscomplexobj, values.values()))
+        values = {title: drawable(own + 0j if is_complex else own) for title, own in values.items()}
         solutions = [own for title, own in values.items() if title != "residual R"]
         groups = []
         for title, own in values.items():
@@ -162,7 +163,10 @@ class InsideStep(View):
             caption = (
                 f"norm {scientific(view.residual_norm, 2)}" if is_residual else f"rank {u.rank}"
             )
-            scale = ColourScale("R" if is_residual else "u", signed=is_residual)
+            symbol = "R" if is_residual else "u"
+            scale = ColourScale(
+                f"|{symbol}|" if is_complex else symbol, signed=is_residual and not is_complex
+            )
             groups.append(
                 {
                     "pictures": [picture_content(own, title, colour, [caption])],

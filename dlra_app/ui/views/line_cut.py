@@ -2,17 +2,20 @@
 
 from typing import Any
 
-import panel as pn
+import numpy as np
 
 from dlra_app.core import Axis
-from dlra_app.core.space.pictures import sample_count, values_at
+from dlra_app.core.checks import Array
+from dlra_app.core.space.pictures import drawable, sample_count, values_at
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment import Frame
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve
+from dlra_app.ui.controls import Controls, slider
 from dlra_app.ui.views.base import View, coloured_lanes
 
 _SAMPLES = 300
+_PLACES = 200
 
 
 class LineCut(View):
@@ -25,50 +28,47 @@ class LineCut(View):
             {"across": "x", "upwards": "y"},
             width=110,
         )
-        self._at: Any = pn.widgets.FloatSlider(
-            width=280, format="0.[000]", align="end", **widgets.STYLE
-        )
+        self._place = _PLACES // 2
+        self._slider = Controls(self._slide, width=280, sizing_mode="fixed", align="end")
         self._values = Chart("", "u", height=290)
         self._errors = Chart("", "u − reference", height=290)
         self._along.param.watch(lambda _: self.sync(), "value")
-        self.redraw_on(self._along, self._at)
+        self.redraw_on(self._along)
         return widgets.column(
-            widgets.row(
-                self._along,
-                widgets.with_tooltip(
-                    self._at, "Where the line lies; a click on a picture moves it too."
-                ),
-            ),
+            widgets.row(self._along, self._slider),
             widgets.row(self._values.pane, self._errors.pane),
-            widgets.Text("Colours are those of the pictures, and the reference is dashed."),
         )
 
     @property
     def position(self) -> dict[str, Any]:
         """The line, as the pictures draw it."""
-        start, end = self._axes()[1].interval
-        return {"along": self._along.value, "share": (self._at.value - start) / (end - start)}
+        return {"along": self._along.value, "share": self._place / _PLACES}
 
     def move_to(self, x: float, y: float) -> None:
         """Put the line through this point."""
-        self._at.value = y if self._along.value == "x" else x
+        distances = np.abs(self._levels() - (y if self._along.value == "x" else x))
+        self._slide("", int(distances.argmin()))
 
     def sync(self) -> None:
-        along, across = self._axes()
-        start, end = across.interval
-        self._values.label(along.label, "u")
-        self._errors.label(along.label, "u − reference")
-        self._at.label = f"Position in {across.label}"
-        if (self._at.start, self._at.end) != (start, end):
-            self._at.param.update(
-                start=start, end=end, step=(end - start) / 100, value=(start + end) / 2
-            )
+        label, texts = f"Position in {self._axes()[1].label}", [f"{v:.4g}" for v in self._levels()]
+        hint = "A click on a picture moves the line too."
+        self._slider.show(slider("place", label, self._place, texts, hint=hint))
+
+    def _slide(self, _: str, place: int, done: bool = True) -> None:
+        self._place = min(max(place, 0), _PLACES)
+        self.sync()
+        self.refresh()
+
+    def _levels(self) -> Array:
+        """Where the line can lie."""
+        start, end = self._axes()[1].interval
+        return (start * np.arange(_PLACES, -1, -1) + end * np.arange(_PLACES + 1)) / _PLACES
 
     def draw(self, frame: Frame) -> None:
-        if not self.is_new(frame, self._along.value, self._at.value):
+        if not self.is_new(frame, self._along.value, self._place):
             return
         along = self._axes()[0]
-        points, level = along.centres(sample_count(along, _SAMPLES)), [self._at.value]
+        points, level = along.centres(sample_count(along, _SAMPLES)), [self._levels()[self._place]]
         grid = (points, level) if self._along.value == "x" else (level, points)
         curves = [
             Curve(
@@ -81,12 +81,16 @@ class LineCut(View):
             for name, colour, lane in coloured_lanes(frame, self.bench.colours, reference=True)
             if lane.status not in BROKEN
         ]
-        self._values.show(curves[::-1], x_range=along.interval)
+        label = "|{}|" if any(np.iscomplexobj(curve.y) for curve in curves) else "{}"
+        self._values.label(along.label, label.format("u"))
+        self._errors.label(along.label, label.format("u − reference"))
+        self._values.show(
+            [c._replace(y=drawable(c.y)) for c in curves[::-1]], x_range=along.interval
+        )
         self._errors.pane.visible = bool(curves) and curves[0].style == "dashed"
         if self._errors.pane.visible:
-            self._errors.show(
-                [c._replace(y=c.y - curves[0].y) for c in curves[1:]], x_range=along.interval
-            )
+            errors = [c._replace(y=drawable(c.y - curves[0].y)) for c in curves[1:]]
+            self._errors.show(errors, x_range=along.interval)
 
     def _axes(self) -> tuple[Axis, Axis]:
         x, y = self.bench.experiment.ode.axes

@@ -1,0 +1,54 @@
+"""A lane's options as the fields of a form, read off its integrator's dataclass."""
+
+import dataclasses
+import re
+from typing import Any, NamedTuple
+
+from dlra_app.core import checks
+from dlra_app.experiment import Lane
+from dlra_app.live.typed import typed_number
+
+_SWITCH = {"no": False, "yes": True}
+_KINDS = {"bool": bool, "int": int, "float": float, "str": str}
+
+
+class LaneOption(NamedTuple):
+    """One option. `kind` is bool, int, float or str, and `choices` lists its texts, if it can."""
+
+    name: str
+    value: Any
+    kind: type
+    choices: tuple[str, ...]
+    may_be_none: bool
+
+    @property
+    def text(self) -> str:
+        """The value as it is shown. None is an empty field."""
+        if self.kind is bool:
+            return list(_SWITCH)[bool(self.value)]
+        return "" if self.value is None else str(self.value).removesuffix(".0")
+
+    def read(self, text: str) -> Any:
+        """The value that a user means by this text."""
+        if self.may_be_none and not text.strip():
+            return None
+        if self.kind is bool:
+            return _SWITCH[checks.one_of(self.name, text, _SWITCH)]
+        return text if self.kind is str else typed_number(self.name, text, whole=self.kind is int)
+
+
+def lane_options(lane: Lane) -> dict[str, LaneOption]:
+    """The options that can be typed: those that are switches, numbers or text."""
+    values, options = lane.options, {}
+    for field in dataclasses.fields(lane.integrator) if values else ():  # type: ignore[arg-type]
+        # An annotation may be a class, a union or text, so all are read as text.
+        words = set(re.findall(r"\w+", str(field.type))) - {"class", "typing"}
+        named = words - {"None", "Optional"}
+        kind = _KINDS.get(named.pop()) if len(named) == 1 else None
+        if field.name in values and kind is not None:
+            choices = _SWITCH if kind is bool else field.metadata.get("choices", ())
+            may_be_none = not words.isdisjoint({"None", "Optional"})
+            options[field.name] = LaneOption(
+                field.name, values[field.name], kind, tuple(choices), may_be_none
+            )
+    return options

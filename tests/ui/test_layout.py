@@ -1,0 +1,86 @@
+"""The page at each width, and for those who use no mouse or no eyes. In Chromium."""
+
+import re
+
+import pytest
+from dashboard_page import SMALL, DashboardPage, link_to
+from playwright.sync_api import expect
+
+from dlra_app.ui.views import VIEWS
+
+pytestmark = pytest.mark.browser
+
+CLIPPED = "nodes => nodes.filter(n => n.scrollWidth > n.clientWidth + 1).map(n => n.innerText)"
+
+
+@pytest.mark.parametrize(("width", "height"), [(1440, 900), (1024, 768), (820, 1180), (390, 844)])
+def test_no_tab_is_wider_than_the_window(browser, server, width, height):
+    is_phone = width < 500
+    context = browser.new_context(viewport={"width": width, "height": height}, is_mobile=is_phone)
+    context.set_default_timeout(90_000)
+    app = DashboardPage(context.new_page()).open(server.url)
+    app.button("Pause").click()
+    parts = ".caption, .meter, figcaption, .player, .controls, th" + ", .grid" * (not is_phone)
+    for view in VIEWS:
+        app.tab(view.title)
+        app.page.wait_for_timeout(700)
+        app.until(lambda: app.page.evaluate("document.documentElement.scrollWidth") <= width)
+        app.until(lambda: app.page.locator(parts).evaluate_all(CLIPPED) == [])
+        nameless = re.findall(
+            r"- (?:slider|button|combobox|textbox|checkbox|img)(?! \").*",
+            app.page.locator("body").aria_snapshot(),
+        )
+        assert nameless == [], view.title
+    context.close()
+    assert app.faults == []
+
+
+def test_two_lanes_get_larger_pictures_and_the_rank_stays_in_sight(app, server):
+    app.open(server.url)
+    among_six = app.pictures.first.bounding_box()["width"]
+    app.choose_preset("Lesson: the end hides the middle")
+    expect(app.pictures).to_have_count(3)
+    assert app.pictures.first.bounding_box()["width"] > 1.7 * among_six
+    expect(app.page.locator(".bk-Figure").first).to_be_in_viewport(ratio=1)
+
+
+def test_the_first_screen_names_the_equation_and_compares_the_lanes(done):
+    expect(done.page.get_by_role("img", name="u_t - y u_x + x u_y = 0")).to_be_visible()
+    expect(done.page.locator("figcaption").first).to_contain_text("Step truncation")
+    errors = [float(row[2]) for row in done.table()]
+    shares = done.page.locator(".meter:nth-child(2) i").evaluate_all(
+        "bars => bars.map(bar => parseFloat(bar.style.getPropertyValue('--share')))"
+    )
+    assert shares == pytest.approx([100 * error / max(errors) for error in errors], rel=0.01)
+
+
+def test_the_gallery_shows_every_shelf_with_pictures(done):
+    done.picker("Preset").press("Enter")
+    expect(done.page.locator(".shelves h3")).to_contain_text(["The paper", "Lessons", "The field"])
+    pictures = done.page.locator(".preset img")
+    done.until(lambda: pictures.evaluate_all("all => all.every(img => img.naturalWidth > 0)"))
+    done.button("Landau damping: weak").press("Enter")
+    expect(done.picker("Preset")).to_contain_text("Landau damping: weak")
+    expect(done.page.get_by_role("dialog")).to_have_count(0)
+
+
+def test_a_card_explains_a_method_and_the_last_tick_cannot_be_taken(app, server):
+    app.open(server.url + link_to(SMALL | {"lanes": SMALL["lanes"][:1]}))
+    app.picker("Methods").click()
+    app.button("About ksl, Projector splitting").click()
+    expect(app.page.locator(".card")).to_contain_text("Lubich and Oseledets")
+    expect(app.page.locator(".card svg.formula")).to_have_count(3)
+    for _ in range(2):
+        app.field("rast").click()
+        expect(app.remark("needs at least one lane")).to_be_visible()
+        expect(app.field("rast")).to_be_checked()
+
+
+def test_options_unfold_and_reach_the_link(done):
+    done.tab("Set-up")
+    done.button("Options: rapc-proj").click()
+    done.field("Estimator: rapc-proj").select_option("sketch")
+    done.enter("Batch: rapc-proj", "0")
+    expect(done.remark("batch must be")).to_be_visible()
+    done.enter("Batch: rapc-proj", "5")
+    done.until(lambda: "batch%22:5" in done.page.url and "sketch" in done.page.url)
