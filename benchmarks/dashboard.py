@@ -30,7 +30,8 @@ CanvasRenderingContext2D.prototype.putImageData = function (...parts) {
   const figure = this.canvas.closest("figure");
   if (figure && !figure.previousSibling) {
     const step = Number(figure.closest(".gallery").dataset.step);
-    const tol = [...figure.querySelectorAll("span")].find(s => s.textContent[0] === "τ").textContent;
+    const texts = [...figure.querySelectorAll("span")].map(span => span.textContent);
+    const tol = texts.find(text => text.startsWith("τ "));
     requestAnimationFrame(() => paints.push({ step, tol, at: Date.now() / 1000 }));
   }
   return put.apply(this, parts);
