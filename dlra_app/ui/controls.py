@@ -19,7 +19,7 @@ class Controls(Component):
         super().__init__(self._obey, **params)
         self._on_change = on_change
 
-    def show(self, *items: Item) -> None:
+    def offer(self, *items: Item) -> None:
         """Replace the items."""
         self.content = self.content | {"items": list(items)}
 

@@ -103,7 +103,7 @@ class Dashboard(pn.viewable.Viewer):
             tabs=self._tabs.layout,
             served=self._served,
         )
-        self._headline.show(self._bench.choices)
+        self._headline.describe(self._bench.choices)
         self._show_alerts()
         self._answer(0.0)
         self._bench.param.watch(self._follow_workbench, "changed")
@@ -168,7 +168,7 @@ class Dashboard(pn.viewable.Viewer):
             self._address.sync()
             for part in (*self._pickers, self._sidebar, self._tabs):
                 part.sync()
-            self._headline.show(self._bench.choices)
+            self._headline.describe(self._bench.choices)
             self._show_alerts()
             self._wake()
 

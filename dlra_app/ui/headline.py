@@ -15,7 +15,7 @@ class Headline(Component):
 
     _esm = script("formula.js", "headline.js")
 
-    def show(self, choices: Choices) -> None:
+    def describe(self, choices: Choices) -> None:
         """Describe this set-up."""
         formula = typeset(formula_of(choices.experiment.ode))
         self.content = {"formula": formula, "sentence": _sentence(choices)}

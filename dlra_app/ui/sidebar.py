@@ -31,7 +31,7 @@ class Sidebar:
     def sync(self) -> None:
         """Show the workbench's set-up."""
         sliders, lanes = self._bench.choices.sliders, self._bench.experiment.lanes
-        self.controls.show(
+        self.controls.offer(
             slider(
                 "scale",
                 "τ, tolerance",

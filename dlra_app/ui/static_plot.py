@@ -52,7 +52,8 @@ def _shown(layout: Any, sheet: Sheet) -> Any:
     notes = [*[f"Hollow markers: {sheet.hollow}."] * sheet.has_hollow_markers, *sheet.notes]
     if not (notes or sheet.table):
         return pn.pane.HoloViews(layout)
-    words = html_table("", *(sheet.table or ((), ())), notes)
+    headings, rows = sheet.table or ((), ())
+    words = html_table("", headings, rows, notes)
     cells = "th, td { padding: 0 8px; text-align: left; }"
     text = pn.pane.HTML(words, disable_math=True, stylesheets=[cells], width=_TEXT_WIDTH)
     return pn.Column(pn.pane.HoloViews(layout), text)

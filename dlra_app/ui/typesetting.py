@@ -28,7 +28,7 @@ def typeset(tex: str) -> dict[str, Any]:
     except (ValueError, RecursionError):
         return {"text": tex}
     path = "".join(
-        _COMMANDS[code] + " ".join(f"{x:.1f},{-y:.1f}" for x, y in points.reshape(-1, 2))
+        _COMMANDS[int(code)] + " ".join(f"{x:.1f},{-y:.1f}" for x, y in points.reshape(-1, 2))
         if code in _COMMANDS
         else "Z"
         for points, code in outline.iter_segments(simplify=False)

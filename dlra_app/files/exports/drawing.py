@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, YAxis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
@@ -122,7 +122,7 @@ def _label_decades(axis: Axis, values: np.ndarray) -> tuple[float, float]:
     # Ticks at 1, 2 and 5 lie at most 0.4 decades apart.
     margin = max(0.05 * (high - low), (0.8 - (high - low)) / 2)
     low, high = max(low - margin, -300), min(high + margin, 300)
-    if high - low < (2 if axis.axis_name == "y" else 1.4):
+    if high - low < (2 if isinstance(axis, YAxis) else 1.4):
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     elif high - low < 2:
         axis.set_major_locator(LogLocator(subs=(1, 3)))

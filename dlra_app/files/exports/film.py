@@ -70,7 +70,7 @@ def film_of_run(run: Run) -> Film:
         series.colour,
         run.status not in BROKEN,
         [run.snapshots[index] for index in chosen],
-        [_caption(run.snapshots[index].rank, errors[index]) for index in chosen],
+        [_caption(run.snapshots[index].rank, float(errors[index])) for index in chosen],
     )
     return Film(run.ode, run.snapshot_times[chosen].tolist(), [strip], panels)
 

@@ -63,7 +63,7 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
 def write_records(records: Sequence[Record], file: BinaryIO) -> None:
     """A row for each record, and a column for each key that any of them has."""
     keys = list(dict.fromkeys(key for record in records for key in record))
-    rows = [keys, *([record.get(key) for key in keys] for record in records)]
+    rows: list[list[Any]] = [keys, *([record.get(key) for key in keys] for record in records)]
     table = _writer(file, (cell for row in rows for cell in row if isinstance(cell, str)))
     table.writerows(map(_cell, row) for row in rows)
 

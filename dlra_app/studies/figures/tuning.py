@@ -78,7 +78,6 @@ def _with_goal(panel: Panel, field: str, goal: Goal | None) -> Panel:
         return panel
     across, limit = (y if goal.is_budget else x), np.full(2, goal.limit, float)
     ends = np.array([across.min() / 1.05, across.max() * 1.05])
-    line = Series(
-        "goal", GUIDE_COLOUR, *((limit, ends) if goal.is_budget else (ends, limit)), "guide"
-    )
+    x, y = (limit, ends) if goal.is_budget else (ends, limit)
+    line = Series("goal", GUIDE_COLOUR, x, y, "guide")
     return panel._replace(series=[*panel.series, line])

@@ -52,7 +52,7 @@ class LineCut(View):
     def sync(self) -> None:
         label, texts = f"Position in {self._axes()[1].label}", [f"{v:.4g}" for v in self._levels()]
         hint = "A click on a picture moves the line too."
-        self._slider.show(slider("place", label, self._place, texts, hint=hint))
+        self._slider.offer(slider("place", label, self._place, texts, hint=hint))
 
     def _slide(self, _: str, place: int, done: bool = True) -> None:
         self._place = min(max(place, 0), _PLACES)
