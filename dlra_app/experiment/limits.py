@@ -1,13 +1,16 @@
 """How large a job may be. Each check comes before the allocation that it guards."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
+from dlra_app.core import MatrixODE
 from dlra_app.core.driver.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
+from dlra_app.core.matrices.lowrank import leading
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import Description
 from dlra_app.experiment.lane import Lane
@@ -68,13 +71,30 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
     ode = experiment.ode
     for lane in experiment.lanes:
         check_suits(lane.integrator, ode)
-        if traits_of(lane.integrator).rank_kind is not RankKind.FULL:
+        if traits_of(lane.integrator).rank_kind is RankKind.FULL:
+            what, limit = f"the grid of {lane.name}", limits.dense_entries
+            entries = math.prod(ode.shape)
+        else:
             sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
             columns = start_rank(ode, lane.integrator) + sum(
                 c for c in sketch if isinstance(c, int)
             )
+            what, limit = f"the size of {lane.name}'s factors", limits.factor_entries
             entries = sum(ode.shape) * min(columns, *ode.shape)
-            limits.require(f"the size of {lane.name}'s factors", entries, limits.factor_entries)
+        limits.require(what, entries, limit)
+        if 2 * entries > limit and _has_complex_solution(ode):
+            limits.require(f"{what}, with each complex number counted twice,", 2 * entries, limit)
+
+
+def _has_complex_solution(ode: MatrixODE) -> bool:
+    """Whether the start or its slope is complex. F is tried at rank 1, which takes little."""
+    if ode.initial.is_complex:
+        return True
+    try:
+        with np.errstate(all="ignore"):
+            return np.iscomplexobj(ode.rhs(0.0, leading(ode.initial, 1)).rows([0]))
+    except Exception:  # the run itself reports what is wrong with a user's F
+        return False
 
 
 def check_grid(problem: Description, lanes: Iterable[Lane], limits: Limits) -> None:

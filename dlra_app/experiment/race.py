@@ -8,8 +8,8 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.driver.measurer import error_of, so_far
+from dlra_app.core.equation.observables import observed
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.lending import lend
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
 from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
@@ -109,9 +109,7 @@ class _Entry:
         if sampled and alive:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
-                self._observed[name][samples - 1] = lend(
-                    reading.solution, f"the observable {name!r}", function
-                )
+                self._observed[name][samples - 1] = observed(name, function, reading.solution)
         return LaneFrame(
             lane=self._lane,
             solution=reading.solution,

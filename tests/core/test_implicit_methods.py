@@ -7,12 +7,16 @@ from functools import cache
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, phases, twisted
 from scipy import sparse
 
 from dlra_app.core import LowRank, MatrixODE, integrator, iterate, problem, solve
 from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
 
+pytestmark = KEEPS_IMAGINARY_PARTS
+
+KINDS = [float, pytest.param(complex, marks=pytest.mark.slow)]
 M, N = 60, 50
 RNG = np.random.default_rng(0)
 X, Y = (np.linalg.qr(RNG.standard_normal((side, 4)))[0] for side in (M, N))
@@ -36,21 +40,28 @@ def swell(t):
     return 1 + math.sin(2 * t) / 2
 
 
+def in_kind(real, t, kind):
+    return real if kind is float else np.exp(1j * t) * twisted(real)
+
+
 @cache
-def manufactured(variant):
+def manufactured(variant, kind=float):
     """An equation that `path` solves, with a source that depends on t in every variant."""
     c = swell if variant == "coefficients" else None
-    parts = {"stiff": [(A, sparse.eye_array(N), c), (sparse.eye_array(M), B)]}
+    left, right = A, B
+    if kind is complex:
+        left, right = A.tocsr() + phases(M), B.tocsr() + 1j * sparse.eye_array(N, k=1)
+    parts = {"stiff": [(left, sparse.eye_array(N), c), (sparse.eye_array(M), right)]}
     if variant == "explicit part":
         parts |= {"terms": [(E / 2, B.T / 2, swell)], "rhs": lambda t, u: -u.norm() * u}
-    unforced = MatrixODE(initial=path(0.0), **parts)
+    unforced = MatrixODE(initial=in_kind(path(0.0), 0, kind), **parts)
 
     @cache
     def source(t):
-        velocity = path(t + 1e-30j).imag / 1e-30
-        return LowRank.from_dense(
-            velocity - unforced.rhs(t, LowRank.from_dense(path(t))).to_dense()
-        )
+        U, velocity = (in_kind(X, t, kind) for X in (path(t), path(t + 1e-30j).imag / 1e-30))
+        if kind is complex:
+            velocity += 1j * U
+        return LowRank.from_dense(velocity - unforced.rhs(t, LowRank.from_dense(U)).to_dense())
 
     return unforced.replace(source=source)
 
@@ -66,14 +77,17 @@ def manufactured(variant):
         if name != "perk2" or (order == 2 and variant != "coefficients")
     ],
 )
-def test_each_order_is_reached(name, order, variant):
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_order_is_reached(name, order, variant, kind):
     def error(steps):
         options = {"rank": 16} if name == "perk2" else {"order": order}
         if name in ("rapc-implicit", "rail"):
             options |= {"tol": 3e-2 / steps ** (order + 1), "start_rank": 12}
-        run = solve(manufactured(variant), integrator(name, **options), dt=1 / steps, t_end=0.5)
+        run = solve(
+            manufactured(variant, kind), integrator(name, **options), dt=1 / steps, t_end=0.5
+        )
         assert name == "full-implicit" or run.ranks.max() <= N / 2
-        return np.linalg.norm(run.solution.to_dense() - path(0.5))
+        return np.linalg.norm(run.solution.to_dense() - in_kind(path(0.5), 0.5, kind))
 
     assert math.log2(error(16) / error(32)) == pytest.approx(order, abs=0.25)
 
@@ -279,10 +293,15 @@ def test_a_problem_can_be_pickled_after_an_implicit_run():
         (integrator("rapc-implicit", tol=1e-2, order=1), "relaxation"),
     ],
 )
-def test_no_implicit_step_forms_the_full_grid(method, name):
+@pytest.mark.parametrize("kind", KINDS)
+def test_no_implicit_step_forms_the_full_grid(method, name, kind):
     ode = problem(
         name, cells=16384, **({"degree": 0, "epsilon": 1e-3} if name == "relaxation" else {})
     )
+    if kind is complex and name == "heat":
+        ode = ode.replace(terms=[((1 + 0.05j) * A, B, c) for A, B, c in ode.parts.terms])
+    elif kind is complex:  # its operators are not all matrices
+        ode = ode.replace(terms=[(A, B, lambda t: 1 + 0.05j) for A, B, _ in ode.parts.terms])
     tracemalloc.start()
     try:
         run = solve(ode, method, dt=1e-4, t_end=1e-4)

@@ -1,12 +1,16 @@
 """The integrators beyond the paper, each against its recipe written out in dense matrices."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, gaussian
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
 from dlra_app.experiment import Experiment, inspect_step, run_experiment
+
+pytestmark = KEEPS_IMAGINARY_PARTS
 
 T, H, RANK = 0.3, 0.05, 3
 SSP = ["rapc-rk2", "rapc-rk3"]
@@ -17,8 +21,8 @@ FIXED = ["ksl", "prk2", "prk3"]
 class Case:
     """A random equation with a source that depends on time, and its F on dense matrices."""
 
-    def __init__(self, m=30, n=26, rank=RANK):
-        draw = np.random.default_rng(3).standard_normal
+    def __init__(self, m=30, n=26, rank=RANK, kind=float):
+        draw = partial(gaussian, np.random.default_rng(3), kind=kind)
         self.terms = [(draw((m, m)) / m**0.5, draw((n, n)) / n**0.5) for _ in range(2)]
         self.g = LowRank(draw((m, 1)), [[0.1]], draw((n, 1)))
         start = LowRank(draw((m, rank)), np.eye(rank) / 10, draw((n, rank)))
@@ -38,14 +42,14 @@ class Case:
         return np.linalg.norm(self.step(name, **options).solution.to_dense() - expected)
 
 
-@pytest.fixture
-def case():
-    return Case()
+@pytest.fixture(params=[float, complex])
+def case(request):
+    return Case(kind=request.param)
 
 
 def projector(*columns):
     basis = np.linalg.qr(np.hstack(columns))[0]
-    return basis @ basis.T
+    return basis @ basis.conj().T
 
 
 def cut(U):
@@ -55,14 +59,14 @@ def cut(U):
 
 def tangent_part(F, U):
     X, _, Yt = np.linalg.svd(U)
-    P, Q = projector(X[:, :RANK]), projector(Yt[:RANK].T)
+    P, Q = projector(X[:, :RANK]), projector(Yt[:RANK].T).T
     return P @ F + F @ Q - P @ F @ Q
 
 
 def test_ksl_is_three_projected_euler_steps(case):
-    Q = projector(case.D)
+    Q = projector(case.D).T
     U = case.U + H * case.F(T, case.U) @ Q
-    P = projector(U @ case.D)
+    P = projector(U @ case.D.conj())
     U = U - H * P @ case.F(T, U) @ Q
     U = U + H * P @ case.F(T, U)
     assert case.distance(U, "ksl", rank=RANK) < 1e-12
@@ -83,10 +87,10 @@ def test_prk_is_heun_in_the_tangent_space(case):
 
 def test_midpoint_bug_is_a_galerkin_step_in_the_midpoints_bases(case):
     F = case.F(T, case.U)
-    C = np.linalg.qr(np.hstack([case.C, F @ case.D]))[0]
-    D = np.linalg.qr(np.hstack([case.D, F.T @ case.C]))[0]
-    half = case.F(T + H / 2, case.U + H / 2 * projector(C) @ F @ projector(D))
-    P, Q = projector(C, half @ D), projector(D, half.T @ C)
+    C = np.linalg.qr(np.hstack([case.C, F @ case.D.conj()]))[0]
+    D = np.linalg.qr(np.hstack([case.D, F.T @ case.C.conj()]))[0]
+    half = case.F(T + H / 2, case.U + H / 2 * projector(C) @ F @ projector(D).T)
+    P, Q = projector(C, half @ D.conj()), projector(D, half.T @ C.conj()).T
     expected = case.U + H * P @ case.F(T + H / 2, case.U + H / 2 * P @ F @ Q) @ Q
     assert case.distance(expected, "midpoint-bug", tol=1e-13) < 1e-11
 

@@ -92,3 +92,31 @@ def test_bad_arithmetic_is_refused():
         u + np.ones((3, 2))
     with pytest.raises(TypeError, match="scaled by a number"):
         u * u
+
+
+def test_rows_and_columns_of_a_huge_lazy_matrix():
+    line = np.arange(2.0**17)[:, None]
+    u = LowRank(line, [[1j]], line + 1)
+    lazy = (u - 3 * u).T
+    assert np.array_equal(lazy.rows([4]), -10j * line.T)
+    assert np.array_equal(lazy.columns(np.array([2], np.uint8)), -4j * (line + 1))
+    assert lazy.rows([]).shape == (0, 2**17)
+
+
+@pytest.mark.parametrize(
+    ("indices", "error", "words"),
+    [
+        ([0, 3], IndexError, "has the index 3, but there are only 3"),
+        ([-4], IndexError, "has the index -4"),
+        ([0.0], TypeError, "list of whole numbers"),
+        ([True, False, True], TypeError, "list of whole numbers"),
+        (1, TypeError, "list of whole numbers"),
+        ([[0], [1, 2]], ValueError, "not a flat list"),
+    ],
+)
+def test_bad_indices_are_named(indices, error, words):
+    u = LowRank.from_dense(np.ones((3, 2)))
+    with pytest.raises(error, match=f"^i .*{words}"):
+        u.rows(indices)
+    with pytest.raises(error, match=f"^j .*{words}"):
+        u.T.columns(indices)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, gaussian, twisted
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
@@ -15,6 +16,8 @@ from dlra_app.core.equation.operators import SeparableOperator
 from dlra_app.core.equation.terms import checked_terms
 from dlra_app.core.kernels import stacks, stencil
 from dlra_app.core.matrices.dense import FullRank
+
+pytestmark = KEEPS_IMAGINARY_PARTS
 
 SHAPES = [(23, 17), (9, 30), (1, 6), (5, 1)]
 ADAPTIVE = ["rapc-proj", "rapc-uc", "rapc-tan", "rauc", "rast"]
@@ -77,9 +80,9 @@ def setting(name, shape):
     return partial(SeparableOperator(checked_terms("terms", terms, shape), shape), 0.0), dense, u
 
 
-def assert_acts_as(matrix, dense, scale=1.0):
+def assert_acts_as(matrix, dense, scale=1.0, kind=float):
     rng = np.random.default_rng(1)
-    P, Q = rng.standard_normal((dense.shape[0], 5)), rng.standard_normal((dense.shape[1], 2))
+    P, Q = gaussian(rng, (dense.shape[0], 5), kind), gaussian(rng, (dense.shape[1], 2), kind)
     for found, expected in (
         (matrix @ Q, dense @ Q),
         (matrix @ Q[:, 0], dense @ Q[:, 0]),
@@ -87,9 +90,13 @@ def assert_acts_as(matrix, dense, scale=1.0):
         (matrix.T @ P, dense.T @ P),
         (P.T @ matrix, P.T @ dense),
         (P[:, 0] @ matrix, P[:, 0] @ dense),
-        (matrix.project(P, Q), P.T @ dense @ Q),
-        (matrix.project(P[:, 0], Q), P[:, 0] @ dense @ Q),
-        (matrix.T.project(Q, P), Q.T @ dense.T @ P),
+        (matrix.project(P, Q), P.conj().T @ dense @ Q.conj()),
+        (matrix.project(P[:, 0], Q), P[:, 0].conj() @ dense @ Q.conj()),
+        (matrix.T.project(Q, P), Q.conj().T @ dense.T @ P.conj()),
+        (matrix.rows([-1, 0, 0]), dense[[-1, 0, 0]]),
+        (matrix.columns([0, -1]), dense[:, [0, -1]]),
+        (matrix.T.rows([0]), dense.T[[0]]),
+        (matrix.T.columns([-1]), dense.T[:, [-1]]),
         (matrix.to_dense(), dense),
         (matrix.left @ matrix.core @ matrix.right.T, dense),
         (matrix.truncate().to_dense(), dense),
@@ -117,6 +124,30 @@ def test_the_image_and_its_sums_act_as_their_arrays(name, shape, full_rank):
     assert_acts_as(u + (u + operator(u)), 2 * U + F)
     assert_allclose(operator(u + operator(u)).to_dense(), dense(U + F), atol=1e-9)
     assert np.array_equal(u.to_dense(), U)
+
+
+@pytest.mark.usefixtures("form")
+@pytest.mark.parametrize("full_rank", [False, True])
+@pytest.mark.parametrize("where", ["left", "core", "right", "A", "B", "c", "scale", "thin"])
+@pytest.mark.parametrize("kinds", [("banded", "periodic"), ("dense", "dense")], ids=str)
+def test_one_complex_ingredient_among_real_ones(kinds, where, full_rank):
+    rng, shape = np.random.default_rng(0), SHAPES[0]
+    sizes = {"left": (shape[0], 4), "core": (4, 3), "right": (shape[1], 3)}
+    parts = {name: rng.standard_normal(size) for name, size in sizes.items()}
+    parts |= {name: operator_of(*how, rng) for name, *how in zip("AB", kinds, shape, strict=True)}
+    if where in parts:
+        parts[where] = twisted(parts[where])
+    *factors, A, B = parts.values()
+    c, h = (0.3 - 2j if where == name else 0.3 for name in ("c", "scale"))
+    terms = [(abs(A), abs(B)), (A, B, lambda t: c)]
+    operator = partial(SeparableOperator(checked_terms("terms", terms, shape), shape), 0.0)
+    u = LowRank(*factors)
+    U, real = u.to_dense(), LowRank(*map(np.real, factors))
+    F = abs(A) @ U @ abs(B).T + c * A @ U @ B.T
+    u = FullRank(U.copy()) if full_rank else u
+    kind = complex if where == "thin" else float
+    assert_acts_as(u + h * operator(u), U + h * F, kind=kind)
+    assert_acts_as(real - operator(u) + h * real, (1 + h) * real.to_dense() - F, kind=kind)
 
 
 @pytest.mark.usefixtures("form")

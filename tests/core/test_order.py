@@ -7,10 +7,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, gaussian, twisted
 from methods import EXPLICIT
 
 from dlra_app.core import LowRank, MatrixODE, integrator, solve
 from dlra_app.core.integrators import INTEGRATORS, option_names
+
+pytestmark = KEEPS_IMAGINARY_PARTS
 
 ROWS, COLUMNS, RANK = 72, 64, 3
 STEPS = (16, 32, 64)
@@ -51,6 +54,23 @@ def manufactured(padding=0):
     return MatrixODE(terms=TERMS, initial=start, source=source)
 
 
+COMPLEX_TERMS = [
+    (gaussian(rng, (ROWS, ROWS), complex) / ROWS**0.5, TERMS[0][1]),
+    (TERMS[1][0], gaussian(rng, (COLUMNS, COLUMNS), complex) / COLUMNS**0.5),
+]
+
+
+def complex_path(t):
+    return np.exp(1j * t) * twisted(path(t))
+
+
+@cache
+def complex_source(t):
+    U = complex_path(t)
+    velocity = 1j * U + np.exp(1j * t) * twisted(path(t + 1e-30j).imag / 1e-30)
+    return LowRank.from_dense(velocity - sum(A @ U @ B.T for A, B in COMPLEX_TERMS))
+
+
 def tuned(name, dt, rank=RANK, **options):
     """The method with the solution's own rank, or with a τ that follows Δt at its order."""
     if "rank" in option_names(name):
@@ -60,8 +80,12 @@ def tuned(name, dt, rank=RANK, **options):
     return integrator(name, **options)
 
 
-def run(method, dt, ode=None):
-    result = solve(ode or manufactured(), method, dt=dt, t_end=1, save_at=[0.5, 1], reference=path)
+def run(method, dt, ode=None, kind=float):
+    exact = path
+    if kind is complex:
+        exact = complex_path
+        ode = MatrixODE(terms=COMPLEX_TERMS, initial=exact(0.0), source=complex_source)
+    result = solve(ode or manufactured(), method, dt=dt, t_end=1, save_at=[0.5, 1], reference=exact)
     assert result.status == "finished"
     return result
 
@@ -80,8 +104,9 @@ def observed_order(runs):
         if "predictor" in option_names(name)
     ],
 )
-def test_reaches_its_declared_order(name, options):
-    runs = [run(tuned(name, 1 / steps, **options), 1 / steps) for steps in STEPS]
+@pytest.mark.parametrize("kind", [float, pytest.param(complex, marks=pytest.mark.slow)])
+def test_reaches_its_declared_order(name, options, kind):
+    runs = [run(tuned(name, 1 / steps, **options), 1 / steps, kind=kind) for steps in STEPS]
     assert observed_order(runs) == pytest.approx(INTEGRATORS[name].order, abs=SLACK)
     if not getattr(INTEGRATORS[name], "full_rank", False):  # full rank would hide a wrong stage
         assert max(result.ranks.max() for result in runs) <= COLUMNS / 4

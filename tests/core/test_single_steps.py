@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, gaussian
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.linalg import norm
@@ -14,18 +15,22 @@ from scipy.sparse.linalg import aslinearoperator
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator
 
+pytestmark = KEEPS_IMAGINARY_PARTS
+
 H, T = 0.01, 0.3
 RAPC = ("rapc-uc", "rapc-tan", "rapc-proj")
 
 
 class Case:
-    def __init__(self, m, n, r, seed, kind):
+    def __init__(self, m, n, r, seed, kind, dtype=float):
         rng = np.random.default_rng(seed)
         self.r = r = min(r, m, n)
-        self.terms = [(rng.normal(size=(m, m)), rng.normal(size=(n, n))) for _ in range(2)]
-        self.G = np.outer(rng.normal(size=m), rng.normal(size=n))
-        self.C = np.linalg.qr(rng.normal(size=(m, r)))[0]
-        self.D = np.linalg.qr(rng.normal(size=(n, r)))[0]
+        self.terms = [
+            (gaussian(rng, (m, m), dtype), gaussian(rng, (n, n), dtype)) for _ in range(2)
+        ]
+        self.G = np.outer(gaussian(rng, m, dtype), gaussian(rng, n, dtype))
+        self.C = np.linalg.qr(gaussian(rng, (m, r), dtype))[0]
+        self.D = np.linalg.qr(gaussian(rng, (n, r), dtype))[0]
         start = LowRank(self.C, np.diag(3.0 ** -np.arange(r)), self.D)
         self.ode = MatrixODE(
             terms=[(kind(A), kind(B)) for A, B in self.terms],
@@ -42,23 +47,23 @@ class Case:
         return integrator(name, **options).step(self.ode, self.ode.initial, T, H, Context())
 
     def galerkin(self, left, right):
-        P, Q = projector(left), projector(right)
+        P, Q = projector(left), projector(right).T
         moved = P @ self.U @ Q
         return moved + H * P @ self.F(moved) @ Q
 
     def predictor(self, name):
-        K, L = self.euler @ self.D, self.euler.T @ self.C
+        K, L = self.euler @ self.D.conj(), self.euler.T @ self.C.conj()
         if name == "uc":
             return self.galerkin(K, L)
         if name == "proj":
-            return projector(K) @ self.euler @ projector(L)
-        P, Q, F = projector(self.C), projector(self.D), self.F(self.U)
+            return projector(K) @ self.euler @ projector(L).T
+        P, Q, F = projector(self.C), projector(self.D).T, self.F(self.U)
         return self.U + H * (P @ F + F @ Q - P @ F @ Q)
 
 
 def projector(columns):
     basis = np.linalg.qr(columns)[0]
-    return basis @ basis.T
+    return basis @ basis.conj().T
 
 
 def best(matrix, rank):
@@ -67,8 +72,11 @@ def best(matrix, rank):
 
 
 kinds = st.sampled_from([np.asarray, sparse.csr_array, aslinearoperator])
+dtypes = st.sampled_from([float, complex])
 seeds = st.integers(0, 10**6)
-cases = st.builds(Case, st.integers(2, 24), st.integers(2, 24), st.integers(1, 4), seeds, kinds)
+cases = st.builds(
+    Case, st.integers(2, 24), st.integers(2, 24), st.integers(1, 4), seeds, kinds, dtypes
+)
 tolerances = st.floats(-9, 0).map(lambda exponent: 10.0**exponent)
 
 
@@ -80,7 +88,7 @@ def test_each_predictor_is_its_dense_formula(case, name):
 
 @given(cases)
 def test_rauc_is_a_galerkin_step_in_the_joined_bases(case):
-    K, L = case.euler @ case.D, case.euler.T @ case.C
+    K, L = case.euler @ case.D.conj(), case.euler.T @ case.C.conj()
     expected = case.galerkin(np.hstack([case.C, K]), np.hstack([case.D, L]))
     assert_allclose(case.step("rauc", tol=1e-13).solution.to_dense(), expected, atol=1e-9)
 
@@ -107,7 +115,10 @@ def test_nu_is_the_true_residual_when_the_sketch_sees_all_of_it(case, name):
     assert estimate == pytest.approx(true, rel=1e-6, abs=1e-12)
 
 
-@given(st.builds(Case, st.just(40), st.just(31), st.just(6), seeds, kinds), st.sampled_from(RAPC))
+@given(
+    st.builds(Case, st.just(40), st.just(31), st.just(6), seeds, kinds, dtypes),
+    st.sampled_from(RAPC),
+)
 def test_nu_bounds_the_true_residual_from_a_partial_sketch(case, name):
     true = norm(case.euler - case.predictor(name.removeprefix("rapc-")))
     seen, squares, total = (
@@ -137,7 +148,7 @@ def test_bases_are_orthonormal_and_the_core_square(case, name, tol):
     options = {"tol": tol} if name.startswith("ra") else {"rank": case.r}
     solution = case.step(name, **options).solution
     for basis in (solution.left, solution.right):
-        assert_allclose(basis.T @ basis, np.eye(solution.rank), atol=1e-11)
+        assert_allclose(basis.conj().T @ basis, np.eye(solution.rank), atol=1e-11)
 
 
 def test_rtol_adds_a_share_of_the_norm():

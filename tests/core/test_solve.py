@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, twin, twisted
 from methods import EXPLICIT, all_explicit
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
@@ -24,12 +25,29 @@ from dlra_app.core import (
 )
 from dlra_app.core.integrators import option_names
 
+pytestmark = KEEPS_IMAGINARY_PARTS
+
 ALL = integrator_names()
 LOW_RANK = [name for name in EXPLICIT if not name.startswith("full")]
 ADAPTIVE = [name for name in ALL if "tol" in option_names(name)]
 RAPC = ["rapc-uc", "rapc-tan", "rapc-proj"]
 BOX = problem("rotating-box", cells=(14, 10))
 START = np.outer([1.0, 2, 3, 4, 5], [1, -1, 2]) + np.eye(5, 3)
+
+
+@pytest.fixture(params=[float, complex], scope="module")
+def kind(request):
+    return request.param
+
+
+@pytest.fixture(scope="module")
+def box(kind):
+    return twin(BOX, kind)
+
+
+@pytest.fixture
+def start(kind):
+    return START if kind is float else twisted(START + 1j * np.eye(5, 3, -1))
 
 
 def make(name, **options):
@@ -45,84 +63,84 @@ def dense(ode, method, **options):
 
 @pytest.mark.parametrize("name", ALL)
 class TestEveryIntegrator:
-    def test_nothing_moves_when_f_is_zero(self, name):
+    def test_nothing_moves_when_f_is_zero(self, name, start):
         for terms in ([], [(sparse.csr_array((5, 5)), np.zeros((3, 3)))]):
             assert_allclose(
-                dense(MatrixODE(terms=terms, initial=START), make(name)), START, atol=1e-12
+                dense(MatrixODE(terms=terms, initial=start), make(name)), start, atol=1e-12
             )
 
-    def test_zero_stays_zero(self, name):
-        ode = problem("rotating-box", cells=6, initial=np.zeros((6, 6)))
+    def test_zero_stays_zero(self, name, kind):
+        ode = twin(problem("rotating-box", cells=6, initial=np.zeros((6, 6))), kind)
         assert not dense(all_explicit(ode, name), make(name)).any()
 
-    def test_a_two_by_two_grid_gives_the_full_rank_answer(self, name):
-        ode = problem("rotating-box", cells=2, initial=[[1, 2], [4, 3]])
+    def test_a_two_by_two_grid_gives_the_full_rank_answer(self, name, kind):
+        ode = twin(problem("rotating-box", cells=2, initial=[[1, 2], [4, 3]]), kind)
         method = make(name, start_rank=5)
         full = integrator("full-euler" if method.order == 1 else "full-rk3")
         assert_allclose(
             dense(all_explicit(ode, name), method, dt=1e-3), dense(ode, full, dt=1e-3), atol=1e-3
         )
 
-    def test_an_unstable_step_diverges_and_keeps_what_it_had(self, name):
-        run = solve(all_explicit(BOX, name), make(name), dt=3.0, t_end=3000)
+    def test_an_unstable_step_diverges_and_keeps_what_it_had(self, name, box):
+        run = solve(all_explicit(box, name), make(name), dt=3.0, t_end=3000)
         assert run.status == "diverged"
         assert "smaller dt" in run.message
         assert len(run.times) == len(run.ranks) == len(run.memory) < 100
-        assert run.solution.norm() <= 1e6 * BOX.initial.norm()
+        assert run.solution.norm() <= 1e6 * box.initial.norm()
 
-    def test_overflow_is_divergence(self, name):
-        run = solve(all_explicit(BOX, name), make(name), dt=1e60, t_end=1e62, max_growth=np.inf)
+    def test_overflow_is_divergence(self, name, box):
+        run = solve(all_explicit(box, name), make(name), dt=1e60, t_end=1e62, max_growth=np.inf)
         assert run.status == "diverged"
         assert np.isfinite(run.solution.to_dense()).all()
 
-    def test_an_end_time_within_one_step_takes_one_short_step(self, name):
-        run = solve(all_explicit(BOX, name), make(name), dt=0.5, t_end=0.01)
+    def test_an_end_time_within_one_step_takes_one_short_step(self, name, box):
+        run = solve(all_explicit(box, name), make(name), dt=0.5, t_end=0.01)
         assert run.times.tolist() == [0, 0.01]
         assert_allclose(
-            run.solution.to_dense(), dense(all_explicit(BOX, name), make(name), dt=0.01, t_end=0.01)
+            run.solution.to_dense(), dense(all_explicit(box, name), make(name), dt=0.01, t_end=0.01)
         )
 
-    def test_a_seed_fixes_the_run(self, name):
+    def test_a_seed_fixes_the_run(self, name, box):
         first, second = (
-            dense(all_explicit(BOX, name), make(name, tol=1e-3), seed=5) for _ in range(2)
+            dense(all_explicit(box, name), make(name, tol=1e-3), seed=5) for _ in range(2)
         )
         assert_array_equal(first, second)
 
 
 @pytest.mark.parametrize("name", ["rast", *RAPC])
 @pytest.mark.parametrize("oversampling", [0, 7, 500])
-def test_an_impossible_tolerance_gives_euler(name, oversampling):
+def test_an_impossible_tolerance_gives_euler(name, oversampling, box):
     method = make(name, tol=1e-300, oversampling=oversampling)
-    assert_allclose(dense(BOX, method), dense(BOX, integrator("full-euler")), atol=1e-11)
+    assert_allclose(dense(box, method), dense(box, integrator("full-euler")), atol=1e-11)
 
 
 @pytest.mark.parametrize("name", ADAPTIVE)
 class TestEveryAdaptiveIntegrator:
-    def test_extreme_tolerances_end(self, name):
+    def test_extreme_tolerances_end(self, name, box):
         loose, tight = (
-            solve(all_explicit(BOX, name), make(name, tol=tol), dt=0.02, t_end=0.2)
+            solve(all_explicit(box, name), make(name, tol=tol), dt=0.02, t_end=0.2)
             for tol in (1e9, 1e-300)
         )
         assert loose.status == tight.status == "finished"
         assert loose.ranks.max() == 1 + (name == "rapc-tan")
-        assert tight.ranks.max() == min(BOX.shape)
+        assert tight.ranks.max() == min(box.shape)
 
-    def test_the_cap_holds_and_is_reported(self, name):
+    def test_the_cap_holds_and_is_reported(self, name, box):
         capped, free = (
-            solve(all_explicit(BOX, name), make(name, max_rank=r), dt=0.02, t_end=0.2)
+            solve(all_explicit(box, name), make(name, max_rank=r), dt=0.02, t_end=0.2)
             for r in (3, 99)
         )
         assert (capped.ranks.max(), capped.capped, free.capped) == (3, True, False)
         assert "max_rank" in capped.message
 
-    def test_start_rank_only_pads(self, name):
-        ode = MatrixODE(terms=[], initial=START)
+    def test_start_rank_only_pads(self, name, box, start):
+        ode = MatrixODE(terms=[], initial=start)
         starts = [
             next(iterate(all_explicit(o, name), make(name, start_rank=2), dt=1, t_end=1))
-            for o in (BOX, ode)
+            for o in (box, ode)
         ]
-        assert [start.solution.rank for start in starts] == [2, 3]
-        assert_allclose(starts[0].solution.to_dense(), BOX.initial.to_dense(), atol=1e-15)
+        assert [state.solution.rank for state in starts] == [2, 3]
+        assert_allclose(starts[0].solution.to_dense(), box.initial.to_dense(), atol=1e-15)
 
 
 @pytest.mark.parametrize("name", ["rast", *RAPC])
@@ -223,10 +241,15 @@ def test_blas_is_limited_only_while_a_run_lasts():
         assert threads() == before
 
 
+@pytest.fixture(params=[float, pytest.param(complex, marks=pytest.mark.slow)], scope="module")
+def huge_box(request):
+    return twin(problem("rotating-box", cells=2**16), request.param)
+
+
 @pytest.mark.parametrize("name", LOW_RANK)
-def test_no_low_rank_step_forms_the_full_grid(name):
+def test_no_low_rank_step_forms_the_full_grid(name, huge_box):
     # One m×n array would take 32 GB here, so a slip fails outright.
-    run = solve(problem("rotating-box", cells=2**16), make(name), dt=1e-6, t_end=2e-6)
+    run = solve(huge_box, make(name), dt=1e-6, t_end=2e-6)
     assert run.status == "finished"
 
 

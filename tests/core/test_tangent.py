@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from complex_data import KEEPS_IMAGINARY_PARTS, gaussian
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
@@ -13,21 +14,24 @@ from dlra_app.core.matrices.conversions import as_state
 from dlra_app.core.matrices.lowrank import cut
 from dlra_app.core.matrices.tangent import TangentMatrix
 
+pytestmark = KEEPS_IMAGINARY_PARTS
 
-def projected_step(shape, rank, *, h=1e-2, slope_rank=50, scale=1.0, seed=0):
+
+def projected_step(shape, rank, *, h=1e-2, slope_rank=50, scale=1.0, seed=0, kind=float):
     """U + hF in the tangent space at U: as a `TangentMatrix`, and as an array without `scale`."""
     rng = np.random.default_rng(seed)
-    C, D = (np.linalg.qr(rng.standard_normal((rows, rank)))[0] for rows in shape)
-    X, Y = (rng.standard_normal((rows, slope_rank)) / rows for rows in shape)
+    C, D = (np.linalg.qr(gaussian(rng, (rows, rank), kind))[0] for rows in shape)
+    X, Y = (gaussian(rng, (rows, slope_rank), kind) / rows for rows in shape)
     Z = C * np.geomspace(1, 1e-4, rank) @ D.T + h * X @ Y.T
-    dense = C @ C.T @ Z + Z @ D @ D.T - C @ C.T @ Z @ D @ D.T
-    return TangentMatrix(C, D, scale * Z @ D, scale * Z.T @ C), dense
+    P, Q = C @ C.conj().T, D.conj() @ D.T
+    dense = P @ Z + Z @ Q - P @ Z @ Q
+    return TangentMatrix(C, D, scale * Z @ D.conj(), scale * Z.T @ C.conj()), dense
 
 
 def assert_best_cut(result, dense, tol, spare, scale=1.0):
     tails = linalg.tail_norms(np.linalg.svd(dense, compute_uv=False))
     for basis in (result.left, result.right):
-        assert_allclose(basis.T @ basis, np.eye(result.rank), atol=1e-12)
+        assert_allclose(basis.conj().T @ basis, np.eye(result.rank), atol=1e-12)
     error = np.linalg.norm(result.to_dense() / scale - dense)
     assert error < tol
     assert error <= tails[result.rank] + 0.01 * tol + 1e-14
@@ -56,9 +60,12 @@ def test_products_and_factors_are_those_of_the_projection(shape):
     spare=st.integers(0, 1),
     scale=st.sampled_from([1.0, 1e-40, 1e-160, 1e160]),
     seed=st.integers(0, 2**32),
+    kind=st.sampled_from([float, complex]),
 )
-def test_a_cut_is_the_truncated_svd(shape, rank, h, slope_rank, digits, spare, scale, seed):
-    matrix, dense = projected_step(shape, rank, h=h, slope_rank=slope_rank, scale=scale, seed=seed)
+def test_a_cut_is_the_truncated_svd(shape, rank, h, slope_rank, digits, spare, scale, seed, kind):
+    matrix, dense = projected_step(
+        shape, rank, h=h, slope_rank=slope_rank, scale=scale, seed=seed, kind=kind
+    )
     tol = 10**-digits
     assert_best_cut(cut(matrix, scale * tol, spare), dense, tol, spare, scale)
 
@@ -68,11 +75,12 @@ def test_a_cut_is_the_truncated_svd(shape, rank, h, slope_rank, digits, spare, s
     [(1e-3, 1e-2, False), (1e-8, 1e-2, True), (1e-5, 1e-9, True)],
     ids=["usual", "tight tolerance", "spare direction lost in rounding"],
 )
+@pytest.mark.parametrize("kind", [float, complex])
 def test_orthonormal_bases_are_made_only_where_gram_matrices_cannot_judge(
-    tol, h, bases, monkeypatch
+    tol, h, bases, kind, monkeypatch
 ):
     made = []
     monkeypatch.setattr(tangent, "complement", lambda *a: made.append(a) or linalg.complement(*a))
-    matrix, dense = projected_step((40, 30), 8, h=h)
+    matrix, dense = projected_step((40, 30), 8, h=h, kind=kind)
     assert_best_cut(cut(matrix, tol, 1), dense, tol, 1)
     assert bool(made) == bases

@@ -18,11 +18,11 @@ from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.driver.run import Run
 from dlra_app.core.driver.stepping import State, Stepper
 from dlra_app.core.driver.truth import truth_of
+from dlra_app.core.equation.observables import observed
 from dlra_app.core.equation.ode import MatrixODE, Observable, checked_observables
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import Matrix
-from dlra_app.core.matrices.lending import lend
 from dlra_app.core.status import Status
 
 
@@ -74,7 +74,7 @@ def solve(
     with one_blas_thread(), suppress(CancelledError):
         for state in measurer.states(cancellation):
             for name, function in observables.items():
-                series[name].append(lend(state.solution, f"the observable {name!r}", function))
+                series[name].append(observed(name, function, state.solution))
             if state.step in saved_steps:
                 snapshots.append(state)
                 if truth is not None:

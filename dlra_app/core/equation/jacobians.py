@@ -37,8 +37,9 @@ def linear_jacobians(operator: SeparableOperator, t_end: float) -> list[Jacobian
         return [partial(operator, 0.0)]
     times = np.linspace(0, t_end, _COEFFICIENT_SAMPLES + 1)
     values = np.array([operator.coefficients(t) for t in times])
-    together = np.abs(values / np.maximum(np.abs(values).max(axis=0), 5e-324)).sum(axis=1)
-    samples = {0, len(times) - 1, together.argmax(), *values.argmax(0), *values.argmin(0)}
+    together = (np.abs(values) / np.maximum(np.abs(values).max(axis=0), 5e-324)).sum(axis=1)
+    parts = np.hstack([values.real, values.imag])
+    samples = {0, len(times) - 1, together.argmax(), *parts.argmax(0), *parts.argmin(0)}
     return [partial(operator, times[sample]) for sample in sorted(samples)]
 
 

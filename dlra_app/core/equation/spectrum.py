@@ -98,22 +98,37 @@ def _ritz_values(
 ) -> np.ndarray:
     """Eigenvalues among the matrices X Z Yᵀ, where X and Y are Krylov bases from the seeds."""
     X, Y = (linalg.qr(seed)[0] for seed in seeds)
+    by_parts = _mixes_parts(jacobian, _outer(X[:, 0], Y[:, 0]))
+    if by_parts:  # each unknown then counts twice
+        size = round(size / math.sqrt(2))
     for _ in range(size - max(X.shape[1], Y.shape[1])):
         image = jacobian(_outer(X[:, -1], Y[:, -1]))
         X, Y = _grown(X, image, rng), _grown(Y, image.T, rng)
-    projected = _projected(jacobian, X, Y)
+    projected = _projected(jacobian, X, Y, by_parts)
     if damping is None:
         values = linalg.eigenvalues(projected)
         return np.array([values, 0 * values])
-    return linalg.paired_eigenvalues(projected, _projected(damping, X, Y))
+    return linalg.paired_eigenvalues(projected, _projected(damping, X, Y, by_parts))
 
 
-def _projected(jacobian: Jacobian, X: Array, Y: Array) -> Array:
-    """The transpose of the Jacobian's matrix in the basis xᵢyⱼᵀ."""
-    projected = np.array([jacobian(_outer(x, y)).project(X, Y).ravel() for x in X.T for y in Y.T])
+def _mixes_parts(jacobian: Jacobian, direction: LowRank) -> bool:
+    """Whether F′(iV) differs from i F′(V), as for |U|²U. Then F′ is linear only over the reals."""
+    image = jacobian(direction)
+    if not (direction.is_complex or image.is_complex):
+        return False
+    return (jacobian(1j * direction) - 1j * image).norm() > 1e-3 * image.norm()
+
+
+def _projected(jacobian: Jacobian, X: Array, Y: Array, by_parts: bool) -> Array:
+    """The transpose of the Jacobian's matrix in the basis xᵢyⱼᵀ.
+
+    `by_parts` takes the real and the imaginary parts of the coefficients as separate unknowns.
+    """
+    lefts = [*X.T, *(1j * X.T)] if by_parts else X.T
+    projected = np.array([jacobian(_outer(x, y)).project(X, Y).ravel() for x in lefts for y in Y.T])
     if not np.isfinite(projected).all():
         raise NotFiniteError
-    return projected
+    return np.hstack([projected.real, projected.imag]) if by_parts else projected
 
 
 def _power_iteration(jacobian: Jacobian, shape: tuple[int, int]) -> tuple[float, LowRank]:
@@ -125,8 +140,8 @@ def _power_iteration(jacobian: Jacobian, shape: tuple[int, int]) -> tuple[float,
     for _ in range(24):
         image = jacobian(modes / modes.norm())
         # Projected on a sketch of its range, since the SVD of a dense image would be slow.
-        basis = linalg.qr(image @ np.hstack([modes.right, rng.standard_normal((n, 8))]))[0]
-        image = factored(basis, np.eye(basis.shape[1]), image.T @ basis).svd()
+        basis = linalg.qr(image @ np.hstack([modes.right.conj(), rng.standard_normal((n, 8))]))[0]
+        image = factored(basis, np.eye(basis.shape[1]), image.T @ basis.conj()).svd()
         gains.append(image.norm())
         if gains[-1] == 0:
             return max(gains), modes
@@ -144,6 +159,6 @@ def _grown(basis: Array, image: LowRank, rng: np.random.Generator) -> Array:
     if basis.shape[1] >= len(basis):
         return basis
     sample = image @ rng.standard_normal((image.shape[1], 1))
-    if linalg.norm(sample - basis @ (basis.T @ sample)) <= 1e-6 * linalg.norm(sample):
+    if linalg.norm(sample - basis @ (basis.conj().T @ sample)) <= 1e-6 * linalg.norm(sample):
         sample = rng.standard_normal(sample.shape)
     return linalg.extend(basis, sample)

@@ -61,7 +61,7 @@ class FullImplicit:
             if entries is u.as_array():  # both sides are diagonal as they are
                 entries = entries.copy()
             for start in times:
-                _step_entry_by_entry(stiff, IMPLICIT[self.order], entries, start, h)
+                entries = _step_entry_by_entry(stiff, IMPLICIT[self.order], entries, start, h)
             return Step(FullRank(grid.backward(entries)))
 
         def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
@@ -75,17 +75,21 @@ class FullImplicit:
 
 def _step_entry_by_entry(
     stiff: StiffPart, tableau: Tableau, entries: Array, t: float, h: float
-) -> None:
-    """A step in the eigenvectors, in place. Each entry has its own equation there."""
+) -> Array:
+    """A step in the eigenvectors, where each entry has its own equation. It may work in place."""
     grid, g, (m, n) = stiff.whole_grid, tableau.gamma * h, entries.shape
     times = [t + stage.time * h for stage in tableau.stages]
     weights = [stiff.weights(time, g) for time in times]
     sources = [_transformed(grid, stiff.source_at(time), g) for time in times]
+    top_row = slice(1)
+    samples = [grid.eigenvalues(own, top_row) for own in weights]
+    samples += [source(top_row) for source in sources if source is not None]
+    entries = entries.astype(np.result_type(entries, *samples), copy=False)  # if any is complex
     height = max(1, _BLOCK_CELLS // n)
     for top in range(0, m, height):
         rows = slice(top, top + height)
         block = entries[rows]
-        values = np.empty((len(times) + 1, block.size))
+        values = np.empty((len(times) + 1, block.size), entries.dtype)
         values[0] = block.ravel()
         for i, (stage, source) in enumerate(zip(tableau.stages, sources, strict=True)):
             if i == 0 or not stiff.operator.is_constant:
@@ -95,6 +99,7 @@ def _step_entry_by_entry(
                 W += source(rows).ravel()
             np.multiply(W, inverse, out=values[i + 1])
         block[:] = values[-1].reshape(block.shape)
+    return entries
 
 
 def _transformed(

@@ -69,8 +69,10 @@ def _krylov_bases(
     bases = []
     for index, (side, V) in enumerate(zip(stiff.sides, N.outer_factors(), strict=True)):
         V = linalg.qr(V)[0]
-        solver = shifted_solver(side, one_sided_weights(*stiff.sides, weights)[index], 1e-10)
-        inverse = solver(np.full(V.shape[1], _SHIFT), V.T).real.T
+        own_weights = one_sided_weights(*stiff.sides, weights)[index]
+        inverse = shifted_solver(side, own_weights, 1e-10)(np.full(V.shape[1], _SHIFT), V.T).T
+        if np.result_type(side.dtype, own_weights, V).kind == "f":
+            inverse = inverse.real  # a Schur form is complex even for real data
         bases.append(linalg.qr(np.hstack([*([earlier[index]] if earlier else []), V, inverse]))[0])
     return bases
 
@@ -80,7 +82,7 @@ def _flow(
 ) -> LowRank:
     C, D = bases
     A, B, is_hermitian = projected_pair(*stiff.sides, weights, C, D)
-    start, first, last = (C.T @ (part @ D) for part in (u, N0, N1))
+    start, first, last = (C.conj().T @ (part @ D.conj()) for part in (u, N0, N1))
     return orthonormal(
         C, sylvester_flow(A, B, start, first, last - first, is_hermitian=is_hermitian), D
     )

@@ -37,7 +37,10 @@ def _advanced(u: LowRank, slopes: list[tuple[Array, Array]], weights: list[float
     terms = [(X, weight * Y) for weight, (X, Y) in zip(weights, slopes, strict=True) if weight]
     own = combine(u.right, u.core.T)
     if weights[0]:
-        terms[0][1][:, : u.rank] += own
+        X, Y = terms[0]
+        Y = Y.astype(np.result_type(Y, own), copy=False)
+        Y[:, : u.rank] += own
+        terms[0] = X, Y
     else:
         terms.append((u.left, own))
     left, right = (np.hstack(factors) for factors in zip(*terms, strict=True))

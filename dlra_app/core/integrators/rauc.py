@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
+
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import SINCE_VERSION_2, RankAdaptive
@@ -24,6 +26,7 @@ def augmented_step(F: LowRank, u: LowRank, h: float) -> LowRank:
     """
     C1, D1 = map(extend, (u.left, u.right), k_and_l_steps(u, u + h * F))
     core = h * F.project(C1, D1)
+    core = core.astype(np.result_type(core, u.core), copy=False)
     core[: u.core.shape[0], : u.core.shape[1]] += u.core
     return orthonormal(C1, core, D1)
 

@@ -45,8 +45,8 @@ def _candidates(side: Side) -> Iterator[tuple[Transform, Transform]]:
     for pair, kind in (("dst", 2), ("dst", 1), ("dct", 2)):
         forward, backward = getattr(scipy.fft, pair), getattr(scipy.fft, f"i{pair}")
         yield partial(_trigonometric, forward, kind), partial(_trigonometric, backward, kind)
+    yield _hartley, _hartley  # symmetric and periodic
     if side.dtype.kind == "f":
-        yield _hartley, _hartley  # symmetric and periodic
         yield from _by_eigenvectors(side)
 
 

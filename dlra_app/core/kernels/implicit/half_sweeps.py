@@ -17,7 +17,7 @@ from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.kernels.implicit.k_solve import k_solve
 from dlra_app.core.kernels.implicit.shifted import schur
 from dlra_app.core.kernels.implicit.sides import Side
-from dlra_app.core.kernels.products import combine, inner
+from dlra_app.core.kernels.products import combine, coordinates, inner
 from dlra_app.display.notation import scientific
 
 _FIRST_SKETCH, _WIDEST_SKETCH = 4, 64
@@ -102,7 +102,7 @@ def solve_by_half_sweeps(
         if may_stop or (len(history) > 1 and change < 2 * tail):
             bases = (left, combine(D, rotation))[:: -1 if swapped else 1]
             return Outcome(bases[0], sigma, bases[1], bool(tail >= tol / 2), history)
-        _check_progress(system, history, tol, _length(sigma))
+        _check_progress(system, history, tol, linalg.norm(sigma))
         if len(history) > 1 and change > _SLOW * history[-2].change:
             sketch = min(2 * sketch, _WIDEST_SKETCH)
         system, basis, P, Q = system.T, left, D, K
@@ -130,7 +130,7 @@ def _widened(
         rows = combine(Q, weight * inner(system.left.apply(k, P), omega))
         of_residual = of_residual + system.right.apply(k, rows)
     new = np.concatenate([of_residual, of_w], axis=1)
-    new /= _length(new) or 1.0  # so that its squares fit a float
+    new /= linalg.norm(new) or 1.0  # so that its squares fit a float
     # The first pass finds the directions. The second makes them orthonormal to rounding, and
     # drops those that were only rounding, and so lose most of their length again.
     new = _outside(basis, new)
@@ -140,12 +140,12 @@ def _widened(
 
 
 def _outside(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return vectors - combine(basis, inner(basis.conj(), vectors))
+    return vectors - combine(basis, coordinates(basis, vectors))
 
 
 def _orthonormal_part(vectors: np.ndarray, floor: float, *, unit_columns: bool) -> np.ndarray:
     """V Z Λ^(−1/2) for the eigenpairs (Λ, Z) of VᴴV above `floor`."""
-    squares = inner(vectors.conj(), vectors)
+    squares = coordinates(vectors, vectors)
     lengths = np.sqrt(squares.diagonal().real) if unit_columns else np.ones(len(squares))
     lengths[lengths < 1e-150] = np.inf
     values, Z = schur(squares / np.outer(lengths, lengths), is_hermitian=True)
@@ -155,12 +155,8 @@ def _orthonormal_part(vectors: np.ndarray, floor: float, *, unit_columns: bool) 
 
 def _distance(K: np.ndarray, D: np.ndarray, P: np.ndarray, Q: np.ndarray) -> float:
     """‖K Dᵀ − P Qᵀ‖ for orthonormal D and P, as its parts within D and outside it."""
-    within = inner(D.conj(), Q)
-    return math.hypot(_length(K - combine(P, within.T)), _length(Q - combine(D, within)))
-
-
-def _length(array: np.ndarray) -> float:
-    return linalg.norm(array if array.dtype.kind == "f" else abs(array))
+    within = coordinates(D, Q)
+    return math.hypot(linalg.norm(K - combine(P, within.T)), linalg.norm(Q - combine(D, within)))
 
 
 def _check_progress(system: System, history: list[HalfSweep], tol: float, size: float) -> None:

@@ -41,16 +41,21 @@ class WholeGrid:
             if left.size < right.size:  # the smaller side is the one that is made dense
                 return k_solve(right, left, np.eye(left.size), weights, W.T, atol).T
             return k_solve(left, right, np.eye(right.size), weights, W, atol)
+        dtype = np.result_type(left.dtype, right.dtype, weights)
         if (
             left.is_opaque
             or right.is_opaque
             or not fits_in_memory(left.sparse_parts, right.sparse_parts)
         ):
+            W = W.astype(np.result_type(dtype, W), copy=False)
             return by_gmres(partial(self._applied, weights), W, atol)
         key = weights.tobytes()
         solver = self._factored.get(key) or self._sparse_solver(weights)
         self._factored = {key: solver}
-        return solver(W.reshape(-1, 1)).reshape(W.shape)
+        column = W.reshape(-1, 1)
+        if column.dtype.kind == "c" and dtype.kind != "c":  # a real factorisation takes real data
+            return (solver(column.real) + 1j * solver(column.imag)).reshape(W.shape)
+        return solver(column).reshape(W.shape)
 
     def forward(self, X: np.ndarray) -> np.ndarray:
         """X in the eigenvectors of both sides."""
@@ -82,6 +87,8 @@ class WholeGrid:
             pieces = itertools.product(_pieces(left, k), _pieces(right, k))
             for (U, V), (other_U, other_V) in list(pieces)[1:]:
                 updates.append((weight * sparse.kron(U, other_U), sparse.kron(V, other_V)))
+        # An update may be complex where the sparse parts are real.
+        weights = weights.astype(np.result_type(left.dtype, right.dtype, weights))
         scaled = [weight * A for weight, A in zip(weights, left.sparse_parts, strict=True)]
         return with_updates(sparse_lu(scaled, right.sparse_parts), updates)
 
