@@ -39,6 +39,7 @@ _SLIDERS: dict[str, Callable[[str], Any]] = {
     "oversampling": int,
     "dt": lambda text: parse_quantity("dt", text),
     "follow": _switch,
+    "conserve": _switch,
 }
 
 
@@ -47,7 +48,7 @@ def link_of(choices: Choices) -> str | None:
     baseline = choices.baseline
     if not fits_a_link(baseline):
         return None
-    version, data = _versioned(baseline)
+    version, data = _versioned(baseline, has_new_sliders=choices.sliders.conserve is not None)
     fields = {"v": version} | ({"preset": baseline.preset} if baseline.preset else {})
     for name in _SLIDERS:
         value = getattr(choices.sliders, name)
@@ -89,12 +90,13 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
 
 
 @lru_cache(maxsize=8)  # a slider's drag asks for the same baseline at every move
-def _versioned(baseline: Baseline) -> tuple[str, dict[str, Any] | None]:
+def _versioned(baseline: Baseline, *, has_new_sliders: bool) -> tuple[str, dict[str, Any] | None]:
     if is_preset(baseline):
-        return "1", None
+        return "2" if has_new_sliders else "1", None
     experiment = baseline.experiment
     if (
-        version_for(experiment) == 1
+        not has_new_sliders
+        and version_for(experiment) == 1
         and choices_behind(experiment, baseline.preset).baseline == baseline
     ):
         return "1", experiment_to_data(experiment)

@@ -22,6 +22,8 @@ class Sliders:
         cull, oversampling: δ and p for every RAPC lane; None leaves each its own.
         dt: Δt; None leaves the baseline's.
         follow: Whether τ follows Δt.
+        conserve: Whether every lane that can keeps the problem's conserved moments; None leaves
+            each its own setting.
     """
 
     scale: float = 1.0
@@ -30,6 +32,7 @@ class Sliders:
     oversampling: int | None = None
     dt: float | None = None
     follow: bool = True
+    conserve: bool | None = None
 
     def __post_init__(self) -> None:
         checks.number("scale", self.scale, least=SCALE_RANGE[0] * 0.99, most=SCALE_RANGE[1] * 1.01)
@@ -48,11 +51,13 @@ class Sliders:
             dt = self.dt
             experiment = experiment.with_dt(dt) if self.follow else experiment.replace(dt=dt)
         tolerances = [lane.tol for lane in experiment.lanes if lane.tol]
-        shared = {
+        shared: dict[str, Any] = {
             "tol": statistics.median(tolerances) if self.same_tol and tolerances else None,
             "cull": self.cull,
             "oversampling": self.oversampling,
         }
+        if self.conserve is not None and experiment.ode.conserved is not None:
+            shared["conserve"] = self.conserve
         lanes = [_with_shared(lane, shared) for lane in experiment.lanes]
         return experiment.replace(lanes=[scale_tolerance(lane, self.scale) for lane in lanes])
 

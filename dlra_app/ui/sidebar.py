@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from dlra_app.experiment import Lane
+from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import stable_dts
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
@@ -56,7 +56,8 @@ class Sidebar:
                 "Gives all lanes the median τ, which is seldom a fair race.",
                 sliders.same_tol,
             ),
-            button("reset", "Reset sliders", "Give every lane its own τ, δ, p and Δt again."),
+            *_conserve_switch(self._bench.experiment),
+            button("reset", "Reset sliders", "Give every lane its own values again."),
             {"kind": "remark", "remark": forms.remark_at(self._bench, "sliders")},
         )
 
@@ -121,6 +122,15 @@ def _oversampling_slider(lanes: tuple[Lane, ...]) -> Item:
         hint="Extra random vectors with which RAPC looks for what it missed.",
         **state,
     )
+
+
+def _conserve_switch(experiment: Experiment) -> list[Item]:
+    """The switch, if the problem has something to conserve and a lane can."""
+    values, _ = _shared("conserve", experiment.lanes)
+    if not values or experiment.ode.conserved is None:
+        return []
+    tooltip = "rast, rauc and explicit RAPC then cut no part of the problem's conserved moments."
+    return [switch("conserve", "Conserve in all lanes", tooltip, all(values))]
 
 
 def _shared(option: str, lanes: tuple[Lane, ...]) -> tuple[list[Any], dict[str, Any]]:

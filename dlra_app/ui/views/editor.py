@@ -102,6 +102,7 @@ def _on_sliders(sliders: Sliders) -> str:
         f"τ × {sliders.scale:g}" if sliders.scale != 1 else "",
         f"δ = {sliders.cull:g}" if sliders.cull is not None else "",
         f"p = {sliders.oversampling}" if sliders.oversampling is not None else "",
+        f"Conserve to {'yes' if sliders.conserve else 'no'}" * (sliders.conserve is not None),
         f"Δt = {format_quantity(sliders.dt, 3)}" if sliders.dt is not None else "",
     ]
     if not any(effects):
