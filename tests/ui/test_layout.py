@@ -1,6 +1,7 @@
 """The page at each width, and for those who use no mouse or no eyes. In Chromium."""
 
 import re
+from collections import Counter
 
 import pytest
 from dashboard_page import SMALL, DashboardPage, link_to
@@ -42,6 +43,16 @@ def test_two_lanes_get_larger_pictures_and_the_rank_stays_in_sight(app, server):
     expect(app.pictures).to_have_count(3)
     assert app.pictures.first.bounding_box()["width"] > 1.7 * among_six
     expect(app.page.locator(".bk-Figure").first).to_be_in_viewport(ratio=1)
+
+
+def test_pictures_that_need_two_rows_share_them_evenly(app, server):
+    app.page.set_viewport_size({"width": 1024, "height": 768})
+    app.open(server.url).button("Pause").click()
+
+    def row_lengths():
+        return list(Counter(p.bounding_box()["y"] for p in app.pictures.all()).values())
+
+    app.until(lambda: row_lengths() == [3, 3])
 
 
 def test_the_first_screen_names_the_equation_and_compares_the_lanes(done):

@@ -80,16 +80,28 @@ export function render({ model, el }) {
     showReadout(figure);
   }
 
+  // Rows of even length: six pictures that need two rows stand three and three, not five and one.
+  function balanceRows(figures) {
+    const count = figures.children.length;
+    const style = getComputedStyle(figures);
+    const [least, gap, indent] = ["--least", "column-gap", "padding-left"].map((name) => parseFloat(style.getPropertyValue(name)));
+    const fit = Math.max(1, Math.floor((figures.clientWidth - indent + gap) / (least + gap)));
+    if (count && figures.clientWidth) figures.style.setProperty("--columns", Math.ceil(count / Math.ceil(count / fit)));
+  }
+
   function createGroup() {
     const figures = element("div", { className: "figures" });
+    new ResizeObserver(() => requestAnimationFrame(() => balanceRows(figures))).observe(figures);
     const ticks = axisStrip("ticks");
     const bar = element("div", { className: "bar" });
     return element("div", { className: "group", figures, ticks, bar }, figures, element("div", { className: "scale" }, bar, ticks));
   }
 
   function updateGroup(group, { pictures, scale }) {
+    const before = group.figures.children.length;
     reconcile(group.figures, pictures, createFigure, (figure, picture, index) => updateFigure(figure, picture, scale, index));
     group.style.setProperty("--count", pictures.length);
+    if (pictures.length !== before) balanceRows(group.figures);
     labelAxis(group.ticks, { start: scale.low, end: scale.high, label: scale.label });
     if (group.palette !== scale.palette) {
       group.palette = scale.palette;

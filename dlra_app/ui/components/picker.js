@@ -5,7 +5,7 @@ function createPicker(label, heading, body, onOpen) {
   const remark = element("p", { hidden: true });
   const top = element("div", { className: "top" }, element("h2", { textContent: heading }), close, remark);
   const dialog = element("dialog", { ariaLabel: heading }, top, body);
-  dialog.onclick = (event) => event.target === dialog && dialog.close(); // on the backdrop
+  dialog.addEventListener("click", (event) => event.target === dialog && dialog.close()); // on the backdrop
   const button = element("button", { className: "opener", ariaHasPopup: "dialog" }, `${label}: `, choice);
   button.onclick = () => {
     dialog.showModal();
