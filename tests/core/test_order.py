@@ -112,6 +112,14 @@ def test_reaches_its_declared_order(name, options, kind):
         assert max(result.ranks.max() for result in runs) <= COLUMNS / 4
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rauc", "rast", "rapc-proj", "rapc-rk2", "rapc-rk3"])
+def test_conserving_costs_no_order(name):
+    ode = manufactured().replace(conserved=np.vander(np.arange(COLUMNS), 2))
+    runs = [run(tuned(name, 1 / steps, conserve=True), 1 / steps, ode) for steps in STEPS]
+    assert observed_order(runs) == pytest.approx(INTEGRATORS[name].order, abs=SLACK)
+
+
 class WrongStageTime:
     """A method whose last stage evaluates F at the step's start, not at its own time."""
 

@@ -30,6 +30,7 @@ NEWER = {
     "increment": {"lanes": [integrator("ksl", rank=3, increment=True)]},
     "padding": {"lanes": [integrator("uc", rank=3, padding="slope")]},
     "rejection": {"lanes": [integrator("rauc", tol=1e-3, rejection=1)]},
+    "inner": {"lanes": [integrator("midpoint-bug", tol=1e-3, inner="rk4")]},
     "max_growth": {"max_growth": 1e9},
     "no max_growth": {"max_growth": math.inf},
 }
@@ -65,6 +66,14 @@ def test_default_options_leave_files_that_the_first_release_reads(small):
 @pytest.mark.parametrize("changes", NEWER.values(), ids=NEWER)
 def test_a_newer_setting_makes_version_2(changes, small):
     assert [data["version"] for data in written(small.replace(**changes))] == [2, 2]
+
+
+@pytest.mark.parametrize(("conserve", "version"), [(False, 1), (True, 2)])
+def test_conserve_makes_version_2_only_when_it_is_on(conserve, version):
+    lanes = [integrator("rapc-rk3", tol=1e-3, conserve=conserve)]
+    toml, metadata = written(Experiment("landau", lanes, dt=0.1, t_end=0.2, options={"cells": 12}))
+    assert toml["version"] == metadata["version"] == version
+    assert ("conserve" in toml["lanes"][0]) == conserve
 
 
 @pytest.mark.parametrize("name", problem_names())

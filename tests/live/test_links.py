@@ -4,13 +4,13 @@ from urllib.parse import parse_qs, quote
 import pytest
 from page_edits import names, options, png, small, typed, with_files
 
-from dlra_app.core import integrator_names
-from dlra_app.experiment import preset_names
+from dlra_app.core import integrator, integrator_names
+from dlra_app.experiment import Experiment, preset_names
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import choices_from_link, link_of
-from dlra_app.live.opening import preset_choices
+from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.sliders import Sliders
 
 QUICK = preset_choices("quick")
@@ -136,3 +136,15 @@ RAST = {"key": 0, "method": "rast", "tol": 1e-3}
 def test_a_bad_link_says_why(link, words):
     with pytest.raises(ValueError, match=words):
         choices_from_link(link, PAGE_LIMITS)
+
+
+@pytest.mark.parametrize(
+    ("option", "new", "default"), [("conserve", "yes", "no"), ("inner", "rk4", "euler")]
+)
+def test_a_later_option_travels_and_needs_version_2_only_while_it_is_set(option, new, default):
+    race = Experiment("landau", [integrator("rauc", tol=1e-3)], dt=0.01, t_end=1)
+    changed = typed(choices_behind(race, ""), 0, **{option: new})
+    assert changed.experiment.lanes != race.lanes
+    assert link_of(changed).startswith("v=2&")
+    assert reopened(changed) == changed
+    assert link_of(typed(changed, 0, **{option: default})).startswith("v=1&")

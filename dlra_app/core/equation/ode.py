@@ -92,6 +92,7 @@ class MatrixODE:
             terms=() if terms is None else checked_terms("terms", terms, self.shape),
             function=rhs,
             source=source,
+            conserved=self.conserved,
         )
         if stable_dt is not None and not callable(stable_dt):
             stable_dt = checks.number("stable_dt", stable_dt, above=0)

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.operators import SeparableOperator
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import Term
@@ -24,6 +25,7 @@ class Parts:
     terms: tuple[Term, ...] = ()
     function: RightHandSide | None = None
     source: LowRank | Callable[[float], Matrix] | None = None
+    conserved: Array | None = None
 
     @cached_property
     def operator(self) -> SeparableOperator:

@@ -9,18 +9,20 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import SINCE_VERSION_2, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.substeps import Substepping, Substeps
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import orth
-from dlra_app.core.kernels.products import combine, coordinates, inner
+from dlra_app.core.kernels.products import coordinates, inner
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
 @dataclass(frozen=True, kw_only=True)
-class KSL(FixedRank):
+class KSL(Substepping, FixedRank):
     """Projector splitting at a fixed rank: K forwards, S backwards, then L forwards.
 
     Args:
-        increment: Use one F for all three, as the authors do for a given increment hF.
+        increment: Use one F for all three, as the authors do for a given increment hF. It
+            concerns only Euler substeps.
     """
 
     name = "ksl"
@@ -46,19 +48,18 @@ class KSL(FixedRank):
         checks.switch("increment", self.increment)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        if self.increment:
+        if self.increment and self.inner == "euler":
             # With Z = U + hF, the substeps add up to C₁ = orth(ZD̄) and U₁ = C₁C₁ᴴZ.
             euler = u + h * ode.rhs(t, u)
             C1 = orth(euler @ u.right.conj())
             return _from_l(C1, euler.T @ C1.conj())
-        # The three substeps all span the same interval, so each Euler step starts at t.
-        D = u.right
-        K = combine(u.left, u.core) + h * (ode.rhs(t, u) @ D.conj())
+        # The three substeps all span the same interval, so each starts at t.
+        steps = Substeps(ode, t, h, self.inner)
+        K = steps.k_step(u, ode.rhs(t, u))
         C1 = orth(K)
-        S = coordinates(C1, K)
-        S = S - h * ode.rhs(t, orthonormal(C1, S, D)).project(C1, D)
-        L = combine(D, S.T) + h * (ode.rhs(t, orthonormal(C1, S, D)).T @ C1.conj())
-        return _from_l(C1, L)
+        u = orthonormal(C1, coordinates(C1, K), u.right)
+        u = steps.s_step(u, ode.rhs(t, u), sign=-1.0)
+        return _from_l(C1, steps.l_step(u, ode.rhs(t, u)))
 
 
 def _from_l(C1: Array, L: Array) -> Step:

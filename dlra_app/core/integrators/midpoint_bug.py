@@ -4,16 +4,16 @@ from dataclasses import dataclass
 
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
-from dlra_app.core.integrators.predictors import k_and_l_steps
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rauc import augmented_step
+from dlra_app.core.integrators.substeps import Substepping, Substeps, k_and_l_steps
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import extend
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
 @dataclass(frozen=True, kw_only=True)
-class MidpointBUG(RankAdaptive):
+class MidpointBUG(Substepping, RankAdaptive):
     """A second-order Galerkin step in bases found at the midpoint, truncated to τ."""
 
     name = "midpoint-bug"
@@ -33,14 +33,16 @@ class MidpointBUG(RankAdaptive):
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         tol = self.tolerance_for(u)
         slope = ode.rhs(t, u)
-        half = augmented_step(slope, u, h / 2)
+        half = augmented_step(Substeps(ode, t, h / 2, self.inner), slope, u)
         F = ode.rhs(t + h / 2, half)
         C1, D1 = map(extend, (half.left, half.right), k_and_l_steps(half, F))
 
-        # The explicit midpoint rule for S. The bases hold U, so F(t, U) is its first slope.
-        S = u.project(C1, D1)
-        middle = orthonormal(C1, S + h / 2 * slope.project(C1, D1), D1)
-        uncut = orthonormal(C1, S + h * ode.rhs(t + h / 2, middle).project(C1, D1), D1)
+        # The bases hold U, so F(t, U) is the first slope of S.
+        moved = orthonormal(C1, u.project(C1, D1), D1)
+        if self.inner == "euler":  # the midpoint rule: an Euler step with the slope half way
+            middle = Substeps(ode, t, h / 2).s_step(moved, slope)
+            slope = ode.rhs(t + h / 2, middle)
+        uncut = Substeps(ode, t, h, self.inner).s_step(moved, slope)
         solution = uncut.truncate(tol)
         context.note("cut", solution, uncut=uncut, tol=tol)
         return self.finish(solution, context, memory=4 * u.rank)

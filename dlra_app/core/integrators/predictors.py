@@ -11,6 +11,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.substeps import Substepping, Substeps, k_and_l_steps
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.matrices.lowrank import LowRank, leading, orthonormal
@@ -24,21 +25,16 @@ class Predictor(NamedTuple):
     doubles_rank: bool = False
 
 
-def k_and_l_steps(u: LowRank, euler: LowRank) -> tuple[Array, Array]:
-    """K = CS + hFD̄ = U_FE D̄, and L = DSᵀ + hFᵀC̄ = U_FEᵀ C̄. The bars conjugate."""
-    return euler @ u.right.conj(), euler.T @ u.left.conj()
-
-
-def galerkin_step(ode: Equation, u: LowRank, C1: Array, D1: Array, t: float, h: float) -> LowRank:
-    """Move U into the new bases, and take one Euler step of S there."""
+def galerkin_step(steps: Substeps, u: LowRank, K: Array, L: Array) -> LowRank:
+    """Move U into the bases of K and L, and take a step of S there."""
+    C1, D1 = orth(K), orth(L)
     moved = orthonormal(C1, u.project(C1, D1), D1)
-    return orthonormal(C1, moved.core + h * ode.rhs(t, moved).project(C1, D1), D1)
+    return steps.s_step(moved, steps.ode.rhs(steps.t, moved))
 
 
 def unconventional(ode: Equation, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
     """New bases from K and L, then a Galerkin step in them."""
-    C1, D1 = map(orth, k_and_l_steps(u, euler))
-    return galerkin_step(ode, u, C1, D1, t, h)
+    return galerkin_step(Substeps(ode, t, h), u, *k_and_l_steps(u, euler))
 
 
 def projected(ode: Equation, u: LowRank, euler: LowRank, t: float, h: float) -> LowRank:
@@ -60,7 +56,7 @@ PREDICTORS = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Unconventional(FixedRank):
+class Unconventional(Substepping, FixedRank):
     """The unconventional, or basis-update and Galerkin, integrator at a fixed rank."""
 
     name = "uc"
@@ -79,8 +75,9 @@ class Unconventional(FixedRank):
     order = 1
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        euler = u + h * ode.rhs(t, u)
-        return Step(unconventional(ode, u, euler, t, h), {"memory": 2 * u.rank})
+        steps = Substeps(ode, t, h, self.inner)
+        K, L = steps.k_and_l(u, ode.rhs(t, u))
+        return Step(galerkin_step(steps, u, K, L), {"memory": 2 * u.rank})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,7 +1,7 @@
 """The reduced augmentation implicit low-rank integrator of Nakao, Qiu and Einkemmer."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,7 +10,7 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import StiffPart
-from dlra_app.core.integrators.base import Padded, RankAdaptive
+from dlra_app.core.integrators.base import PADDINGS, Padded, RankAdaptive
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family, Needs
@@ -49,7 +49,7 @@ class RAIL(RankAdaptive, Padded):
     best_options: ClassVar[Mapping[str, Any]] = {"start_rank": 16}
 
     order: int = 3
-    padding: str = "slope"
+    padding: str = field(default="slope", metadata={"choices": PADDINGS})
 
     def __post_init__(self) -> None:
         super().__post_init__()

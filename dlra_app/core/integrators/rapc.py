@@ -8,7 +8,7 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.sketch import ESTIMATORS, Sketch, sketch
@@ -24,7 +24,7 @@ _CORRECTION = (
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAPC(RankAdaptive):
+class RAPC(Conserving):
     """Predict with a DLRA step, sketch what it missed of the Euler step, and correct the rank.
 
     Args:
@@ -91,7 +91,14 @@ class RAPC(RankAdaptive):
         )
         rank = min(solution.rank, self.max_rank or solution.rank)
         memory = u.rank + max(rank, u.rank) + self.batch + self.oversampling
-        return self.finish(solution, context, memory=memory, decision=decision, estimate=nu)
+        report = {"decision": decision, "estimate": nu}
+        if self.conserve:
+            M = self.moment_basis(ode)
+            memory += M.shape[1]
+            return self.finish_conserving(
+                euler, solution, M, tol / 2, context, memory=memory, **report
+            )
+        return self.finish(solution, context, memory=memory, **report)
 
     def _correction(
         self, residual: LowRank, triplets: Sketch, theta: int, tol: float, context: Context
@@ -173,6 +180,7 @@ class RAPCProjected(RAPC):
         "Predicts by projection, then adds what a random sketch shows that it missed.",
         formulas=(
             r"Z = U + hF(t, U),\quad P = C_1 C_1^T Z D_1 D_1^T",
+            r"C_1 = \mathrm{orth}(ZD),\quad D_1 = \mathrm{orth}(Z^T C)",
             *_CORRECTION,
         ),
         use="The paper's method at its cheapest: a good first lane.",

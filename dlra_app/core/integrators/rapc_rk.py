@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar
 
 from dlra_app.core import checks
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
@@ -34,7 +35,7 @@ class RAPCRungeKutta(RAPC):
         memory, capped = report["memory"], report.get("capped", False)
         for a, c in self.later_stages:
             stage, report = super().step(_StageEquation(ode, u, a, h), stage, t + c * h, h, context)
-            if report["decision"] != "cull":
+            if report["decision"] != "cull" and not self.conserve:  # which has made this cut
                 # A first-order predictor may never come within δτ, and then RAPC never culls.
                 uncut, half_tol = stage, self.tolerance_for(u) / 2
                 stage = uncut.truncate(half_tol)
@@ -55,6 +56,10 @@ class _StageEquation:
     start: LowRank
     a: float
     h: float
+
+    @property
+    def conserved(self) -> Array | None:
+        return getattr(self.ode, "conserved", None)
 
     def rhs(self, t: float, v: LowRank) -> LowRank:
         return (1 - self.a) * self.ode.rhs(t, v) + self.a / self.h * (self.start - v)

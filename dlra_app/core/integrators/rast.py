@@ -3,14 +3,14 @@
 from dataclasses import dataclass
 
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAST(RankAdaptive):
+class RAST(Conserving):
     """The exact Euler step in factored form, truncated to τ."""
 
     name = "rast"
@@ -28,6 +28,10 @@ class RAST(RankAdaptive):
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         tol = self.tolerance_for(u)
         euler = u + h * ode.rhs(t, u)
+        if self.conserve:
+            M = self.moment_basis(ode)
+            memory = euler.rank + M.shape[1]
+            return self.finish_conserving(euler, euler, M, tol, context, memory=memory)
         solution = euler.truncate(tol)
         context.note("cut", solution, uncut=euler, tol=tol)
         return self.finish(solution, context, memory=euler.rank)

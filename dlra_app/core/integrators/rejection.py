@@ -5,10 +5,10 @@ that was too little, the step is taken again from those bases, which doubles the
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dlra_app.core.integrators.base import RankAdaptive
-from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
 
 
@@ -25,25 +25,27 @@ class Attempt(NamedTuple):
     corner: float | None
 
 
-def step_with_rejection(
+def accepted_attempt(
     method: RankAdaptive,
     attempt: Callable[[LowRank, float], Attempt],
     u: LowRank,
     rejection: float | None,
     context: Context,
-) -> Step:
-    """Repeat `attempt(u, τ)` while nothing is cut, or its corner is above `rejection` · τ."""
+) -> tuple[Attempt, dict[str, Any]]:
+    """Repeat `attempt(u, τ)` while nothing is cut, or its corner is above `rejection` · τ.
+
+    Returns:
+        The last attempt, and the step's diagnostics.
+    """
     tol = method.tolerance_for(u)
     while True:
-        uncut, solution, corner = attempt(u, tol)
+        uncut, solution, corner = last = attempt(u, tol)
         rejected = (
             rejection is not None
             and corner is not None
             and (solution.rank == uncut.rank or corner > rejection * tol)
         )
         if not rejected or (method.max_rank is not None and u.rank >= method.max_rank):
-            break
+            return last, {"memory": 2 * u.rank, "capped": rejected}
         u = orthonormal(uncut.left, u.project(uncut.left, uncut.right), uncut.right)
         context.note("rejection", u)
-    context.note("cut", solution, uncut=uncut, tol=tol)
-    return method.finish(solution, context, memory=2 * u.rank, capped=rejected)

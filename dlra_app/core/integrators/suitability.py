@@ -3,6 +3,7 @@
 import math
 
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Needs, Traits, traits_of
 from dlra_app.core.kernels.implicit.sides import acts_on_one_side
@@ -13,6 +14,8 @@ def unsuitable(integrator: Integrator, ode: MatrixODE) -> str:
     """Why the method cannot run on this problem; or nothing, if it can."""
     traits = traits_of(integrator)
     reason = "" if traits.needs is Needs.VALUES else _unmet_need(traits, ode)
+    if isinstance(integrator, Conserving):
+        reason = reason or integrator.obstacle(ode)
     return reason and f"{traits.name} does not suit {ode.name}: {reason}"
 
 
@@ -24,7 +27,7 @@ def check_suits(integrator: Integrator, ode: MatrixODE) -> None:
 
 def stable_step(traits: Traits, ode: MatrixODE, t_end: float, *, horizon: float = 0.0) -> float:
     """The method's own longest stable step. It is infinite if all of F is taken implicitly."""
-    limit, order = ode.step_limit, max(traits.order, 1)
+    limit, order = ode.step_limit, max(traits.stability_order, 1)
     if traits.explicit:
         return traits.substeps * limit.until(t_end, order, horizon=horizon)
     if not ode.parts.operator.terms:  # a user's method, which has its own way with `rhs`

@@ -55,6 +55,8 @@ class Traits(NamedTuple):
     Attributes:
         title: The method in plain words.
         card: Without one, the first line of the class's docstring is its summary.
+        stability_order: The order of the Runge–Kutta method whose stable Δt it has. By default,
+            its own.
         rank_kind: Follows from `full_rank` and `rank`.
         explicit: Whether the problem's stable Δt limits it. If not, only the explicit part of
             `ode.split()` does.
@@ -70,6 +72,7 @@ class Traits(NamedTuple):
     card: Card
     family: Family
     order: int
+    stability_order: int
     rank_kind: RankKind
     explicit: bool
     needs: Needs
@@ -95,6 +98,7 @@ def traits_of(integrator: object) -> Traits:
         card=card if isinstance(card := declared("card"), Card) else _card_of(type(integrator)),
         family=declared("family", Family.OWN),
         order=int(declared("order", 1)),
+        stability_order=int(declared("stability_order") or declared("order", 1)),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
         explicit=bool(declared("explicit", True)),
         needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
