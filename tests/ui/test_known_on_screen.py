@@ -80,24 +80,27 @@ def test_an_invariant_is_drawn_as_its_relative_drift(drawn):
 def test_curves_has_one_line_for_each_known_value_and_none_for_an_invariant(drawn):
     assert known_cells(drawn(Curves, Invariant("rows"))[0]) == []
     (line,) = known_cells(drawn(Curves, KnownValue("norm", 0.0498, t=3))[0])
-    assert line[:3] == ["norm at t = 3", "0.0498", "0.04057 (1.9e-1)"]
+    assert line[:3] == ["norm at t\xa0=\xa03", "0.0498", "0.04057 (1.9e-1)"]
 
 
 @pytest.mark.browser
-def test_the_plane_source_is_checked_on_both_tabs(app, server):
+@pytest.mark.slow
+def test_landau_damping_is_checked_on_both_tabs_of_a_phone(app, server):
     race = {
-        "problem": {"name": "plane-source", "cells": 20, "moments": 8},
-        "dt": "1/16",
-        "t_end": 2,
-        "lanes": [{"method": "rapc-rk2", "tol": 1e-3}],
+        "problem": {"name": "landau", "cells": 32},
+        "dt": "1/32",
+        "t_end": 30,
+        "lanes": [{"method": "rapc-rk3", "tol": 1e-6}],
     }
+    app.page.set_viewport_size({"width": 390, "height": 800})
     app.open(server.url + link_to(race)).wait_for("finished")
     table = app.page.locator("table.of-known:visible")
-    expect(table).to_contain_text("central flux at t = 20.411810.")
-    assert [row[0] for row in app.table()] == ["rapc-rk2"]
+    expect(table.locator("td")).to_contain_text(["electric field", "-0.1534", "≈ -0.15"])
+    assert table.bounding_box()["width"] <= 390
+    assert [row[0] for row in app.table()] == ["rapc-rk3"]
     app.tab("Observables")
     expect(table).to_contain_text("drift of mass")
-    app.until(lambda: list(app.shown_charts()) == ["central flux"])
+    app.until(lambda: list(app.shown_charts()) == ["electric field"])
     app.page.get_by_label("Observable").select_option("mass")
     app.until(lambda: list(app.shown_charts()) == ["relative drift of mass"])
     app.page.get_by_label("Drift from the start").click()

@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -24,7 +25,9 @@ from dlra_app.ui.components import Grid
 from dlra_app.ui.views.base import View, coloured_lanes
 from dlra_app.ui.views.known_grid import known_grid, show_compactly
 
-Series = Callable[[Frame, LaneFrame], tuple[Any, Any]]
+# A lane's times and values. The number is about how many of its steps are wanted at most.
+Series = Callable[[Frame, LaneFrame, int], tuple[Any, Any]]
+_STEPS_DRAWN, _STEPS_IN_DETAIL = 300, 20_000
 
 
 class Curves(View):
@@ -71,20 +74,18 @@ class Curves(View):
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
         span = (0, newest.experiment.t_end)
 
-        ranks = self._curves(newest, lambda f, lane: _by_step(f, lane.ranks)) + best
+        ranks = self._curves(newest, lambda f, lane, most: _by_step(f, lane.ranks, most)) + best
         self._rank.show(ranks, x_range=span, y_range=_from_zero(ranks))
 
         m, n = newest.experiment.ode.shape
-        held = self._curves(
-            newest, _factor_bytes if in_bytes else lambda f, lane: _by_step(f, lane.memory)
-        )
+        held = self._curves(newest, _factor_bytes if in_bytes else _modelled_memory)
         grid = _entry_bytes(newest.lanes[0]) * m * n if in_bytes else m * n / (m + n)
         full = Curve("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
         if in_bytes or grid < 4 * _from_zero(held)[1]:
             held.append(full)
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
-        errors = self._curves(newest, lambda f, lane: (f.sample_times, lane.errors))
+        errors = self._curves(newest, lambda f, lane, _: (f.sample_times, lane.errors))
         self._error.show(errors, x_range=span, y_range=_error_range(errors))
         self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
 
@@ -112,19 +113,24 @@ class Curves(View):
 
     def _curves(self, frame: Frame, series: Series) -> list[Curve]:
         ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
+
+        def curve(name: str, colour: str, of: Frame, lane: LaneFrame, style: str) -> Curve:
+            detail = partial(series, of, lane, _STEPS_IN_DETAIL)
+            return Curve(name, colour, *series(of, lane, _STEPS_DRAWN), style, detail)
+
         curves = []
         if ghost is not None:
             curves += [
-                Curve(f"{name}, before", colour, *series(ghost.frame, lane), "ghost")
+                curve(f"{name}, before", colour, ghost.frame, lane, "ghost")
                 for name, colour, lane in coloured_lanes(*ghost)
             ]
         if other is not None:
             curves += [
-                Curve(lane.lane.name, COMPARISON_COLOUR, *series(other, lane), "dashed")
+                curve(lane.lane.name, COMPARISON_COLOUR, other, lane, "dashed")
                 for lane in other.lanes
             ]
         return curves + [
-            Curve(name, colour, *series(frame, lane))
+            curve(name, colour, frame, lane, "solid")
             for name, colour, lane in coloured_lanes(frame, self.bench.colours)
         ]
 
@@ -157,14 +163,18 @@ class Curves(View):
         ]
 
 
-def _by_step(frame: Frame, values: np.ndarray) -> tuple[Any, Any]:
-    steps = thinned(values, 300)
+def _by_step(frame: Frame, values: np.ndarray, most: int) -> tuple[Any, Any]:
+    steps = thinned(values, most)
     return clock_of(frame.experiment).times(steps), values[steps]
 
 
-def _factor_bytes(frame: Frame, lane: LaneFrame) -> tuple[Any, Any]:
+def _modelled_memory(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
+    return _by_step(frame, lane.memory, most)
+
+
+def _factor_bytes(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
     m, n = lane.solution.shape
-    times, ranks = _by_step(frame, lane.ranks)
+    times, ranks = _by_step(frame, lane.ranks, most)
     if traits_of(lane.lane.integrator).rank_kind is RankKind.FULL:
         return times, np.full(len(times), _entry_bytes(lane) * m * n)
     return times, _entry_bytes(lane) * ranks * (m + n + ranks)

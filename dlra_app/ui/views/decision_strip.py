@@ -4,15 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 from bokeh.events import Tap
-from bokeh.models import ColumnDataSource
 
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
-from dlra_app.ui.charts import Chart
+from dlra_app.ui.charts import Bars, Chart
 
-_MOST_MARKS = 2000
 _CHANGES = ("rank falls", "rank rises")
+_DECISION_COLOUR = "#8a96a3"
 
 
 def marked_steps(lane: LaneFrame) -> dict[str, np.ndarray]:
@@ -32,23 +31,13 @@ def nearest_mark(rows: dict[str, np.ndarray], step: float, height: float) -> int
 
 
 class DecisionStrip:
-    """Where steps share a mark, one is enough to set it. A click reports the nearest such step."""
+    """A row of marks for each kind of step. A click reports the nearest marked step."""
 
     def __init__(self, on_click: Callable[[int], None]) -> None:
-        self._chart = Chart("time t", "", height=140)
-        self._bars = ColumnDataSource({key: [] for key in ("left", "right", "row", "colour")})
+        self._chart = Chart("time t", "kind of step", height=140, legend=False)
         self._rows: dict[str, np.ndarray] = {}
         self._dt = 1.0
         figure = self._chart.figure
-        figure.hbar(
-            y="row",
-            left="left",
-            right="right",
-            height=0.7,
-            color="colour",
-            line_width=1.2,
-            source=self._bars,
-        )
         figure.yaxis.ticker = [1, 2, 3, 4, 5]
         figure.min_border_left = 76
 
@@ -63,20 +52,12 @@ class DecisionStrip:
         """Draw one lane's marks, with a line at `t`."""
         clock = clock_of(newest.experiment)
         self._rows, self._dt = marked_steps(newest.lanes[lane]), clock.dt
-        width = -(-clock.steps // _MOST_MARKS)
-        edges, heights, colours = [], [], []
+        bars = []
         for height, (name, steps) in enumerate(self._rows.items(), start=1):
-            marks = np.bincount((steps - 1) // width) > 0
-            edges.append(np.flatnonzero(np.diff(marks, prepend=False, append=False)))
-            heights += [height] * (len(edges[-1]) // 2)
-            colours += [colour if name in _CHANGES else "#b4bdc7"] * (len(edges[-1]) // 2)
-        times = clock.times(np.concatenate(edges) * width)
-        self._bars.data = {
-            "left": times[::2],
-            "right": times[1::2],
-            "row": heights,
-            "colour": colours,
-        }
+            # Step k runs from time k − 1 to time k, and neighbours share a bar.
+            edges = np.flatnonzero(np.diff(np.bincount(steps - 1) > 0, prepend=False, append=False))
+            times, shade = clock.times(edges), colour if name in _CHANGES else _DECISION_COLOUR
+            bars.append(Bars(name, shade, times[::2], times[1::2], height))
         self._chart.figure.yaxis.major_label_overrides = dict(enumerate(self._rows, start=1))
-        self._chart.show(x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
+        self._chart.show(bars=bars, x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
         self._chart.mark(t)

@@ -1,5 +1,6 @@
 """The table of known answers on the page."""
 
+import re
 from collections.abc import Sequence
 
 from dlra_app.display.colours import REFERENCE_COLOUR
@@ -20,10 +21,15 @@ def show_by_lane(grid: Grid, checks: Sequence[Check], colours: Sequence[str]) ->
     rows = known_rows(checks) if checks else []
     grid.content = {
         "style": "known",
-        "headings": list(known_headings(checks)),
-        "rows": [{"cells": list(r), "colour": c} for r, c in zip(rows, stripes, strict=False)],
+        "headings": _unbroken(known_headings(checks)),
+        "rows": [{"cells": _unbroken(r), "colour": c} for r, c in zip(rows, stripes, strict=False)],
         "notes": known_notes(checks),
     }
+
+
+def _unbroken(cells: Sequence[str]) -> list[str]:
+    """On a narrow screen a cell wraps, but never beside a sign."""
+    return [re.sub(r"(?<=[≈<=]) | (?==)", "\N{NO-BREAK SPACE}", cell) for cell in cells]
 
 
 def show_compactly(grid: Grid, checks: Sequence[Check]) -> None:
@@ -32,6 +38,6 @@ def show_compactly(grid: Grid, checks: Sequence[Check]) -> None:
     grid.content = {
         "style": "known",
         "headings": ["Known answer", "value", *headings[2:]],
-        "rows": [{"cells": list(cells)} for cells in rows],
+        "rows": [{"cells": _unbroken(cells)} for cells in rows],
         "notes": known_notes(checks),
     }

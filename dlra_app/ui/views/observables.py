@@ -17,6 +17,7 @@ from dlra_app.ui.views.base import View, coloured_lanes
 from dlra_app.ui.views.known_grid import known_grid, show_by_lane
 
 _DWARFED = 8  # a start this many times the known value would press that against a linear axis
+_ROOM_FOR_RING = 1.025  # the frame would halve a marker at the end time
 _LIFT = 3  # of a slope above the curves that it would otherwise hide
 
 
@@ -63,7 +64,7 @@ class Observables(View):
         if name is None:
             self._note.say("This problem has no observables.")
             return
-        curves, points, label = self._curves(newest, name), [], name
+        curves, points, label = self._curves(newest, name), list[Point](), name
         if as_drift:
             relative = next(c.is_relative for c in checks if c.statement == Invariant(name))
             curves = [curve._replace(y=drift(curve.y, relative=relative)) for curve in curves]
@@ -74,7 +75,8 @@ class Observables(View):
         hidden = [curve.name for curve in curves if log and not np.any(np.greater(curve.y, 0))]
         self._note.say(f"Never above 0, so not on this axis: {', '.join(hidden)}." * bool(hidden))
         chart.label("time t", label)
-        chart.show(curves, points, x_range=(0, newest.experiment.t_end))
+        end = max([newest.experiment.t_end, *(_ROOM_FOR_RING * point.x for point in points)])
+        chart.show(curves, points, x_range=(0, end))
 
     def _offer(self, frame: Frame) -> None:
         """Open on a known answer, and show each observable as suits what is known of it."""

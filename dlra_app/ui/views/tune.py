@@ -21,6 +21,12 @@ from dlra_app.ui.wording import in_page_words
 
 _GOALS = {"Target error": "error", "Rank budget": "rank", "Memory budget": "memory"}
 _EXAMPLES = {"error": "8e-3", "rank": "15", "memory": "50"}
+_AXES = {
+    "tol": "tolerance τ",
+    "max_rank": "largest rank",
+    "max_memory": "largest memory (model, vectors)",
+}
+_ROOM_FOR_VERDICT = "td:last-child { min-width: 220px; }"
 _HEADINGS = ["Lane", "τ", "Error", "On other seeds", "Rank", "Memory", "Verdict"]
 
 
@@ -49,11 +55,14 @@ class Tune(StudyView):
             disabled=True,
         )
         self._charts = {
-            "tol": Chart("tolerance τ", "error", log_x=True, log_y=True, height=220),
-            "max_rank": Chart("largest rank", "error", log_y=True, height=220),
-            "max_memory": Chart("largest memory (model, vectors)", "error", log_y=True, height=220),
+            field: Chart(
+                label, "error", log_x=field == "tol", log_y=True, height=220, hollow="missed"
+            )
+            for field, label in _AXES.items()
         }
-        self._table = Grid()
+        self._table = Grid(stylesheets=[_ROOM_FOR_VERDICT])
+        self._figures = widgets.row(*(chart.pane for chart in self._charts.values()))
+        self._figures.visible = False
         self._result: Tuning | None = None
         self._sought: Goal | None = None
         self._goal.param.watch(lambda e: self._limit.param.update(value=_EXAMPLES[e.new]), "value")
@@ -61,7 +70,7 @@ class Tune(StudyView):
         return widgets.column(
             widgets.row(self._goal, self._limit, self._measure, *buttons, self._apply),
             self.report,
-            widgets.row(*(chart.pane for chart in self._charts.values())),
+            self._figures,
             self._table,
         )
 
@@ -87,6 +96,7 @@ class Tune(StudyView):
     def show(self, points: list[Trial], result: Tuning | None) -> str:
         self._result, goal = result, self._sought
         self._apply.disabled = result is None or all(lane.tol is None for lane in result.lanes)
+        self._figures.visible = goal is not None
         drawable = [trial for trial in points if math.isfinite(trial.error) and trial.error > 0]
         for field, chart in self._charts.items():
             chart.show(
@@ -113,7 +123,7 @@ class Tune(StudyView):
         self._table.content = {"style": "findings", "headings": _HEADINGS, "rows": rows}
         if goal is None:
             return "Find the loosest τ that meets an error, or the most accurate within a budget."
-        key = "The line is the goal, which hollow trials missed."
+        key = "The line is the goal."
         if result is not None:
             return f"{goal}. {result.reference} {key}"
         return f"{goal}: {len(points)} runs so far. {key}" if self.busy else ""

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
+from dlra_app.core.checks import Array
 from dlra_app.display.sheets import Panel
 from dlra_app.experiment import Experiment
 from dlra_app.studies.figures.work_precision import work_sheet
@@ -19,9 +20,10 @@ _INVITATION = (
     "falls with Δt."
 )
 _KEY = (
-    "Lower and further left is better. An order is the slope of the error against Δt, "
-    "with τ or a fixed rank following Δt."
+    "Against time, memory and rank, lower and further left is better. An order is the slope of "
+    "the error against Δt, with τ or a fixed rank following Δt."
 )
+_MARGIN = 1.3  # the factor by which a logarithmic axis reaches beyond the points
 
 
 class WorkPrecision(StudyView):
@@ -35,14 +37,17 @@ class WorkPrecision(StudyView):
             value=4,
             width=100,
         )
+        sheet = work_sheet([])
         self._charts = [
-            Chart(panel.x_label, panel.y_label, log_x=panel.log_x, log_y=panel.log_y, height=240)
-            for panel in work_sheet([]).panels
+            Chart(
+                p.x_label, p.y_label, log_x=p.log_x, log_y=p.log_y, height=240, hollow=sheet.hollow
+            )
+            for p in sheet.panels
         ]
         self._table = Grid()
         panes = [chart.pane for chart in self._charts]
         self._figures = widgets.column(
-            widgets.row(*panes[:2]), widgets.row(*panes[2:]), self._table
+            widgets.row(*panes[:2]), widgets.row(*panes[2:]), self._table, visible=False
         )
         buttons = self.controls(
             "Measure", "Run every lane at several time steps, with τ following."
@@ -67,15 +72,15 @@ class WorkPrecision(StudyView):
             _draw(chart, panel)
         assert sheet.table is not None
         rows = [{"cells": list(row), "colour": colours[row[0]]} for row in sheet.table.rows]
-        key = _KEY + f" Hollow markers are {sheet.hollow}." * sheet.has_hollow_markers
         references = {point.reference for point in points}  # the status has them
         notes = [in_page_words(note, colours) for note in sheet.notes if note not in references]
         self._table.content = {
             "style": "findings",
             "headings": list(sheet.table.headings),
             "rows": rows,
-            "notes": [key, *notes] if points and not self.busy else [],
+            "notes": [_KEY, *notes] if points and not self.busy else [],
         }
+        self._figures.visible = self.studied is not None
         if self.studied is None:
             return _INVITATION
         broken = sorted({(p.name, ENDINGS[p.status]) for p in points if p.status in ENDINGS})
@@ -89,10 +94,11 @@ class WorkPrecision(StudyView):
 
 
 def _draw(chart: Chart, panel: Panel) -> None:
+    chart.name_ticks(panel.x_ticks or {})
     chart.show(
         [
             Curve(
-                one.label, one.colour, one.x, one.y, "dotted" if one.style == "guide" else "solid"
+                one.label, one.colour, one.x, one.y, "dashed" if one.style == "guide" else "solid"
             )
             for one in panel.series
         ],
@@ -102,4 +108,11 @@ def _draw(chart: Chart, panel: Panel) -> None:
             for xs, ys, filled in one.markers()
             for x, y in zip(xs, ys, strict=True)
         ],
+        x_range=_close_around(panel.values("x")) if panel.log_x else None,
+        y_range=_close_around(panel.values("y")),
     )
+
+
+def _close_around(values: Array) -> tuple[float, float] | None:
+    """Whole decades would leave a few halvings of Δt in a corner, and hide their slope."""
+    return (float(values.min()) / _MARGIN, float(values.max()) * _MARGIN) if values.size else None

@@ -1,0 +1,51 @@
+"""How curves and markers are drawn, so that no two lanes differ by colour alone."""
+
+from typing import NamedTuple
+
+from dlra_app.display.colours import dashes_of, lane_colour
+from dlra_app.ui.charts.contents import Curve, Point
+
+# Bokeh's names for the shapes, with Matplotlib's.
+SHAPES = {
+    "circle": "o",
+    "square": "s",
+    "triangle": "^",
+    "diamond": "d",
+    "inverted_triangle": "v",
+    "plus": "P",
+    "star": "*",
+    "hex": "H",
+}
+# A lane's pattern is mostly ink. These are thinner and at least half gaps.
+_HELPER_DASHES = {"dotted": (1, 4), "dashed": (5, 5)}
+_PLACES = {lane_colour(key): key for key in reversed(range(24))}
+
+
+class Look(NamedTuple):
+    """A line if it has a `width`, and a marker if it has a `shape`. Lengths are in pixels."""
+
+    colour: str
+    width: float = 0.0
+    dashes: tuple[int, ...] = ()
+    alpha: float = 1.0
+    shape: str = ""
+    filled: bool = True
+
+
+def place_of(colour: str) -> int:
+    """Where a lane's colour comes in the palette. All other colours come after."""
+    return _PLACES.get(colour, len(_PLACES))
+
+
+def curve_look(curve: Curve) -> Look:
+    """A ghost keeps its lane's pattern, and is faint."""
+    if curve.style in _HELPER_DASHES:
+        return Look(curve.colour, 1.3, _HELPER_DASHES[curve.style])
+    width, alpha = (1.3, 0.3) if curve.style == "ghost" else (1.8, 1.0)
+    return Look(curve.colour, width, dashes_of(curve.colour), alpha)
+
+
+def point_look(point: Point) -> Look:
+    """Each lane's colour has its shape."""
+    shape = list(SHAPES)[_PLACES.get(point.colour, 0) % len(SHAPES)]
+    return Look(point.colour, shape=shape, filled=bool(point.filled))
