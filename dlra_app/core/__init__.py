@@ -7,6 +7,7 @@ from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownV
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import integrator, integrator_names
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
+from dlra_app.core.integrators.traits import Card
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis
@@ -14,6 +15,7 @@ from dlra_app.core.space.dg import DGSpace
 
 __all__ = [
     "Axis",
+    "Card",
     "Context",
     "DGSpace",
     "DivergenceError",

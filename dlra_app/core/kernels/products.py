@@ -49,7 +49,8 @@ def combine(thin: Array, small: Array) -> Array:
 def gram(thin: Array) -> Array:
     """thinᴴ thin."""
     if thin.dtype.kind == "c":
-        return thin.conj().T @ thin
+        with np.errstate(over="ignore", invalid="ignore"):  # callers check the diagonal's range
+            return thin.conj().T @ thin
     if thin.size * thin.shape[1] <= _SMALL_PRODUCT:
         return blas.dgemm(1.0, thin.T, thin.T, trans_b=True)  # NumPy's symmetric route is slower
     return thin.T @ thin
