@@ -11,6 +11,7 @@ from dlra_app.live.workbench import Workbench
 from dlra_app.ui import widgets
 from dlra_app.ui.views import VIEWS
 from dlra_app.ui.views.base import View
+from dlra_app.ui.views.close_up import CloseUp
 from dlra_app.ui.views.line_cut import LineCut
 
 # A chart costs the browser ten times what the pictures do, so charts are drawn less often.
@@ -50,10 +51,14 @@ class Tabs:
         """Where the line cut lies on the pictures, while its view is open."""
         return self._open.position if isinstance(self._open, LineCut) else None
 
-    def point_at(self, point: dict[str, float]) -> None:
-        """A picture was clicked."""
+    def point_at(self, point: dict[str, Any]) -> None:
+        """A picture was clicked: move the line cut if that is open, or else open the lane."""
         if isinstance(self._open, LineCut):
             self._open.move_to(point["x"], point["y"])
+        elif point.get("lane") is not None:
+            self._bar.value = CloseUp.title
+            assert isinstance(self._open, CloseUp)
+            self._open.look_at(point["lane"])
 
     def draw(self, frame: Frame | None, *, settled: bool) -> bool:
         """Draw the open view if it is due, and say whether it has more to show."""

@@ -1,6 +1,7 @@
 """The dashboard's tabs. A new one is a `View` and a line in `VIEWS`."""
 
 from dlra_app.ui.views.base import View
+from dlra_app.ui.views.close_up import CloseUp
 from dlra_app.ui.views.curves import Curves
 from dlra_app.ui.views.editor import Editor
 from dlra_app.ui.views.files import Files
@@ -12,6 +13,7 @@ from dlra_app.ui.views.work_precision import WorkPrecision
 
 VIEWS: tuple[type[View], ...] = (
     Curves,
+    CloseUp,
     LineCut,
     Observables,
     InsideStep,
