@@ -88,14 +88,16 @@ def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
 
 def _ready(options: argparse.Namespace) -> Experiment:
     from dlra_app.experiment import preset
-    from dlra_app.files import load_run, read_experiment
+    from dlra_app.files import read_experiment
+    from dlra_app.files.inputs import Disk
+    from dlra_app.files.runs.loading import recording_in
 
     if options.file is None:
         return preset(options.preset or "quick")
     if options.file.lower().endswith(".toml"):
         return read_experiment(options.file)
     if is_saved_run(options.file):
-        return load_run(options.file).experiment
+        return recording_in(options.file, Disk()).experiment
     raise ValueError(
         f"{options.file} is neither an experiment (.toml) nor a saved run (.npz): "
         "for matrices use --problem, --term or --initial, and for a preset use --preset"

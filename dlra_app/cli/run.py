@@ -15,13 +15,16 @@ from dlra_app.cli.arguments import (
     experiment_from,
     is_saved_run,
 )
+from dlra_app.cli.to_error import experiment_to_solve, print_run, solved
 
 if TYPE_CHECKING:
+    from dlra_app.core import Run
     from dlra_app.experiment import Experiment, Recording
 
 _EXAMPLES = """\
   dlra run                                  the quick race of five methods
   dlra run --preset test1-a --json          the paper's Test 1, for a script
+  dlra run --problem heat --error 1e-5      one run, with its method, steps and ranks chosen
   dlra run --methods rast,rapc-proj --dt 1/1024 --t-end pi/4
   dlra run experiment.toml --save run.npz
   dlra run run.npz --export figure.pdf      a saved run's table and plots; nothing is run again
@@ -30,12 +33,18 @@ _EXAMPLES = """\
   dlra run --list                           presets, problems and methods
 """
 
-_Outputs = dict[str, Callable[["Recording", str], None]]
+_Outputs = dict[str, Callable[[Any, str], None]]
 
 
 def add_parser(commands: Any) -> None:
     parser = add_command(commands, "run", "run an experiment and print its table", _EXAMPLES)
     add_experiment_arguments(parser)
+    parser.add_argument(
+        "--error",
+        type=float,
+        help="in place of a race, make one run whose estimated worst error is within this; "
+        "--methods may name its method, and --dt its longest step",
+    )
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON in place of the table")
     output.add_argument("--save", metavar="RUN.npz", help="keep the run, to replay or export later")
@@ -52,28 +61,52 @@ def add_parser(commands: Any) -> None:
 
 
 def execute(options: argparse.Namespace) -> int:
-    """Return 1 if a lane or the reference diverged, and 2 if an output could not be written."""
-    from dlra_app.core.status import BROKEN
-    from dlra_app.experiment.frame import with_reference
+    """Return 1 if a run diverged or missed its target, and 2 if an output was not written."""
+    from dlra_app.core import Run
     from dlra_app.files import load_run
 
     if options.list:
         return _list_choices()
     outputs = _checked_outputs(options)
-    if is_saved_run(options.file) and not changes_experiment(options):
-        recording = load_run(options.file)
-        _protect_inputs(outputs, options.file, recording.experiment)
+    result: Recording | Run
+    if options.error is not None:
+        _refuse_toml(outputs)
+        experiment = experiment_to_solve(options)
+        _protect_inputs(outputs, options.file, experiment)
+        result = solved(experiment, options)
+    elif is_saved_run(options.file) and not changes_experiment(options):
+        result = load_run(options.file)
+        if isinstance(result, Run):
+            _refuse_toml(outputs)
+        _protect_inputs(outputs, options.file, getattr(result, "experiment", None))
     else:
         experiment = experiment_from(options)
         _protect_inputs(outputs, options.file, experiment)
-        recording = _run(experiment)
+        result = _run(experiment)
     try:
-        _print(recording, as_json=options.json)
+        if isinstance(result, Run):
+            print_run(result, as_json=options.json)
+        else:
+            _print(result, as_json=options.json)
     finally:  # a closed pipe must not cost the run
-        written = [_write(recording, path, write) for path, write in outputs.items()]
-    if not all(written):
-        return 2
-    return int(any(lane.status in BROKEN for lane in with_reference(recording.frames[-1])))
+        written = [_write(result, path, write) for path, write in outputs.items()]
+    return _exit_status(result) if all(written) else 2
+
+
+def _exit_status(result: Recording | Run) -> int:
+    from dlra_app.core import Run
+    from dlra_app.core.status import BROKEN, Status
+    from dlra_app.experiment.frame import with_reference
+
+    if isinstance(result, Run):
+        return 130 if result.status == Status.CANCELLED else int(result.status != Status.FINISHED)
+    return int(any(lane.status in BROKEN for lane in with_reference(result.frames[-1])))
+
+
+def _refuse_toml(outputs: _Outputs) -> None:
+    for path in outputs:
+        if path.lower().endswith(".toml"):
+            raise ValueError(f"--export {path}: TOML holds a race, and this is a single run")
 
 
 def _checked_outputs(options: argparse.Namespace) -> _Outputs:
@@ -100,11 +133,11 @@ def _checked_outputs(options: argparse.Namespace) -> _Outputs:
     return outputs
 
 
-def _protect_inputs(outputs: _Outputs, file: str | None, experiment: Experiment) -> None:
-
+def _protect_inputs(outputs: _Outputs, file: str | None, experiment: Experiment | None) -> None:
     from dlra_app.experiment.definition import description_of
 
-    inputs = description_of(experiment).paths() + ([] if file is None else [Path(file)])
+    inputs = [] if file is None else [Path(file)]
+    inputs += [] if experiment is None else description_of(experiment).paths()
     for output in filter(Path.exists, map(Path, outputs)):
         if any(path.exists() and output.samefile(path) for path in inputs):
             raise ValueError(f"{output} is an input of this run: write to another file")
@@ -148,10 +181,10 @@ def _print(recording: Recording, *, as_json: bool) -> None:
         print("", *known_notes(checks), sep="\n")
 
 
-def _write(recording: Recording, path: str, write: Callable[[Recording, str], None]) -> bool:
+def _write(result: Recording | Run, path: str, write: Callable[[Any, str], None]) -> bool:
     """One output that fails leaves the others to be written."""
     try:
-        write(recording, path)
+        write(result, path)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         print(f"dlra run: could not write {path}: {cause}", file=sys.stderr)

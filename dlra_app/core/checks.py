@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -104,6 +104,13 @@ def switch(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false, not {reprlib.repr(value)}")
     return bool(value)
+
+
+def callback(name: str, function: Any) -> Callable[..., object]:
+    """Return `function`, or for None one that does nothing."""
+    if function is not None and not callable(function):
+        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
+    return (lambda *_: None) if function is None else function
 
 
 def unknown(kind: str, value: Any, known: Iterable[str]) -> str:

@@ -13,6 +13,7 @@ class Status(StrEnum):
     CANCELLED = "cancelled"
     DIVERGED = "diverged"
     UNCONVERGED = "unconverged"  # an implicit solve gave up
+    UNMET = "unmet"  # it reached the end, but not the error that was asked for
     STOPPED = "stopped"  # by the tuner, far over its budget
     FAILED = "failed"  # by an exception
 

@@ -16,7 +16,7 @@ from dlra_app.files.pairing import recipe_of_uploads
 from dlra_app.files.problems import FromFiles, problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
 from dlra_app.files.recipe import Recipe
-from dlra_app.files.runs.loading import is_run, run_in
+from dlra_app.files.runs.loading import is_run, recording_in
 from dlra_app.files.runs.saving import write_run
 
 _FIELDS = ("initial", "source")
@@ -89,7 +89,7 @@ class DroppedFiles:
         if self.whole and suffix_of(self.whole) == ".toml":
             return experiment_in(self.whole, self._uploads, self._uploads)
         if self.whole:
-            return run_in(self.whole, self._uploads)
+            return recording_in(self.whole, self._uploads)
         if roles is None and self.doubt:
             raise ValueError(self.doubt)
         as_named = roles is None or (roles == self.roles and not self.doubt)

@@ -15,7 +15,6 @@ from dlra_app.core.integrators import placeholder
 from dlra_app.experiment import Experiment, propose, run_experiment
 from dlra_app.experiment.codec import version_for
 from dlra_app.files import (
-    export,
     load_run,
     read_experiment,
     read_problem,
@@ -134,9 +133,7 @@ def test_numpy_scalars_can_be_saved(small, own_integrator):
     assert [row["tol"] for row in load_run("run.npz").summary()] == [float(tol), None, float(tol)]
 
 
-@pytest.mark.parametrize(("write", "path"), [(export, "a.csv"), (save_run, "a.npz")])
-def test_a_run_from_solve_is_refused_with_advice(write, path, small):
-    run = solve(small.ode, integrator("full-euler"), dt=0.01, t_end=0.01)
-    with pytest.raises(TypeError, match="not Run: make one with run_experiment"):
-        write(run, path)
-    assert not Path(path).exists()
+def test_an_experiment_that_has_not_been_run_is_refused_with_advice(small):
+    with pytest.raises(TypeError, match="not Experiment: make one with run_experiment"):
+        save_run(small, "a.npz")
+    assert not Path("a.npz").exists()

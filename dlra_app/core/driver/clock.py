@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
@@ -54,7 +55,49 @@ class Clock:
         before = min(max(math.floor((t - self.t_start) / self.dt), 0), self.steps)
         return min(before, min(before + 1, self.steps), key=lambda k: abs(self.time(k) - t))
 
+    def within(self, times: Array) -> Array:
+        """Those of the times that lie in the run, up to rounding."""
+        inside = np.clip(times, self.t_start, self.t_end)
+        return inside[np.abs(inside - times) <= 1e-6 * self.dt]
+
+    def checked_times(self, name: str, times: ArrayLike) -> Array:
+        """A user's time or times, which must all lie in the run."""
+        if np.size(times) == 0:
+            return np.empty(0)
+        given = checks.real_array(name, np.atleast_1d(times), ndim=1)
+        if (inside := self.within(given)).size < given.size:
+            raise ValueError(f"{name} must lie between {self.t_start:g} and t_end={self.t_end:g}")
+        return inside
+
     def checkpoints(self) -> list[int]:
         """About 200 evenly spaced steps, with the first and the last: where errors are taken."""
         stride = max(1, round(self.steps / CHECKPOINTS))
         return [*range(0, self.steps, stride), self.steps]
+
+
+class UnevenClock(Clock):
+    """Steps between given times, in rising order. `dt` is the longest."""
+
+    _times: Array
+
+    def __init__(self, times: Array) -> None:
+        vars(self).update(
+            _times=times,
+            dt=float(np.diff(times).max(initial=0.0)),
+            t_start=float(times[0]),
+            t_end=float(times[-1]),
+            steps=len(times) - 1,
+        )
+
+    def time(self, step: int) -> float:
+        return float(self._times[min(step, self.steps)])
+
+    def times(self, steps: np.ndarray) -> Array:
+        return self._times[np.minimum(steps, self.steps)]
+
+    def length(self, step: int) -> float:
+        return self.time(step) - self.time(step - 1)
+
+    def nearest(self, t: float) -> int:
+        after = int(np.searchsorted(self._times, t))
+        return min(max(after - 1, 0), min(after, self.steps), key=lambda k: abs(self.time(k) - t))

@@ -29,7 +29,7 @@ class FreezeWatch:
     def __init__(self, stepper: Stepper) -> None:
         self._stepper, traits, steps = stepper, stepper.traits, stepper.clock.steps
         has_cuts = traits.rank_kind is RankKind.FIXED or traits.tol is not None
-        self._applies = traits.explicit and has_cuts
+        self._applies = traits.explicit and has_cuts and not stepper.is_controlled
         self._stride = max(min(_LEAST_STRIDE, steps), steps // _SAMPLES, 1)
         self._asked = self._kept = 0.0  # Σ‖hF‖, and Σ of ΔU's part along hF
         self._samples = 0

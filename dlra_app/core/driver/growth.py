@@ -16,6 +16,13 @@ def checked_max_growth(max_growth: Any) -> float:
     return math.inf if max_growth == math.inf else checks.number("max_growth", max_growth, above=0)
 
 
+def outgrown(max_growth: float) -> str:
+    """The cause of such a divergence, in words."""
+    return (
+        f"the solution grew to more than max_growth={max_growth:g} times its start and its source"
+    )
+
+
 class Growth:
     """Compares ‖U‖ with what the start and the source account for: ‖U⁰‖ + ∫‖F(t, 0)‖ dt."""
 
@@ -34,8 +41,10 @@ class Growth:
                 return True
             # The longer the run, the more steps to a block, so that there are at most about 512.
             first, self._counted = self._counted, min(step, self._counted + 1 + step // 512)
-            start, end = self._clock.time(first), self._clock.time(self._counted)
-            self._size += (end - start) * max(
-                source_norm(self._ode, t) for t in (start, (start + end) / 2, end)
-            )
+            self.count(self._clock.time(first), self._clock.time(self._counted))
         return False
+
+    def count(self, start: float, end: float) -> None:
+        """Add what the source can supply between these times."""
+        times = (start, (start + end) / 2, end)
+        self._size += (end - start) * max(source_norm(self._ode, t) for t in times)

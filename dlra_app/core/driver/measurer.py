@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dlra_app.core.driver.cancellation import Cancellation
+from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.freezing import FreezeWatch
 from dlra_app.core.driver.growth import Growth
 from dlra_app.core.driver.step_size import is_past, unstable_warning
@@ -25,7 +26,10 @@ _CODES = {decision: code for code, decision in enumerate(DECISIONS)}
 
 
 class Reading(NamedTuple):
-    """A run after `step` steps. Its series are read-only views, with entry 0 for the start."""
+    """A run after `step` steps. Its series are read-only views, with entry 0 for the start.
+
+    The last three are None without step control.
+    """
 
     step: int
     solution: LowRank
@@ -37,6 +41,9 @@ class Reading(NamedTuple):
     ranks: np.ndarray
     memory: np.ndarray
     decisions: np.ndarray
+    accepted: np.ndarray | None
+    rejected: np.ndarray | None
+    pace: Pace | None
 
 
 class Measurer:
@@ -59,6 +66,7 @@ class Measurer:
         # Zeros take no memory until they are written, and a view of them never has to move.
         self._ranks, self._memory = np.zeros((2, stepper.clock.steps + 1), np.int32)
         self._decisions = np.zeros(stepper.clock.steps + 1, np.int8)
+        self._tries = np.zeros((2, (stepper.clock.steps + 1) * stepper.is_controlled), np.int32)
         self._timer = step_timer()
         self._freezing = FreezeWatch(stepper)
         is_stated = stepper.ode.step_limit.stated is not None and stepper.traits.explicit
@@ -71,7 +79,13 @@ class Measurer:
         return self.stepper.state
 
     def advance(self, context: Context | None = None) -> None:
-        """Take one step. Divergence is not raised, but becomes the status."""
+        """Take one step of the clock. Divergence is not raised, but becomes the status."""
+        before = self.state
+        while self.state is before and not self.message:
+            self.attempt(context)
+
+    def attempt(self, context: Context | None = None) -> None:
+        """The same, but under step control only one try, which may leave the state as it is."""
         before = self.state
         started = self._timer()
         try:
@@ -80,6 +94,8 @@ class Measurer:
             self.status, self.message = error.status, str(error)
             return
         self.seconds += self._timer() - started
+        if state is before:
+            return
         self._decisions[state.step] = _decision_code(state, before.solution.rank)
         self._record(state)
         self._freezing.look_at(before, state)
@@ -89,13 +105,17 @@ class Measurer:
         yield self.state
         while self.status is Status.RUNNING:
             cancellation.check()
-            self.advance()
-            if not self.message:
+            before = self.state
+            self.attempt()
+            if self.state is not before:
                 yield self.state
 
     def reading(self) -> Reading:
         """The figures so far. Later steps do not change them."""
         state = self.state
+        accepted, rejected = (
+            so_far(row, state.step + 1) if row.size else None for row in self._tries
+        )
         return Reading(
             step=state.step,
             solution=state.solution,
@@ -107,12 +127,15 @@ class Measurer:
             ranks=so_far(self._ranks, state.step + 1),
             memory=so_far(self._memory, state.step + 1),
             decisions=so_far(self._decisions, state.step + 1),
+            accepted=accepted,
+            rejected=rejected,
+            pace=state.diagnostics["pace"] if self.stepper.is_controlled else None,
         )
 
     def _warnings(self) -> tuple[str, ...]:
         stepper, state = self.stepper, self.state
-        if self.status in BROKEN:
-            return stepper.ode.warnings  # its message says the rest
+        if self.status in BROKEN or stepper.is_controlled:
+            return stepper.ode.warnings  # the message, or the control, sees to the rest
         frozen, unstable = self._freezing.warning(capped=self.capped), ""
         suspect = self._checks_limit or frozen or self._has_grown(state)
         if suspect and is_past(stepper.limit, stepper.clock, stepper.substeps):
@@ -127,6 +150,9 @@ class Measurer:
 
     def _record(self, state: State) -> None:
         self._ranks[state.step], self._memory[state.step] = state.solution.rank, state.memory
+        if self.stepper.is_controlled and "accepted" in (figures := state.diagnostics):
+            self._ranks[state.step] = figures["rank"]
+            self._tries[:, state.step] = figures["accepted"], figures["rejected"]
         self.capped = self.capped or bool(state.diagnostics.get("capped"))
         if self.stepper.is_done:
             self.status = Status.FINISHED

@@ -23,6 +23,13 @@ def limit_for(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
         return math.nan
 
 
+def safe_step(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
+    """The longest step that step control takes: infinite, if the limit cannot be told."""
+    limit = limit_for(ode, traits, clock)
+    is_stated = traits.explicit and ode.step_limit.stated is not None
+    return math.inf if math.isnan(limit) else limit if is_stated else _MARGIN * limit
+
+
 def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
     """Whether the clock's steps, taken in this many parts, are longer than `limit`."""
     return clock.length(1) / substeps > limit * (1 + 1e-9)

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.growth import MAX_GROWTH, Growth, checked_max_growth
+from dlra_app.core.driver.growth import MAX_GROWTH, Growth, checked_max_growth, outgrown
 from dlra_app.core.driver.start import equation_for, starting_point
 from dlra_app.core.driver.step_size import divergence_advice, limit_for
 from dlra_app.core.equation.ode import MatrixODE
@@ -53,6 +53,12 @@ class UnconvergedError(DivergenceError):
     status = Status.UNCONVERGED
 
 
+def check_ode(ode: Any) -> None:
+    """Refuse what is not a problem."""
+    if not isinstance(ode, MatrixODE):
+        raise TypeError(f"ode must be a MatrixODE, not {type(ode).__name__}: see problem()")
+
+
 class Stepper:
     """One run, a step at a time. Equal input gives equal steps, so any part can be replayed.
 
@@ -65,6 +71,8 @@ class Stepper:
         used_rng: Whether the run has drawn on its seed so far.
     """
 
+    is_controlled = False
+
     def __init__(
         self,
         ode: MatrixODE,
@@ -76,8 +84,7 @@ class Stepper:
         substeps: int = 1,
         resume: State | None = None,
     ) -> None:
-        if not isinstance(ode, MatrixODE):
-            raise TypeError(f"ode must be a MatrixODE, not {type(ode).__name__}: see problem()")
+        check_ode(ode)
         check_integrator(integrator)
         self.ode, self.integrator, self.clock = ode, integrator, clock
         self.traits = traits_of(integrator)
@@ -124,12 +131,7 @@ class Stepper:
         finally:
             self.used_rng |= context.used_rng
         if self._growth.exceeds(self.max_growth, norm, number):
-            raise self._divergence(
-                number,
-                f"the solution grew to more than max_growth={self.max_growth:g} "
-                "times its start and its source",
-                only_grew=True,
-            )
+            raise self._divergence(number, outgrown(self.max_growth), only_grew=True)
         self.state = State(number, self.clock.time(number), solution, diagnostics)
         return self.state
 
@@ -137,17 +139,19 @@ class Stepper:
         u, t = self.state.solution, self.clock.time(number - 1)
         h = self.clock.length(number) / self.substeps
         for part in range(self.substeps):
-            result: Any
-            if self._is_built_in:
-                result = self.integrator.step(self._equation, u, t + part * h, h, context)
-            else:
-                result = lend(u, "step", partial(self._users_step, t + part * h, h, context))
-            solution, diagnostics = result if isinstance(result, Step) else Step(result)
-            u = as_state(as_matrix("the result of step", solution, self.ode.shape))
+            u, diagnostics = self.call(self.integrator, u, t + part * h, h, context)
         return Step(u, diagnostics)
 
-    def _users_step(self, t: float, h: float, context: Context, u: LowRank) -> Any:
-        return self.integrator.step(self.ode, u, t, h, context)
+    def call(self, method: Integrator, u: LowRank, t: float, h: float, context: Context) -> Step:
+        """One step of the run's integrator, or of a copy with another τ. The state stays."""
+        result: Any
+        if self._is_built_in:
+            result = method.step(self._equation, u, t, h, context)
+        else:
+            result = lend(u, "step", lambda lent: method.step(self.ode, lent, t, h, context))
+        solution, diagnostics = result if isinstance(result, Step) else Step(result)
+        u = as_state(as_matrix("the result of step", solution, self.ode.shape))
+        return Step(u, diagnostics)
 
     def _divergence(self, number: int, cause: str, *, only_grew: bool = False) -> DivergenceError:
         advice = divergence_advice(self.limit, self.clock, self.substeps, only_grew=only_grew)

@@ -1,5 +1,6 @@
 """What `solve` measures its errors against, and when no reference can be trusted."""
 
+import dataclasses
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.run import Run
+from dlra_app.core.driver.run import Run, has_target
 from dlra_app.core.driver.step_size import stable_substeps
 from dlra_app.core.driver.stepping import State, Stepper
 from dlra_app.core.equation.ode import MatrixODE
@@ -51,29 +52,46 @@ class Truth:
         """The solution at this state's time. The states come in order."""
         raise NotImplementedError
 
+    def vouched(self, run: Run) -> Run:
+        """The run, with its errors unknown if the reference has failed."""
+        if not self.failure:
+            return run
+        return dataclasses.replace(
+            run,
+            errors=np.full(len(run.errors), math.nan),
+            warnings=(*run.warnings, self.failure),
+            message=f"{run.message.removesuffix('.')}; the reference failed, so errors are unknown",
+        )
+
 
 def truth_of(reference: Any, lane: Stepper, saved_steps: set[int]) -> Truth | None:
     """The truth for any kind of `reference=`, checked before the run starts."""
+    if hasattr(reference, "step"):
+        return _RunAlongside(reference, lane)
+    return given_truth(reference, lane.ode, lane.clock, saved_steps)
+
+
+def given_truth(
+    reference: Any, ode: MatrixODE, clock: Clock, saved_steps: set[int]
+) -> Truth | None:
+    """The same, for a reference that is not an integrator."""
     if reference is None:
         return None
     if isinstance(reference, Run):
-        return _EarlierRun(reference, lane, saved_steps)
-    if hasattr(reference, "step"):
-        return _RunAlongside(reference, lane)
+        return _EarlierRun(reference, ode, clock, saved_steps)
     if callable(reference):
-        return _Formula(reference, lane.ode.shape)
+        return _Formula(reference, ode.shape)
     raise TypeError(
         f"reference must be a Run, an integrator or a function of t, not {type(reference).__name__}"
     )
 
 
 class _EarlierRun(Truth):
-    def __init__(self, run: Run, lane: Stepper, saved_steps: set[int]) -> None:
-        as_matrix("reference", run.solution, lane.ode.shape)
-        clock = lane.clock
+    def __init__(self, run: Run, ode: MatrixODE, clock: Clock, saved_steps: set[int]) -> None:
+        as_matrix("reference", run.solution, ode.shape)
         if run.status in BROKEN:
             self.failure = diverged_reference(run.message)
-        elif run.warnings and len(run.times) > 1:
+        elif run.warnings and len(run.times) > 1 and not has_target(run):
             own = Clock(run.times[1] - run.times[0], run.times[-1], run.times[0])
             if stable_substeps(run.ode, run.integrator, own) > 1:
                 self.failure = f"{UNKNOWN}: the reference's own Δt is past its stable limit."

@@ -1,6 +1,7 @@
 """Full-rank Runge–Kutta: the references."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
@@ -46,7 +47,7 @@ class FullRK3:
         source="Shu and Osher",
     )
     family = Family.FULL_RANK
-    order = 3
+    order = error_order = 3
     full_rank = True
     sees_all_of_f = True
 
@@ -62,8 +63,15 @@ class FullRK3:
             start = t + substep * h
             first = _euler(ode, u, start, h)
             second = _towards(u, 1 / 4, _euler(ode, first, start + h, h))
-            u = _towards(u, 2 / 3, _euler(ode, second, start + h / 2, h))
+            before, u = u, _towards(u, 2 / 3, _euler(ode, second, start + h / 2, h))
+            context.offer_error(partial(distance_from_heun, before, second, u))
+            del before
         return Step(u)
+
+
+def distance_from_heun(start: LowRank, second: LowRank, third: LowRank) -> LowRank:
+    """V₃ − (2V₂ − Uⁿ), from the stages of third-order SSP Runge–Kutta. The bracket is Heun's."""
+    return third - 2 * second + start
 
 
 def _euler(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:

@@ -1,6 +1,6 @@
 """The stages of an implicit Runge–Kutta step, whatever solves them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
@@ -21,8 +21,15 @@ def implicit_stages(
         if stage.slopes:
             slopes.append(rest.rhs(time, solutions[-1]))
         weights = (*stage.solutions, *(h * weight for weight in stage.slopes))
-        first, *others = (w * part for w, part in zip(weights, solutions + slopes, strict=True))
         time = t + stage.time * h
         # W stays a lazy sum, since a solve needs only its thin products.
-        solutions.append(solve(time, tableau.gamma * h, sum(others, first), solutions))
+        solutions.append(
+            solve(time, tableau.gamma * h, weighted_sum(weights, solutions + slopes), solutions)
+        )
     return solutions
+
+
+def weighted_sum(weights: Sequence[float], parts: Sequence[LowRank]) -> LowRank:
+    """Σ wₖ Uₖ."""
+    first, *others = (weight * part for weight, part in zip(weights, parts, strict=True))
+    return sum(others, first)

@@ -1,6 +1,6 @@
 """What an integrator is: a `step`, with what it receives and what it returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
@@ -52,6 +52,12 @@ class Context:
         - "cap": `max_rank` cut `uncut` further than τ allows.
         """
 
+    def offer_error(self, difference: Callable[[], LowRank]) -> None:
+        """Offer the result less that of an embedded method, if the trait `error_order` is set.
+
+        Only step control asks for it, and at once. The offers of a step's substeps add up.
+        """
+
 
 class Integrator(Protocol):
     """Anything with a `step`. It may also declare the attributes that `traits_of` reads."""
@@ -61,8 +67,8 @@ class Integrator(Protocol):
         ...
 
 
-def check_integrator(integrator: Any) -> None:
-    """Refuse what cannot take a step."""
+def check_integrator(integrator: Any) -> Integrator:
+    """Return `integrator` if it can take a step."""
     if isinstance(integrator, type):
         raise TypeError(f"integrator must be an instance: write {integrator.__name__}(…)")
     if not callable(getattr(integrator, "step", None)):
@@ -70,3 +76,4 @@ def check_integrator(integrator: Any) -> None:
             f"integrator must have a step method, but is a {type(integrator).__name__}: "
             'make one with integrator("rapc-proj", tol=1e-4)'
         )
+    return integrator

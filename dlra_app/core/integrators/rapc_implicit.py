@@ -6,7 +6,7 @@ from dlra_app.core import checks
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import solution_of
 from dlra_app.core.integrators.base import RankAdaptive
-from dlra_app.core.integrators.implicit_stages import implicit_stages
+from dlra_app.core.integrators.implicit_stages import implicit_stages, weighted_sum
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
@@ -43,6 +43,10 @@ class RAPCImplicit(RankAdaptive):
         super().__post_init__()
         checks.whole_number("order", self.order, least=1, most=max(IMPLICIT))
 
+    @property
+    def error_order(self) -> int:
+        return self.order if IMPLICIT[self.order].error else 0
+
     def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stiff, rest = ode.split()
         tol, outcomes = self.tolerance_for(u), []
@@ -61,6 +65,8 @@ class RAPCImplicit(RankAdaptive):
             return stage
 
         *held, solution = implicit_stages(rest, self.order, u, t, h, solve)
+        if self.error_order:
+            context.offer_error(lambda: weighted_sum(IMPLICIT[self.order].error, [*held, solution]))
         widest = max(s.added + s.rank for outcome in outcomes for s in outcome.half_sweeps)
         return Step(
             solution,

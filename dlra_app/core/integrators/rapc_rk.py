@@ -6,6 +6,7 @@ from typing import ClassVar
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.full import distance_from_heun
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
@@ -23,6 +24,7 @@ class RAPCRungeKutta(RAPC):
 
     # (a, c) for each stage after the first, which is a plain Euler step.
     later_stages: ClassVar[tuple[tuple[float, float], ...]]
+    error_order: ClassVar[int] = 0
 
     predictor: str = field(default="proj", metadata={"choices": PREDICTORS})
 
@@ -34,6 +36,7 @@ class RAPCRungeKutta(RAPC):
         stage, report = super().step(ode, u, t, h, context)
         memory, capped = report["memory"], report.get("capped", False)
         for a, c in self.later_stages:
+            before = stage
             stage, report = super().step(_StageEquation(ode, u, a, h), stage, t + c * h, h, context)
             if report["decision"] != "cull" and not self.conserve:  # which has made this cut
                 # A first-order predictor may never come within δτ, and then RAPC never culls.
@@ -42,6 +45,8 @@ class RAPCRungeKutta(RAPC):
                 context.note("cut", stage, uncut=uncut, tol=half_tol)
             memory = max(memory, u.rank + report["memory"])  # Uⁿ is held beside the stage
             capped = capped or report.get("capped", False)
+        if self.error_order:
+            context.offer_error(lambda: distance_from_heun(u, before, stage))
         return Step(stage, {**report, "memory": memory, "capped": capped})
 
 
@@ -95,5 +100,5 @@ class RAPCRK3(RAPCRungeKutta):
         use="For waves that nothing damps, and once the time error limits rapc-rk2.",
         source="This project, after Hauck and Schnake",
     )
-    order = 3
+    order = error_order = 3
     later_stages = ((3 / 4, 1.0), (1 / 3, 1 / 2))

@@ -63,6 +63,7 @@ class Traits(NamedTuple):
         needs: What it needs of F.
         sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
         substeps: The equal parts in which it takes each step, each within the stable Δt.
+        error_order: The power of h in what it gives `Context.offer_error`, or 0 if it gives none.
         tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
             the ranks.
     """
@@ -78,6 +79,7 @@ class Traits(NamedTuple):
     needs: Needs
     sees_all_of_f: bool
     substeps: int
+    error_order: int
     tol: float | None
     rank: int | None
     start_rank: int | None
@@ -104,6 +106,7 @@ def traits_of(integrator: object) -> Traits:
         needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
         sees_all_of_f=bool(declared("sees_all_of_f", False)),
         substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,
+        error_order=power if isinstance(power := declared("error_order"), int) else 0,
         tol=float(tol) if isinstance(tol := declared("tol"), numbers.Real) else None,
         rank=rank,
         start_rank=declared("start_rank"),

@@ -41,6 +41,8 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
             "name": name,
             "method": traits_of(run.integrator).name,
             **_outcome(run, run.times),
+            "target_error": run.target_error,
+            "estimated_error": run.estimated_error,
             "snapshot_times": run.snapshot_times,
             "snapshots": _structs([_factors(snapshot) for snapshot in run.snapshots]),
         }

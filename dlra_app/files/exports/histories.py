@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import Run
+from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import drawable, picture
-from dlra_app.core.status import BROKEN
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.display.settings import name_with, numbered, varying
@@ -84,7 +85,7 @@ def runs_sheet(runs: list[Run]) -> Sheet:
         _History(
             name,
             lane_colour(index),
-            None if "τ = " in name else traits_of(run.integrator).tol,
+            None if "τ = " in name else tol_of(run),
             run.status,
             (run.times, run.ranks),
             (run.times, run.memory),
@@ -109,9 +110,13 @@ def names_of(runs: Sequence[Run]) -> list[str]:
 
 
 def _settings_of(run: Run) -> dict[str, Any]:
+    settings = {"problem": run.ode.name, "grid": "×".join(map(str, run.ode.shape))}
+    options = Lane(run.integrator).options
+    if has_target(run):
+        own = {name: value for name, value in options.items() if name not in ("tol", "rtol")}
+        return {**settings, "error": run.target_error, **own}
     step = {"dt": float(f"{run.times[1] - run.times[0]:.12g}")} if len(run.times) > 1 else {}
-    grid = "×".join(map(str, run.ode.shape))
-    return {"problem": run.ode.name, "grid": grid, **step, **Lane(run.integrator).options}
+    return {**settings, **step, **options}
 
 
 def _main_panels(histories: list[_History]) -> list[Panel]:
@@ -148,7 +153,7 @@ def _series(history: _History, times: np.ndarray, values: np.ndarray) -> Series:
         history.colour,
         times[kept],
         values[kept],
-        finding=history.status if history.status in BROKEN else "",
+        finding=history.status if history.status in (*BROKEN, Status.UNMET) else "",
         setting=f"τ = {scientific(history.tol, 2)}" if history.tol else "",
     )
 

@@ -2,33 +2,37 @@
 
 import json
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
 import scipy
 
 from dlra_app import __version__
-from dlra_app.core import Axis, DGSpace
+from dlra_app.core import Axis, DGSpace, MatrixODE, Run
 from dlra_app.core.integrators import is_built_in
-from dlra_app.experiment import Experiment, LaneFrame, Recording
+from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.experiment.codec import experiment_to_data, lane_to_data, version_for_arrays
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath
-from dlra_app.files.runs import FORMAT
+from dlra_app.files.runs import FORMAT, single
 from dlra_app.files.runs.statements import statements_to_data
 
 Arrays = Iterator[tuple[str, Any]]
 
 
-def save_run(recording: Recording, path: FilePath) -> None:
-    """Save the settings, series and frames. If this fails, an earlier file stays whole."""
-    check_recording(recording)
+def save_run(recording: Recording | Run, path: FilePath) -> None:
+    """Save a race, or what `solve` returns. If this fails, an earlier file stays whole."""
+    if not isinstance(recording, Run):
+        check_recording(recording)
     with atomic_write(path) as file:
-        write_run(recording, file)
+        if isinstance(recording, Run):
+            _write_single(recording, file)
+        else:
+            write_run(recording, file)
 
 
 def write_run(recording: Recording, file: BinaryIO) -> None:
@@ -49,23 +53,37 @@ def write_run(recording: Recording, file: BinaryIO) -> None:
     np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **arrays)
 
 
+def _write_single(run: Run, file: BinaryIO) -> None:
+    problem = _problem_metadata(run.ode, run.series) | statements_to_data(run.ode)
+    metadata = {**_heading(2), "problem": problem, single.KEY: single.run_to_data(run)}
+    np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **single.run_to_arrays(run))
+
+
+def _heading(version: int) -> dict[str, Any]:
+    packages = {
+        "dlra-app": __version__,
+        "numpy": np.__version__,
+        "scipy": scipy.__version__,
+        "python": platform.python_version(),
+    }
+    return {"format": FORMAT, "version": version, "packages": packages}
+
+
 def _metadata(recording: Recording, least_version: int) -> dict[str, Any]:
     experiment, last = recording.experiment, recording.frames[-1]
+    ode, description = experiment.ode, description_of(experiment)
     settings = experiment_to_data(experiment)
     settings["version"] = max(settings["version"], least_version)
     # With the defaults spelled out, so that the file means the same if they ever change.
     settings["lanes"] = [lane_to_data(lane, defaults=True) for lane in experiment.lanes]
     return {
-        "format": FORMAT,
-        "version": settings["version"],
-        "packages": {
-            "dlra-app": __version__,
-            "numpy": np.__version__,
-            "scipy": scipy.__version__,
-            "python": platform.python_version(),
-        },
+        **_heading(settings["version"]),
         "experiment": settings,
-        "problem": _problem_metadata(experiment),
+        "problem": {
+            "kind": description.kind,
+            **_problem_metadata(ode, ode.observables),
+            **(statements_to_data(ode) if description.is_users_code else {}),
+        },
         "lanes": [
             {**row, "order": lane.order, "built_in": is_built_in(lane.integrator)}
             for row, lane in zip(last.summary(), experiment.lanes, strict=True)
@@ -80,14 +98,11 @@ def _metadata(recording: Recording, least_version: int) -> dict[str, Any]:
     }
 
 
-def _problem_metadata(experiment: Experiment) -> dict[str, Any]:
-    ode, description = experiment.ode, description_of(experiment)
+def _problem_metadata(ode: MatrixODE, observables: Iterable[str]) -> dict[str, Any]:
     return {
-        "kind": description.kind,
         "name": ode.name,
         "axes": [_axis_to_data(axis) for axis in ode.axes],
-        "observables": list(ode.observables),
-        **(statements_to_data(ode) if description.is_users_code else {}),
+        "observables": list(observables),
     }
 
 

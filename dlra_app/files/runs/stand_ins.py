@@ -7,8 +7,10 @@ from typing import Any, NoReturn
 import numpy as np
 from scipy import sparse
 
-from dlra_app.core import Axis, LowRank, MatrixODE
+from dlra_app.core import Axis, LowRank, MatrixODE, checks
 from dlra_app.core.equation.known import Known
+from dlra_app.experiment import Lane
+from dlra_app.experiment.codec import lane_from_data
 from dlra_app.experiment.recording import ReplayOnlyError
 
 
@@ -55,6 +57,16 @@ class StoredIntegrator:
 
     def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Any) -> NoReturn:
         raise _only_replay(f"the integrator {self.name!r}")
+
+
+def stored_lane(settings: dict[str, Any], row: dict[str, Any]) -> Lane:
+    """A built-in method's lane from its settings, or else a stand-in's from its row."""
+    if row["built_in"]:
+        return lane_from_data(settings)
+    tol = None if row["tol"] is None else checks.number("tol", row["tol"])
+    order = checks.whole_number("order", row["order"])
+    stand_in = StoredIntegrator(str(row["method"]), order, tol)
+    return Lane(stand_in, name=row["name"], seed=settings.get("seed"))
 
 
 def _unknown_limit(order: int) -> float:

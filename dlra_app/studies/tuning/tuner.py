@@ -65,7 +65,8 @@ def tune(
     max_tolerances = checks.whole_number("max_tolerances", max_tolerances, least=1, most=100)
     confirmations = checks.whole_number("confirmations", confirmations, most=100)
     cancellation = Cancellation(cancel)
-    on_trial, on_progress = _callback("on_trial", on_trial), _callback("on_progress", on_progress)
+    on_trial = checks.callback("on_trial", on_trial)
+    on_progress = checks.callback("on_progress", on_progress)
     check_limits(experiment, SCRIPT_LIMITS)
 
     with one_blas_thread(), ExitStack() as files:
@@ -225,9 +226,3 @@ class _LaneTuner:
 
 def _answer(lane: Lane, status: str, message: str, **found: Any) -> TunedLane:
     return TunedLane(name=lane.name, method=lane.method, status=status, message=message, **found)
-
-
-def _callback(name: str, function: Any) -> Callable[..., object]:
-    if function is not None and not callable(function):
-        raise TypeError(f"{name} must be a function, not {type(function).__name__}")
-    return (lambda *_: None) if function is None else function

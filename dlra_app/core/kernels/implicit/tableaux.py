@@ -30,10 +30,11 @@ class Stage(NamedTuple):
 
 
 class Tableau(NamedTuple):
-    """A method."""
+    """A method. `error` weighs Uⁿ, Y₁, Y₂, … to give its result less an embedded method's."""
 
     gamma: float
     stages: tuple[Stage, ...]
+    error: tuple[float, ...] = ()
 
     def amplification(self, implicit: np.ndarray, explicit: np.ndarray) -> np.ndarray:
         """The factor by which a step multiplies y, where h y′ = (implicit + explicit) y."""
@@ -44,7 +45,11 @@ class Tableau(NamedTuple):
         return values[-1]
 
 
-def _tableau(a: list[list[float]], a_hat: list[list[float]] | None = None) -> Tableau:
+def _tableau(
+    a: list[list[float]],
+    a_hat: list[list[float]] | None = None,
+    embedded: list[float] | None = None,
+) -> Tableau:
     gamma, count = a[0][0], len(a)
     Z: list[np.ndarray] = []  # each as its weights of Uⁿ, the Yⱼ and the hEⱼ
     unit, stages = np.eye(2 * count + 1), []
@@ -55,7 +60,8 @@ def _tableau(a: list[list[float]], a_hat: list[list[float]] | None = None) -> Ta
         Z.append((unit[i + 1] - W) / gamma)
         slopes = W[count + 1 : count + 2 + i].tolist() if a_hat else []
         stages.append(Stage(sum(row), tuple(W[: i + 1].tolist()), tuple(slopes)))
-    return Tableau(gamma, tuple(stages))
+    error = (np.subtract(a[-1], embedded) @ Z)[: count + 1].tolist() if embedded else []
+    return Tableau(gamma, tuple(stages), tuple(error))
 
 
 _G2, _G3 = 1 - math.sqrt(0.5), 0.435866521508459
@@ -79,7 +85,8 @@ IMPLICIT = {
             [17 / 50, -1 / 25, 1 / 4],
             [371 / 1360, -137 / 2720, 15 / 544, 1 / 4],
             [25 / 24, -49 / 48, 125 / 16, -85 / 12, 1 / 4],
-        ]
+        ],
+        embedded=[59 / 48, -17 / 96, 225 / 32, -85 / 12, 0],
     ),
 }
 # Ascher, Ruuth and Spiteri's (1,1,1), (2,2,2) and (4,4,3).

@@ -1,0 +1,105 @@
+"""`dlra run --error`: one run to a target error, in place of a race."""
+
+from __future__ import annotations
+
+import argparse
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from dlra_app.cli.arguments import experiment_from
+
+if TYPE_CHECKING:
+    from dlra_app.core import Run
+    from dlra_app.experiment import Experiment
+
+_SNAPSHOTS = 21  # on the times where the run lands anyway
+
+
+def experiment_to_solve(options: argparse.Namespace) -> Experiment:
+    """The experiment whose problem, end time and seed are meant. With --methods, its lane too."""
+    from dlra_app.core import checks
+
+    checks.number("--error", options.error, above=0)
+    for flag in ("tol", "local_tol", "reference"):
+        if getattr(options, flag, None) is not None:
+            raise ValueError(f"--error leaves no use for --{flag.replace('_', '-')}: give one")
+    if "," in (options.methods or ""):
+        raise ValueError("--error runs one method: name one with --methods, or none")
+    # Its lanes and Δt are not run, so nothing is said of them.
+    with _no_word_on_steps():
+        return experiment_from(options)
+
+
+def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
+    """The run. Ctrl-C ends it with its best result so far."""
+    import numpy as np
+
+    from dlra_app.cli.terminal import progress_bar
+    from dlra_app.core import Integrator, solve
+    from dlra_app.core.integrators.traits import traits_of
+
+    method: Integrator | str | None = None if options.methods == "best" else options.methods
+    first = experiment.lanes[0].integrator
+    if method is not None and (traits_of(first).rank or traits_of(first).max_rank):
+        method = first
+    with progress_bar() as bar, _interruption() as cancel:
+        task = bar.add_task("starting", total=1)
+        return solve(
+            experiment.ode,
+            method,
+            t_end=experiment.t_end,
+            error=options.error,
+            dt=None if options.dt is None else experiment.dt,
+            seed=experiment.seed,
+            max_growth=experiment.max_growth,
+            save_at=np.linspace(0, experiment.t_end, _SNAPSHOTS),
+            observe=experiment.ode.observables,
+            cancel=cancel,
+            on_progress=lambda words, done: bar.update(task, description=words, completed=done),
+        )
+
+
+def print_run(run: Run, *, as_json: bool) -> None:
+    """Its figures, and its message."""
+    from dlra_app.cli.terminal import print_json, print_table
+    from dlra_app.core.driver.run import as_sentence, figures_of
+    from dlra_app.files.runs.single import run_to_data
+
+    data, figures, (m, n) = run_to_data(run), figures_of(run), run.ode.shape
+    if as_json:
+        print_json(problem=run.ode.name, **data)
+        return
+    print(f"{run.ode.name}, {m}×{n}: {run.status}\n")
+    print_table(["Method", *figures], [[data["method"], *figures.values()]])
+    print("", as_sentence(run.message), *run.warnings, sep="\n")
+
+
+@contextmanager
+def _no_word_on_steps() -> Iterator[None]:
+    import warnings
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Δt = |The paper's five methods")
+        yield
+
+
+@contextmanager
+def _interruption() -> Iterator[threading.Event]:
+    """An event that the first Ctrl-C sets. The second interrupts as usual."""
+    event = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield event
+        return
+
+    def cancel(*_: object) -> None:
+        event.set()
+        signal.signal(signal.SIGINT, usual)
+
+    usual = signal.signal(signal.SIGINT, cancel)
+    try:
+        yield event
+    finally:
+        signal.signal(signal.SIGINT, usual)

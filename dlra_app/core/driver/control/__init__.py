@@ -1,0 +1,1 @@
+"""Step control, and runs to a target error."""
