@@ -12,6 +12,7 @@ from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis
 from dlra_app.core.space.dg import DGSpace
+from dlra_app.core.space.values import map_values
 
 __all__ = [
     "Axis",
@@ -32,6 +33,7 @@ __all__ = [
     "integrator",
     "integrator_names",
     "iterate",
+    "map_values",
     "problem",
     "problem_names",
     "solve",

@@ -40,7 +40,7 @@ def mapped(
     a new m×n array if any of the matrices is dense, and otherwise the triplets of an SVD.
     """
     rtol = checks.number("rtol", rtol, least=1e-12, most=1)
-    _check(function, matrices)
+    check_arguments(function, matrices)
     if any(matrix.is_dense for matrix in matrices):
         return _evaluate(function, [_own_array(matrix) for matrix in matrices])
     (m, n), rank = matrices[0].shape, sum(matrix.rank for matrix in matrices)
@@ -169,13 +169,14 @@ def _evaluate(function: Callable[..., Any], arguments: list[Array]) -> Array:
     return values.astype(complex if values.dtype.kind == "c" else float, copy=False)
 
 
-def _check(function: Any, matrices: Sequence[Any]) -> None:
+def check_arguments(function: Any, matrices: Sequence[Any]) -> None:
+    """Refuse anything but a function and `LowRank`s of one shape."""
     if not callable(function):
         raise TypeError(f"map needs a function, not {type(function).__name__}")
     for matrix in matrices:
         if not isinstance(matrix, Factored):
             raise TypeError(
-                f"the other arguments of map must be LowRank, not {type(matrix).__name__}: "
+                f"the matrices of map must be LowRank, not {type(matrix).__name__}: "
                 "see LowRank.from_dense()"
             )
         if matrix.shape != matrices[0].shape:

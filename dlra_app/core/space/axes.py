@@ -1,6 +1,7 @@
 """What the rows and the columns of a solution stand for, so that it can be drawn."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,3 +55,14 @@ class Axis:
         """The index of the cell that holds each point, or of the nearest."""
         cell = np.floor((points - self.interval[0]) / self.cell_width).astype(np.intp)
         return np.clip(cell, 0, self.cells - 1)
+
+
+def checked_axes(axes: Any, name: str, shape: tuple[int, int]) -> tuple[Axis, Axis]:
+    """Check a pair of axes against the shape of the matrix with this name."""
+    if not isinstance(axes, tuple | list) or [isinstance(a, Axis) for a in axes] != [True, True]:
+        raise TypeError("axes must be a pair of Axis or DGSpace objects")
+    if (axes[0].size, axes[1].size) != shape:
+        raise ValueError(
+            f"axes have sizes {(axes[0].size, axes[1].size)}, but {name} has shape {shape}"
+        )
+    return axes[0], axes[1]

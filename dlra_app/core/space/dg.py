@@ -147,6 +147,12 @@ class DGSpace(Axis):
         return values * half * weights, basis, np.searchsorted(cuts, edges[:-1])
 
 
+def gauss_rule(space: DGSpace, points: int) -> tuple[Array, Array]:
+    """A cell's basis at so many Gauss points, with a row for each point, and their weights."""
+    nodes, weights = legendre.leggauss(points)
+    return space._basis(nodes), weights * space.cell_width / 2
+
+
 def upwind_spectrum(space: DGSpace) -> np.ndarray:
     """Eigenvalues of transport at unit speed, −∂⁺, from a von Neumann analysis."""
     own, upwind = space._derivative_blocks(wind=1)
