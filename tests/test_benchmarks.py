@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from benchmarks import runs, steps, toolbox, transcription
+from benchmarks import entrywise, runs, steps, toolbox, transcription
 from benchmarks.__main__ import main
 from benchmarks.anatomy import tall_flops
 from benchmarks.plot import break_even, draw_crossover
@@ -70,6 +70,16 @@ def test_the_transcription_lands_on_the_end_time():
 def test_single_steps_are_compared_at_equal_rank(method, cells):
     assert steps.turned_box(cells).rank == steps.RANK
     assert steps.one_step(method, cells)().solution.rank == steps.RANK
+
+
+@pytest.mark.parametrize("method", ["rapc-proj", "rapc-implicit"])
+def test_the_sampled_and_the_dense_reaction_give_the_same_step(method):
+    sampled, dense = (
+        entrywise.one_step(integrator(method, tol=1e-5), 300, dense=dense)().solution
+        for dense in (False, True)
+    )
+    assert sampled.rank == dense.rank > 10
+    assert (sampled - dense).norm() < 1e-7
 
 
 def test_contenders_take_turns_and_are_charged_their_own_time():

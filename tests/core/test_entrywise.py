@@ -208,6 +208,7 @@ def test_the_entries_on_plain_axes_are_the_values():
     assert relative_error(result, np.exp(smooth().to_dense())) < 1e-8
 
 
+@pytest.mark.slow
 def test_logistic_growth_on_dg_converges_with_the_degree():
     def error(degree):
         x = DGSpace(8, degree)

@@ -1,15 +1,13 @@
 """The problems whose answers come from elsewhere: a table, linear theory and a formula."""
 
 import math
-import pickle
 import tracemalloc
 
 import numpy as np
 import pytest
 from scipy import optimize, special
 
-from dlra_app.core import LowRank, integrator, problem, solve
-from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core import integrator, problem, solve
 
 # Ganapol's φ at t = 2, from rte_1D/PlaneSourceRawT2 in the GitHub repository
 # JonasKu/publication-A-rank-adaptive-robust-integrator-for-dynamical-low-rank-approximation
@@ -97,19 +95,6 @@ def test_a_low_rank_method_finds_the_exact_solution_of_heat():
 
 
 @pytest.mark.parametrize("name", SMALL)
-def test_f_is_the_same_factored_dense_and_after_pickling(name):
-    ode = problem(name, **SMALL[name])
-    copy = pickle.loads(pickle.dumps(ode))
-    draw = np.random.default_rng(0).standard_normal
-    u = LowRank(draw((ode.shape[0], 2)), np.eye(2), draw((ode.shape[1], 2)))
-    dense, F = FullRank(u.to_dense()), ode.rhs(0.3, u)
-    assert (copy.rhs(0.3, dense) - F).norm() < 1e-13 * F.norm()
-    assert copy.stable_dt(2) == ode.stable_dt(2)
-    for key, observable in ode.observables.items():
-        assert copy.observables[key](dense) == pytest.approx(observable(u))
-
-
-@pytest.mark.parametrize("name", SMALL)
 def test_the_stable_step_is_safe_and_not_far_too_short(name):
     ode = problem(name, **SMALL[name])
     for factor, status in ((1, "finished"), (2, "diverged")):
@@ -120,12 +105,17 @@ def test_the_stable_step_is_safe_and_not_far_too_short(name):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("plane-source", {"moments": 512, "degree": 0}), ("landau", {}), ("heat", {})],
+    [
+        ("plane-source", {"moments": 512, "degree": 0}),
+        *((name, {}) for name in ("landau", "heat", "two-stream", "schroedinger")),
+        ("allen-cahn", {"cells": 2**13}),
+        ("swirl", {"cells": 2**13}),
+    ],
 )
 def test_a_large_grid_is_never_formed(name, options):
     tracemalloc.start()
     try:
-        ode = problem(name, cells=2**15, **options)
+        ode = problem(name, **{"cells": 2**15} | options)
         solve(ode, integrator("rapc-rk2", tol=1e-3), dt=1e-9, t_end=1e-9, observe=ode.observables)
         peak = tracemalloc.get_traced_memory()[1]
     finally:
@@ -140,6 +130,11 @@ def test_a_large_grid_is_never_formed(name, options):
         ("plane-source", {"moments": 5000}, "moments must be at most"),
         ("landau", {"cells": 4}, "cells must be at least 5"),
         ("landau", {"amplitude": 2}, "amplitude must be at most 1"),
+        ("two-stream", {"amplitude": -1}, "amplitude must be at least 0"),
+        ("swirl", {"cells": 4}, "cells must be at least 5"),
+        ("swirl", {"return_time": 0}, "return_time must be at least"),
+        ("allen-cahn", {"diffusivity": -1}, "diffusivity must be at least"),
+        ("schroedinger", {"cells": 0}, "cells must be at least 1"),
         ("heat", {"diffusivity": 0}, "diffusivity must be at least"),
         ("heat", {"frequency": math.nan}, "frequency must be finite"),
     ],

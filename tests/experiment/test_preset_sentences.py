@@ -1,9 +1,13 @@
 """Each preset shows what its sentence says."""
 
+import numpy as np
 import pytest
+from preset_runs import run_preset
 
+from dlra_app.core.space.pictures import picture
 from dlra_app.experiment import preset, run_experiment
 from dlra_app.experiment.definition import stable_dt
+from dlra_app.experiment.known_answers import checks_of
 
 pytestmark = pytest.mark.slow
 
@@ -11,7 +15,7 @@ pytestmark = pytest.mark.slow
 def race(name):
     experiment = preset(name)
     assert experiment.dt <= stable_dt(experiment)
-    lanes = run_experiment(experiment).frames[-1].lanes
+    lanes = run_preset(name).last.lanes
     assert {lane.status for lane in lanes} == {"finished"}
     return {lane.lane.name: lane for lane in lanes}
 
@@ -82,3 +86,38 @@ def test_the_same_step_serves_a_far_smaller_epsilon():
     (milder,) = run_experiment(experiment.replace(t_end=4 * experiment.dt)).summary()
     assert row["worst_error"] <= milder["worst_error"]
     assert row["final_error"] < 1e-5
+
+
+def test_allen_cahn_sharpens_into_two_phases_and_its_rank_falls_again():
+    ode, lane = preset("allen-cahn").ode, race("allen-cahn")["rapc-implicit"]
+    start, end = (picture(u, ode.axes) for u in (ode.initial, lane.solution))
+    assert abs(start).max() < 0.1
+    assert min(np.mean(abs(end - phase) < 0.1) for phase in (1, -1)) > 0.3
+    assert lane.ranks.max() >= 1.5 * max(lane.ranks[0], lane.ranks[-1])
+
+
+def test_schroedinger_focuses_and_a_kept_norm_proves_nothing():
+    start, (adaptive, fixed) = preset("schroedinger").ode.initial, race("schroedinger").values()
+    assert abs(adaptive.solution.to_dense()).max() > 3 * abs(start.to_dense()).max()
+    for lane in (adaptive, fixed):
+        assert lane.observables["norm"] == pytest.approx(start.norm(), rel=1e-3)
+    assert fixed.error > 0.9 * start.norm() > 100 * adaptive.error
+
+
+def test_rank_ten_follows_the_growth_of_two_streams_but_not_their_vortex():
+    adaptive, fixed = race("two-stream").values()
+    frame = run_preset("two-stream").last
+    rate, peak, *_ = checks_of(frame)
+    assert [round(finding.value, 2) for finding in rate.findings] == [0.23] * 3
+    assert round(frame.sample_times[adaptive.observables["field energy"].argmax()]) == 35
+    assert peak.findings[0].deviation < 0.01 < 0.04 < peak.findings[1].deviation
+    assert fixed.error > 5 * adaptive.error
+
+
+def test_the_return_of_the_swirl_hides_the_error_halfway():
+    start, (adaptive, fixed) = preset("swirl").ode.initial, race("swirl").values()
+    halfway = len(fixed.errors) // 2
+    assert adaptive.observables["distance from the bell"][halfway] > start.norm()
+    for lane in (adaptive, fixed):
+        assert lane.observables["distance from the bell"][-1] < 0.01 * start.norm()
+    assert round(fixed.errors[halfway] / fixed.error) == 7

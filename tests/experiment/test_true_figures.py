@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from preset_runs import run_preset
 from scipy import fft
 
 from dlra_app.core import LowRank, MatrixODE, integrator, problem, problem_names
@@ -113,9 +114,7 @@ def test_warnings_reach_the_table_the_notebook_and_the_studies(tmp_path):
     "name", [name for name in preset_names() if not name.startswith(("test", "large", "lesson"))]
 )
 def test_a_preset_never_warns(name):
-    warnings = set()
-    run_experiment(preset(name), on_frame=lambda frame: warnings.update(frame.warnings))
-    assert warnings == set()
+    assert run_preset(name).warnings == set()
 
 
 def test_an_experiment_sets_its_own_max_growth():

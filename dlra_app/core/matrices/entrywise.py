@@ -16,6 +16,7 @@ from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import combine
 from dlra_app.core.kernels.sampling import pivots, pseudo_inverse
+from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.kernels.truncation import Triplets
 from dlra_app.core.matrices.base import Factored
 
@@ -47,12 +48,14 @@ def mapped(
     at_least = 2 * (rank + _RANDOM)  # columns for a first basis and its test
     most = max(4 * at_least, min(_MOST_COLUMNS, _MOST_SAMPLES // max(m, n)))
     if 2 * at_least < min(m, n):
-        result = _cross(_Samples(function, matrices), rtol, min(most, min(m, n) // 2))
+        most = min(most, min(m, n) // 2)
+        with one_blas_thread():  # also outside a run, as when a start is set up
+            result = _cross(_Samples(function, matrices), rtol, most)
         if result is not None:
             return result
         if m * n > _SMALL_GRID and min(m, n) > 8 * at_least:
             raise NotLowRankError(
-                f"the result of map is not of low rank: {min(most, min(m, n) // 2)} of its {n:,} "
+                f"the result of map is not of low rank: {most} of its {n:,} "
                 f"columns do not give it to rtol={rtol:g}. Use a smoother function or a larger rtol"
             )
     # The grid is small, or the samples would be most of it.

@@ -7,7 +7,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.parts import Source
-from dlra_app.core.matrices.conversions import Matrix
+from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.problems.forcing import Inflow, forcing
 from dlra_app.core.problems.square import (
     Cells,
@@ -49,7 +49,7 @@ def relaxation(
             (-x.derivative(wind=-1) / epsilon, y_minus),
             (-scattering / epsilon**2, y.fluctuation()),
         ],
-        initial=slab if initial is None else initial,
+        initial=slab if initial is None else as_matrix("initial", initial, slab.shape),
         source=forcing(x, y, source, inflow, x_wind=1 / epsilon, y_wind=0),
         conserved=y.project(np.ones_like)[:, None],
         axes=(x, y),

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
+from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
@@ -22,15 +23,19 @@ from dlra_app.core.problems.square import (
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_RADIUS, CENTRAL_WIDTH, central_difference
 
-_RETURN_TIME = 1.5
 _RADIUS = 0.3 * math.pi
 
 
-def swirl(*, cells: Cells = 256, initial: Matrix | None = None) -> MatrixODE:
-    """uₜ + (au)ₓ + (bu)_y = 0, periodic on [−π, π]², in a wind that reverses at t = 0.75.
+def swirl(
+    *, cells: Cells = 256, return_time: float = 1.5, initial: Matrix | None = None
+) -> MatrixODE:
+    """uₜ + (au)ₓ + (bu)_y = 0, periodic on [−π, π]², in a wind that reverses at t = T/2.
 
-    a = −cos²(x/2) sin y · g and b = sin x cos²(y/2) · g, with g = π cos(πt/1.5).
+    a = −cos²(x/2) sin y · g and b = sin x cos²(y/2) · g, with g = π cos(πt/T).
+    T is `return_time`: the later it is, the further the bell is wound up.
     """
+    T = checks.number("return_time", return_time, least=1e-12, most=1e12)
+    g = partial(_strength, T)
     x, y = periodic_square(cells, (-math.pi, math.pi), least=CENTRAL_WIDTH)
     X, Y = x.centres(), y.centres()
     diagonal = sparse.diags_array
@@ -40,25 +45,25 @@ def swirl(*, cells: Cells = 256, initial: Matrix | None = None) -> MatrixODE:
         name="swirl",
         formula=r"u_t + (a\,u)_x + (b\,u)_y = 0",
         terms=[
-            (central_difference(x) @ diagonal(np.cos(X / 2) ** 2), diagonal(np.sin(Y)), _strength),
-            (diagonal(-np.sin(X)), central_difference(y) @ diagonal(np.cos(Y / 2) ** 2), _strength),
+            (central_difference(x) @ diagonal(np.cos(X / 2) ** 2), diagonal(np.sin(Y)), g),
+            (diagonal(-np.sin(X)), central_difference(y) @ diagonal(np.cos(Y / 2) ** 2), g),
         ],
         initial=bell,
         conserved=np.ones((y.size, 1)),
         axes=(x, y),
         observables={"distance from the bell": partial(_distance, bell), "mass": total_mass(x, y)},
         known=[
-            KnownValue("distance from the bell", 0.0, t=_RETURN_TIME, source="the wind's reversal"),
+            KnownValue("distance from the bell", 0.0, t=T, source="the wind's reversal"),
             Invariant("mass"),
         ],
-        stable_dt=partial(stable_dt_for, fastest_wave, duration=_RETURN_TIME),
+        stable_dt=partial(stable_dt_for, fastest_wave, duration=T),
     )
     return starting_from(ode, initial)
 
 
-def _strength(t: float) -> float:
+def _strength(return_time: float, t: float) -> float:
     """g, whose integral up to the time of return is 0."""
-    return math.pi * math.cos(math.pi * t / _RETURN_TIME)
+    return math.pi * math.cos(math.pi * t / return_time)
 
 
 def _bell(x: DGSpace, y: DGSpace) -> LowRank:

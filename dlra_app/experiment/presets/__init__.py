@@ -5,6 +5,7 @@ from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets import (
     known_answers,
     lessons,
+    literature,
     other_methods,
     relaxing,
     rotating_box,
@@ -12,7 +13,7 @@ from dlra_app.experiment.presets import (
 )
 from dlra_app.experiment.presets.base import Preset
 
-_MODULES = (rotating_box, other_methods, relaxing, known_answers, stiff, lessons)
+_MODULES = (rotating_box, other_methods, relaxing, known_answers, literature, stiff, lessons)
 PRESETS: dict[str, Preset] = {entry.name: entry for module in _MODULES for entry in module.PRESETS}
 
 
