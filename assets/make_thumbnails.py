@@ -4,17 +4,21 @@ Each shows the first lane's solution beside all lanes' ranks. Without names, all
 """
 
 import sys
+from collections.abc import Sequence
 
+import numpy as np
 from matplotlib.figure import Figure
 
+from dlra_app.core import LowRank
 from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.display.colours import lane_colour
-from dlra_app.experiment import run_experiment
+from dlra_app.experiment import Frame, run_experiment
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.presets.base import Preset
 from dlra_app.ui.preset_picker import THUMBNAILS
 
 _MOST_STEPS = 2500  # the longest presets are shown by their beginning
+_FAINT = 0.02  # a solution that changes less is shown without its mean over x, as for weak damping
 
 
 def draw(preset: Preset) -> None:
@@ -22,11 +26,10 @@ def draw(preset: Preset) -> None:
     experiment = preset.experiment
     t_end = min(experiment.t_end, _MOST_STEPS * experiment.dt)
     frames = run_experiment(experiment.replace(t_end=t_end, reference="none")).frames
-    moment = preset.pause_at or 0.6 * t_end
-    shown, last = min(frames, key=lambda frame: abs(frame.t - moment)), frames[-1]
+    last = frames[-1]
     figure = Figure(figsize=(3.2, 1.6), dpi=100)
     left, right = figure.add_axes((0, 0, 0.5, 1)), figure.add_axes((0.54, 0.04, 0.44, 0.92))
-    values = drawable(picture(shown.lanes[0].solution, experiment.ode.axes, 160))
+    values = drawable(picture(_shown(preset, frames), experiment.ode.axes, 160), "real part")
     left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis")
     for place, lane in enumerate(last.lanes):
         right.plot(last.times[: len(lane.ranks)], lane.ranks, color=lane_colour(place), lw=2)
@@ -34,6 +37,19 @@ def draw(preset: Preset) -> None:
     left.set_axis_off()
     right.set_axis_off()
     figure.savefig(THUMBNAILS / f"{preset.name}.webp", pil_kwargs={"quality": 80})
+
+
+def _shown(preset: Preset, frames: Sequence[Frame]) -> LowRank:
+    """The solution at the pause, or else at its highest rank once the start has settled."""
+    if pause := preset.pause_at:
+        frame = min(frames, key=lambda frame: abs(frame.t - pause))
+    else:
+        frame = max(frames[len(frames) // 4 :], key=lambda frame: frame.lanes[0].rank)
+    solution, start = frame.lanes[0].solution, preset.experiment.ode.initial
+    if (solution - start).norm() > _FAINT * start.norm():
+        return solution
+    ones = np.ones((start.shape[0], 1))
+    return solution - LowRank(ones, [[1 / len(ones)]], solution.T @ ones)
 
 
 if __name__ == "__main__":
