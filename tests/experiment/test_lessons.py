@@ -125,3 +125,17 @@ def test_an_explicit_lane_blows_up_beside_an_implicit_one():
     assert explicit.errors[8] == pytest.approx(implicit.errors[8], rel=0.3)
     assert explicit.error > implicit.solution.norm() / 2 > 10 * implicit.error
     assert [row["status"] for row in run_experiment(lesson).summary()] == ["diverged", "finished"]
+
+
+def test_a_plain_lane_drifts_beside_a_conservative_one():
+    plain, conservative = paused(
+        "conserve",
+        "The two lanes look alike and have about the same error. But under Observables the plain "
+        "lane's mass drifts by over 0.01%, and the conservative lane's only by rounding.",
+    )
+    assert plain.lane.with_options(conserve=True).integrator == conservative.lane.integrator
+    assert (plain.solution - conservative.solution).norm() < 0.02 * plain.solution.norm()
+    assert 1 / 1.5 < plain.error / conservative.error < 1.5
+    for lane, least, most in ((plain, 1e-4, 1e-3), (conservative, 0, 1e-12)):
+        mass = lane.observables["mass"]
+        assert least <= abs(mass[-1] / mass[0] - 1) < most

@@ -65,6 +65,10 @@ def _by_start(lane: Lane, _: float) -> str:
     return f"start rank {lane.options.get('start_rank') or 1}" + ", rejection" * rejects
 
 
+def _by_conservation(lane: Lane, _: float) -> str:
+    return "conservative" if lane.options.get("conserve") else "plain"
+
+
 def _by_change_of_tolerance(lane: Lane, _: float) -> str:
     ratio = (lane.tol or _HELD_TOL) / _HELD_TOL
     if math.isclose(ratio, 1):
@@ -155,6 +159,25 @@ PRESETS = (
         ),
         pause_at=23 / 64,
         is_unstable=True,
+        shelf=Shelf.LESSONS,
+    ),
+    Preset(
+        "lesson-conserve",
+        "Lesson: cuts lose mass",
+        "The two lanes look alike and have about the same error. But under Observables the plain "
+        "lane's mass drifts by over 0.01%, and the conservative lane's only by rounding.",
+        Experiment(
+            "landau",
+            [
+                Lane(integrator("rapc-rk3", tol=1e-3), name="plain"),
+                Lane(integrator("rapc-rk3", tol=1e-3, conserve=True), name="conservative"),
+            ],
+            dt=1 / 25,
+            t_end=20,
+            options={"cells": 32, "amplitude": 0.5},
+        ),
+        pause_at=10,
+        lane_title=_by_conservation,
         shelf=Shelf.LESSONS,
     ),
 )
