@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from dlra_app.core import LowRank
+from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.display.colours import lane_colour
 from dlra_app.experiment import Frame, run_experiment
@@ -29,8 +30,9 @@ def draw(preset: Preset) -> None:
     last = frames[-1]
     figure = Figure(figsize=(3.2, 1.6), dpi=100)
     left, right = figure.add_axes((0, 0, 0.5, 1)), figure.add_axes((0.54, 0.04, 0.44, 0.92))
-    values = drawable(picture(_shown(preset, frames), experiment.ode.axes, 160), "real part")
-    left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis")
+    values = _zoomed(drawable(picture(_shown(preset, frames), experiment.ode.axes), "real part"))
+    low, high = np.percentile(values, [1, 99])  # so that a few extreme cells leave the rest visible
+    left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis", vmin=low, vmax=high)
     for place, lane in enumerate(last.lanes):
         right.plot(last.times[: len(lane.ranks)], lane.ranks, color=lane_colour(place), lw=2)
     right.set_ylim(0, 1.08 * right.get_ylim()[1])
@@ -50,6 +52,18 @@ def _shown(preset: Preset, frames: Sequence[Frame]) -> LowRank:
         return solution
     ones = np.ones((start.shape[0], 1))
     return solution - LowRank(ones, [[1 / len(ones)]], solution.T @ ones)
+
+
+def _zoomed(values: Array) -> Array:
+    """The surroundings of a feature that is under half as wide as the picture, or else all."""
+    places = np.argwhere(abs(values) > 0.1 * abs(values).max())
+    first, last = places.min(axis=0), places.max(axis=0)
+    width = int((last - first).max()) + 1
+    if width >= 0.45 * min(values.shape):
+        return values
+    side = round(1.5 * width)
+    i, j = np.clip((first + last - side) // 2 + 1, 0, np.array(values.shape) - side)
+    return values[i : i + side, j : j + side]
 
 
 if __name__ == "__main__":

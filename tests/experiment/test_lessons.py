@@ -136,6 +136,6 @@ def test_a_plain_lane_drifts_beside_a_conservative_one():
     assert plain.lane.with_options(conserve=True).integrator == conservative.lane.integrator
     assert (plain.solution - conservative.solution).norm() < 0.02 * plain.solution.norm()
     assert 1 / 1.5 < plain.error / conservative.error < 1.5
-    for lane, least, most in ((plain, 1e-4, 1e-3), (conservative, 0, 1e-12)):
-        mass = lane.observables["mass"]
-        assert least <= abs(mass[-1] / mass[0] - 1) < most
+    lost, kept = (lane.observables["mass"] for lane in (plain, conservative))
+    assert lost[-1] < (1 - 1e-4) * lost[0]
+    assert kept == pytest.approx(kept[0], rel=1e-12, abs=0)
