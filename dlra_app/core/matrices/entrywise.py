@@ -25,7 +25,8 @@ _WORST_FITTED = 2  # columns in each test
 _ROUNDS = 16
 _MOST_COLUMNS = 768
 _MOST_SAMPLES = 2**26  # entries in those columns
-_SMALL_GRID = 2**18  # entries
+_TINY_GRID = 2**14  # entries: an SVD of them all is quicker than sampling
+_SMALL_GRID = 2**18  # entries: that SVD is still affordable, where sampling fails
 
 
 class NotLowRankError(NotFiniteError):
@@ -47,7 +48,7 @@ def mapped(
     (m, n), rank = matrices[0].shape, sum(matrix.rank for matrix in matrices)
     at_least = 2 * (rank + _RANDOM)  # columns for a first basis and its test
     most = max(4 * at_least, min(_MOST_COLUMNS, _MOST_SAMPLES // max(m, n)))
-    if 2 * at_least < min(m, n):
+    if m * n > _TINY_GRID and 2 * at_least < min(m, n):
         most = min(most, min(m, n) // 2)
         with one_blas_thread():  # also outside a run, as when a start is set up
             result = _cross(_Samples(function, matrices), rtol, most)
