@@ -79,3 +79,13 @@ def test_the_swirl_returns_as_well_as_at_full_rank():
     assert distance(low.snapshots[0]) > ode.initial.norm()
     assert distance(full.solution) < 4e-5
     assert distance(low.solution) == pytest.approx(distance(full.solution), rel=0.1)
+
+
+@pytest.mark.parametrize("order", [1, 3])
+def test_allen_cahns_limit_for_implicit_steps_is_safe_and_not_far_too_short(order):
+    ode, method = problem("allen-cahn", cells=32), integrator("full-implicit", order=order)
+    limit = ode.step_limit.of_explicit_part(60, order)
+    settled = solve(ode, method, dt=limit / 4, t_end=20).solution
+    safe, long = (solve(ode, method, dt=factor * limit, t_end=60) for factor in (1, 3))
+    assert (safe.solution - settled).norm() < 1e-3
+    assert (long.solution - settled).norm() > 0.1

@@ -10,7 +10,12 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
+from dlra_app.core.equation.stability import (
+    LimitForOneStart,
+    stable_dt_for,
+    stable_dt_with_implicit_part,
+)
+from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.square import Cells, norm, periodic_square, separable, starting_from
@@ -18,6 +23,7 @@ from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import periodic_laplacian
 
 _DIFFUSIVITY = 0.01
+_FASTEST_REACTION = -2.0  # the least of its derivative 1 − 3u², while |u| ≤ 1
 _FINAL_NORM = KnownValue("norm", 5.7088942, t=10, source="full rank")  # on 256²
 
 
@@ -31,8 +37,9 @@ def allen_cahn(
     kappa = checks.number("diffusivity", diffusivity, least=1e-12, most=1e12)
     x, y = periodic_square(cells, (0, 2 * math.pi))
     area = x.cell_width * y.cell_width
-    # While |u| ≤ 1, the reaction's derivative 1 − 3u² is at least −2.
-    fastest_decay = np.array([-4 * kappa * (x.cell_width**-2 + y.cell_width**-2) - 2])
+    fastest_decay = np.array(
+        [-4 * kappa * (x.cell_width**-2 + y.cell_width**-2) + _FASTEST_REACTION]
+    )
     ode = MatrixODE(
         name="allen-cahn",
         formula=r"u_t = \kappa\,\Delta u + u - u^3",
@@ -47,7 +54,16 @@ def allen_cahn(
         known=[_FINAL_NORM] if (x.size, y.size, kappa) == (256, 256, _DIFFUSIVITY) else [],
         stable_dt=LimitForOneStart(partial(stable_dt_for, fastest_decay, duration=math.inf)),
     )
+    ode.step_limit = _LimitOfReaction(ode.step_limit.stated, ode.parts, ode.initial)
     return starting_from(ode, initial)
+
+
+class _LimitOfReaction(StepLimit):
+    """States the implicit methods' limit too: an estimate would cost more than the whole run."""
+
+    def of_explicit_part(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
+        undamped = np.zeros(1)  # diffusion leaves a constant alone
+        return stable_dt_with_implicit_part(np.array([_FASTEST_REACTION]), undamped, order, t_end)
 
 
 def _reaction(area: float, t: float, u: LowRank) -> LowRank:
