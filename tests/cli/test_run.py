@@ -149,18 +149,24 @@ def test_a_closed_pipe_is_no_bad_input_and_costs_no_run(unbuffered, tmp_path):
     assert (tmp_path / "run.npz").exists()
 
 
+@pytest.mark.slow
 def test_known_answers_are_printed_and_in_the_json(capsys, tmp_path):
-    arguments = ["run", "--preset", "plane-source", "--cells", "20", "--methods", "rapc-rk2"]
-    assert main([*arguments, "--dt", "1/8", "--json", "--save", str(tmp_path / "run.npz")]) == 0
+    arguments = ["run", "--preset", "plane-source", "--cells", "200", "--methods", "rapc-rk2"]
+    assert main([*arguments, "--json", "--save", str(tmp_path / "run.npz")]) == 0
     flux, mass = json.loads(capsys.readouterr().out)["known"]
     found = load_run(tmp_path / "run.npz").frames[-1].lanes[0].observables["central flux"][-1]
     assert (flux["kind"], flux["value"], flux["source"]) == ("value", 0.41181, "Ganapol")
     assert flux["lanes"][0]["value"] == found
     assert flux["lanes"][0]["deviation"] == pytest.approx(abs(found / 0.41181 - 1))
-    assert mass["reference"]["value"] < 1e-3
+    assert mass["reference"]["deviation"] < 1e-3
     assert main(["run", str(tmp_path / "run.npz")]) == 0
     table = capsys.readouterr().out
-    assert all(words in table for words in ("0.41181", f"{found:#.6g}", "Ganapol", "drift of mass"))
+    assert all(words in table for words in ("0.41181", f"{found:#.6g}", "Ganapol", "mass at t = 2"))
+
+
+def test_the_drift_of_an_invariant_is_printed(capsys):
+    assert main(["run", "--preset", "lesson-conserve", "--t-end", "0.2"]) == 0
+    assert "drift of mass" in capsys.readouterr().out
 
 
 def test_a_heading_is_text_and_not_markup(capsys):

@@ -108,8 +108,8 @@ def test_the_stable_step_is_safe_and_not_far_too_short(name):
     [
         ("plane-source", {"moments": 512, "degree": 0}),
         *((name, {}) for name in ("landau", "heat", "two-stream", "schroedinger")),
-        ("allen-cahn", {"cells": 2**13}),
-        ("swirl", {"cells": 2**13}),
+        pytest.param("allen-cahn", {"cells": 2**13}, marks=pytest.mark.slow),
+        pytest.param("swirl", {"cells": 2**13}, marks=pytest.mark.slow),
     ],
 )
 def test_a_large_grid_is_never_formed(name, options):
