@@ -21,6 +21,17 @@ def reopened(choices):
     return choices_from_link(link_of(choices), PAGE_LIMITS)
 
 
+@pytest.mark.parametrize("edits", [{}, {"cells": 16}], ids=["preset", "edited"])
+def test_the_conserve_switch_reaches_the_lanes_that_can_and_needs_version_2(edits):
+    landau = lane_edits.with_methods(preset_choices("landau"), ["rast", "ksl"])
+    choices = (typed(landau, **edits) if edits else preset_choices("landau")).moved(conserve=True)
+    able = [lane.options["conserve"] for lane in choices.experiment.lanes if lane.method != "ksl"]
+    assert set(able) == {True}
+    assert link_of(choices).startswith("v=2&preset=landau&conserve=1")
+    assert reopened(choices) == choices
+    assert QUICK.moved(conserve=True).experiment == QUICK.experiment  # it has nothing to conserve
+
+
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_has_a_short_link(name):
     assert link_of(preset_choices(name)) == f"v=1&preset={name}"
