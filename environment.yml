@@ -8,6 +8,7 @@ dependencies:
   - bokeh>=3.9,<4
   - h5py>=3.11
   - holoviews>=1.21
+  - jinja2>=3.1
   - jupyterlab>=4.2
   - loky>=3.5
   - matplotlib-base>=3.9

@@ -9,6 +9,6 @@ def on_server_loaded(server_context: object) -> None:
     if (root := str(Path(__file__).resolve().parents[1])) not in sys.path:
         sys.path.append(root)
 
-    from dlra_app.ui.typesetting import typeset
+    from dlra_app.display.typesetting import typeset
 
     typeset("u")  # loads Matplotlib's parser and fonts

@@ -54,7 +54,7 @@ def add_parser(commands: Any) -> None:
         default=[],
         metavar="FILE",
         help="series (.csv), final factors (.mat), plots (.svg, .pdf, .png), an animation "
-        "(.gif, .webp) or the settings (.toml); can be repeated",
+        "(.gif, .webp), a page that plays (.html) or the settings (.toml); can be repeated",
     )
     parser.add_argument("--list", action="store_true", help="list presets, problems and methods")
     parser.set_defaults(execute=execute)

@@ -51,13 +51,17 @@ class Recording:
         return f"<Recording of {len(self.frames)} frames, to t = {self.frames[-1].t:g}{warned}>"
 
     def _repr_html_(self) -> str:
-        last = self.frames[-1]
-        title = f"{self.experiment.ode.name}, to t = {last.t:g}"
-        html = html_table(title, headings(last), table_rows(last), notes(last))
-        if checks := checks_of(last):
-            known = known_headings(checks), known_rows(checks), known_notes(checks)
-            html += "<br>" + html_table(KNOWN_TITLE, *known)
-        return html
+        return html_tables(self.frames[-1])
+
+
+def html_tables(frame: Frame) -> str:
+    """The frame's table, and that of its known answers."""
+    title = f"{frame.experiment.ode.name}, to t = {frame.t:g}"
+    html = html_table(title, headings(frame), table_rows(frame), notes(frame))
+    if checks := checks_of(frame):
+        known = known_headings(checks), known_rows(checks), known_notes(checks)
+        html += "<br>" + html_table(KNOWN_TITLE, *known)
+    return html
 
 
 def check_recording(recording: Any) -> None:

@@ -5,12 +5,12 @@ from typing import Any, ClassVar
 from dlra_app.core import MatrixODE
 from dlra_app.core.integrators import integrator_names, is_built_in, option_names, traits_by_name
 from dlra_app.core.integrators.traits import Family, RankKind, Traits, traits_of
+from dlra_app.display.typesetting import typeset
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import offered_methods, with_methods
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import forms
 from dlra_app.ui.components.base import Component, script, source
-from dlra_app.ui.typesetting import typeset
 
 _RANKS = {
     RankKind.FULL: "Full: it stores every entry",

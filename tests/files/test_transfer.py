@@ -130,7 +130,7 @@ def test_upload_run_download_and_reopen(small, assert_same_numbers):
 @pytest.mark.slow
 def test_every_export_downloads(recording):
     starts = {".csv": b"lane,", ".mat": b"MATLAB", ".svg": b"<?xml", ".pdf": b"%PDF"}
-    starts |= {".png": b"PNG", ".gif": b"GIF89a", ".webp": b"WEBP"}
+    starts |= {".png": b"PNG", ".gif": b"GIF89a", ".webp": b"WEBP", ".html": b"<!doctype html>"}
     for suffix in EXPORTS:
         assert starts[suffix] in download(recording, suffix)[:16]
 

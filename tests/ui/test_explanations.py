@@ -7,15 +7,15 @@ import pytest
 from page_edits import small, typed
 
 from dlra_app.core import MatrixODE, Step, integrator_names, problem, problem_names
+from dlra_app.core.equation.formula import formula_of
 from dlra_app.core.integrators import option_names, placeholder, traits_by_name
 from dlra_app.core.integrators.traits import traits_of
+from dlra_app.display.typesetting import typeset
 from dlra_app.experiment import Lane, preset_names
 from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.lane_options import lane_options
-from dlra_app.ui.headline import formula_of
 from dlra_app.ui.method_picker import card_of
 from dlra_app.ui.preset_picker import THUMBNAILS
-from dlra_app.ui.typesetting import typeset
 
 
 @pytest.mark.parametrize("name", problem_names())

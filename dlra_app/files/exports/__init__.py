@@ -19,6 +19,11 @@ EXPORTS = {
     ".mat": "factors",
     **dict.fromkeys((".svg", ".pdf", ".png"), "plots"),
     **dict.fromkeys((".gif", ".webp"), "animation"),
+    ".html": "webpage",
+}
+_ONLY_FOR = {
+    "animation": "only a recording or a single run can be animated",
+    "webpage": "only a recording, from run_experiment, makes a page that plays",
 }
 
 
@@ -26,7 +31,7 @@ def export(recording: Any, path: FilePath) -> None:
     """Write what the suffix asks for.
 
     That is the series or the table (.csv), the same for MATLAB with any final factors (.mat),
-    plots (.svg, .pdf, .png), or an animation (.gif, .webp).
+    plots (.svg, .pdf, .png), an animation (.gif, .webp), or a page that plays a race (.html).
 
     Args:
         recording: A `Recording`, or what `solve`, `tune`, `work_precision` or `sweep` returns.
@@ -48,7 +53,8 @@ def _writer(
 ) -> Callable[[BinaryIO], None]:
     is_recording, is_run = isinstance(results[0], Recording), isinstance(results[0], Run)
     moves = is_recording or (is_run and len(results) == 1)
-    possible = [known for known, job in EXPORTS.items() if moves or job != "animation"]
+    allowed = {"animation": moves, "webpage": is_recording}
+    possible = [known for known, job in EXPORTS.items() if allowed.get(job, True)]
     _check_suffix(suffix, possible)
     job = EXPORTS[suffix]
     module = import_module(f"{__name__}.{job}")
@@ -56,6 +62,8 @@ def _writer(
         one = only(results)
         film = film_of_recording(one, colours) if is_recording else film_of_run(one)
         return partial(module.write, film, kind=suffix[1:])
+    if job == "webpage":
+        return partial(module.write, only(results), colours)
     if job == "plots":
         sheet = recording_sheet(only(results), colours) if is_recording else sheet_of(results)
         return partial(module.write, sheet, kind=suffix[1:])
@@ -68,5 +76,5 @@ def _writer(
 
 def _check_suffix(suffix: str, possible: list[str]) -> None:
     if suffix not in possible:
-        why = ", since only a recording or a single run can be animated" * (suffix in EXPORTS)
+        why = f", since {_ONLY_FOR[EXPORTS[suffix]]}" if suffix in EXPORTS else ""
         raise ValueError(f"cannot export as {suffix!r}{why}: choose from {', '.join(possible)}")

@@ -5,18 +5,17 @@ from collections.abc import Iterable, Iterator
 from typing import Any, BinaryIO
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.colors import Normalize, to_rgb
+from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.files.exports.drawing import draw_panel, house_style
 from dlra_app.files.exports.film import Film
 from dlra_app.files.exports.histories import MODULUS
+from dlra_app.files.exports.stills import end_label, stills_of
 
 _FRAME_MS, _LAST_FRAME_MS = 80, 1200
 _LEVELS = 95  # of the colour scale: odd, so that noise about a central 0 stays in one
@@ -59,15 +58,12 @@ class _Stage:
         self._height = _HEADER + rows * self._row_height + _CHARTS
         self._figure = Figure(figsize=(_WIDTH / _DPI, self._height / _DPI), dpi=_DPI)
         self._canvas = FigureCanvasAgg(self._figure)
-        values = [
-            [picture(u, self._ode.axes, self._side).T for u in strip.solutions]
-            for strip in film.strips
-        ]
-        self._pictures = [[drawable(one) for one in strip] for strip in values]
-        part = f": {MODULUS}" * any(np.iscomplexobj(one) for strip in values for one in strip)
+        stills = stills_of(film, self._side, _LEVELS)
+        self._pictures = stills.values
+        part = f": {MODULUS}" * stills.is_modulus
         self._text(_LEFT, 24, self._ode.name[:60] + part, size=11, weight="bold")
         self._clock = self._text(_WIDTH - _RIGHT - 110, 24, "", size=11)
-        self._scale = self._colour_scale()
+        self._scale: dict[str, Any] = {"cmap": stills.colours, "norm": stills.norm}
         self._panels = [self._add_panel(index) for index in range(panels)]
         self._curves = self._add_charts()
 
@@ -101,18 +97,6 @@ class _Stage:
         scale = self._scale["cmap"](np.arange(_LEVELS), bytes=True)[:, :3]
         return np.vstack([scale, np.rint(255 * np.vstack([greys, *tints]))]).astype(int)
 
-    def _colour_scale(self) -> dict[str, Any]:
-        """One scale for all frames, from the reference or else a lane that did not diverge."""
-        sound = [index for index, strip in enumerate(self._film.strips) if strip.is_sound]
-        shown = self._pictures[sound[-1]] if sound else [strip[0] for strip in self._pictures]
-        low, high = float(np.min(shown)), float(np.max(shown))
-        if low < -0.25 * high and high > -0.25 * low:
-            name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
-        else:
-            name, low = "viridis", 0.0 if -0.25 * high < low < 0 else low
-        norm = Normalize(low, high if high > low else low + (abs(low) or 1))
-        return {"cmap": colormaps[name].resampled(_LEVELS), "norm": norm}
-
     def _add_panel(self, index: int) -> tuple[Any, Any]:
         strip, side, (x, y) = self._film.strips[index], self._side, self._ode.axes
         row, column = divmod(index, self._columns)
@@ -131,13 +115,13 @@ class _Stage:
         axes.grid(visible=False)
         axes.spines[:].set_visible(False)
         axes.tick_params(length=2, pad=2, labelsize=7)
-        axes.set_xticks(x.interval, [_end_label(end) for end in x.interval])
+        axes.set_xticks(x.interval, [end_label(end) for end in x.interval])
         for label, alignment in zip(axes.get_xticklabels(), ("left", "right"), strict=True):
             label.set_horizontalalignment(alignment)
         axes.set_xlabel(x.label, labelpad=-7)
         axes.set_yticks([])
         if column == 0:
-            axes.set_yticks(y.interval, [_end_label(end) for end in y.interval])
+            axes.set_yticks(y.interval, [end_label(end) for end in y.interval])
             axes.set_ylabel(y.label, labelpad=-4)
         if (row, column) == (0, self._columns - 1):
             bar = self._figure.colorbar(image, self._axes(left + side + _GAP, top, 10, side))
@@ -163,10 +147,6 @@ class _Stage:
 
     def _text(self, left: int, baseline: int, text: str, **style: Any) -> Any:
         return self._figure.text(left / _WIDTH, 1 - baseline / self._height, text, **style)
-
-
-def _end_label(end: float) -> str:
-    return (f"{end:.0f}" if 100 <= abs(end) < 1e7 else f"{end:.3g}").replace("-", "−")
 
 
 def _in_palette(images: Iterable[Image.Image], colours: np.ndarray) -> list[Image.Image]:

@@ -14,6 +14,7 @@ from dlra_app.ui.views.base import View
 
 _DOWNLOADS = {
     "Saved run, to reopen (.npz)": "run.npz",
+    "Page that plays the race (.html)": "race.html",
     "Experiment (.toml)": "experiment.toml",
     "Series (.csv)": "series.csv",
     "Final factors (.mat)": "factors.mat",

@@ -11,7 +11,9 @@ _COMMANDS = {1: "M", 2: "L", 3: "Q", 4: "C"}  # by Matplotlib's code; any other 
 
 @lru_cache(maxsize=256)
 def typeset(tex: str) -> dict[str, Any]:
-    r"""What `formulaNode` shows. Text that mathtext cannot set has no `path`, and stays text.
+    r"""The formula's `text`, and its `path`, `box` and width in `em`.
+
+    Text that mathtext cannot set has no `path`, and stays text.
 
     >>> typeset(r"u_t = \kappa\,u_{xx}")["text"], "path" in typeset(r"\nonsense")
     ('u_t = kappa u_xx', False)

@@ -1,0 +1,41 @@
+"""A film's pictures, and the one colour scale that they share."""
+
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import Colormap, Normalize
+
+from dlra_app.core.checks import Array
+from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.files.exports.film import Film
+
+
+class Stills(NamedTuple):
+    """`values[strip][shot]` has a row for each y, the lowest first."""
+
+    values: list[list[Array]]
+    is_modulus: bool
+    colours: Colormap
+    norm: Normalize
+
+
+def stills_of(film: Film, pixels: int, levels: int) -> Stills:
+    """The scale comes from the reference, or else from a lane that did not diverge."""
+    sampled = [[picture(u, film.ode.axes, pixels).T for u in s.solutions] for s in film.strips]
+    is_modulus = any(np.iscomplexobj(one) for strip in sampled for one in strip)
+    values = [[drawable(one + 0j if is_modulus else one) for one in strip] for strip in sampled]
+    sound = [index for index, strip in enumerate(film.strips) if strip.is_sound]
+    shown = values[sound[-1]] if sound else [strip[0] for strip in values]
+    low, high = float(np.min(shown)), float(np.max(shown))
+    if low < -0.25 * high and high > -0.25 * low:
+        name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
+    else:
+        name, low = "viridis", 0.0 if -0.25 * high < low < 0 else low
+    norm = Normalize(low, high if high > low else low + (abs(low) or 1))
+    return Stills(values, is_modulus, colormaps[name].resampled(levels), norm)
+
+
+def end_label(end: float) -> str:
+    """The number at the end of an axis or of the scale."""
+    return (f"{end:.0f}" if 100 <= abs(end) < 1e7 else f"{end:.3g}").replace("-", "−")
