@@ -83,13 +83,16 @@ class Stage:
             _reference_content(tile) if tile.lane is reference else _lane_content(tile, racing)
             for tile in tiles
         ]
+        for place, content in enumerate(pictures[: len(frame.lanes)]):
+            content["lane"] = place  # what a click opens
+        if tiles[-1].lane is reference:
+            pictures[-1]["lane"] = len(frame.lanes)
         scale = self._scale(frame, part, errors, [tile.values for tile in in_scale])
         self.gallery.content = {
             "groups": [{"pictures": pictures, "scale": scale}],
             "axes": axes_content(axes),
             "cut": cut,
             "step": frame.step,
-            "lanes": len(frame.lanes),
         }
 
     def _scale(self, frame: Frame, part: str, errors: bool, values: list[Array]) -> dict[str, Any]:

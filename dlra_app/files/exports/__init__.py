@@ -37,7 +37,7 @@ def export(recording: Any, path: FilePath) -> None:
         recording: A `Recording`, or what `solve`, `tune`, `work_precision` or `sweep` returns.
             A list may be filtered or sliced, and may also hold runs.
     """
-    write = _writer(listed(recording, "export"), suffix_of(path))
+    write = _prepared(listed(recording, "export"), suffix_of(path))
     with atomic_write(path) as file:
         write(file)
 
@@ -45,10 +45,10 @@ def export(recording: Any, path: FilePath) -> None:
 def exporter(suffix: str, colours: Sequence[str] = ()) -> Callable[[Recording, BinaryIO], None]:
     """The function that writes a recording in this format, with these colours for its lanes."""
     _check_suffix(suffix, list(EXPORTS))
-    return lambda recording, file: _writer([recording], suffix, colours)(file)
+    return lambda recording, file: _prepared([recording], suffix, colours)(file)
 
 
-def _writer(
+def _prepared(
     results: list[Any], suffix: str, colours: Sequence[str] = ()
 ) -> Callable[[BinaryIO], None]:
     is_recording, is_run = isinstance(results[0], Recording), isinstance(results[0], Run)

@@ -24,7 +24,7 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
     last = recording.frames[-1]
     observables = _apart(last.lanes[0].observables)
     names = [name for lane in with_reference(last) for name in (lane.lane.name, lane.lane.method)]
-    table = _writer(file, observables + names)
+    table = _csv_writer(file, observables + names)
     table.writerow([*_COLUMNS, *map(_as_text, observables)])
     times = last.times
     sampled_steps = np.searchsorted(times, last.sample_times).tolist()
@@ -45,7 +45,7 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
     """A recording's columns, but for the decision, which a run does not keep."""
     names = names_of(runs)
     observables = list(dict.fromkeys(name for run in runs for name in run.series))
-    table = _writer(file, observables + names)
+    table = _csv_writer(file, observables + names)
     columns = [column for column in _COLUMNS if column != "decision"]
     table.writerow([*columns, *map(_as_text, _apart(observables))])
     for name, run in zip(names, runs, strict=True):
@@ -64,11 +64,11 @@ def write_records(records: Sequence[Record], file: BinaryIO) -> None:
     """A row for each record, and a column for each key that any of them has."""
     keys = list(dict.fromkeys(key for record in records for key in record))
     rows: list[list[Any]] = [keys, *([record.get(key) for key in keys] for record in records)]
-    table = _writer(file, (cell for row in rows for cell in row if isinstance(cell, str)))
+    table = _csv_writer(file, (cell for row in rows for cell in row if isinstance(cell, str)))
     table.writerows(map(_cell, row) for row in rows)
 
 
-def _writer(file: BinaryIO, texts: Iterable[str]) -> Any:
+def _csv_writer(file: BinaryIO, texts: Iterable[str]) -> Any:
     if not "".join(texts).isascii():
         file.write(codecs.BOM_UTF8)  # without which Excel misreads them
     return csv.writer(codecs.getwriter("utf-8")(file))

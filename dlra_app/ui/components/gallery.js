@@ -56,14 +56,14 @@ export function render({ model, el }) {
     meter.children[1].style.setProperty("--share", `${100 * share}%`);
   }
 
-  function updateFigure(figure, picture, scale, index) {
+  function updateFigure(figure, picture, scale) {
     const { axes, cut } = model.content;
     figure.picture = picture;
     figure.style.setProperty("--colour", picture.colour);
     figure.classList.toggle("faded", picture.faded);
     figure.canvas.setAttribute("aria-label", `Picture of ${picture.title}`);
     figure.heading.title = picture.title;
-    figure.lane = index < model.content.lanes ? index : null;
+    figure.lane = picture.lane ?? null;
     figure.classList.toggle("opens", figure.lane !== null && !cut);
     setText(figure.heading, picture.title);
     setText(figure.tol, picture.tol ?? "");
@@ -99,7 +99,7 @@ export function render({ model, el }) {
 
   function updateGroup(group, { pictures, scale }) {
     const before = group.figures.children.length;
-    reconcile(group.figures, pictures, createFigure, (figure, picture, index) => updateFigure(figure, picture, scale, index));
+    reconcile(group.figures, pictures, createFigure, (figure, picture) => updateFigure(figure, picture, scale));
     group.style.setProperty("--count", pictures.length);
     if (pictures.length !== before) balanceRows(group.figures);
     labelAxis(group.ticks, { start: scale.low, end: scale.high, label: scale.label });
@@ -110,7 +110,7 @@ export function render({ model, el }) {
   }
 
   function paint() {
-    root.classList.toggle("stage", "lanes" in model.content);
+    root.classList.toggle("stage", "step" in model.content);
     root.dataset.step = model.content.step; // the benchmark reads it
     reconcile(root, model.content.groups ?? [], createGroup, updateGroup);
   }

@@ -28,11 +28,10 @@ class InsideStep(View):
         self._step = Grid(self._type_step, width=84, sizing_mode="fixed", align="end")
         self._typed = 0
         self._account = Grid(min_height=72, margin=(0, 0, 4, 0))
-        self._spectrum = Chart("direction (hollow: cut)", "singular value", log_y=True, height=225)
+        self._spectrum = Chart("direction", "singular value", log_y=True, height=225, hollow="cut")
         self._gauge = Chart("", "norm of the residual", log_y=True, height=225)
         self._gauge.figure.xaxis.ticker = [1, 2]
         self._gauge.figure.xaxis.major_label_overrides = {1: "estimate ν", 2: "true ‖R‖"}
-        self._gauge.label("solid: τ, dashed: δτ", "norm of the residual")
         self._gallery = Gallery()
         self._strip = DecisionStrip(self._seek)
         self._asked: tuple[Frame, int] | None = None
