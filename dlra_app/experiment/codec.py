@@ -55,7 +55,7 @@ def version_for(experiment: Experiment) -> int:
         if is_built_in(lane.integrator)
     ]
     is_new = experiment.max_growth != MAX_GROWTH or _is_new(description_of(experiment))
-    return max(1 + is_new, *options, *methods)
+    return max(1 + is_new, description_of(experiment).format_version, *options, *methods)
 
 
 def version_for_arrays(arrays: Iterable[Any]) -> int:

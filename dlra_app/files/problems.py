@@ -19,6 +19,7 @@ from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names
 from dlra_app.files.readers import READERS, Matrices
+from dlra_app.files.readers.drawn import is_drawing
 from dlra_app.files.recipe import IDENTITY, Recipe, recipe_from_data, reference
 
 Terms = list[tuple[Any, Any]]
@@ -46,6 +47,8 @@ class FromFiles(Description):
         self.recipe, self.terms = recipe, terms
         self.fields = {key: contiguous(field) for key, field in fields.items()}
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
+        if is_drawing(recipe.initial):
+            start, self.format_version = " from a drawing", 2
         name = f"{recipe.name or 'own operators'}{start}"
         if terms:
             initial, source = self.fields["initial"], self.fields.get("source")

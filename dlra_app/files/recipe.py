@@ -12,6 +12,7 @@ from dlra_app.core import checks, problem_names
 from dlra_app.experiment.codec import check_keys
 from dlra_app.experiment.description import numeric_options
 from dlra_app.files.readers import split_reference
+from dlra_app.files.readers.drawn import is_drawing
 
 IDENTITY = "I"
 FILE_KEYS = ("file", "terms", "initial", "source")
@@ -52,13 +53,13 @@ class Recipe:
         """The files on disk that the recipe names."""
         full = self.seen_from(None)
         references = [*(file for term in full.terms for file in term), full.initial, full.source]
-        return [Path(split_reference(file)[0]) for file in references if file and file != IDENTITY]
+        return [Path(split_reference(file)[0]) for file in references if file and _is_file(file)]
 
     def seen_from(self, folder: Path | None) -> "Recipe":
         """The same files, named relative to another folder, or for None in full."""
 
         def moved(reference: Any) -> Any:
-            if reference in (None, IDENTITY) or self.folder is None:
+            if reference is None or not _is_file(reference) or self.folder is None:
                 return reference
             file, variable = split_reference(reference)
             path = (self.folder / Path(file).expanduser()).resolve()
@@ -96,6 +97,10 @@ def reference(what: str, value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not os.fspath(value):
         raise ValueError(f"{what} must be the name of a file, not {reprlib.repr(value)}")
     return os.fspath(value)
+
+
+def _is_file(reference: str) -> bool:
+    return reference != IDENTITY and not is_drawing(reference)
 
 
 def _is_list(value: Any) -> bool:

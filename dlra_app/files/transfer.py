@@ -36,6 +36,12 @@ class UploadedFields:
         files = (getattr(recipe, field) for recipe, _ in self._layers for field in _FIELDS)
         return [file for file in files if file]
 
+    def without_start(self) -> "UploadedFields | None":
+        """Just the source, if there is one."""
+        rest = [(recipe.replace(initial=None), matrices) for recipe, matrices in self._layers]
+        layers = [layer for layer in rest if layer[0] != Recipe()]
+        return UploadedFields(*layers) if layers else None
+
     def after(self, earlier: "UploadedFields") -> "UploadedFields":
         """These fields, and of the earlier ones those that they do not replace."""
         replaced = {f: None for recipe, _ in self._layers for f in _FIELDS if getattr(recipe, f)}

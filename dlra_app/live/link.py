@@ -21,6 +21,7 @@ from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.live.baseline_codec import baseline_from_data, baseline_to_data
 from dlra_app.live.choices import Baseline, Choices, checked
+from dlra_app.live.drawn_start import drawing_in, only_drawing, with_drawing
 from dlra_app.live.opening import choices_behind, is_preset, preset_choices
 from dlra_app.live.sliders import Sliders
 
@@ -48,7 +49,10 @@ def link_of(choices: Choices) -> str | None:
     baseline = choices.baseline
     if not fits_a_link(baseline):
         return None
-    version, data = _versioned(baseline, has_new_sliders=choices.sliders.conserve is not None)
+    drawing = drawing_in(baseline)
+    has_new_fields = drawing is not None or choices.sliders.conserve is not None
+    plain = baseline if drawing is None else baseline.replace(uploaded=None)
+    version, data = _versioned(plain, has_new_fields=has_new_fields)
     fields = {"v": version} | ({"preset": baseline.preset} if baseline.preset else {})
     for name in _SLIDERS:
         value = getattr(choices.sliders, name)
@@ -57,6 +61,8 @@ def link_of(choices: Choices) -> str | None:
     if data is not None:
         fields[_BASELINE_FIELDS[version]] = json.dumps(data, separators=(",", ":"))
     text = urlencode(fields, quote_via=quote, safe="/:,")
+    if drawing is not None:
+        text += f"&{drawing}"  # its reference reads as a field
     return text if len(text) <= MAX_LINK_LENGTH else None
 
 
@@ -64,7 +70,8 @@ def fits_a_link(baseline: Baseline) -> bool:
     """Whether the problem and all lanes are built in."""
     own_lanes = not all(is_built_in(choice.lane.integrator) for choice in baseline.lanes)
     problem = describe(baseline.problem, baseline.options)
-    return problem.is_self_contained and baseline.uploaded is None and not own_lanes
+    has_files = baseline.uploaded is not only_drawing(baseline.uploaded)
+    return problem.is_self_contained and not has_files and not own_lanes
 
 
 def choices_from_link(text: str, limits: Limits) -> Choices:
@@ -85,17 +92,21 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
         baseline = choices_behind(experiment_from_data(_unpacked(packed), limits), preset).baseline
     else:
         baseline = baseline_from_data(_unpacked(packed), preset, limits)
+    drawing = fields.pop("drawing", None)
     sliders = Sliders(**{name: _slider(name, value) for name, value in fields.items()})
-    return checked(Choices(baseline, sliders), limits)
+    choices = Choices(baseline, sliders)
+    if drawing is not None:
+        choices = with_drawing(choices, f"drawing={drawing}", limits)
+    return checked(choices, limits)
 
 
 @lru_cache(maxsize=8)  # a slider's drag asks for the same baseline at every move
-def _versioned(baseline: Baseline, *, has_new_sliders: bool) -> tuple[str, dict[str, Any] | None]:
+def _versioned(baseline: Baseline, *, has_new_fields: bool) -> tuple[str, dict[str, Any] | None]:
     if is_preset(baseline):
-        return "2" if has_new_sliders else "1", None
+        return "2" if has_new_fields else "1", None
     experiment = baseline.experiment
     if (
-        not has_new_sliders
+        not has_new_fields
         and version_for(experiment) == 1
         and choices_behind(experiment, baseline.preset).baseline == baseline
     ):

@@ -1,8 +1,9 @@
-"""What survives a reload of a page that has no link. Files do not, but the lanes do."""
+"""What survives a reload of a page that has no link. Files do not, but lanes and a drawing do."""
 
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment.description import describe
 from dlra_app.live.choices import Choices
+from dlra_app.live.drawn_start import only_drawing
 from dlra_app.live.lane_edits import carried_over
 from dlra_app.live.link import fits_a_link, link_of
 from dlra_app.live.opening import preset_choices
@@ -10,13 +11,15 @@ from dlra_app.live.opening import preset_choices
 
 def remains_of(choices: Choices) -> str | None:
     """A link to the choices without their files and Python code, for the browser to keep."""
-    baseline = choices.baseline.replace(uploaded=None)
+    baseline = choices.baseline.replace(uploaded=only_drawing(choices.baseline.uploaded))
     lanes = tuple(choice for choice in baseline.lanes if is_built_in(choice.lane.integrator))
     if describe(baseline.problem, baseline.options).is_self_contained:
         remains = Choices(baseline.replace(lanes=lanes), choices.sliders)
     else:
         stand_in = preset_choices("quick").baseline.replace(lanes=carried_over(lanes, "quick"))
-        remains = Choices(stand_in, choices.sliders.replace(dt=None))
+        remains = Choices(
+            stand_in.replace(uploaded=baseline.uploaded), choices.sliders.replace(dt=None)
+        )
     try:
         return link_of(remains)
     except ValueError:  # every racing lane is Python code
@@ -37,4 +40,5 @@ def restored(remains: Choices, defaults: Choices) -> Choices:
         and choice.lane.name not in names
     ]
     lanes = tuple(sorted([*kept, *own], key=lambda choice: choice.key))
-    return Choices(defaults.baseline.replace(lanes=lanes), remains.sliders)
+    drawing = remains.baseline.uploaded or defaults.baseline.uploaded
+    return Choices(defaults.baseline.replace(lanes=lanes, uploaded=drawing), remains.sliders)

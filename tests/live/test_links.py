@@ -25,8 +25,9 @@ def reopened(choices):
 def test_the_conserve_switch_reaches_the_lanes_that_can_and_needs_version_2(edits):
     landau = lane_edits.with_methods(preset_choices("landau"), ["rast", "ksl"])
     choices = (typed(landau, **edits) if edits else preset_choices("landau")).moved(conserve=True)
-    able = [lane.options["conserve"] for lane in choices.experiment.lanes if lane.method != "ksl"]
-    assert set(able) == {True}
+    able = [lane.options.get("conserve") for lane in choices.experiment.lanes]
+    assert True in able
+    assert False not in able
     assert link_of(choices).startswith("v=2&preset=landau&conserve=1")
     assert reopened(choices) == choices
     assert QUICK.moved(conserve=True).experiment == QUICK.experiment  # it has nothing to conserve

@@ -122,6 +122,17 @@ class DashboardPage:
             self.page.wait_for_timeout(120)  # so that the server sees each position
         self.page.mouse.up()
 
+    def draw(self, *points):
+        """One stroke through these points of the pad, in pixels from its top left corner."""
+        pad = self.page.get_by_role("application", name="Drawing pad")
+        pad.scroll_into_view_if_needed()
+        box = pad.bounding_box()
+        for index, (x, y) in enumerate(points):
+            self.page.mouse.move(box["x"] + x, box["y"] + y, steps=4)
+            if index == 0:
+                self.page.mouse.down()
+        self.page.mouse.up()
+
     def drop(self, *paths):
         self.tab("Files")
         self.page.locator("input[type=file]").set_input_files(paths)

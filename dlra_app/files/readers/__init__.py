@@ -13,6 +13,7 @@ from dlra_app.core import checks
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, named_errors, suffix_of
 from dlra_app.files.readers.compressed import unpacked
+from dlra_app.files.readers.drawn import is_drawing, read_drawing
 from dlra_app.files.readers.image import read_image
 from dlra_app.files.readers.reading import Reading
 from dlra_app.files.readers.recognition import READERS, reader_for
@@ -111,6 +112,8 @@ class Matrices:
         return [*operators, *starts, 0][0]
 
     def _content(self, file: str) -> _Content:
+        if is_drawing(file):
+            return _Content({"": read_drawing(file)}, is_picture=True)
         if file not in self._files:
             reading = Reading(self.inputs.limits)
             with self.inputs.open(file) as stream:

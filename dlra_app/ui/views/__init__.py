@@ -9,6 +9,7 @@ from dlra_app.ui.views.inside import InsideStep
 from dlra_app.ui.views.line_cut import LineCut
 from dlra_app.ui.views.observables import Observables
 from dlra_app.ui.views.tune import Tune
+from dlra_app.ui.views.type_or_draw import TypeOrDraw
 from dlra_app.ui.views.work_precision import WorkPrecision
 
 VIEWS: tuple[type[View], ...] = (
@@ -19,6 +20,7 @@ VIEWS: tuple[type[View], ...] = (
     InsideStep,
     Tune,
     WorkPrecision,
+    TypeOrDraw,
     Editor,
     Files,
 )

@@ -10,6 +10,7 @@ from dlra_app.display.notation import scientific
 from dlra_app.experiment import Lane
 from dlra_app.experiment.definition import REFERENCES
 from dlra_app.experiment.quantity import format_quantity
+from dlra_app.files.readers.drawn import is_drawing
 from dlra_app.live import lane_edits, problem_edits
 from dlra_app.live.automatic import TolFrom
 from dlra_app.live.choices import Baseline, LaneChoice
@@ -126,7 +127,8 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
         field_cell("max_growth", growth, placeholder="no limit"),
     ]
     if baseline.uploaded is not None:
-        tooltip = f"Go back to the problem without {' and '.join(baseline.uploaded.names)}."
+        names = ["your drawing" if is_drawing(name) else name for name in baseline.uploaded.names]
+        tooltip = f"Go back to the problem without {' and '.join(names)}."
         cells.append(forms.button("uploaded", "Remove upload", tooltip, "Remove upload"))
     return cells
 

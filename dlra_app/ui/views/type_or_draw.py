@@ -1,0 +1,9 @@
+"""Make the problem your own, without files or Python."""
+
+from dlra_app.ui.views.drawing_pad import DrawingPad
+from dlra_app.ui.views.halves import Halves
+
+
+class TypeOrDraw(Halves):
+    title = "Type or draw"
+    kinds = (DrawingPad,)
