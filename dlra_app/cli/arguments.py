@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import warnings
 from typing import TYPE_CHECKING, Any
 
@@ -11,7 +12,7 @@ if TYPE_CHECKING:
 
 _GRID = ("cells", "degree")
 _FIELDS = ("initial", "source")
-_SETTINGS = ("methods", "dt", "t_end", "tol", "seed", "max_growth")
+_SETTINGS = ("methods", "dt", "t_end", "tol", "local_tol", "seed", "max_growth", "reference")
 
 
 def add_command(commands: Any, name: str, summary: str, examples: str) -> argparse.ArgumentParser:
@@ -40,6 +41,16 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--dt", help="the time step, such as 1/2048; tolerances follow it")
     group.add_argument("--t-end", help="the end time, such as pi/2")
     group.add_argument("--tol", type=float, help="one tolerance for all adaptive methods")
+    group.add_argument(
+        "--local-tol",
+        type=float,
+        help="step control for all lanes: the error allowed in each of their own steps within Δt",
+    )
+    group.add_argument(
+        "--reference",
+        choices=("auto", "exact", "estimate", "none"),
+        help="what errors are measured against; estimate, a much tighter run, fits any grid",
+    )
     group.add_argument("--seed", type=int, help="the seed of the random sketches")
     group.add_argument(
         "--max-growth",
@@ -185,11 +196,19 @@ def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
 
     times = _times(options)
     experiment = experiment.replace(
-        t_end=times.get("t_end", experiment.t_end), **_given(options, "seed", "max_growth")
+        t_end=times.get("t_end", experiment.t_end),
+        **_given(options, "seed", "max_growth", "reference"),
     )
     if "dt" in times:
         experiment = experiment.with_dt(times["dt"])
     experiment = _with_methods(experiment, options)
+    if options.local_tol is not None:
+        if options.tol is not None:
+            raise ValueError("--local-tol sets τ, and leaves no use for --tol: give one")
+        lanes = [
+            dataclasses.replace(lane, local_tol=options.local_tol) for lane in experiment.lanes
+        ]
+        experiment = experiment.replace(lanes=lanes)
     if "dt" not in times and not _is_dt_chosen(options):
         experiment = _with_stable_dt(experiment)
     if options.tol is not None:

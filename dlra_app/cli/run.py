@@ -165,6 +165,7 @@ def _print(recording: Recording, *, as_json: bool) -> None:
         print_json(
             experiment=experiment_to_data(experiment),
             reference=last.measured_against,
+            estimated=last.estimated,
             warnings=last.warnings,
             lanes=last.summary(),
             known=known_summary(last),
@@ -175,6 +176,8 @@ def _print(recording: Recording, *, as_json: bool) -> None:
     print(f"{experiment.ode.name}, {m}×{n}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
     print_table(headings(last), table_rows(last))
     print("", *notes(last), sep="\n")
+    if last.reference is None and experiment.reference == "auto" and not last.warnings:
+        print("Add --reference estimate to have the errors estimated.")
     if checks := checks_of(last):
         print(f"\n{KNOWN_TITLE}\n")
         print_table(known_headings(checks), known_rows(checks))

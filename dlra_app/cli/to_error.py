@@ -24,7 +24,7 @@ def experiment_to_solve(options: argparse.Namespace) -> Experiment:
 
     checks.number("--error", options.error, above=0)
     for flag in ("tol", "local_tol", "reference"):
-        if getattr(options, flag, None) is not None:
+        if getattr(options, flag) is not None:
             raise ValueError(f"--error leaves no use for --{flag.replace('_', '-')}: give one")
     if "," in (options.methods or ""):
         raise ValueError("--error runs one method: name one with --methods, or none")

@@ -186,3 +186,9 @@ def only(results: list[Any]) -> Any:
 
 def _kind_of(result: Any) -> type | None:
     return next((kind for kind in _describers if isinstance(result, kind)), None)
+
+
+def as_estimate(panel: Panel) -> Panel:
+    """The panel, labelled as an estimate if it shows errors."""
+    is_error = panel.y_label in (ERROR, WORST_ERROR)
+    return panel._replace(y_label=f"{panel.y_label} (estimate)") if is_error else panel

@@ -25,6 +25,8 @@ from dlra_app.experiment.reference import reference_of
 VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
 _PROBLEMS_OF_VERSION_1 = ("rotating-box", "relaxation", "sources", "plane-source", "landau", "heat")
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
+_LANE_KEYS = ("method", "name", "seed", "local_tol")
+_TOLERANCES = ("tol", "rtol", "local_tol")
 
 
 def experiment_to_data(experiment: Experiment, folder: Path | None = None) -> dict[str, Any]:
@@ -55,6 +57,7 @@ def version_for(experiment: Experiment) -> int:
         if is_built_in(lane.integrator)
     ]
     is_new = experiment.max_growth != MAX_GROWTH or _is_new(description_of(experiment))
+    is_new = is_new or experiment.reference == "estimate" or any(lane.local_tol for lane in lanes)
     return max(1 + is_new, description_of(experiment).format_version, *options, *methods)
 
 
@@ -76,8 +79,10 @@ def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
         data["name"] = lane.name
     if lane.seed is not None:
         data["seed"] = int(lane.seed)
+    if lane.local_tol is not None:
+        data["local_tol"] = lane.local_tol
     for option, value in lane.options.items():
-        if option in ("method", "name", "seed") or not isinstance(value, str | numbers.Real):
+        if option in _LANE_KEYS or not isinstance(value, str | numbers.Real):
             continue  # a field of a user's integrator that has no place here
         is_default = is_built_in(lane.integrator) and value == getattr(
             type(lane.integrator), option, None
@@ -119,13 +124,16 @@ def lane_from_data(data: Any) -> Lane:
     """Read what `lane_to_data` wrote."""
     options = dict(table("a lane", data))
     if "method" not in options:
-        check_keys("key", options, ["method", "name", "seed", "tol", "rank"])
+        check_keys("key", options, [*_LANE_KEYS, "tol", "rank"])
         raise ValueError('it needs a method, such as "rapc-proj"')
     method = options.pop("method")
-    check_keys("key", options, ["name", "seed", *option_names(method)])
+    check_keys("key", options, [*_LANE_KEYS[1:], *option_names(method)])
     name, seed = options.pop("name", ""), options.pop("seed", None)
-    options.update({k: parse_quantity(k, options[k]) for k in ("tol", "rtol") if k in options})
-    return Lane(integrator(method, **options), name=name, seed=seed)
+    options |= {k: parse_quantity(k, options[k]) for k in _TOLERANCES if k in options}
+    local_tol = options.pop("local_tol", None)
+    if local_tol is not None and "tol" in option_names(method) and "rtol" not in options:
+        options.setdefault("tol", checks.number("local_tol", local_tol, above=0))  # it is not used
+    return Lane(integrator(method, **options), name=name, seed=seed, local_tol=local_tol)
 
 
 def check_version(version: Any) -> None:

@@ -1,12 +1,15 @@
 """An experiment: everything that fixes a race."""
 
 import dataclasses
+import math
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import Integrator, MatrixODE, checks
 from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.control.stepping import ControlledStepper
+from dlra_app.core.driver.control.tolerances import Control
 from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
 from dlra_app.core.driver.stepping import MAX_SEED, Stepper
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
@@ -15,7 +18,7 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment.description import Description, describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
 
-REFERENCES = ("auto", "exact", "none")
+REFERENCES = ("auto", "exact", "estimate", "none")
 
 
 @dataclass(frozen=True, init=False)
@@ -27,7 +30,8 @@ class Experiment:
         lanes: Each a `Lane` or a bare integrator. Repeated names get a number.
         options: The built-in problem's numbers, such as `{"cells": 128}`.
         reference: What errors are measured against: "auto" is `full-rk3` where the grid is
-            small enough, "exact" is the problem's exact solution, and "none" turns errors off.
+            small enough, "exact" is the problem's exact solution, "estimate" is a much tighter
+            low-rank run, which fits any grid, and "none" turns errors off.
         substeps: The reference's steps to each Δt. By default it follows the lanes' orders.
             It takes more where it needs them to be stable.
         max_growth: A lane has diverged beyond this many times its start and its source.
@@ -90,7 +94,10 @@ class Experiment:
         ratio = Clock(dt, self.t_end).dt / self.dt
         if not 1e-12 < ratio < 1e12:
             raise ValueError(f"dt={dt:g} is too far from {self.dt:g} for the tolerances to follow")
-        lanes = [scale_tolerance(lane, ratio ** (lane.order + 1)) for lane in self.lanes]
+        lanes = [
+            lane if lane.local_tol else scale_tolerance(lane, ratio ** (lane.order + 1))
+            for lane in self.lanes
+        ]
         return self.replace(dt=dt, lanes=lanes)
 
 
@@ -110,11 +117,15 @@ def seed_of(experiment: Experiment, lane: Lane) -> int:
 
 
 def stepper_of(
-    experiment: Experiment, integrator: Integrator, seed: int = 0, **options: Any
+    experiment: Experiment, lane: Lane | Integrator, seed: int = 0, **options: Any
 ) -> Stepper:
-    """A run of this integrator on the experiment's problem and clock."""
+    """A run of this lane or integrator on the experiment's problem and clock."""
     ode, clock = experiment.ode, clock_of(experiment)
-    return Stepper(ode, integrator, clock, seed=seed, max_growth=experiment.max_growth, **options)
+    integrator = lane.integrator if isinstance(lane, Lane) else lane
+    options |= {"seed": seed, "max_growth": experiment.max_growth}
+    if isinstance(lane, Lane) and lane.local_tol:
+        return ControlledStepper(ode, integrator, clock, Control(lane.local_tol), **options)
+    return Stepper(ode, integrator, clock, **options)
 
 
 def shared_conditions(experiment: Experiment) -> Hashable:
@@ -129,10 +140,14 @@ def shared_conditions(experiment: Experiment) -> Hashable:
 
 
 def stable_dts(experiment: Experiment, *, horizon: float = 0.0) -> list[float]:
-    """Each lane's own longest safe Δt, up to the end time. An implicit lane's may be infinite."""
+    """Each lane's own longest safe Δt, up to the end time. It is infinite under step control."""
     ode, t_end = experiment.ode, experiment.t_end
-    traits = (traits_of(lane.integrator) for lane in experiment.lanes)
-    return [stable_step(method, ode, t_end, horizon=horizon) for method in traits]
+    return [
+        math.inf
+        if lane.local_tol
+        else stable_step(traits_of(lane.integrator), ode, t_end, horizon=horizon)
+        for lane in experiment.lanes
+    ]
 
 
 def stable_dt(experiment: Experiment, *, horizon: float = 0.0) -> float:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import so_far, worst_of
 from dlra_app.core.driver.truth import diverged_reference
 from dlra_app.core.status import BROKEN
@@ -31,6 +32,9 @@ class LaneFrame:
         errors, observables: One entry for each of the frame's `sample_times`; NaN where unknown.
         warnings: Sentences on why its figures so far may mislead, each with what to try.
         tol: The τ that it ran with, even if a user's integrator has been changed since.
+        accepted, rejected: Under step control, the lane's own steps within each of the race's,
+            with 0 for the start; otherwise None. `ranks` and `memory` are the largest of these.
+        pace: Internal: what step control needs to go on from here.
     """
 
     lane: Lane
@@ -47,6 +51,9 @@ class LaneFrame:
     observables: dict[str, Array]
     warnings: tuple[str, ...] = ()
     tol: float | None = None
+    accepted: np.ndarray | None = None
+    rejected: np.ndarray | None = None
+    pace: Pace | None = None
 
     def __post_init__(self) -> None:
         if self.tol is None:
@@ -55,7 +62,7 @@ class LaneFrame:
     @property
     def rank(self) -> int:
         """The rank now."""
-        return int(self.ranks[-1])
+        return int(self.ranks[-1]) if self.accepted is None else self.solution.rank
 
     @property
     def worst_error(self) -> float:
@@ -74,6 +81,7 @@ class Frame:
         reference: The reference's own `LaneFrame`, or None where errors are off.
         sample_times: The times so far at which errors and observables were taken.
         measured_against: A sentence on the reference.
+        estimated: Whether that is only a tighter low-rank run, so that every error is an estimate.
     """
 
     experiment: Experiment
@@ -83,6 +91,7 @@ class Frame:
     reference: LaneFrame | None
     sample_times: Array
     measured_against: str = ""
+    estimated: bool = False
 
     @property
     def is_partial(self) -> bool:
@@ -107,6 +116,14 @@ class Frame:
         """The time of each entry of a lane's `ranks`. A diverged lane has fewer."""
         return clock_of(self.experiment).times(np.arange(self.step + 1))
 
+    def step_lengths(self, lane: LaneFrame) -> Array:
+        """For each entry of the lane's `ranks`, the mean length of the steps that led to it.
+
+        That is Δt without step control. The start has NaN.
+        """
+        lengths = np.diff(self.times[: len(lane.ranks)], prepend=math.nan)
+        return lengths if lane.accepted is None else lengths / np.maximum(lane.accepted, 1)
+
     def summary(self) -> list[dict[str, Any]]:
         """One row for each lane, ready for JSON: an unknown figure is None."""
         return [
@@ -116,6 +133,10 @@ class Frame:
                 "tol": lane.tol,
                 "final_error": _known(lane.error),
                 "worst_error": _known(lane.worst_error),
+                "estimated": self.estimated,
+                "local_tol": lane.lane.local_tol,
+                "steps": len(lane.ranks) - 1 if lane.accepted is None else int(lane.accepted.sum()),
+                "rejected_steps": 0 if lane.rejected is None else int(lane.rejected.sum()),
                 "max_rank": int(lane.ranks.max()),
                 "max_memory": int(lane.memory.max()),
                 "seconds": lane.seconds,

@@ -5,7 +5,8 @@ from typing import Any
 
 from dlra_app.core import Context, LowRank, State, checks
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.driver.control.stepping import ControlledStepper
+from dlra_app.core.driver.measurer import DECISIONS, Measurer, decision_code
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import BROKEN
@@ -66,7 +67,8 @@ class _NoteTaker(Context):
 def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
     """Replay the step with this number, counted from 1, in the lane with this index.
 
-    For a lane that diverged, the last step is the one in which it did.
+    For a lane that diverged, the last step is the one in which it did. Under step control,
+    it shows the last of the lane's own steps within this one.
     """
     experiment = recording.experiment
     checks.whole_number("lane", lane, most=len(experiment.lanes) - 1)
@@ -79,9 +81,7 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
         measurer = resumed(start, start.lanes[lane])
         for _ in range(start.step + 1, step):
             measurer.advance()
-        u, context = measurer.state.solution, _NoteTaker(measurer.stepper.seed, step)
-        measurer.advance(context)
-        state = measurer.state
+        u, state, decision, context = _watched(measurer, step)
         notes = context.last("stage") or context.last("cut") or context.last("solve")
         residual = notes.get("residual")
         return StepView(
@@ -90,7 +90,7 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             rank_before=u.rank,
             solution=state.solution,
             singular_values=_before_the_cut(notes, state.solution),
-            decision=DECISIONS[measurer.reading().decisions[-1]],
+            decision=decision,
             tol=notes.get("tol"),
             cull_tol=None if residual is None else notes["tol"] * last.lane.options["cull"],
             estimate=notes.get("estimate"),
@@ -99,6 +99,18 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             residual=residual,
             account=_account(last.lane, u.rank, state, context.events),
         )
+
+
+def _watched(measurer: Measurer, step: int) -> tuple[LowRank, State, str, _NoteTaker]:
+    """The next step's start, end, decision and notes. Under step control, those of its last."""
+    stepper, u = measurer.stepper, measurer.state.solution
+    context = _NoteTaker(stepper.seed, step)
+    measurer.advance(context)
+    state = measurer.state
+    if isinstance(stepper, ControlledStepper) and (call := stepper.last_call):
+        u, context = call.u, _NoteTaker(stepper.seed, call.number)
+        state = State(step, state.t, *stepper.call(call.method, u, call.t, call.h, context))
+    return u, state, DECISIONS[decision_code(state, u.rank)], context
 
 
 def last_step_of(lane: LaneFrame) -> int:

@@ -15,12 +15,17 @@ MAX_NAME_LENGTH = 60
 
 @dataclass(frozen=True)
 class Lane:
-    """An integrator in a race. `name` defaults to the method's, and `seed` to the experiment's."""
+    """An integrator in a race. `name` defaults to the method's, and `seed` to the experiment's.
+
+    `local_tol` turns on step control: the lane then crosses each Δt in steps of its own, each
+    with an estimated error within this. Its τ follows too, so the integrator's is not used.
+    """
 
     integrator: Integrator
     _: KW_ONLY
     name: str = ""
     seed: int | None = None
+    local_tol: float | None = None
 
     def __post_init__(self) -> None:
         check_integrator(self.integrator)
@@ -34,6 +39,9 @@ class Lane:
             raise ValueError(f"name must be printable, but has the character {unfit[0]!r}")
         if self.seed is not None:
             checks.whole_number("seed", self.seed, most=MAX_SEED)
+        if self.local_tol is not None:
+            local_tol = checks.number("local_tol", self.local_tol, above=0)
+            object.__setattr__(self, "local_tol", local_tol)
         object.__setattr__(self, "name", self.name.strip() or self.method[:MAX_NAME_LENGTH])
 
     @property
@@ -48,8 +56,8 @@ class Lane:
 
     @property
     def tol(self) -> float | None:
-        """The absolute τ, or None for a method without one."""
-        return traits_of(self.integrator).tol
+        """The absolute τ, or None for a method without one, and under step control."""
+        return None if self.local_tol else traits_of(self.integrator).tol
 
     @property
     def options(self) -> dict[str, Any]:
@@ -78,7 +86,9 @@ def _fits_in_a_name(character: str) -> bool:
 
 
 def scale_tolerance(lane: Lane, factor: float) -> Lane:
-    """The lane with `tol` and `rtol` multiplied, where it has them."""
+    """The lane with `tol` and `rtol` multiplied, where it has them, or else its `local_tol`."""
+    if lane.local_tol:
+        return dataclasses.replace(lane, local_tol=factor * lane.local_tol)
     options = lane.options
     return lane.with_options(**{k: options[k] * factor for k in ("tol", "rtol") if options.get(k)})
 

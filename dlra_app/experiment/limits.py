@@ -7,11 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core import MatrixODE
+from dlra_app.core.driver.control.stepping import longest_step
 from dlra_app.core.driver.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.matrices.lowrank import leading
-from dlra_app.experiment.definition import Experiment, description_of
+from dlra_app.experiment.definition import Experiment, clock_of, description_of
 from dlra_app.experiment.description import Description
 from dlra_app.experiment.lane import Lane
 
@@ -71,6 +72,10 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
     ode = experiment.ode
     for lane in experiment.lanes:
         check_suits(lane.integrator, ode)
+        if lane.local_tol:
+            longest = longest_step(ode, traits_of(lane.integrator), clock_of(experiment))
+            needed = math.ceil(min(experiment.t_end / (longest or 5e-324), 1e18))
+            limits.require(f"the number of stable steps of {lane.name}", needed, limits.steps)
         if traits_of(lane.integrator).rank_kind is RankKind.FULL:
             what, limit = f"the grid of {lane.name}", limits.dense_entries
             entries = math.prod(ode.shape)

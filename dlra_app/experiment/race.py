@@ -37,8 +37,8 @@ class Race:
         self._entries = [self._enter(lane, seed_of(experiment, lane)) for lane in experiment.lanes]
         reference = self._chosen = reference_of(experiment)
         self._reference = None
-        if reference.integrator is not None:
-            self._reference = self._enter(Lane(reference.integrator, name=reference.name), seed=0)
+        if reference.lane is not None:
+            self._reference = self._enter(reference.lane, seed=0)
         everyone = self._entries + ([self._reference] if self._reference else [])
         self._tracks = list(dict.fromkeys(entry.track for entry in everyone))
 
@@ -52,7 +52,7 @@ class Race:
         preview_at = time.monotonic() + PREVIEW_SECONDS
         while self._step < target:
             for track in self._tracks:
-                if track.step == self._step and track.can_advance:
+                while track.step == self._step and track.can_advance:
                     if interrupted():
                         return None
                     track.advance()
@@ -68,7 +68,7 @@ class Race:
         return frame
 
     def _enter(self, lane: Lane, seed: int) -> "_Entry":
-        track = self._cache.track(self.experiment, lane.integrator, seed)
+        track = self._cache.track(self.experiment, lane, seed)
         return _Entry(self.experiment, lane, track, len(self._checkpoints))
 
     def _can_preview(self, target: int) -> bool:
@@ -87,6 +87,7 @@ class Race:
             reference=reference,
             sample_times=so_far(self._sample_times, self._samples),
             measured_against=self._chosen.description,
+            estimated=self._chosen.estimated,
         )
         warning = self._chosen.warning or lost_reference(frame)
         return without_errors(frame, warning) if warning else frame
@@ -123,6 +124,9 @@ class _Entry:
             ranks=reading.ranks,
             memory=reading.memory,
             decisions=reading.decisions,
+            accepted=reading.accepted,
+            rejected=reading.rejected,
+            pace=reading.pace,
             errors=so_far(self._errors, samples),
             observables={name: so_far(values, samples) for name, values in self._observed.items()},
         )

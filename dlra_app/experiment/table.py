@@ -17,9 +17,10 @@ _MEMORY = "Memory is modelled, in vectors."
 
 
 def headings(frame: Frame) -> tuple[str, ...]:
-    """`HEADINGS`, except that a partial race has no final error yet."""
-    latest = "Latest error" if frame.is_partial else "Final error"
-    return tuple(latest if heading == "Final error" else heading for heading in HEADINGS)
+    """`HEADINGS`, except that a partial race has no final error yet, and an estimate says so."""
+    latest = "Latest" if frame.is_partial else "Final"
+    error = "estimate" if frame.estimated else "error"
+    return tuple(heading.replace("Final", latest).replace("error", error) for heading in HEADINGS)
 
 
 def table_rows(frame: Frame) -> list[tuple[str, ...]]:
@@ -27,7 +28,7 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
     return [
         (
             row["name"],
-            scientific(row["tol"]),
+            "controlled" if row["local_tol"] else scientific(row["tol"]),
             row["status"] if row["status"] in BROKEN else scientific(row["final_error"]),
             scientific(row["worst_error"]),
             str(row["max_rank"]),
@@ -42,7 +43,13 @@ def notes(frame: Frame) -> list[str]:
     """What a reader must know to trust the table."""
     partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
     lines = [f"{frame.measured_against} {_MEMORY}{partial}"]
-    for lane in frame.lanes:
+    for lane, row in zip(frame.lanes, frame.summary(), strict=True):
+        if row["local_tol"]:
+            lines.append(
+                f"{lane.lane.name} chose its steps and τ for a local tolerance of "
+                f"{scientific(row['local_tol'], 2)}: {row['steps']:,} steps were accepted, and "
+                f"{row['rejected_steps']:,} rejected."
+            )
         if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
         if lane.capped:

@@ -7,8 +7,10 @@ from dlra_app.core.equation.forcing import source_history, source_norm
 from dlra_app.core.kernels.implicit.half_sweeps import rounding_limit
 from dlra_app.core.matrices.lowrank import zero
 from dlra_app.experiment.definition import Experiment
+from dlra_app.experiment.lane import Lane
 
 _LOW_RANK = 16
+_SOURCE_SAMPLES = 256
 _DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
 
 
@@ -30,6 +32,19 @@ def implicit_rounding(experiment: Experiment) -> float:
     stiff, _ = experiment.ode.split()
     times = np.linspace(0, experiment.t_end, 9)
     return 10 * max(rounding_limit(*stiff.sides, stiff.weights(t, experiment.dt)) for t in times)
+
+
+def own_tolerance(lane: Lane, size: float) -> float:
+    """The lane's present τ for a solution of this norm; 0 if it has none."""
+    options = lane.options
+    return (options.get("tol") or 0.0) + (options.get("rtol") or 0.0) * size
+
+
+def expected_size(experiment: Experiment) -> float:
+    """The norm of the start, and of all that the source supplies."""
+    ode = experiment.ode
+    _, sources = source_history(ode, experiment.t_end, min(experiment.steps, _SOURCE_SAMPLES))
+    return ode.initial.norm() + experiment.t_end * float(sources.mean()) or 1.0
 
 
 def _size_and_rate(experiment: Experiment) -> tuple[float, float]:

@@ -2,16 +2,16 @@
 
 from collections.abc import Hashable
 
-from dlra_app.core import Integrator
 from dlra_app.core.driver.measurer import Measurer, Reading
 from dlra_app.core.driver.stepping import Stepper
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, description_of, shared_conditions, stepper_of
-from dlra_app.experiment.lane import identity_of
+from dlra_app.experiment.lane import Lane, identity_of
 
 _SERIES_BYTES_PER_STEP = 9  # rank, memory and decision
+_CONTROL_BYTES_PER_STEP = 8  # the accepted and the rejected steps
 
 
 class Track:
@@ -22,7 +22,9 @@ class Track:
 
     def __init__(self, stepper: Stepper) -> None:
         self.replayable = True
-        self.nbytes = _SERIES_BYTES_PER_STEP * stepper.clock.steps
+        self.nbytes = (
+            _SERIES_BYTES_PER_STEP + _CONTROL_BYTES_PER_STEP * stepper.is_controlled
+        ) * stepper.clock.steps
         self._measurer = Measurer(stepper)
         self._checkpoints = set(stepper.clock.checkpoints())
         self._readings: dict[int, Reading] = {}
@@ -39,8 +41,8 @@ class Track:
         return self._measurer.status is Status.RUNNING
 
     def advance(self) -> None:
-        """Take one step."""
-        self._measurer.advance()
+        """Take one step. Under step control that is one try, which may leave `step` as it is."""
+        self._measurer.attempt()
         self._keep()
 
     def at(self, step: int) -> Reading:
@@ -75,14 +77,21 @@ class TrackCache:
         """Reuse no earlier track of a user's problem or integrator, since it may have changed."""
         self._generation += 1
 
-    def track(self, experiment: Experiment, integrator: Integrator, seed: int) -> Track:
+    def track(self, experiment: Experiment, lane: Lane, seed: int) -> Track:
         """The cached track for these settings, or a new one."""
+        integrator = lane.integrator
         users_code = description_of(experiment).is_users_code or not is_built_in(integrator)
         generation = self._generation if users_code else None
-        key = (shared_conditions(experiment), identity_of(integrator), seed, generation)
+        key = (
+            shared_conditions(experiment),
+            identity_of(integrator),
+            lane.local_tol,
+            seed,
+            generation,
+        )
         track = self._tracks.pop(key, None)
         if track is None or not track.replayable:
-            track = Track(stepper_of(experiment, integrator, seed))
+            track = Track(stepper_of(experiment, lane, seed))
         self._tracks[key] = track
         return track
 

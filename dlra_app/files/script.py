@@ -63,7 +63,9 @@ def python_script(experiment: Experiment) -> str:
 def _lane(lane: Lane) -> str:
     options = lane_to_data(lane)
     method = repr(options.pop("method"))
-    own = _keywords({key: options.pop(key) for key in ("name", "seed") if key in options})
+    own = _keywords(
+        {key: options.pop(key) for key in ("name", "seed", "local_tol") if key in options}
+    )
     if is_built_in(lane.integrator):
         return _call("Lane", _call("integrator", method, *_keywords(options)), *own)
     text = _call("Lane", f"own[{method}]", *own)

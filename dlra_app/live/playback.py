@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from dlra_app.core.driver.cancellation import CancelledError
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.definition import description_of
@@ -63,7 +64,9 @@ class Playback:
             while frame.step < step:
                 if interrupted():
                     return None
-                frame = one_step_on(frame)
+                frame = one_step_on(frame, interrupted)
+        except CancelledError:
+            return None
         except ReplayOnlyError:
             return following
         return frame

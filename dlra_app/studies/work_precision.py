@@ -100,6 +100,8 @@ class _Study:
     def _ladder(self, lane: Lane, levels: int) -> list[float]:
         """The lane's time steps, longest first. Powers of two apart, they share their times."""
         experiment = self._experiment
+        if lane.local_tol:
+            raise ValueError(f"this study sets the steps, so {lane.name} cannot have step control")
         longest = min(stable_dt(experiment.replace(lanes=[lane])), experiment.t_end / _LEAST_STEPS)
         doublings = sum(experiment.dt * 2**k <= longest for k in range(1, levels // 2 + 1))
         ladder = [experiment.dt * 2.0 ** (doublings - level) for level in range(levels)]

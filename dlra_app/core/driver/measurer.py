@@ -96,7 +96,7 @@ class Measurer:
         self.seconds += self._timer() - started
         if state is before:
             return
-        self._decisions[state.step] = _decision_code(state, before.solution.rank)
+        self._decisions[state.step] = decision_code(state, before.solution.rank)
         self._record(state)
         self._freezing.look_at(before, state)
 
@@ -175,7 +175,7 @@ def so_far(series: np.ndarray, count: int) -> np.ndarray:
     return view
 
 
-def _decision_code(state: State, rank_before: int) -> int:
+def decision_code(state: State, rank_before: int) -> int:
     """The step's own decision, or for a method that makes none, what happened to the rank."""
     change = state.solution.rank - rank_before
     fallback = "add" if change > 0 else "cull" if change < 0 else "keep"

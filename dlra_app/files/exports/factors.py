@@ -25,6 +25,7 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
         "sample_times": last.sample_times,
         "lanes": _structs([_lane(lane, last.times) for lane in last.lanes]),
         "grid": _grid(last.experiment.ode),
+        "errors_are_estimates": last.estimated,
     }
     if last.reference is not None:
         variables["reference"] = _lane(last.reference, last.times)
@@ -65,7 +66,13 @@ def _column(values: list[Any]) -> np.ndarray:
 
 
 def _lane(lane: LaneFrame, times: Array) -> dict[str, Any]:
-    return {"name": lane.lane.name, "method": lane.lane.method, **_outcome(lane, times)}
+    counts = {"accepted": lane.accepted, "rejected": lane.rejected}
+    return {
+        "name": lane.lane.name,
+        "method": lane.lane.method,
+        **_outcome(lane, times),
+        **{name: np.array([] if n is None else n, float) for name, n in counts.items()},
+    }
 
 
 def _outcome(run: LaneFrame | Run, times: Array) -> dict[str, Any]:

@@ -41,6 +41,7 @@ def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film
     """The race, in evenly chosen frames."""
     frames = [recording.frames[index] for index in _chosen(len(recording.frames))]
     panels = _two_panels(recording_sheet(recording, colours))
+    error = "estimate" if frames[-1].estimated else "error"
     inks = [*(series.colour for series in panels[0].series), REFERENCE_COLOUR]
     strips = [
         Strip(
@@ -48,7 +49,10 @@ def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film
             colour,
             lanes[-1].status not in BROKEN,
             [lane.solution for lane in lanes],
-            ["reference" if lanes[-1] is frames[-1].reference else _words(one) for one in lanes],
+            [
+                "reference" if lanes[-1] is frames[-1].reference else _words(one, error)
+                for one in lanes
+            ],
         )
         for lanes, colour in zip(zip(*map(with_reference, frames), strict=True), inks, strict=False)
     ]
@@ -82,12 +86,12 @@ def _chosen(count: int) -> np.ndarray:
 def _two_panels(sheet: Sheet) -> list[Panel]:
     """The rank, and the error where it is known, or else the memory."""
     rank, memory, *others = sheet.panels
-    return [rank, next((panel for panel in others if panel.y_label == ERROR), memory)]
+    return [rank, next((panel for panel in others if panel.y_label.startswith(ERROR)), memory)]
 
 
-def _words(lane: LaneFrame) -> str:
-    return lane.status if lane.status in BROKEN else _caption(lane.rank, lane.error)
+def _words(lane: LaneFrame, word: str) -> str:
+    return lane.status if lane.status in BROKEN else _caption(lane.rank, lane.error, word)
 
 
-def _caption(rank: int, error: float) -> str:
-    return f"rank {rank}" + (f", error {scientific(error, 2)}" if error > 1e-14 else "")
+def _caption(rank: int, error: float, word: str = "error") -> str:
+    return f"rank {rank}" + (f", {word} {scientific(error, 2)}" if error > 1e-14 else "")

@@ -22,6 +22,7 @@ from dlra_app.display.sheets import (
     Picture,
     Series,
     Sheet,
+    as_estimate,
     describes,
     only,
 )
@@ -75,7 +76,14 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
         for index, panel in enumerate(observables):
             curve = Series(name, REFERENCE_COLOUR, samples, known[panel.y_label], "reference")
             observables[index] = panel._replace(series=[*panel.series, curve])
-    return Sheet(_main_panels(histories), appendix=observables)
+    panels = [as_estimate(panel) if last.estimated else panel for panel in _main_panels(histories)]
+    lengths = [
+        _series(history, times[1:], last.step_lengths(lane)[1:])
+        for history, lane in zip(histories, last.lanes, strict=True)
+    ]
+    if any(lane.accepted is not None for lane in last.lanes) and last.step:
+        panels.append(Panel(TIME, "step", lengths, log_y=True))
+    return Sheet(panels, appendix=observables)
 
 
 @describes(Run)

@@ -17,6 +17,7 @@ from dlra_app.experiment.frame import with_reference
 from dlra_app.files.exports.histories import names_of
 
 _COLUMNS = ("lane", "method", "step", "t", "rank", "memory", "decision", "error")
+_ESTIMATE, _COUNTS = "estimated_error", ("accepted", "rejected")
 
 
 def write_recording(recording: Recording, file: BinaryIO) -> None:
@@ -25,7 +26,9 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
     observables = _apart(last.lanes[0].observables)
     names = [name for lane in with_reference(last) for name in (lane.lane.name, lane.lane.method)]
     table = _csv_writer(file, observables + names)
-    table.writerow([*_COLUMNS, *map(_as_text, observables)])
+    counted = _COUNTS if any(lane.accepted is not None for lane in with_reference(last)) else ()
+    columns = [_ESTIMATE if name == "error" and last.estimated else name for name in _COLUMNS]
+    table.writerow([*columns, *map(_as_text, observables), *counted])
     times = last.times
     sampled_steps = np.searchsorted(times, last.sample_times).tolist()
     for lane in with_reference(last):
@@ -35,8 +38,18 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
         rows = [["" if math.isnan(value) else value for value in row] for row in values]
         samples, nothing = dict(zip(sampled_steps, rows, strict=True)), [""] * len(rows[0])
         series = zip(times.tolist(), lane.ranks, lane.memory, lane.decisions, strict=False)
+        counts = [getattr(lane, name) for name in counted]
         table.writerows(
-            (*labels, step, t, rank, memory, DECISIONS[decision], *samples.get(step, nothing))
+            (
+                *labels,
+                step,
+                t,
+                rank,
+                memory,
+                DECISIONS[decision],
+                *samples.get(step, nothing),
+                *("" if count is None else count[step] for count in counts),
+            )
             for step, (t, rank, memory, decision) in enumerate(series)
         )
 
@@ -75,7 +88,10 @@ def _csv_writer(file: BinaryIO, texts: Iterable[str]) -> Any:
 
 
 def _apart(observables: Iterable[str]) -> list[str]:
-    return [f"{name} (observable)" if name in _COLUMNS else name for name in observables]
+    return [
+        f"{name} (observable)" if name in (*_COLUMNS, _ESTIMATE, *_COUNTS) else name
+        for name in observables
+    ]
 
 
 def _cell(value: Any) -> Any:

@@ -1,10 +1,13 @@
 """Read a recording back. Nothing in the file is trusted."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
+
 from dlra_app.core import LowRank, MatrixODE, Run
+from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
@@ -100,6 +103,7 @@ class _Loader:
                 reference=next(reference) if reference else None,
                 sample_times=self._sample_times[:count],
                 measured_against=str(sentence),
+                estimated=experiment.reference == "estimate" and reference is not None,
             )
             for step, count in zip(steps, samples, strict=True)
         )
@@ -162,6 +166,7 @@ class _Loader:
             for figure, kind in (("error", "f"), ("seconds", "f"), ("status", "U"), ("capped", "b"))
         )
         expect(f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, *BROKEN})
+        control = self._control(key, lane, len(ranks))
         for number, (step, count) in enumerate(zip(self._steps, self._samples, strict=True)):
             yield LaneFrame(
                 lane=lane,
@@ -177,7 +182,25 @@ class _Loader:
                 decisions=decisions[: step + 1],
                 errors=errors[:count],
                 observables=dict(zip(self._contents.observables, observed[:, :count], strict=True)),
+                **control(number, step),
             )
+
+    def _control(self, key: str, lane: Lane, steps: int) -> Callable[[int, int], dict[str, Any]]:
+        """The fields that step control adds to the frame with a number and a step."""
+        if lane.local_tol is None:
+            return lambda number, step: {}
+        array = self._contents.array
+        counts = {name: array(f"{key}/{name}", "i", steps) for name in ("accepted", "rejected")}
+        paces = array(f"{key}/frame_pace", "f", len(self._steps), len(Pace._fields))
+        expect(
+            f"{key}/frame_pace", np.isfinite(paces).all() and paces.min() >= 0 < paces[:, 0].min()
+        )
+        return (
+            lambda number, step: {
+                "pace": Pace(*paces[number, :2].tolist(), calls=int(paces[number, 2])),  # type: ignore[misc]
+                **{name: series[: step + 1] for name, series in counts.items()},
+            }
+        )
 
     def _operator(self, name: str) -> Any:
         key = f"problem/{name}"

@@ -118,6 +118,10 @@ def _lane_arrays(key: str, history: Sequence[LaneFrame]) -> Arrays:
     last = history[-1]
     for series in ("ranks", "memory", "decisions", "errors"):
         yield f"{key}/{series}", getattr(last, series)
+    if last.pace is not None:
+        yield f"{key}/accepted", last.accepted
+        yield f"{key}/rejected", last.rejected
+        yield f"{key}/frame_pace", np.array([moment.pace for moment in history], float)
     yield f"{key}/observables", np.reshape([*last.observables.values()], (-1, len(last.errors)))
     for figure in ("error", "seconds", "status", "capped"):
         yield f"{key}/frame_{figure}", [getattr(moment, figure) for moment in history]

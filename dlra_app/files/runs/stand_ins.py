@@ -66,7 +66,9 @@ def stored_lane(settings: dict[str, Any], row: dict[str, Any]) -> Lane:
     tol = None if row["tol"] is None else checks.number("tol", row["tol"])
     order = checks.whole_number("order", row["order"])
     stand_in = StoredIntegrator(str(row["method"]), order, tol)
-    return Lane(stand_in, name=row["name"], seed=settings.get("seed"))
+    return Lane(
+        stand_in, name=row["name"], seed=settings.get("seed"), local_tol=settings.get("local_tol")
+    )
 
 
 def _unknown_limit(order: int) -> float:

@@ -21,6 +21,7 @@ from dlra_app.display.sheets import (
     Record,
     Series,
     Sheet,
+    as_estimate,
     describes,
 )
 from dlra_app.display.thinning import thinned
@@ -49,10 +50,11 @@ def sweep_sheet(rows: list[SweepRow]) -> Sheet:
     """Only finished runs are drawn. If nothing varies but the seed, the axis is time."""
     key, curves = arrange(rows)
     panels = _against(key, curves) if key else _against_time(curves)
+    is_estimated = any(row.experiment.reference == "estimate" for row in rows)
     has_spread = any(series.spread for panel in panels for series in panel.series)
     return Sheet(
         [
-            panel
+            as_estimate(panel) if is_estimated else panel
             for panel in panels
             if panel.y_label not in (ERROR, WORST_ERROR) or _is_known(panel)
         ],

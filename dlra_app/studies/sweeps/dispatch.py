@@ -147,12 +147,12 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
     groups: dict[object, _Group] = {}
     for index in indices:
         experiment = jobs[index].experiment
-        method = reference_of(experiment).integrator
-        key = (shared_conditions(experiment), method)
+        lane = reference_of(experiment).lane
+        key = (shared_conditions(experiment), lane)
         if key not in groups:
             groups[key] = _Group(None)
-            if method is not None and traits_of(method).rank_kind is RankKind.FULL:
-                job, ode = unmeasured(experiment.replace(lanes=[method], seed=0)), experiment.ode
+            if lane is not None and traits_of(lane.integrator).rank_kind is RankKind.FULL:
+                job, ode = unmeasured(experiment.replace(lanes=[lane], seed=0)), experiment.ode
                 size = _entry_bytes(ode) * math.prod(ode.shape) * len(job.save_at)
                 if size <= REFERENCE_BUDGET_BYTES:
                     groups[key] = _Group(job, size)

@@ -97,6 +97,7 @@ class SweepRow:
             "seed": self.experiment.seed,
             "final_error": None if math.isnan(self.final_error) else self.final_error,
             "worst_error": None if math.isnan(self.worst_error) else self.worst_error,
+            **({"estimated": True} if self.experiment.reference == "estimate" else {}),
             "max_rank": int(self.ranks.max()) if self.ranks.size else None,
             "max_memory": int(self.memory.max()) if self.memory.size else None,
             "seconds": self.seconds,

@@ -5,26 +5,18 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 from dlra_app.core import DivergenceError, State
-from dlra_app.core import integrator as named_integrator
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
-from dlra_app.core.driver.step_size import stable_substeps
-from dlra_app.core.driver.truth import too_dear
-from dlra_app.core.equation.forcing import source_history
-from dlra_app.core.integrators.full import MAX_SUBSTEPS
-from dlra_app.core.integrators.suitability import highest_implicit_order
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.reference import (
-    Reference,
-    accurate_substeps,
-    implicit_substeps,
-    is_stiff,
+    estimate_of,
+    estimate_tolerance,
     reference_of,
 )
-from dlra_app.experiment.tolerance import implicit_rounding
+from dlra_app.experiment.tolerance import expected_size, own_tolerance
 from dlra_app.studies.tuning.results import Goal, Trial
 from dlra_app.studies.tuning.shelf import Shelf
 
@@ -53,10 +45,12 @@ class Bench:
         self.size = self.tightest = 0.0
         self.randomised: set[str] = set()
         self.reference = reference_of(experiment)
-        self.estimated = self.reference.integrator is None
+        self.estimated = self.reference.integrator is None or self.reference.estimated
         if self.estimated:
             tol = _estimate_tolerance(experiment, goal)
-            self.reference, self.tightest = _estimate(experiment, tol), 10 * tol
+            self.reference, self.tightest = estimate_of(experiment, tol), 10 * tol
+            if self.reference.warning:
+                raise ValueError(f"{self.reference.warning} Try a smaller Δt.")
         self._clock = clock_of(experiment)
         self._checkpoints = set(self._clock.checkpoints())
         self._truth = Shelf(files)
@@ -64,9 +58,9 @@ class Bench:
 
     def run_reference(self) -> None:
         """Compute the reference. It may raise `DivergenceError`."""
-        method, substeps = self.reference.integrator, self.reference.substeps
-        assert method is not None
-        measurer = Measurer(stepper_of(self.experiment, method, substeps=substeps))
+        lane = self.reference.lane
+        assert lane is not None
+        measurer = Measurer(stepper_of(self.experiment, lane))
         for state in self._states("the reference", measurer):
             if state.step in self._checkpoints:
                 self._truth.keep(state.step, state.solution)
@@ -80,7 +74,7 @@ class Bench:
         """Run a lane, and take its errors just as a race does."""
         goal, tol = self.goal, lane.tol or math.nan
         activity = f"{lane.name} at τ = {scientific(tol, 2)}" if lane.tol else lane.name
-        measurer = Measurer(stepper_of(self.experiment, lane.integrator, seed, substeps=substeps))
+        measurer = Measurer(stepper_of(self.experiment, lane, seed, substeps=substeps))
         errors, stopped = [], False
         for state in self._states(activity, measurer):
             if state.step in self._checkpoints:
@@ -122,41 +116,11 @@ class Bench:
                 self._on_progress(activity, state.step / self._clock.steps)
 
 
-def own_tolerance(lane: Lane, size: float) -> float:
-    """The lane's present τ for a solution of this norm; 0 if it has none."""
-    options = lane.options
-    return (options.get("tol") or 0.0) + (options.get("rtol") or 0.0) * size
-
-
 def _estimate_tolerance(experiment: Experiment, goal: Goal) -> float:
-    ode = experiment.ode
-    _, sources = source_history(ode, experiment.t_end, experiment.steps)
-    size = ode.initial.norm() + experiment.t_end * sources.mean() or 1.0
+    """Tighter than a race's, since the search will try tighter τ than the lanes have now."""
     if goal.is_budget:
+        size = expected_size(experiment)
         present = filter(None, (own_tolerance(lane, size) for lane in experiment.lanes))
-        tol = min(present, default=math.inf) / 1000
-    else:  # even if every step's cut added up, it would be a thirtieth of the target
-        tol = goal.limit / (30 * experiment.steps)
-    # The estimate divides this among its substeps, whose rounding shrinks in proportion.
-    floor = size * (implicit_rounding(experiment) if is_stiff(experiment) else 1e-14)
-    return max(min(tol, 1e-6 * size), floor)
-
-
-def _estimate(experiment: Experiment, tol: float) -> Reference:
-    """A higher order as well as a tighter τ, or the lanes' time-stepping error would not show."""
-    ode, clock = experiment.ode, clock_of(experiment)
-    name, options, accurate = "rapc-rk3", {}, accurate_substeps(experiment)
-    if is_stiff(experiment):
-        name, accurate = "rapc-implicit", implicit_substeps(experiment)
-        options = {"order": highest_implicit_order(ode)}
-    parts = stable_substeps(ode, named_integrator(name, tol=1, **options), clock, least=accurate)
-    if parts > MAX_SUBSTEPS:
-        raise ValueError(f"{too_dear(ode, clock, parts)} Try a smaller Δt.")
-    step = "the same Δt" if parts == 1 else f"Δt/{parts}"
-    return Reference(
-        named_integrator(name, tol=tol / parts, **options),
-        name,
-        "Errors are estimates: with no full-rank reference, they are measured against "
-        f"{name} with τ = {scientific(tol / parts, 2)} and {step}.",
-        parts,
-    )
+        return estimate_tolerance(experiment, min(present, default=math.inf) / 1000)
+    # Even if every step's cut added up, it would be a thirtieth of the target.
+    return estimate_tolerance(experiment, goal.limit / (30 * experiment.steps))

@@ -14,8 +14,9 @@ from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, seed_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
+from dlra_app.experiment.tolerance import own_tolerance
 from dlra_app.studies.tuning.advice import Adviser, with_tolerance
-from dlra_app.studies.tuning.bench import Bench, own_tolerance
+from dlra_app.studies.tuning.bench import Bench
 from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning, checked_goal
 from dlra_app.studies.tuning.search import Search
 
@@ -121,7 +122,8 @@ class _LaneTuner:
 
     def answer(self) -> TunedLane:
         try:
-            return self._tuned() if "tol" in self._lane.options else self._fixed()
+            has_tol = "tol" in self._lane.options and not self._lane.local_tol
+            return self._tuned() if has_tol else self._fixed()
         except CancelledError:
             best = self._search.best(self._trials)
             if best is None:
@@ -148,7 +150,9 @@ class _LaneTuner:
     def _fixed(self) -> TunedLane:
         run, goal = self._bench.run(self._lane, self._seed), self._bench.goal
         reason = "It has no τ to tune"
-        if self._lane.tol is not None:
+        if self._lane.local_tol:
+            reason = "Step control sets its τ"
+        elif self._lane.tol is not None:
             reason = "Its τ cannot be set, since `tol` is not a field of a dataclass"
         verdict = "meets the goal" if run.met else "misses the goal"
         verdict += f", with {goal.words(goal.of(run))}"
