@@ -13,6 +13,7 @@ from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.values import map_values
+from dlra_app.core.typed.ode import pde
 
 __all__ = [
     "Axis",
@@ -34,6 +35,7 @@ __all__ = [
     "integrator_names",
     "iterate",
     "map_values",
+    "pde",
     "problem",
     "problem_names",
     "solve",
