@@ -11,7 +11,7 @@ from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.entrywise import NotLowRankError
-from dlra_app.core.matrices.lowrank import LowRank, factored
+from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.problems.square import Cells, norm, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.typed.calculus import has_u

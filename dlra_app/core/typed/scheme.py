@@ -77,7 +77,9 @@ class Scheme:
                 break
         if factors and rank <= MAX_COEFFICIENT_RANK:
             self.in_terms[unknown] = coefficient
-            kind = f"a coefficient of rank {rank}" + " that changes in time" * (list(parts) != [ONE])
+            kind = f"a coefficient of rank {rank}" + " that changes in time" * (
+                list(parts) != [ONE]
+            )
             kind = kind if coefficient.names else "a constant coefficient"
             self.account.append(f"{unknown}: {_ROLES[unknown]}, with {kind}.")
             return [term for g, c in parts.items() for term in terms_of(self.grid, unknown, g, c)]
@@ -95,7 +97,9 @@ class Scheme:
             return partial(moving_source, grid, formula)
         parts = [(TimeFactor(g), grid.scale * grid.separated(c)) for g, c in factors.items()]
         rank, is_steady = sum(G.rank for _, G in parts), list(factors) == [ONE]
-        self.account.append(f"The source: of rank {rank}{'' if is_steady else ', changing in time'}.")
+        self.account.append(
+            f"The source: of rank {rank}{'' if is_steady else ', changing in time'}."
+        )
         return parts[0][1] if is_steady else partial(separated_source, parts)
 
 

@@ -89,7 +89,9 @@ def statement_of(
         if not isinstance(value, str):
             raise TypeError(f"{argument} must be text, not {type(value).__name__}")
     values = _values(parameters)
-    along_x, along_y = (checks.one_of("boundary", b, BOUNDARIES) for b in _two("boundary", boundary))
+    along_x, along_y = (
+        checks.one_of("boundary", b, BOUNDARIES) for b in _two("boundary", boundary)
+    )
     m, n = (
         checks.whole_number("cells", count, least=LEAST_CELLS, most=MAX_AXIS_SIZE)
         for count in _two("cells", cells)

@@ -21,6 +21,7 @@ _GHOSTS = {
     "zero": [{0: -1.0}, {1: -1.0}],
     "reflecting": [{0: 1.0}, {1: 1.0}],
     "periodic": [{-1: 1.0}, {-2: 1.0}],
+    "inflow": [{0: -2.0, 1: 1 / 3}, {0: -9.0, 1: 2.0}],  # a parabola through 0 and two cells
     "outflow": [{0: 3.0, 1: -3.0, 2: 1.0}, {}],  # a parabola through three cells: no condition
 }
 
@@ -38,9 +39,10 @@ class Stencils:
         size, width = axis.size, axis.cell_width
         self.is_periodic = boundary == "periodic"
         outflow = boundary if self.is_periodic else "outflow"
+        inflow = "inflow" if boundary == "zero" else boundary
         closed = _with_ghosts(size, boundary, boundary)
-        below = _applied(FROM_BELOW, _with_ghosts(size, boundary, outflow)) / width
-        above = _applied(_FROM_ABOVE, _with_ghosts(size, outflow, boundary)) / width
+        below = _applied(FROM_BELOW, _with_ghosts(size, inflow, outflow)) / width
+        above = _applied(_FROM_ABOVE, _with_ghosts(size, outflow, inflow)) / width
         self.identity = sparse.eye_array(size, format="csr")
         self.second = _applied(SECOND, closed) / width**2
         self.central = _applied(CENTRAL, closed) / width
