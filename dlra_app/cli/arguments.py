@@ -7,6 +7,8 @@ import dataclasses
 import warnings
 from typing import TYPE_CHECKING, Any
 
+from dlra_app.cli.typed import TYPED_FLAGS, add_typed_arguments, retyped, typed_experiment
+
 if TYPE_CHECKING:
     from dlra_app.experiment import Experiment, Lane
 
@@ -75,22 +77,28 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
     )
     own.add_argument("--initial", metavar="FILE", help="the start: a matrix, a table or a picture")
     own.add_argument("--source", metavar="FILE", help="a constant source, in the same forms")
+    add_typed_arguments(parser)
 
 
 def experiment_from(options: argparse.Namespace) -> Experiment:
     """The experiment that those arguments describe."""
-    chosen = _given(options, "file", "preset", "problem", "term")
+    chosen = _given(options, "file", "preset", "problem", "term", "pde")
     if len(chosen) > 1:
         names = ("a file" if name == "file" else f"--{name}" for name in chosen)
         raise ValueError(f"{' and '.join(names)} each choose the problem: give one of them")
+    if options.pde is not None:
+        typed = typed_experiment(options, _methods(options), _times(options))
+        return _changed(_with_own_fields(typed, options), options)
     if options.problem is not None or options.term:
-        return _changed(_proposed(options), options)
-    return _changed(_with_own_fields(_on_other_grid(_ready(options), options), options), options)
+        return _changed(retyped(_proposed(options), options), options)
+    ready = _on_other_grid(retyped(_ready(options), options), options)
+    return _changed(_with_own_fields(ready, options), options)
 
 
 def changes_experiment(options: argparse.Namespace) -> bool:
     """Whether any of those arguments was given besides the file."""
-    return bool(_given(options, "preset", "problem", "term", *_GRID, *_FIELDS, *_SETTINGS))
+    problem = ("preset", "problem", "term", *TYPED_FLAGS)
+    return bool(_given(options, *problem, *_GRID, *_FIELDS, *_SETTINGS))
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
@@ -225,7 +233,7 @@ def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
 def _with_methods(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     from dlra_app.experiment.proposal import best_methods, propose_lane
 
-    if options.methods == "best" and options.problem is None and not options.term:
+    if options.methods == "best" and not _given(options, "problem", "term", "pde"):
         methods = best_methods(experiment, experiment.dt, experiment.t_end)
         return experiment.replace(lanes=[propose_lane(method, experiment) for method in methods])
     present = {lane.method: lane for lane in reversed(experiment.lanes)}

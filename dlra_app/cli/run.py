@@ -30,6 +30,7 @@ _EXAMPLES = """\
   dlra run run.npz --export figure.pdf      a saved run's table and plots; nothing is run again
   dlra run --initial cat.png --export cat.gif
   dlra run --term A.mtx I --term I B.mtx --initial u0.csv --t-end 2
+  dlra run --pde "u_t + u*u_x = nu*laplace(u)" --parameter nu=0.02
   dlra run --list                           presets, problems and methods
 """
 
@@ -174,6 +175,8 @@ def _print(recording: Recording, *, as_json: bool) -> None:
     dt, t = format_quantity(experiment.dt, 4), format_quantity(last.t, 4)
     m, n = experiment.ode.shape
     print(f"{experiment.ode.name}, {m}×{n}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
+    if account := getattr(experiment.ode, "account", ()):
+        print(*account, "", sep="\n")
     print_table(headings(last), table_rows(last))
     print("", *notes(last), sep="\n")
     if last.reference is None and experiment.reference == "auto" and not last.warnings:
@@ -199,7 +202,9 @@ def _list_choices() -> int:
     from dlra_app.cli.terminal import print_table
     from dlra_app.core import integrator_names, problem_names
     from dlra_app.experiment.presets import PRESETS
+    from dlra_app.experiment.typed_examples import EXAMPLES
 
     print_table(("Preset", "Title"), ((p.name, p.title) for p in PRESETS.values()), text_columns=2)
+    print(f"\nExamples for --pde: {', '.join(EXAMPLES)}", end="")
     print(f"\nProblems: {', '.join(problem_names())}\nMethods: {', '.join(integrator_names())}")
     return 0

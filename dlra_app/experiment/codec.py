@@ -18,9 +18,10 @@ from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import Description, describe, numeric_options
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
-from dlra_app.experiment.proposal import propose
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
+from dlra_app.experiment.typed import TYPED
+from dlra_app.experiment.typed_problems import propose_for, typed_problem
 
 VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
 _PROBLEMS_OF_VERSION_1 = ("rotating-box", "relaxation", "sources", "plane-source", "landau", "heat")
@@ -99,12 +100,12 @@ def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None
     """
     try:
         check_outline(data)
-        problem, options = (ode, {}) if ode else _problem_from_data(data.get("problem"), limits)
+        problem, options = (ode, {}) if ode else named_problem(data.get("problem"), limits)
         times = {key: parse_quantity(key, data[key]) for key in ("dt", "t_end") if key in data}
         rest = {key: data[key] for key in ("seed", "reference", "substeps") if key in data}
         lanes = _lanes_from_data(data["lanes"], limits) if "lanes" in data else None
         check_grid(describe(problem, options), lanes or [], limits)
-        experiment = propose(problem, options=options, lanes=lanes, **times)
+        experiment = propose_for(problem, options=options, lanes=lanes, **times)
         experiment = experiment.replace(**rest, max_growth=max_growth_in(data))
     except TypeError as error:
         raise ValueError(str(error)) from None
@@ -159,13 +160,16 @@ def check_keys(kind: str, data: Mapping[str, Any], known: Iterable[str]) -> None
         checks.one_of(kind, key, names)
 
 
-def _problem_from_data(data: Any, limits: Limits) -> tuple[str, dict[str, Any]]:
+def named_problem(data: Any, limits: Limits) -> tuple[str | MatrixODE, dict[str, Any]]:
+    """The `problem` and the `options` of a table that names a built-in or a typed problem."""
     if data is None:
         raise ValueError(f"the experiment needs a problem: one of {', '.join(PROBLEMS)}")
     options = {"name": data} if isinstance(data, str) else dict(table("problem", data))
     if "name" not in options:
         raise ValueError(f"the problem needs a name: one of {', '.join(PROBLEMS)}")
-    name = checks.one_of("problem", options.pop("name"), PROBLEMS)
+    name = checks.one_of("problem", options.pop("name"), [*PROBLEMS, TYPED])
+    if name == TYPED:
+        return typed_problem(options, limits), {}
     check_problem_size({**numeric_options(name), **options}, limits)
     return name, options
 

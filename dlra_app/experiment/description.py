@@ -7,6 +7,8 @@ from typing import Any, ClassVar, NamedTuple
 
 from dlra_app.core import MatrixODE, checks, problem
 from dlra_app.core.problems import default_options, grid_shape
+from dlra_app.core.typed.ode import TypedODE, built
+from dlra_app.experiment.typed import TYPED, statement_in, table_of
 
 
 class Options(Mapping[str, Any]):
@@ -131,6 +133,31 @@ class BuiltIn(Description):
         return Script([], [], repr(self._name))
 
 
+class Typed(Description):
+    """An equation that `pde` made from text."""
+
+    kind = TYPED
+    is_self_contained = True
+
+    def __init__(self, ode: TypedODE) -> None:
+        self._ode = ode
+
+    def build(self) -> MatrixODE:
+        return self._ode
+
+    def to_data(self, folder: Path | None = None) -> dict[str, Any]:
+        return {"name": TYPED, **table_of(self._ode.statement)}
+
+    def to_python(self) -> Script:
+        statement = self._ode.statement
+        keywords = [f"{key}={value!r}" for key, value in statement.arguments().items() if value]
+        lines = [f"    {argument}," for argument in (repr(statement.text), *keywords)]
+        return Script(["from dlra_app.core import pde"], ["ode = pde(", *lines, ")"], "ode")
+
+    def with_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {"problem": built(statement_in({**table_of(self._ode.statement), **options}))}
+
+
 def describe(problem: str | MatrixODE, options: Mapping[str, Any] | None = None) -> Description:
     """The description of an experiment's `problem` and `options`, which are checked."""
     options = {} if options is None else options
@@ -140,7 +167,7 @@ def describe(problem: str | MatrixODE, options: Mapping[str, Any] | None = None)
         return BuiltIn(problem, options)
     if options:
         raise ValueError("options apply to built-in problems only")
-    return problem.origin or InPython(problem)
+    return Typed(problem) if isinstance(problem, TypedODE) else problem.origin or InPython(problem)
 
 
 def numeric_options(name: str) -> dict[str, int | float]:

@@ -79,13 +79,13 @@ def with_proposed_lanes(
 ) -> Experiment:
     """The draft with a lane for each method. Δt depends on their orders, and their τ on Δt."""
     draft = _with_clock(draft.replace(lanes=_placeholders(methods)), dt, t_end)
-    lanes = [_lane_of(method, best) for method in methods]
+    lanes = [lane_of(method, best) for method in methods]
     return _with_proposed_tolerances(draft.replace(lanes=lanes))
 
 
 def propose_lane(method: str, experiment: Experiment, *, best: bool = True) -> Lane:
     """A lane of this method that suits the problem and Δt, by default with its best options."""
-    return _with_proposed_tolerances(experiment.replace(lanes=[_lane_of(method, best)])).lanes[0]
+    return _with_proposed_tolerances(experiment.replace(lanes=[lane_of(method, best)])).lanes[0]
 
 
 def with_stable_dt(experiment: Experiment) -> Experiment:
@@ -115,7 +115,7 @@ def _placeholders(methods: Sequence[str]) -> list[Integrator]:
     return [placeholder(method) for method in methods]
 
 
-def _lane_of(method: str, best: bool) -> Lane:
+def lane_of(method: str, best: bool) -> Lane:
     """A lane with every option but its τ."""
     traits, make = traits_by_name(method), at_its_best if best else integrator
     if traits.rank_kind is RankKind.FULL:

@@ -12,9 +12,10 @@ from dlra_app.core import Axis, LowRank, MatrixODE
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.matrices.conversions import contiguous
 from dlra_app.experiment import Experiment
+from dlra_app.experiment.codec import named_problem
 from dlra_app.experiment.definition import description_of
-from dlra_app.experiment.description import BuiltIn, Description, Script, numeric_options
-from dlra_app.experiment.limits import Limits, check_problem_size
+from dlra_app.experiment.description import Description, Script, describe
+from dlra_app.experiment.limits import Limits
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names
@@ -55,7 +56,8 @@ class FromFiles(Description):
             self._ode = MatrixODE(name=name, terms=terms, initial=initial, source=source)
         else:
             self._ode = _on_top_of(_built_in(recipe, limits), self.fields, name)
-        self._ode.origin, self._ode.warnings = self, tuple(dict.fromkeys(warnings))
+        self._ode.origin = self
+        self._ode.warnings = tuple(dict.fromkeys([*self._ode.warnings, *warnings]))
 
     def build(self) -> MatrixODE:
         return self._ode
@@ -171,7 +173,8 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
         return ode
     given = given.replace(folder=matrices.inputs.folder)
     if earlier is None:
-        recipe = given.replace(name=base.name, options=base.options)
+        table = base.to_data()
+        recipe = given.replace(name=table.pop("name"), options=table)
         return FromFiles(recipe, [], fields, limits, matrices.warnings).build()
     recipe = earlier.recipe.seen_from(given.folder).replace(
         folder=given.folder, **{key: getattr(given, key) for key in fields}
@@ -228,9 +231,7 @@ def _operator_arrays(operator: Any) -> dict[str, Any]:
 
 
 def _built_in(recipe: Recipe, limits: Limits) -> MatrixODE:
-    assert recipe.name is not None
-    check_problem_size({**numeric_options(recipe.name), **recipe.options}, limits)
-    return BuiltIn(recipe.name, recipe.options).build()
+    return describe(*named_problem({"name": recipe.name, **recipe.options}, limits)).build()
 
 
 def _operators(files: list[str], matrices: Matrices, initial: str, side: int) -> list[Any]:

@@ -11,6 +11,7 @@ from typing import Any
 from dlra_app.core import checks, problem_names
 from dlra_app.experiment.codec import check_keys
 from dlra_app.experiment.description import numeric_options
+from dlra_app.experiment.typed import TYPED, TYPED_KEYS
 from dlra_app.files.readers import split_reference
 from dlra_app.files.readers.drawn import is_drawing
 
@@ -23,7 +24,7 @@ class Recipe:
     """Own operators, or a built-in problem, with references to the files that complete it.
 
     Attributes:
-        name, options: The built-in problem, where there are no `terms`.
+        name, options: The built-in or typed problem, where there are no `terms`.
         folder: What the references are relative to; None for uploads.
     """
 
@@ -79,8 +80,9 @@ def recipe_from_data(data: Mapping[str, Any]) -> Recipe:
         if "name" not in options:
             check_keys("problem key", options, ["name", *FILE_KEYS, "cells", "degree"])
             raise ValueError("the problem needs a name, or terms, or a file that holds them")
-        name = checks.one_of("problem", options.pop("name"), problem_names())
-        check_keys(f"{name} option", options, [*numeric_options(name), "initial", "source"])
+        name = checks.one_of("problem", options.pop("name"), [*problem_names(), TYPED])
+        known = TYPED_KEYS if name == TYPED else numeric_options(name)
+        check_keys(f"{name} option", options, [*known, "initial", "source"])
         return Recipe(name=name, options=options).replace(**fields)
     terms = options.pop("terms")
     if options.keys() & {"name", "cells", "degree"}:

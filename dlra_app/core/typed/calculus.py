@@ -10,7 +10,7 @@ from dlra_app.core.typed.tree import CONSTANTS, MAX_SIZE, ONE, ZERO, Node, combi
 MEAN = "mean(u)"
 UNKNOWNS = ("u_xx", "u_yy", "u_xy", "u_x", "u_y", "u", MEAN)
 
-_MOST_WORK = 4 * MAX_SIZE  # operations differentiated, in all
+_MOST_WORK = 3 * MAX_SIZE  # operations in all that is differentiated, and in all that results
 # The derivative of each operation on a and b, whose own derivatives are A and B.
 _RULES = {
     "+": "A + B",
@@ -74,10 +74,10 @@ class _Expansion:
 
     def _repeated(self, node: Node, variables: str, position: int | None) -> Node:
         for variable in variables:
-            self._work += node.size
+            before, node = node, _derivative(node, variable, position)
+            self._work += before.size + node.size
             if self._work > _MOST_WORK:
                 raise TextError("it has too many derivatives of long formulas")
-            node = _derivative(node, variable, position)
         return node
 
 

@@ -18,7 +18,7 @@ from dlra_app.core.typed.pilot import Look
 from dlra_app.core.typed.remainder import slope
 from dlra_app.core.typed.scheme import DIFFUSION, Scheme
 from dlra_app.core.typed.stencils import CENTRAL, FROM_BELOW, SECOND, symbol
-from dlra_app.core.typed.tree import evaluate, name
+from dlra_app.core.typed.tree import Node, evaluate, name
 
 _SAMPLES = 65  # a side
 _TIMES = np.linspace(0, 1, 17) ** 1.3  # uneven, so that a periodic factor cannot vanish at them all
@@ -108,7 +108,8 @@ def _slopes(
     found: dict[str, list[Array]] = {unknown: [] for unknown in UNKNOWNS}
     formulas = [scheme.in_terms[unknown] for unknown in terms] + [scheme.remainder] * with_remainder
     for grid, t, U in looks:
-        points, fields = grid.points(_SAMPLES), {}
+        points = grid.points(_SAMPLES)
+        fields: dict[Node, LowRank] = {}
         for formula in formulas:
             fields |= grid.fields(formula, t, U / grid.scale)
         values = grid.sampled(fields, points)

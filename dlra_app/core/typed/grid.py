@@ -22,9 +22,10 @@ from dlra_app.core.typed.stencils import Stencils
 from dlra_app.core.typed.tree import Node, evaluate, leaves, name
 
 PROBE = 512  # points a side on which a formula is first seen whole
-_RTOL = 1e-10
+_RTOL = 1e-9
 _MOST_HINTS = 16
-_MOST_SAMPLED = 1024  # rows and columns, each as often as it is evaluated
+_MOST_SAMPLED = 512  # rows, and as many columns, each counted whenever it is evaluated
+_HIGHEST_RANK = 128  # about what so many can find
 _X, _Y = name("x"), name("y")
 
 Points = tuple[np.ndarray, np.ndarray]  # rows and columns, whose crossings are meant
@@ -101,7 +102,7 @@ class Grid:
         rank = min(seen.rank, _MOST_HINTS)
         left, right = (np.zeros((side, rank), whole.dtype) for side in self.shape)
         left[i], right[j] = seen.left[:, :rank], seen.right[:, :rank]
-        allowance = max(_MOST_SAMPLED * sum(self.shape), 4 * PROBE**2)
+        allowance = max(_MOST_SAMPLED * sum(self.shape), 8 * PROBE**2) * (seen.rank < _HIGHEST_RANK)
 
         def function(hint: Array, *arguments: Array) -> Array:
             nonlocal allowance

@@ -1,4 +1,4 @@
-"""A rough run on a coarse grid, which shows how large a nonlinear equation's solution gets."""
+"""Rough looks on a coarse grid: how fast the solution changes, and how large it gets."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -28,11 +28,24 @@ class Look(NamedTuple):
     solution: LowRank
 
 
+def rate_of_change(statement: Statement) -> float:
+    """‖F‖/‖U‖ at the start, or 0 if it has none. A coarse grid keeps a jump from setting it."""
+    grid = _coarse(statement, 2 * _CELLS)
+    with suppress(NotFiniteError), np.errstate(all="ignore"):
+        start = grid.scale * grid.separated(statement.start)
+        ode = MatrixODE(initial=start, **Scheme(statement.form, grid).parts)
+        # Uneven times, so that a periodic factor shows.
+        slopes = np.array([ode.rhs(t, ode.initial).norm() for t in (0, 0.38, 0.71)])
+        rate = slopes.max() / start.norm()
+        return float(rate) if np.isfinite(rate) else 0.0
+    return 0.0
+
+
 def pilot_run(statement: Statement, fine: Grid, initial: LowRank, times: Array) -> Iterator[Look]:
     """The solution at those of the `times` that a small budget of steps reaches."""
     from scipy.integrate import RK23  # slow to import, and needed nowhere else
 
-    grid = Grid(statement, (min(fine.shape[0], _CELLS), min(fine.shape[1], _CELLS)))
+    grid = _coarse(statement, _CELLS)
     start = values_at(initial, fine.axes, *(axis.centres() for axis in grid.axes))
     start = start * (grid.scale / fine.scale)
     waiting = list(times)
@@ -50,3 +63,8 @@ def pilot_run(statement: Statement, fine: Grid, initial: LowRank, times: Array) 
             while waiting and waiting[0] <= solver.t:
                 t = waiting.pop(0)
                 yield Look(grid, t, FullRank(solver.dense_output()(t).reshape(grid.shape)))
+
+
+def _coarse(statement: Statement, cells: int) -> Grid:
+    m, n = statement.cells
+    return Grid(statement, (min(m, cells), min(n, cells)))

@@ -11,9 +11,9 @@ from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
-from dlra_app.experiment.codec import max_growth_in
+from dlra_app.experiment.codec import max_growth_in, named_problem
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.description import BuiltIn
+from dlra_app.experiment.description import BuiltIn, Typed
 from dlra_app.experiment.limits import check_limits
 from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.files.inputs import Disk, FilePath, Inputs, suffix_of
@@ -132,6 +132,8 @@ class _Loader:
         kind, name = (self._metadata["problem"][key] for key in ("kind", "name"))
         if kind == BuiltIn.kind:
             return data.pop("name"), data
+        if kind == Typed.kind:
+            return named_problem(data, self._limits)
         if kind != FromFiles.kind:
             start, stated = (
                 self._contents.matrix("lane0/0"),

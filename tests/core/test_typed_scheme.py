@@ -1,0 +1,218 @@
+"""What `pde` makes of an equation: its order, its split, its stable step and its memory."""
+
+import math
+import pickle
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.integrate import solve_ivp
+
+from dlra_app.core import integrator, pde, solve
+from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.matrices.dense import FullRank
+
+# Each solution meets its boundary condition on [−1, 1]², and is no product of x and y.
+SOLUTIONS = {
+    "zero": "(1 - x^2)*sin(pi*y)*exp(x*y/2)*cos(t) + t*sin(pi*x)*cos(pi*y/2)",
+    "periodic": "exp(sin(pi*x)*cos(pi*y)/2)*cos(t) + t*sin(pi*(x + y))",
+    "reflecting": "exp(cos(pi*x)*sin(pi*y/2)/2)*cos(t) + t*sin(pi*x/2)*cos(pi*y)",
+    ("periodic", "zero"): "exp(sin(pi*x)*y/2)*(1 - y^2)*cos(t) + t*sin(pi*y)",
+}
+OPERATORS = {
+    "wind": "(0.3 + sin(pi*x + sin(pi*y)))*W_x + cos(t)*cos(pi*y + cos(pi*x))*W_y",
+    "diffusion": "((2 + sin(pi*x)*cos(pi*y))*W_x)_x/20 + (1 + t)*W_yy/10 + cos(pi*(x - y))*W_xy/20",
+    "burgers": "-W*W_x - (W^2/2)_y + 0.1*laplace(W)",
+    "schroedinger": "0.1*i*laplace(W) - i*cos(pi*x)*W + i*|W|^2*W",
+}
+
+
+def values_of(formula, ode, t):
+    """A formula on the grid, by NumPy alone."""
+    x, y = np.meshgrid(*(axis.centres() for axis in ode.axes), indexing="ij")
+    return eval(formula.replace("^", "**"), vars(np) | {"x": x, "y": y, "t": t}) + 0 * x
+
+
+def scale_of(ode):
+    return math.sqrt(ode.axes[0].cell_width * ode.axes[1].cell_width)
+
+
+def slope_of(ode, t, U):
+    return ode.rhs(t, FullRank(U.reshape(ode.shape))).to_dense()
+
+
+def error_of(ode, exact, t_end):
+    """The L² error at the end, with time steps whose own error is negligible."""
+    start = ode.initial.to_dense().ravel()
+    run = solve_ivp(
+        lambda t, U: slope_of(ode, t, U).ravel(), (0, t_end), start, rtol=1e-6, atol=1e-9
+    )
+    end = run.y[:, -1].reshape(ode.shape)
+    return np.linalg.norm(end - scale_of(ode) * values_of(exact, ode, t_end))
+
+
+def manufactured(operator, boundary, cells):
+    exact = SOLUTIONS[boundary]
+    on_u, on_exact = operator.replace("W", "u"), operator.replace("W", f"({exact})")
+    text = f"u_t - ({on_u}) = ({exact})_t - ({on_exact})"
+    return error_of(pde(text, initial=exact, boundary=boundary, cells=cells), exact, 0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("boundary", SOLUTIONS, ids=str)
+@pytest.mark.parametrize("kind", OPERATORS)
+def test_manufactured_solutions_converge_at_second_order(kind, boundary):
+    # At a zero wall, Burgers' errors of second and third order partly cancel on a coarse grid.
+    sides = (48, 96) if kind == "burgers" and "zero" in boundary else (24, 48)
+    coarse, fine = (manufactured(OPERATORS[kind], boundary, (n, n + n // 4)) for n in sides)
+    print(f"ORDER {kind} {boundary}: {math.log2(coarse / fine):.2f} {fine:.1e}")
+    assert math.log2(coarse / fine) > (2.8 if kind == "wind" else 1.9)
+
+
+@pytest.mark.parametrize("wind", ["1", "2 + sin(3*x*y)"])
+def test_a_solution_flows_out_through_a_zero_wall(wind):
+    exact = "sin(x + 1)*exp(y - t)"
+    text = f"u_t + ({wind})*u_x = ({exact})_t + ({wind})*({exact})_x"
+    coarse, fine = (error_of(pde(text, initial=exact, cells=n), exact, 0.5) for n in (16, 32))
+    assert math.log2(coarse / fine) > 1.9
+
+
+def matrix_of(ode, t=0.0):
+    return np.array([slope_of(ode, t, unit).ravel() for unit in np.eye(math.prod(ode.shape))]).T
+
+
+@pytest.mark.parametrize("boundary", ["zero", "periodic", "reflecting"])
+@pytest.mark.parametrize(
+    "right",
+    [
+        "y*u_x - x*u_y",
+        "u_x - 2*u_y",
+        "u_xx + 1.9*u_xy + u_yy",
+        "(2 + x)*u_xx/50 - 5*u_y - 30*u",
+        "i*laplace(u) - 40*i*x^2*u",
+        "-y*u_x + 20*(mean(u) - u)",
+    ],
+)
+def test_no_mode_grows_and_the_stable_step_is_near_the_true_one(right, boundary):
+    check_spectrum(pde(f"u_t = {right}", boundary=boundary, cells=(14, 12)))
+
+
+def check_spectrum(ode):
+    eigenvalues = np.linalg.eigvals(matrix_of(ode))
+    assert eigenvalues.real.max() < 1e-3 * abs(eigenvalues).max()
+    for order in (1, 2, 3):
+        assert 0.15 < ode.stable_dt(order) / stable_dt_for(eigenvalues, order, 1.0) < 1.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("boundary", ["zero", "periodic", "reflecting"])
+def test_no_mode_grows_in_a_resolved_wind_that_does_not_separate(boundary):
+    text = "u_t = sin(pi*x + 2*sin(pi*y))*u_x + cos(pi*(x - y))*u_y"
+    check_spectrum(pde(text, boundary=boundary, cells=28))
+
+
+def test_the_stable_step_follows_a_solution_that_grows_from_nothing():
+    ode = pde("u_t + u*u_x = 8*cos(pi*y)^2", initial="0", boundary="periodic", cells=32)
+    cfl = ode.stable_dt(3) * 8 / ode.axes[0].cell_width  # u reaches 8 at t = 1
+    assert 1 < cfl < 1.7
+
+
+@pytest.mark.parametrize(
+    ("right", "expected"),
+    [
+        ("mean(u)", lambda u, x, y: u.mean(axis=1, keepdims=True) + 0 * u),
+        ("x*y*t*mean(u)", lambda u, x, y: x * y / 2 * u.mean(axis=1, keepdims=True)),
+        ("u*mean(y*u^2)", lambda u, x, y: u * (y * u**2).mean(axis=1, keepdims=True)),
+        ("u*mean(x*y^2)", lambda u, x, y: u * (x * y**2).mean(axis=1, keepdims=True)),
+        ("sin(x - t)*u", lambda u, x, y: np.sin(x - 0.5) * u),
+        ("exp(-(x - t*y)^2) + u^2", lambda u, x, y: np.exp(-((x - y / 2) ** 2)) + u**2),
+        ("(x + t)*(y - t)/(1 + t)*u", lambda u, x, y: (x + 0.5) * (y - 0.5) / 1.5 * u),
+        ("(x^2 + y^2 < 0.9)*u", lambda u, x, y: (x**2 + y**2 < 0.9) * u),
+        ("y*u + x*u + 3", lambda u, x, y: (x + y) * u + 3),
+    ],
+)
+def test_the_slope_is_the_formula_at_each_point(right, expected):
+    start = "cos(x + y^2)"
+    ode = pde(f"u_t = {right}", initial=start, y=(-1, 2), cells=(200, 160))
+    wanted = scale_of(ode) * expected(*(values_of(f, ode, 0) for f in (start, "x", "y")))
+    for found in (ode.rhs(0.5, ode.initial).to_dense(), slope_of(ode, 0.5, ode.initial.to_dense())):
+        assert np.linalg.norm(found - wanted) < 1e-7 * np.linalg.norm(wanted)
+
+
+def test_it_finds_the_structure():
+    ode = pde("u_t = y*u_x - x*u_y + d*(u_xx + u_yy) + u - u^3 + x", parameters={"d": 0.01})
+    assert ode.account == (
+        "u_xx: stiff, with a constant coefficient.",
+        "u_yy: stiff, with a constant coefficient.",
+        "u_x: upwinded, with a coefficient of rank 1.",
+        "u_y: upwinded, with a coefficient of rank 1.",
+        "u: linear, with a constant coefficient.",
+        "The rest, a function of u: through map and explicit.",
+        "The source: of rank 1.",
+        "In all, 7 terms A U Bᵀ, 2 stiff.",
+    )
+    assert pde("u_t = exp(-x^2 - y^2 )*cos(t)*u_xx + sin(x + y)*u").parts.is_linear
+    assert solve(ode, integrator("rail", tol=1e-4), dt=0.005, t_end=0.01).status == "finished"
+
+
+@pytest.mark.parametrize(
+    ("right", "where"),
+    [
+        ("-u_xx", "everywhere"),
+        ("u_xx + 3*u_xy + u_yy", "everywhere"),
+        ("x*u_yy", "some places"),
+        ("(0.5 - t)*u_xx", "some times"),
+        ("-laplace(u^2)", "backward"),
+        ("u_xx + 2*u_xy + u_yy", None),
+        ("-i*laplace(u)", None),
+        ("laplace(u^2)", None),
+    ],
+)
+def test_backward_diffusion_is_warned_of(right, where):
+    ode = pde(f"u_t = {right}", cells=16)
+    run = solve(ode, integrator("full-rk3"), dt=1e-5, t_end=1e-5)
+    assert [where in warning for warning in run.warnings] == ([True] if where else [])
+
+
+def test_equal_statements_are_one_problem_and_another_start_is_not():
+    ode = pde("u_t + u*u_x = ν*cos(t)*u_yy + t", cells=16, parameters={"ν": 1})
+    assert ode == pde("u_t + u*u_x = ν*cos(t)*u_yy + t", cells=[16, 16], parameters={"nu": 1.0})
+    assert pickle.loads(pickle.dumps(ode)) == ode
+    faster = pickle.loads(pickle.dumps(ode.replace(initial=1000 * ode.initial)))
+    assert faster != ode
+    assert faster.stable_dt(3) < ode.stable_dt(3) / 10
+
+
+def test_a_small_feature_is_found_on_a_fine_grid():
+    ode = pde("u_t = 0", initial="max(0, 1 - ((x - 0.3)^2 + y^2)/0.01^2)^4", cells=2048)
+    assert ode.observables["mass"](ode.initial) == pytest.approx(math.pi * 0.01**2 / 5, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_8192_squared_sets_up_and_steps_without_its_grid():
+    tracemalloc.start()
+    try:
+        ode = pde(
+            "u_t = sin(x*y)*u_x - x*u_y + d*laplace(u) + u - u^3 + exp(-9*(x - t*y)^2)",
+            initial="exp(-20*((x - 0.3)^2 + x*y + y^2))",
+            cells=8192,
+            parameters={"d": 1e-5},
+        )
+        dt = ode.stable_dt(2) / 2
+        run = solve(ode, integrator("rapc-rk2", tol=1e-8), dt=dt, t_end=2 * dt)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    print("PEAK", peak / 2**20, run.ranks)
+    change = (run.solution - ode.initial) / (2 * dt)
+    assert (change - ode.rhs(dt, ode.initial)).norm() < 1e-2 * change.norm()
+    assert peak < 8 * 8192**2 / 2
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "texts", [("u_t = 0", "x^2 + y^2 < 0.5"), ("u_t = |x - y|*u_x", "1")], ids=["start", "wind"]
+)
+def test_a_rough_formula_on_a_fine_grid_is_refused(texts):
+    with pytest.raises(ValueError, match="not of low rank on this grid"):
+        pde(texts[0], initial=texts[1], cells=1024)
