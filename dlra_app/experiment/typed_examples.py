@@ -27,7 +27,7 @@ EXAMPLES = {
     ),
     "rotation": Example(
         "Rotation",
-        "A bar turns. Its rank is high when it is slanted, and low when it lies along an axis.",
+        "A bar turns. Its rank climbs as it slants, and dips when it lies along an axis again.",
         3.0,
         {
             "equation": "u_t = w*(y*u_x - x*u_y)",
@@ -37,7 +37,7 @@ EXAMPLES = {
     ),
     "stirring": Example(
         "Stirring",
-        "Four eddies draw a spot into filaments, which take rank until diffusion wipes them out.",
+        "Four eddies draw a spot into spirals, and the rank climbs as they wind up.",
         8.0,
         {
             "equation": "u_t + sin(x)*cos(y)*u_x - cos(x)*sin(y)*u_y = d*laplace(u)",
@@ -66,7 +66,7 @@ EXAMPLES = {
             "equation": "u_t = d*laplace(u) + r*u*(1 - u)",
             "start": "exp(-20*((x - 0.3)^2 + y^2))",
             "boundary": "reflecting",
-            "parameters": {"d": 0.05, "r": 6.0},
+            "parameters": {"d": 0.02, "r": 8.0},
         },
     ),
     "allen-cahn": Example(

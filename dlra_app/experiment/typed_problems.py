@@ -89,7 +89,9 @@ def _races(ode: TypedODE) -> list[_Race]:
         return _Race([lane for lane in lanes if not unsuitable(lane.integrator, ode)], step_cost)
 
     # Without diffusion, an implicit method solves for the transport, which converges slowly.
-    implicit = race(5 if ode.parts.stiff else 40, "rapc-implicit", "rail", order=2)
+    # With `map`, most of any step's cost lies there.
+    cost = (4 if ode.parts.is_linear else 2) if ode.parts.stiff else 40
+    implicit = race(cost, "rapc-implicit", "rail", order=2)
     explicit = [race(1, "rapc-rk2", "midpoint-bug"), race(3, "rapc-rk3", "prk3")]
     return [*explicit, implicit] if implicit.lanes else explicit
 

@@ -45,7 +45,7 @@ class FromFiles(Description):
         limits: Limits,
         warnings: Iterable[str] = (),
     ) -> None:
-        self.recipe, self.terms = recipe, terms
+        self.recipe, self.terms, self._limits = recipe, terms, limits
         self.fields = {key: contiguous(field) for key, field in fields.items()}
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
         if is_drawing(recipe.initial):
@@ -71,6 +71,11 @@ class FromFiles(Description):
             for side, operator in zip("AB", term, strict=True):
                 groups[f"{side}{number}"] = _operator_arrays(operator)
         return {f"{name}/{k}": v for name, arrays in groups.items() for k, v in arrays.items()}
+
+    def without_fields(self) -> dict[str, Any]:
+        """The arguments of `Experiment.replace` for the named problem that the fields lie on."""
+        table = {"name": self.recipe.name, **self.recipe.options}
+        return dict(zip(("problem", "options"), named_problem(table, self._limits), strict=True))
 
     def paths(self) -> list[Path]:
         return self.recipe.paths()

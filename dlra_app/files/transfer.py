@@ -7,7 +7,6 @@ from scipy import sparse
 
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Recording
-from dlra_app.experiment.codec import named_problem
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
@@ -116,10 +115,7 @@ class DroppedFiles:
             return None
         recipe = description.recipe
         fields = Recipe(initial=recipe.initial, source=recipe.source)
-        problem, options = named_problem(
-            {"name": recipe.name, **recipe.options}, self._uploads.limits
-        )
-        built_in = opened.replace(problem=problem, options=options)
+        built_in = opened.replace(**description.without_fields())
         return built_in, UploadedFields((fields, self._read))
 
     def _references(self, file: str) -> list[str]:

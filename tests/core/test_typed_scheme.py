@@ -65,7 +65,7 @@ def test_manufactured_solutions_converge_at_second_order(kind, boundary):
     # At a zero wall, Burgers' errors of second and third order partly cancel on a coarse grid.
     sides = (48, 96) if kind == "burgers" and "zero" in boundary else (24, 48)
     coarse, fine = (manufactured(OPERATORS[kind], boundary, (n, n + n // 4)) for n in sides)
-    print(f"ORDER {kind} {boundary}: {math.log2(coarse / fine):.2f} {fine:.1e}")
+    print(f"{kind}, {boundary}: order {math.log2(coarse / fine):.2f}")
     assert math.log2(coarse / fine) > (2.8 if kind == "wind" else 1.9)
 
 
@@ -174,6 +174,7 @@ def test_backward_diffusion_is_warned_of(right, where):
     assert [where in warning for warning in run.warnings] == ([True] if where else [])
 
 
+@pytest.mark.slow
 def test_equal_statements_are_one_problem_and_another_start_is_not():
     ode = pde("u_t + u*u_x = ν*cos(t)*u_yy + t", cells=16, parameters={"ν": 1})
     assert ode == pde("u_t + u*u_x = ν*cos(t)*u_yy + t", cells=[16, 16], parameters={"nu": 1.0})
@@ -203,7 +204,6 @@ def test_8192_squared_sets_up_and_steps_without_its_grid():
         peak = tracemalloc.get_traced_memory()[1]
     finally:
         tracemalloc.stop()
-    print("PEAK", peak / 2**20, run.ranks)
     change = (run.solution - ode.initial) / (2 * dt)
     assert (change - ode.rhs(dt, ode.initial)).norm() < 1e-2 * change.norm()
     assert peak < 8 * 8192**2 / 2

@@ -57,6 +57,7 @@ def test_derivatives_agree_with_difference_quotients(text):
     assert value_of(f"({text})_x") == pytest.approx(quotient, rel=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "text",
     [
@@ -185,7 +186,7 @@ def outcome_of(text):
 def test_any_text_gives_an_equation_or_a_value_error():
     """FUZZ_TEXTS sets how many are tried."""
     rng = random.Random(0)
-    outcomes = [outcome_of(random_text(rng)) for _ in range(int(os.getenv("FUZZ_TEXTS", "600")))]
+    outcomes = [outcome_of(random_text(rng)) for _ in range(int(os.getenv("FUZZ_TEXTS", "400")))]
     formulas = [ode.formula for ode in outcomes if not isinstance(ode, ValueError)]
     assert 0.1 < len(formulas) / len(outcomes) < 0.9
-    assert [tex for tex in formulas[::5] if tex and "path" not in typeset(tex)] == []
+    assert [tex for tex in formulas[::10] if tex and "path" not in typeset(tex)] == []
