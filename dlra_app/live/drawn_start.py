@@ -28,7 +28,7 @@ def without_drawing(choices: Choices) -> Choices:
         return choices
     if problem.recipe.name is None or problem.recipe.source is not None:
         raise ValueError("this problem was saved with no other start than the drawing")
-    own = choices.experiment.replace(problem=problem.recipe.name, options=problem.recipe.options)
+    own = choices.experiment.replace(**problem.without_fields())
     return choices.with_baseline(problem=own.problem, options=own.options)
 
 

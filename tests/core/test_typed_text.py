@@ -7,6 +7,7 @@ import warnings
 
 import numpy as np
 import pytest
+from dlra_app.ui.typesetting import typeset
 
 from dlra_app.core import pde
 from dlra_app.core.typed.calculus import expanded
@@ -14,7 +15,6 @@ from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.parser import parse_formula
 from dlra_app.core.typed.statement import formula_of, parameter_names
 from dlra_app.core.typed.tree import FUNCTIONS, evaluate, name
-from dlra_app.ui.typesetting import typeset
 
 X, Y = 0.7, 0.4
 
@@ -147,7 +147,8 @@ def test_parameters_are_found_and_typeset_from_the_tree():
     assert formula_of("u_t = u - (x - y)*(-u)^2*2") == r"u_{t} = u - (x - y)\,(-u)^{2} \cdot 2"
 
 
-ATOMS = "u u u u_x u_y u_xx u_xy u_yy x x y y t i pi 0 1 2 0.5 1e308 1e-320 d ν k_1 xy".split()
+ATOMS = [*"uuuxxyyti012dν", "u_x", "u_y", "u_xx", "u_xy", "u_yy"]
+ATOMS += ["pi", "0.5", "1e308", "1e-320", "k_1", "xy"]
 SCRAPS = [*"()[]{}|=,^*/+-<>_.²Δ∂∇$\\'\"\n\0\ud800٣é", "u_t", "_x", "**", "e9", "sin(", *ATOMS]
 
 

@@ -14,7 +14,9 @@ from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.experiment.typed_problems import propose_typed, typed_problem
 from dlra_app.files import load_run, read_experiment, save_run, write_experiment
+from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.files.script import python_script
+from dlra_app.live.drawn_start import with_drawing, without_drawing
 from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import choices_behind
 from dlra_app.studies import sweep
@@ -81,6 +83,17 @@ def test_a_start_from_a_file_goes_on_top_of_it(experiment, tmp_path):
     again = run_experiment(load_run(tmp_path / "run.npz").experiment)
     assert np.array_equal(final(again), final(first))
     assert "runs backward" in again.warnings[0]
+
+
+def test_a_drawn_start_goes_on_top_of_it_and_comes_off_again(experiment, tmp_path):
+    drawn = with_drawing(
+        choices_behind(experiment), reference_of_drawing(np.eye(SIDE)), PAGE_LIMITS
+    )
+    linked = choices_from_link(link_of(drawn), PAGE_LIMITS)
+    assert (linked.experiment.ode.initial - drawn.experiment.ode.initial).norm() < 1e-12
+    save_run(run_experiment(drawn.experiment), tmp_path / "run.npz")
+    opened = choices_behind(load_run(tmp_path / "run.npz").experiment)
+    assert without_drawing(opened).experiment.problem == experiment.problem
 
 
 @pytest.mark.slow
