@@ -26,7 +26,7 @@ PRESETS = (
         Experiment(
             "schroedinger",
             [at_its_best("rapc-rk3", tol=1e-5), at_its_best("prk3", rank=6)],
-            dt=1 / 64,
+            dt=1 / 60,
             t_end=9,
         ),
     ),
@@ -37,7 +37,7 @@ PRESETS = (
         "near t = 35. Rank 10 follows the growth, but not the vortex.",
         Experiment(
             "two-stream",
-            [at_its_best("rapc-rk3", tol=1e-5, max_rank=32), at_its_best("prk3", rank=10)],
+            [at_its_best("rapc-rk3", tol=1e-5), at_its_best("prk3", rank=10)],
             dt=1 / 16,
             t_end=40,
             options={"cells": 64},
