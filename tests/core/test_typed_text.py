@@ -7,7 +7,6 @@ import warnings
 
 import numpy as np
 import pytest
-from dlra_app.ui.typesetting import typeset
 
 from dlra_app.core import pde
 from dlra_app.core.typed.calculus import expanded
@@ -15,6 +14,7 @@ from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.parser import parse_formula
 from dlra_app.core.typed.statement import formula_of, parameter_names
 from dlra_app.core.typed.tree import FUNCTIONS, evaluate, name
+from dlra_app.display.typesetting import typeset
 
 X, Y = 0.7, 0.4
 
