@@ -59,6 +59,11 @@ class Description:
         """The grid. A built-in problem knows it without being set up."""
         return self.build().shape
 
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The numbers that tell it from others of its name, as on the axis of a sweep."""
+        return self.options
+
     def build(self) -> MatrixODE:
         """The equation."""
         raise NotImplementedError
@@ -141,6 +146,10 @@ class Typed(Description):
 
     def __init__(self, ode: TypedODE) -> None:
         self._ode = ode
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {**dict(self._ode.statement.parameters), "equation": self._ode.statement.text}
 
     def build(self) -> MatrixODE:
         return self._ode

@@ -91,12 +91,13 @@ EXAMPLES = {
             "start": "exp(-(x - 2)^2 - y^2/2)",
             "x": [-6, 6],
             "y": [-6, 6],
+            "cells": 80,
             "parameters": {"c": 0.8},
         },
     ),
     "kinetic": Example(
         "Particles that collide",
-        "Particles at x move with the speed y. Collisions even out the speeds, and lower the rank.",
+        "Particles move at the speed y. Collisions even out the speeds, so the rank stops growing.",
         3.0,
         {
             "equation": "u_t + y*u_x = k*(mean(u) - u)",

@@ -91,6 +91,7 @@ def matrix_of(ode, t=0.0):
         "(2 + x)*u_xx/50 - 5*u_y - 30*u",
         "i*laplace(u) - 40*i*x^2*u",
         "-y*u_x + 20*(mean(u) - u)",
+        "-y*u_x - 300*y*mean(y*u)",
     ],
 )
 def test_no_mode_grows_and_the_stable_step_is_near_the_true_one(right, boundary):

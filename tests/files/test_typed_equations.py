@@ -19,7 +19,8 @@ from dlra_app.files.script import python_script
 from dlra_app.live.drawn_start import with_drawing, without_drawing
 from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import choices_behind
-from dlra_app.studies import sweep
+from dlra_app.studies import SweepRow, sweep
+from dlra_app.studies.figures.sweep_axes import arrange
 
 TEXT = "u_t + u*u_x = ν*u_xx - 1e-4*u_yy + cos(t)*y*u_x"
 
@@ -94,6 +95,12 @@ def test_a_drawn_start_goes_on_top_of_it_and_comes_off_again(experiment, tmp_pat
     save_run(run_experiment(drawn.experiment), tmp_path / "run.npz")
     opened = choices_behind(load_run(tmp_path / "run.npz").experiment)
     assert without_drawing(opened).experiment.problem == experiment.problem
+
+
+def test_a_sweeps_figure_has_a_parameter_as_its_axis(experiment):
+    odes = [pde("u_t = -k*u", cells=8, parameters={"k": k}) for k in (1, 2)]
+    rows = [SweepRow(experiment=experiment.replace(problem=ode), status="finished") for ode in odes]
+    assert arrange(rows).key == "k"
 
 
 @pytest.mark.slow

@@ -26,8 +26,9 @@ def source_history(ode: MatrixODE, t_end: float, steps: int) -> tuple[Array, Arr
     The norms are estimated to within about a half, from a product with a few Gaussian columns.
     """
     parts = ode.parts
-    if parts.is_linear and not callable(parts.source):
-        return np.array([0.0, t_end]), np.full(2, parts.source_at(0.0).norm())
+    is_autonomous = parts.is_linear or getattr(parts.function, "is_autonomous", False)
+    if is_autonomous and not callable(parts.source):
+        return np.array([0.0, t_end]), np.full(2, source_norm(ode, 0.0))
     entries = (
         math.prod(ode.shape) if _at_zero(ode, 0.0, lambda F: F.is_dense) else sum(ode.shape) * 64
     )

@@ -13,12 +13,12 @@ from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.typed.calculus import MEAN, UNKNOWNS
+from dlra_app.core.typed.calculus import MEAN, UNKNOWNS, has_u
 from dlra_app.core.typed.pilot import Look
 from dlra_app.core.typed.remainder import slope
 from dlra_app.core.typed.scheme import DIFFUSION, Scheme
 from dlra_app.core.typed.stencils import CENTRAL, FROM_BELOW, SECOND, symbol
-from dlra_app.core.typed.tree import Node, evaluate, name
+from dlra_app.core.typed.tree import ZERO, Node, evaluate, leaves, name, walk
 
 _SAMPLES = 65  # a side
 _TIMES = np.linspace(0, 1, 17) ** 1.3  # uneven, so that a periodic factor cannot vanish at them all
@@ -51,8 +51,9 @@ class FrozenLimit(StepLimit):
     def _eigenvalues(self, t_end: float, implicit: Collection[str]) -> np.ndarray:
         """Those of F′ less its `implicit` terms, over the least damping that these give."""
         looks, scheme = self._looks(t_end), self._scheme
-        explicit = _slopes(looks, scheme, [v for v in scheme.in_terms if v not in implicit])
-        held = _slopes(looks, scheme, implicit, with_remainder=False)
+        others = [unknown for unknown in scheme.in_terms if unknown not in implicit]
+        explicit = _slopes(looks, scheme, others, scheme.remainder)
+        held = _slopes(looks, scheme, implicit, ZERO)
         dx, dy = (axis.cell_width for axis in scheme.grid.axes)
         a, b = np.meshgrid(np.concatenate([_ANGLES, -_ANGLES]), _ANGLES)
         xx, yy = symbol(SECOND, a).real / dx**2, symbol(SECOND, b).real / dy**2
@@ -83,7 +84,8 @@ class FrozenLimit(StepLimit):
 
 def backward_diffusion(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
     """A warning, if the matrix of the second derivatives has a negative eigenvalue up to t = 1."""
-    slopes = _slopes(_looks_at_the_start(scheme, initial, 1.0), scheme, scheme.in_terms)
+    looks = _looks_at_the_start(scheme, initial, 1.0)
+    slopes = _slopes(looks, scheme, scheme.in_terms, scheme.remainder)
     xx, yy, xy = (slopes[unknown] for unknown in DIFFUSION)
     with np.errstate(all="ignore"):
         least = (xx.real + yy.real - np.hypot(xx.real - yy.real, xy.real)) / 2
@@ -101,26 +103,42 @@ def _looks_at_the_start(scheme: Scheme, initial: LowRank, t_end: float) -> list[
     return [Look(scheme.grid, t, initial) for t in ([0.0] if is_steady else t_end * _TIMES)]
 
 
-def _slopes(
-    looks: list[Look], scheme: Scheme, terms: Collection[str], *, with_remainder: bool = True
-) -> _Slopes:
+def _slopes(looks: list[Look], scheme: Scheme, terms: Collection[str], remainder: Node) -> _Slopes:
     """Those of the terms of these unknowns, and of the remainder."""
     found: dict[str, list[Array]] = {unknown: [] for unknown in UNKNOWNS}
-    formulas = [scheme.in_terms[unknown] for unknown in terms] + [scheme.remainder] * with_remainder
+    means = [node.arguments[0] for node in walk(remainder) if node.kind == "mean" and has_u(node)]
     for grid, t, U in looks:
         points = grid.points(_SAMPLES)
         fields: dict[Node, LowRank] = {}
-        for formula in formulas:
+        for formula in (*(scheme.in_terms[unknown] for unknown in terms), remainder, *means):
             fields |= grid.fields(formula, t, U / grid.scale)
         values = grid.sampled(fields, points)
         for unknown, parts in found.items():
             total = np.zeros([len(side) for side in points])
             if unknown in terms:
                 total = total + evaluate(scheme.in_terms[unknown], t, values)
-            if with_remainder and name(unknown) in values:
-                total = total + slope(scheme.remainder, t, values, name(unknown))
-            parts.append(np.where(np.isfinite(total), total, 0).ravel())
+            if name(unknown) in values:
+                total = total + slope(remainder, t, values, name(unknown))
+            total = np.where(np.isfinite(total), total, 0).ravel()
+            if means:  # in the direction that shortens the step: more damping
+                gain = _gain_through_means(remainder, t, values, name(unknown))
+                total = np.concatenate(
+                    [total, total + (gain if unknown in ("u_xx", "u_yy") else -gain)]
+                )
+            parts.append(total)
     return {unknown: np.concatenate(parts) for unknown, parts in found.items()}
+
+
+def _gain_through_means(formula: Node, t: float, values: dict[Node, Array], leaf: Node) -> float:
+    """A bound on what the formula's means add to its slope, by the chain rule."""
+    gain = 0.0
+    for mean in leaves(formula):
+        if mean.kind == "mean" and leaf.value in mean.names:
+            (inner,) = mean.arguments
+            within = np.abs(slope(inner, t, values, leaf)).max()
+            within += _gain_through_means(inner, t, values, leaf)
+            gain += np.abs(slope(formula, t, values, mean)).max() * within
+    return gain
 
 
 def _extremes(values: Array) -> set[complex]:

@@ -22,6 +22,7 @@ from dlra_app.core.typed.stencils import Stencils
 from dlra_app.core.typed.tree import Node, evaluate, leaves, name
 
 PROBE = 512  # points a side on which a formula is first seen whole
+_MOVING_PROBE = 64  # the same for a formula in t, which is separated anew at every stage
 _RTOL = 1e-9
 _MOST_HINTS = 16
 _MOST_SAMPLED = 512  # rows, and as many columns, each counted whenever it is evaluated
@@ -54,7 +55,7 @@ class Grid:
             MEAN: (x.identity, y.mean),
         }
         self._centres = [axis.centres() for axis in self.axes]
-        self._coordinates = {
+        self._steady = {
             _X: separable(self._centres[0], np.ones(cells[1])).svd(),
             _Y: separable(np.ones(cells[0]), self._centres[1]).svd(),
         }
@@ -85,16 +86,16 @@ class Grid:
         first, *others = fields.values()
         return first.map(partial(_checked_values, node, t, list(fields)), *others)
 
-    def separated(self, node: Node, t: float = 0.0, probe: int = PROBE) -> LowRank:
+    def separated(self, node: Node, t: float = 0.0) -> LowRank:
         """A formula without u, as a short sum of products a(x) b(y).
 
-        It is seen whole on `probe` points a side. On a finer grid, that picture shows a cross
+        It is seen whole on a sample of the grid. On a finer grid, that picture shows a cross
         approximation where to look.
         """
         fields = self.fields(node, t)
         if list(fields) in ([], [_X], [_Y]):
             return self._along_one_axis(node, t)
-        points = i, j = self.points(probe)
+        points = i, j = self.points(_MOVING_PROBE if "t" in node.names else PROBE)
         whole = self.values(node, t, fields, points)
         seen = FullRank(whole).truncate(_RTOL * linalg.norm(whole))
         if whole.shape == self.shape:
@@ -120,15 +121,18 @@ class Grid:
         return separable(*factors)
 
     def _field(self, leaf: Node, t: float, u: LowRank | None) -> LowRank:
-        if leaf in self._coordinates:
-            return self._coordinates[leaf]
+        if leaf in self._steady:
+            return self._steady[leaf]
         if leaf.kind == "mean":
             (inner,), ones = leaf.arguments, np.ones(self.shape[1])
             if has_u(inner):
                 values = self.mapped(inner, t, self.fields(inner, t, u))
             else:
                 values = self.separated(inner, t)
-            return separable(values @ ones / len(ones), ones)
+            mean = separable(values @ ones / len(ones), ones)
+            if leaf.names <= {"x", "y"}:
+                self._steady[leaf] = mean
+            return mean
         assert u is not None
         if leaf.value == "u":
             return u

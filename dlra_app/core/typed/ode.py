@@ -14,7 +14,6 @@ from dlra_app.core.matrices.entrywise import NotLowRankError
 from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.problems.square import Cells, norm, total_mass
 from dlra_app.core.space.dg import DGSpace
-from dlra_app.core.typed.calculus import has_u
 from dlra_app.core.typed.errors import TextError, pointing_into
 from dlra_app.core.typed.frozen import FrozenLimit, backward_diffusion
 from dlra_app.core.typed.grid import PROBE, Grid
@@ -28,7 +27,7 @@ from dlra_app.core.typed.statement import (
     formula_of,
     statement_of,
 )
-from dlra_app.core.typed.tree import leaves, walk
+from dlra_app.core.typed.tree import walk
 
 _LONGEST_FORMULA = 500  # characters of TeX; a longer one could not be read on one line
 
@@ -107,11 +106,8 @@ class TypedODE(MatrixODE):
         return changed
 
     def _limit_steps_of(self, ode: MatrixODE) -> None:
-        """Frozen coefficients say nothing of a mean of a formula in u, which is not local."""
-        scheme, start = self._scheme, ode.initial
-        if not any(leaf.kind == "mean" and has_u(leaf) for leaf in leaves(scheme.remainder)):
-            pilot = partial(pilot_run, self.statement, scheme.grid, start)
-            ode.step_limit = FrozenLimit(ode.parts, start, scheme, pilot)
+        pilot = partial(pilot_run, self.statement, self._scheme.grid, ode.initial)
+        ode.step_limit = FrozenLimit(ode.parts, ode.initial, self._scheme, pilot)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TypedODE) and self.statement == other.statement

@@ -15,7 +15,6 @@ from dlra_app.core.typed.linear import TRANSPORT, TimeFactor
 from dlra_app.core.typed.tree import Node, evaluate, name
 
 _SPEED_SAMPLES = 64  # a side
-_MOVING_PROBE = 64  # a side: such a source is separated anew at every stage
 _NUDGE = 1e-6
 
 
@@ -28,6 +27,7 @@ class Remainder:
 
     def __init__(self, grid: Grid, formula: Node) -> None:
         self._grid, self._formula = grid, formula
+        self.is_autonomous = "t" not in formula.names
         self._points = grid.points(_SPEED_SAMPLES)
         x, y = grid.stencils
         pairs = (x.damping, y.identity), (x.identity, y.damping)
@@ -64,4 +64,4 @@ def separated_source(parts: list[tuple[TimeFactor, LowRank]], t: float) -> LowRa
 
 def moving_source(grid: Grid, formula: Node, t: float) -> LowRank:
     """G(t), for a formula in which t does not separate from x and y."""
-    return grid.scale * grid.separated(formula, t, _MOVING_PROBE)
+    return grid.scale * grid.separated(formula, t)

@@ -22,7 +22,7 @@ def conditions_of(row: SweepRow) -> dict[str, Any]:
     description = description_of(experiment)
     size = {} if experiment.options else {"size": description.shape[0]}
     clock = {"dt": experiment.dt, "t_end": experiment.t_end}
-    return {"problem": description.name, **size, **experiment.options, **clock}
+    return {"problem": description.name, **size, **description.parameters, **clock}
 
 
 def settings_of(row: SweepRow) -> dict[str, Any]:
