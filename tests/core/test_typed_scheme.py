@@ -112,6 +112,10 @@ def test_no_mode_grows_in_a_resolved_wind_that_does_not_separate(boundary):
     check_spectrum(pde(text, boundary=boundary, cells=28))
 
 
+def test_a_vanishing_rate_sets_no_limit():
+    assert pde("u_t = -1e-320*u", cells=8).stable_dt() == math.inf
+
+
 def test_the_stable_step_follows_a_solution_that_grows_from_nothing():
     ode = pde("u_t + u*u_x = 8*cos(pi*y)^2", initial="0", boundary="periodic", cells=32)
     cfl = ode.stable_dt(3) * 8 / ode.axes[0].cell_width  # u reaches 8 at t = 1

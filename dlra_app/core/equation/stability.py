@@ -20,7 +20,7 @@ def stable_dt_for(eigenvalues: np.ndarray, order: int, duration: float) -> float
     unstable for pure transport at any step.
     """
     largest = np.abs(eigenvalues).max()
-    if largest == 0:
+    if largest < 1e-300:  # the longest step below would overflow
         return math.inf
     allowed = np.maximum(eigenvalues.real, 0) + 1 / duration
     taylor = [1 / math.factorial(k) for k in range(min(order, 4), -1, -1)]
