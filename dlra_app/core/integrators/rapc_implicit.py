@@ -6,7 +6,7 @@ from dlra_app.core import checks
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import solution_of
 from dlra_app.core.integrators.base import RankAdaptive
-from dlra_app.core.integrators.implicit_stages import implicit_stages, weighted_sum
+from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
@@ -64,9 +64,7 @@ class RAPCImplicit(RankAdaptive):
             context.note("solve", stage, outcome=outcome, tol=own_tol)
             return stage
 
-        *held, solution = implicit_stages(rest, self.order, u, t, h, solve)
-        if self.error_order:
-            context.offer_error(lambda: weighted_sum(IMPLICIT[self.order].error, [*held, solution]))
+        *held, solution = implicit_stages(rest, self.order, u, t, h, solve, context)
         widest = max(s.added + s.rank for outcome in outcomes for s in outcome.half_sweeps)
         return Step(
             solution,

@@ -8,7 +8,7 @@ from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import at_its_best, option_names, placeholder, traits_by_name
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.suitability import highest_implicit_order, unsuitable
-from dlra_app.core.integrators.traits import Needs, RankKind, traits_of
+from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.implicit.sides import acts_on_one_side
 from dlra_app.core.status import Status
 
@@ -32,7 +32,7 @@ def by_name(name: str, ode: MatrixODE) -> Integrator:
     if traits.rank_kind is RankKind.FIXED:
         raise ValueError(f'{name} keeps a fixed rank: give it as integrator("{name}", rank=…)')
     options = {"tol": 1} if "tol" in option_names(name) else {}
-    if traits.needs is Needs.TERMS and name in (IMPLICIT, "full-implicit"):
+    if name in (IMPLICIT, "full-implicit"):
         options["order"] = highest_implicit_order(ode)
     if not traits.sees_all_of_f and getattr(at_its_best(name, **options), "start_rank", 0) is None:
         options["start_rank"] = _PADDED_RANK
@@ -51,7 +51,7 @@ def chosen(course: Course, control: Control) -> Choice:
         why = "F has no terms that could be taken implicitly"
     elif needed > 2 * min(_COST_OF_IMPLICIT.values()) * course.clock.steps:
         implicit = by_name(IMPLICIT, ode)
-        budget = needed / _cost_of_a_step(implicit, ode)
+        budget = needed / _COST_OF_IMPLICIT[acts_on_one_side(*ode.split()[0].sides)]
         if budget > 1.5 * course.least_steps(implicit):
             trial = course.run(
                 implicit, control, lambda done: _FIRST_STEPS + budget * (0.25 + done)
@@ -76,8 +76,3 @@ def can_check_itself(integrator: Integrator) -> bool:
 def has_a_yardstick(integrator: Integrator, ode: MatrixODE) -> bool:
     """False for a user's implicit method on a problem that only explicit built-in ones can run."""
     return traits_of(integrator).explicit or not unsuitable(placeholder(IMPLICIT), ode)
-
-
-def _cost_of_a_step(implicit: Integrator, ode: MatrixODE) -> float:
-    calls = 1 if traits_of(implicit).error_order else 3
-    return calls * _COST_OF_IMPLICIT[acts_on_one_side(*ode.split()[0].sides)]

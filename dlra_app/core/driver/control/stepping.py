@@ -173,7 +173,10 @@ class ControlledStepper(Stepper):
             "memory": max(whole.memory, held + max(first.memory, second.memory)),
             "capped": any(half.diagnostics.get("capped") for half in (first, second)),
         }
-        error = self._gauge.norm(second.solution - whole.solution)
+        # Richardson's 2^q − 1, with q at most 2, to which a stiff problem can reduce the order.
+        error = self._gauge.norm(second.solution - whole.solution) / (
+            3 if self.traits.order > 1 else 1
+        )
         return call, second.solution, diagnostics, error
 
     def _called(

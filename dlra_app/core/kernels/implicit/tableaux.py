@@ -14,6 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# The embedded methods are of lower order and not L-stable, so they far overstate the error.
+_ERROR_SHARE = 0.1
+
 
 class Stage(NamedTuple):
     """W as a combination of what a step has so far, with each Zⱼ written out.
@@ -30,11 +33,11 @@ class Stage(NamedTuple):
 
 
 class Tableau(NamedTuple):
-    """A method. `error` weighs Uⁿ, Y₁, Y₂, … to give its result less an embedded method's."""
+    """A method. `error`, if it has one, weighs a whole step's parts to estimate its error."""
 
     gamma: float
     stages: tuple[Stage, ...]
-    error: tuple[float, ...] = ()
+    error: Stage | None = None
 
     def amplification(self, implicit: np.ndarray, explicit: np.ndarray) -> np.ndarray:
         """The factor by which a step multiplies y, where h y′ = (implicit + explicit) y."""
@@ -50,6 +53,7 @@ def _tableau(
     a_hat: list[list[float]] | None = None,
     embedded: list[float] | None = None,
 ) -> Tableau:
+    """`embedded` has the weights of the stages in a method of one order less."""
     gamma, count = a[0][0], len(a)
     Z: list[np.ndarray] = []  # each as its weights of Uⁿ, the Yⱼ and the hEⱼ
     unit, stages = np.eye(2 * count + 1), []
@@ -60,8 +64,14 @@ def _tableau(
         Z.append((unit[i + 1] - W) / gamma)
         slopes = W[count + 1 : count + 2 + i].tolist() if a_hat else []
         stages.append(Stage(sum(row), tuple(W[: i + 1].tolist()), tuple(slopes)))
-    error = (np.subtract(a[-1], embedded) @ Z)[: count + 1].tolist() if embedded else []
-    return Tableau(gamma, tuple(stages), tuple(error))
+    if not embedded:
+        return Tableau(gamma, tuple(stages))
+    error = np.subtract(a[-1], embedded) @ Z
+    if a_hat:  # E is taken at Uⁿ too, and not at the last stage
+        error[count + 1 :] += np.subtract(a_hat[-1], [0, *embedded[:-1]])
+    weights = (_ERROR_SHARE * error).tolist()
+    slopes = weights[count + 1 :] if a_hat else []
+    return Tableau(gamma, tuple(stages), Stage(1.0, tuple(weights[: count + 1]), tuple(slopes)))
 
 
 _G2, _G3 = 1 - math.sqrt(0.5), 0.435866521508459
@@ -76,7 +86,8 @@ IMPLICIT = {
             [_G3],
             [(1 - _G3) / 2, _G3],
             [-3 * _G3**2 / 2 + 4 * _G3 - 1 / 4, 3 * _G3**2 / 2 - 5 * _G3 + 5 / 4, _G3],
-        ]
+        ],
+        embedded=[_G3 / (1 - _G3), (1 - 2 * _G3) / (1 - _G3), 0],
     ),
     4: _tableau(
         [
@@ -96,5 +107,6 @@ WITH_EXPLICIT_PART = {
     3: _tableau(
         [[1 / 2], [1 / 6, 1 / 2], [-1 / 2, 1 / 2, 1 / 2], [3 / 2, -3 / 2, 1 / 2, 1 / 2]],
         [[1 / 2], [11 / 18, 1 / 18], [5 / 6, -5 / 6, 1 / 2], [1 / 4, 7 / 4, 3 / 4, -7 / 4]],
+        embedded=[0, 0, 1, 0],  # the midpoint rule
     ),
 }
