@@ -71,14 +71,14 @@ def execute(options: argparse.Namespace) -> int:
     outputs = _checked_outputs(options)
     result: Recording | Run
     if options.error is not None:
-        _refuse_toml(outputs)
+        _refuse_formats_of_races(outputs)
         experiment = experiment_to_solve(options)
         _protect_inputs(outputs, options.file, experiment)
         result = solved(experiment, options)
     elif is_saved_run(options.file) and not changes_experiment(options):
         result = load_run(options.file)
         if isinstance(result, Run):
-            _refuse_toml(outputs)
+            _refuse_formats_of_races(outputs)
         _protect_inputs(outputs, options.file, getattr(result, "experiment", None))
     else:
         experiment = experiment_from(options)
@@ -104,10 +104,10 @@ def _exit_status(result: Recording | Run) -> int:
     return int(any(lane.status in BROKEN for lane in with_reference(result.frames[-1])))
 
 
-def _refuse_toml(outputs: _Outputs) -> None:
+def _refuse_formats_of_races(outputs: _Outputs) -> None:
     for path in outputs:
-        if path.lower().endswith(".toml"):
-            raise ValueError(f"--export {path}: TOML holds a race, and this is a single run")
+        if path.lower().endswith((".toml", ".html")):
+            raise ValueError(f"--export {path}: that format holds a race, and this is a single run")
 
 
 def _checked_outputs(options: argparse.Namespace) -> _Outputs:

@@ -17,6 +17,7 @@ from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment.description import Description, describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
+from dlra_app.experiment.refined import TIGHTER, InParts
 
 REFERENCES = ("auto", "exact", "estimate", "none")
 
@@ -124,7 +125,12 @@ def stepper_of(
     integrator = lane.integrator if isinstance(lane, Lane) else lane
     options |= {"seed": seed, "max_growth": experiment.max_growth}
     if isinstance(lane, Lane) and lane.local_tol:
-        return ControlledStepper(ode, integrator, clock, Control(lane.local_tol), **options)
+        control = Control(lane.local_tol)
+        if isinstance(
+            integrator, InParts
+        ):  # an estimate must cut less than a lane by this rule too
+            control = dataclasses.replace(control, change_share=TIGHTER * control.change_share)
+        return ControlledStepper(ode, integrator, clock, control, **options)
     return Stepper(ode, integrator, clock, **options)
 
 

@@ -16,11 +16,10 @@ from dlra_app.core.matrices.conversions import as_matrix
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.refined import RefinedImplicit, RefinedRK3
+from dlra_app.experiment.refined import TIGHTER, RefinedImplicit, RefinedRK3
 from dlra_app.experiment.tolerance import expected_size, implicit_rounding, own_tolerance
 
 MAX_REFERENCE_ENTRIES = 2**20
-_TIGHTER = 0.01  # a reference's tolerance, as a share of the tightest lane's
 
 
 @dataclass(frozen=True)
@@ -131,7 +130,7 @@ def estimate_tolerance(experiment: Experiment, tol: float | None = None) -> floa
     size = expected_size(experiment)
     if tol is None:
         own = (lane.local_tol or own_tolerance(lane, size) for lane in experiment.lanes)
-        tol = min([_TIGHTER * tol for tol in own if tol], default=size)
+        tol = min([TIGHTER * tol for tol in own if tol], default=size)
         tol = 10.0 ** math.floor(math.log10(max(tol, 1e-300)) + 1e-9)
     # The estimate divides this among its substeps, whose rounding shrinks in proportion.
     floor = size * (implicit_rounding(experiment) if is_stiff(experiment) else 1e-14)
@@ -141,7 +140,7 @@ def estimate_tolerance(experiment: Experiment, tol: float | None = None) -> floa
 def _local_tol(experiment: Experiment) -> float | None:
     """Step control for the reference of lanes that have it, since no Δt bounds their error."""
     return min(
-        (_TIGHTER * lane.local_tol for lane in experiment.lanes if lane.local_tol), default=None
+        (TIGHTER * lane.local_tol for lane in experiment.lanes if lane.local_tol), default=None
     )
 
 

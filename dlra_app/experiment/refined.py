@@ -7,8 +7,12 @@ from dlra_app.core import Context, LowRank, Step
 from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.rapc_rk import RAPCRK3
 
+TIGHTER = 0.01  # a reference's tolerance, as a share of the tightest lane's
 
-class _InParts:
+
+class InParts:
+    """Takes the `step` of the class after it in `substeps` parts."""
+
     substeps: int
 
     def step(self, ode: Any, u: LowRank, t: float, h: float, context: Context) -> Step:
@@ -19,14 +23,14 @@ class _InParts:
 
 
 @dataclass(frozen=True, kw_only=True)
-class RefinedRK3(_InParts, RAPCRK3):
+class RefinedRK3(InParts, RAPCRK3):
     """`rapc-rk3` in `substeps` parts."""
 
     substeps: int = 1
 
 
 @dataclass(frozen=True, kw_only=True)
-class RefinedImplicit(_InParts, RAPCImplicit):
+class RefinedImplicit(InParts, RAPCImplicit):
     """`rapc-implicit` in `substeps` parts."""
 
     substeps: int = 1

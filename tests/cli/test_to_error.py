@@ -51,7 +51,8 @@ def test_ctrl_c_keeps_what_there_is(tmp_path, monkeypatch, capsys):
         (["--error", "0"], "--error must be greater"),
         (["--tol", "1e-3"], "no use for --tol"),
         (["--methods", "rast,rauc"], "one method"),
-        (["--export", "x.toml"], "TOML holds a race"),
+        (["--export", "x.toml"], "holds a race"),
+        (["--export", "x.html"], "holds a race"),
     ],
 )
 def test_bad_flags(flags, words, capsys):

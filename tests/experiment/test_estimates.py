@@ -28,6 +28,10 @@ BOX = Experiment(
     reference="estimate",
 )
 CONTROLLED = BOX.replace(lanes=[Lane(LANES[1], local_tol=1e-5)], dt=1 / 8)
+# The lane's τ follows from how little each step changes, far below its local tolerance.
+FAINT = CONTROLLED.replace(
+    problem="two-stream", options={"cells": 16, "amplitude": 1e-5}, dt=0.125, t_end=8
+)
 STIFF = BOX.replace(
     problem="heat", options={"cells": 96}, lanes=[integrator("rapc-implicit", tol=1e-6)], dt=1 / 16
 )
@@ -43,9 +47,10 @@ def recording():
     [
         BOX,
         pytest.param(CONTROLLED, marks=pytest.mark.slow),
+        pytest.param(FAINT, marks=pytest.mark.slow),
         pytest.param(STIFF, marks=pytest.mark.slow),
     ],
-    ids=["box", "controlled", "stiff"],
+    ids=["box", "controlled", "faint", "stiff"],
 )
 def test_estimates_are_near_the_true_errors(race):
     estimated, true = (run_experiment(race.replace(reference=r)) for r in ("estimate", "auto"))
