@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import threading
 
 import numpy as np
 import pytest
@@ -16,6 +17,7 @@ from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.table import notes
 from dlra_app.files import export, load_run, read_experiment, save_run, write_experiment
 from dlra_app.files.script import python_script
+from dlra_app.live import Runner
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import choices_behind
@@ -79,6 +81,22 @@ def test_an_interruption_within_an_interval_loses_and_changes_nothing(recording)
     tries = sum(lane.accepted.sum() + lane.rejected.sum() for lane in frames[-1].lanes)
     assert frames.count(None) >= tries > 3 * RACE.steps
     assert all(map(same, frames[-1].lanes, recording.frames[-1].lanes))
+
+
+def test_a_runner_is_cancelled_within_an_interval():
+    runner, stepping = Runner(RACE), threading.Event()
+
+    class Slow:
+        def step(self, ode, u, t, h, context):
+            stepping.set()
+            return u + h * ode.rhs(t, u)
+
+    runner.restart(RACE.replace(lanes=[Lane(Slow(), local_tol=1e-13)], reference="none"))
+    runner.start()
+    assert stepping.wait(60)
+    runner.cancel()
+    assert runner.wait(60)
+    assert (runner.bus.status, runner.recording.frames[-1].step) == ("cancelled", 0)
 
 
 def test_a_saved_run_goes_on_exactly(recording, tmp_path):

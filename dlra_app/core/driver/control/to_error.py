@@ -15,6 +15,7 @@ from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
 
 _YARDSTICK_SHARE = 0.25  # of the target
+_ALARM = 10  # times the target; less would be a false alarm, since the growth rate is a bound
 _UNCHECKED = (
     "The estimate compares this method with itself, so it leaves out any error that does not "
     "shrink with the step, such as that of too low a rank."
@@ -108,7 +109,7 @@ def _growth_warning(course: Course, best: Pass, target: float) -> list[str]:
     except Exception:  # the estimate tries a user's F far from the solution, where it may raise
         return []
     exponent = rate * course.duration
-    if exponent < math.log(max(target / best.largest_tol, 100)):
+    if exponent < math.log(_ALARM * max(target / best.largest_tol, 100)):
         return []
     return [
         f"F may amplify small parts of the solution by a factor of e^{exponent:.0f} over this run. "
