@@ -6,6 +6,7 @@ from functools import partial
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.ssp import ThirdOrder, distance_from_heun
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
@@ -35,7 +36,7 @@ class FullEuler:
 
 
 @dataclass(frozen=True, kw_only=True)
-class FullRK3:
+class FullRK3(ThirdOrder):
     """Third-order SSP Runge–Kutta on the whole grid, in `substeps` equal parts of each step."""
 
     name = "full-rk3"
@@ -47,7 +48,6 @@ class FullRK3:
         source="Shu and Osher",
     )
     family = Family.FULL_RANK
-    order = error_order = 3
     full_rank = True
     sees_all_of_f = True
 
@@ -56,22 +56,24 @@ class FullRK3:
     def __post_init__(self) -> None:
         substeps = checks.whole_number("substeps", self.substeps, least=1, most=MAX_SUBSTEPS)
         object.__setattr__(self, "substeps", substeps)
+        self.check_stages()
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         h /= self.substeps
         for substep in range(self.substeps):
-            start = t + substep * h
-            first = _euler(ode, u, start, h)
-            second = _towards(u, 1 / 4, _euler(ode, first, start + h, h))
-            before, u = u, _towards(u, 2 / 3, _euler(ode, second, start + h / 2, h))
-            context.offer_error(partial(distance_from_heun, before, second, u))
-            del before
+            u = self._substep(ode, u, t + substep * h, h, context)
         return Step(u)
 
-
-def distance_from_heun(start: LowRank, second: LowRank, third: LowRank) -> LowRank:
-    """V₃ − (2V₂ − Uⁿ), from the stages of third-order SSP Runge–Kutta. The bracket is Heun's."""
-    return third - 2 * second + start
+    def _substep(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> LowRank:
+        scheme, base = self.scheme, u
+        for done, (a, c) in enumerate(scheme.stages):
+            base = u if done == scheme.base else base
+            before, u = u, _euler(ode, u, t + c * h, h / scheme.parts)
+            if a:
+                u = _towards(base, float(1 - a), u)
+        if self.error_order:
+            context.offer_error(partial(distance_from_heun, base, before, u))
+        return u
 
 
 def _euler(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:

@@ -1,30 +1,31 @@
 """RAPC at second and third order: one RAPC step for each stage of SSP Runge–Kutta."""
 
 from dataclasses import dataclass, field
-from typing import ClassVar
+from typing import TYPE_CHECKING
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.full import distance_from_heun
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
+from dlra_app.core.integrators.ssp import SECOND_ORDER, Scheme, ThirdOrder, distance_from_heun
 from dlra_app.core.integrators.traits import Card
 from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
 class RAPCRungeKutta(RAPC):
-    """Shu and Osher's stages V ← aUⁿ + (1 − a)(V + hF(t + ch, V)), each met to τ by RAPC.
+    """The stages of a `Scheme`, each met to τ by RAPC.
 
     Args:
         predictor: "proj", "uc" or "tan".
     """
 
-    # (a, c) for each stage after the first, which is a plain Euler step.
-    later_stages: ClassVar[tuple[tuple[float, float], ...]]
-    error_order: ClassVar[int] = 0
+    if TYPE_CHECKING:
+
+        @property
+        def scheme(self) -> Scheme: ...
 
     predictor: str = field(default="proj", metadata={"choices": PREDICTORS})
 
@@ -33,26 +34,29 @@ class RAPCRungeKutta(RAPC):
         checks.one_of("predictor", self.predictor, PREDICTORS)
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        stage, report = super().step(ode, u, t, h, context)
+        scheme, base = self.scheme, u
+        k = h / scheme.parts
+        stage, report = super().step(ode, u, t, k, context)
         memory, capped = report["memory"], report.get("capped", False)
-        for a, c in self.later_stages:
-            before = stage
-            stage, report = super().step(_StageEquation(ode, u, a, h), stage, t + c * h, h, context)
-            if report["decision"] != "cull" and not self.conserve:  # which has made this cut
+        for done, (a, c) in enumerate(scheme.stages[1:], start=1):
+            before, base = stage, stage if done == scheme.base else base
+            equation = _StageEquation(ode, base, float(a), k) if a else ode
+            stage, report = super().step(equation, stage, t + c * h, k, context)
+            if a and report["decision"] != "cull" and not self.conserve:  # which has made this cut
                 # A first-order predictor may never come within δτ, and then RAPC never culls.
                 uncut, half_tol = stage, self.tolerance_for(u) / 2
                 stage = uncut.truncate(half_tol)
                 context.note("cut", stage, uncut=uncut, tol=half_tol)
-            memory = max(memory, u.rank + report["memory"])  # Uⁿ is held beside the stage
+            memory = max(memory, base.rank + report["memory"])  # B is held beside the stage
             capped = capped or report.get("capped", False)
-        if self.error_order:
+        if getattr(self, "error_order", 0):
             context.offer_error(lambda: distance_from_heun(u, before, stage))
         return Step(stage, {**report, "memory": memory, "capped": capped})
 
 
 @dataclass(frozen=True)
 class _StageEquation:
-    """The equation whose Euler step from V is a whole stage, aUⁿ + (1 − a)(V + hF).
+    """The equation whose Euler step from V is a whole stage, aB + (1 − a)(V + hF).
 
     RAPC then sketches the combination too, which spares each stage a QR of 2r columns.
     """
@@ -83,11 +87,11 @@ class RAPCRK2(RAPCRungeKutta):
         source="This project, after Hauck and Schnake",
     )
     order = 2
-    later_stages = ((1 / 2, 1.0),)
+    scheme = SECOND_ORDER
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAPCRK3(RAPCRungeKutta):
+class RAPCRK3(ThirdOrder, RAPCRungeKutta):
     """Predictor-corrector in each stage of third-order SSP Runge–Kutta."""
 
     name = "rapc-rk3"
@@ -100,5 +104,7 @@ class RAPCRK3(RAPCRungeKutta):
         use="For waves that nothing damps, and once the time error limits rapc-rk2.",
         source="This project, after Hauck and Schnake",
     )
-    order = error_order = 3
-    later_stages = ((3 / 4, 1.0), (1 / 3, 1 / 2))
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self.check_stages()

@@ -29,7 +29,8 @@ def stable_step(traits: Traits, ode: MatrixODE, t_end: float, *, horizon: float 
     """The method's own longest stable step. It is infinite if all of F is taken implicitly."""
     limit, order = ode.step_limit, max(traits.stability_order, 1)
     if traits.explicit:
-        return traits.substeps * limit.until(t_end, order, horizon=horizon)
+        pairs = traits.stable_multiples or [(order, 1)]
+        return traits.substeps * max(k * limit.until(t_end, q, horizon=horizon) for q, k in pairs)
     if not ode.parts.operator.terms:  # a user's method, which has its own way with `rhs`
         return math.inf
     return traits.substeps * limit.of_explicit_part(t_end, order, horizon=horizon)

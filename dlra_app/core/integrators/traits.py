@@ -57,6 +57,8 @@ class Traits(NamedTuple):
         card: Without one, the first line of the class's docstring is its summary.
         stability_order: The order of the Runge–Kutta method whose stable Δt it has. By default,
             its own.
+        stable_multiples: In place of that, pairs (q, k): it is stable up to k times the stable Δt
+            of order q, for any of them.
         rank_kind: Follows from `full_rank` and `rank`.
         explicit: Whether the problem's stable Δt limits it. If not, only the explicit part of
             `ode.split()` does.
@@ -74,6 +76,7 @@ class Traits(NamedTuple):
     family: Family
     order: int
     stability_order: int
+    stable_multiples: tuple[tuple[int, float], ...]
     rank_kind: RankKind
     explicit: bool
     needs: Needs
@@ -101,6 +104,7 @@ def traits_of(integrator: object) -> Traits:
         family=declared("family", Family.OWN),
         order=int(declared("order", 1)),
         stability_order=int(declared("stability_order") or declared("order", 1)),
+        stable_multiples=tuple(declared("stable_multiples", ())),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
         explicit=bool(declared("explicit", True)),
         needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
