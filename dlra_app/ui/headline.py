@@ -1,8 +1,12 @@
 """The equation, and a sentence on what to watch."""
 
+from dlra_app.core import MatrixODE
 from dlra_app.core.equation.formula import formula_of
+from dlra_app.core.typed.ode import TypedODE
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.typed import statement_in
+from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.live.choices import Choices
 from dlra_app.live.opening import is_preset
 from dlra_app.ui.components.base import Component, script
@@ -21,11 +25,19 @@ class Headline(Component):
         self.content = {"formula": formula, "sentence": _sentence(choices)}
 
 
+def _of_example(ode: MatrixODE) -> str:
+    """What to watch, if this is one of the typed examples as it stands."""
+    examples = EXAMPLES.values() if isinstance(ode, TypedODE) else ()
+    statement = getattr(ode, "statement", None)
+    return next((e.sentence for e in examples if statement_in(e.table) == statement), "")
+
+
 def _sentence(choices: Choices) -> str:
     """The preset's sentence is about the preset, so it says when the sliders have left it."""
     if not is_preset(choices.baseline):
         ode = choices.experiment.ode
-        return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}. {_WHAT_TO_WATCH}"
+        watch = _of_example(ode) or _WHAT_TO_WATCH
+        return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}. {watch}"
     preset = PRESETS[choices.baseline.preset]
     return (
         "With the sliders at rest: " * (choices.experiment != preset.experiment) + preset.sentence

@@ -7,14 +7,21 @@ import panel as pn
 from dlra_app.ui import notebook, widgets
 
 _NARROW = "@container (width < 900px)"
-_PAGE = f"""
+# One column holds the race and the tabs, so that an alert in it stays in sight over both.
+_BODY = f"""
+:host {{ position: relative; flex: 1; min-height: 680px; padding: 8px 16px 8px 268px; }}
+{_NARROW} {{ :host {{ padding-left: 16px; }} }}
+"""
+_SIDE = f"""
 :host {{
-  display: grid !important; grid-template-columns: 252px minmax(0, 1fr);
-  grid-template-rows: auto auto 1fr; grid-template-areas: "bar bar" "side race" "side tabs";
+  position: absolute !important; inset: 0 auto 0 0; width: 252px !important; height: 100%;
+  padding: 12px 16px; overflow-y: auto; background: #f5f7fa;
 }}
 {_NARROW} {{
-  :host {{ grid-template-columns: minmax(0, 1fr); grid-template-areas: "bar" "race" "side" "tabs";
-    grid-template-rows: auto auto auto 1fr; }}
+  :host {{
+    position: static !important; width: auto !important; height: auto;
+    max-width: none !important; margin: 0 -16px 4px !important;
+  }}
 }}
 """
 _PRIMER = (
@@ -38,23 +45,17 @@ def page_layout(
     for part in (name, *pickers, history):
         part.param.update(align="center", styles=part.styles | {"max-width": "100%"})
     bar = widgets.row(name, *pickers, history)
-    bar.styles |= _area("bar", "8px 16px") | {
-        "gap": "6px 8px",
-        "border-bottom": "1px solid #dfe4ea",
-    }
+    bar.styles |= {"padding": "8px 16px", "gap": "6px 8px", "border-bottom": "1px solid #dfe4ea"}
     side = widgets.column(
         sliders,
         widgets.heading("What is low rank?", margin=(22, 0, 0, 0)),
         widgets.Text(_PRIMER, styles={"color": "#52606d"}),
-        styles=_area("side", "12px 16px") | {"background": "#f5f7fa", "height": "100%"},
+        stylesheets=[_SIDE],
     )
     page = widgets.column(
         bar,
-        widgets.column(*race, styles=_area("race", "8px 16px 0")),
-        side,
-        widgets.column(tabs, styles=_area("tabs", "0 16px 8px")),
-        stylesheets=[_PAGE],
-        styles={"min-height": "100vh" if served else "0"},
+        widgets.column(*race, side, tabs, stylesheets=[_BODY]),
+        styles={"min-height": "100vh" if served else "0", "min-width": "0"},
     )
     return (pn.Row if served else notebook.NotebookRow)(
         page,
@@ -62,7 +63,3 @@ def page_layout(
         margin=0,
         styles={"container-type": "inline-size", "background": "white", "color": "#1f2933"},
     )
-
-
-def _area(name: str, padding: str) -> dict[str, str]:
-    return {"grid-area": name, "padding": padding, "min-width": "0", "box-sizing": "border-box"}

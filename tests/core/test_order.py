@@ -120,6 +120,13 @@ def test_conserving_costs_no_order(name):
     assert observed_order(runs) == pytest.approx(INTEGRATORS[name].order, abs=SLACK)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["rapc-rk3", "full-rk3"])
+def test_nine_stages_are_of_third_order(name):
+    runs = [run(tuned(name, 1 / steps, stages=9), 4 / steps) for steps in STEPS]
+    assert observed_order(runs) == pytest.approx(3, abs=SLACK)
+
+
 class WrongStageTime:
     """A method whose last stage evaluates F at the step's start, not at its own time."""
 

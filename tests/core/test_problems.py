@@ -41,6 +41,18 @@ def test_another_start_keeps_f_and_drops_what_held_for_the_old_one(name, as_arra
     assert (ode.rhs(0.1, start) - slope).norm() < 1e-12 * slope.norm()
 
 
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+@pytest.mark.parametrize(
+    "name", sorted({*problem_names()} - {"landau", "two-stream", "schroedinger"})
+)
+def test_an_observable_of_complex_data_is_its_modulus(name):
+    ode = small(name)
+    u = random_field(ode.shape)
+    turned = LowRank(1j * u.left, u.core, (0.6 + 0.8j) * u.right)
+    for key, observable in ode.observables.items():
+        assert observable(turned) == pytest.approx(abs(observable(u))), key
+
+
 @pytest.mark.parametrize("name", problem_names())
 def test_a_start_of_another_shape_is_refused(name):
     with pytest.raises(ValueError, match=r"initial has shape \(3, 2\)"):

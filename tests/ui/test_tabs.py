@@ -32,7 +32,9 @@ def test_the_line_cut_goes_through_all_lanes_and_follows_a_click(done):
 
 def test_observables_are_plotted(done):
     done.tab("Observables")
-    expect(done.page.get_by_text("the reference is dashed")).to_be_visible()
+    expect(done.page.get_by_role("list", name="Legend").filter(visible=True)).to_contain_text(
+        "reference"
+    )
     assert done.chart("mass")["lines"]["reference"] == pytest.approx(1)
 
 

@@ -16,7 +16,7 @@ from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import GivenTerm, checked_terms
 from dlra_app.core.matrices.conversions import Matrix, compressed_copy
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.space.axes import Axis
+from dlra_app.core.space.axes import Axis, checked_axes
 
 Observable = Callable[[LowRank], float]
 
@@ -196,10 +196,4 @@ def _checked_axes(axes: Any, shape: tuple[int, int]) -> tuple[Axis, Axis]:
     m, n = shape
     if axes is None:
         return Axis(m, interval=(0, m), label="row"), Axis(n, interval=(0, n), label="column")
-    if not isinstance(axes, tuple | list) or [isinstance(a, Axis) for a in axes] != [True, True]:
-        raise TypeError("axes must be a pair of Axis or DGSpace objects")
-    if (axes[0].size, axes[1].size) != shape:
-        raise ValueError(
-            f"axes have sizes {(axes[0].size, axes[1].size)}, but initial has shape {shape}"
-        )
-    return axes[0], axes[1]
+    return checked_axes(axes, "initial", shape)

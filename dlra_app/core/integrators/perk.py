@@ -1,13 +1,13 @@
 """The projected exponential Runge–Kutta method of Carrel and Vandereycken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import StiffPart
-from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.base import PADDINGS, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels import linalg
@@ -40,7 +40,7 @@ class PERK2(FixedRank):
     needs = Needs.CONSTANT_ONE_SIDED_TERMS
     format_version = 2
 
-    padding: str = "slope"
+    padding: str = field(default="slope", metadata={"choices": PADDINGS})
 
     def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stiff, rest = ode.split()

@@ -14,7 +14,13 @@ from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.problems.square import separable, starting_from, total_mass, transport_limit
+from dlra_app.core.problems.square import (
+    as_figure,
+    separable,
+    starting_from,
+    total_mass,
+    transport_limit,
+)
 from dlra_app.core.space.dg import DGSpace
 
 _WIDTH = 0.03
@@ -74,4 +80,4 @@ def _gaussian(x: Array) -> Array:
 
 def _central_flux(x: DGSpace, mean_over_mu: Array, u: LowRank) -> float:
     """φ at x = 0."""
-    return float(x.evaluate(u @ mean_over_mu, [0.0])[0])
+    return as_figure(x.evaluate(u @ mean_over_mu, [0.0])[0])

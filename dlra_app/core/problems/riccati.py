@@ -13,7 +13,7 @@ from dlra_app.core.equation.stability import LimitForOneStart, stable_dt_for
 from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, zero
-from dlra_app.core.problems.square import norm, starting_from
+from dlra_app.core.problems.square import as_figure, norm, starting_from
 from dlra_app.core.space.axes import MAX_AXIS_SIZE, Axis
 
 _WAVES = 4
@@ -62,5 +62,5 @@ def _minus_square(t: float, u: LowRank) -> LowRank:
 
 def _trace(u: LowRank) -> float:
     if u.is_dense:
-        return float(u.as_array().trace())
-    return float(np.vdot(u.left @ u.core, u.right))
+        return as_figure(u.as_array().trace())
+    return as_figure(np.sum((u.left @ u.core) * u.right))

@@ -72,7 +72,12 @@ def total_mass(x: DGSpace, y: DGSpace) -> Observable:
 
 
 def _integral(weight_x: Array, weight_y: Array, u: LowRank) -> float:
-    return float(weight_x @ (u @ weight_y))
+    return as_figure(weight_x @ (u @ weight_y))
+
+
+def as_figure(value: Any) -> float:
+    """A real number as it is, and the modulus of a complex one, since a series is real."""
+    return float(abs(value) if np.iscomplexobj(value) else value)
 
 
 def transport_limit(space: DGSpace, speed: float, damping: float = 0.0) -> Callable[[int], float]:

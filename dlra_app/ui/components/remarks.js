@@ -5,7 +5,11 @@ export function render({ model, el, view }) {
   let lost = false;
 
   function paint() {
+    const before = root.textContent;
     reconcile(root, [...(lost ? [LOST] : []), ...(model.content.remarks ?? [])], () => element("p"), showRemark);
+    // The answer to a gesture can land below the window's edge. Alerts stay in sight by themselves.
+    const isNews = root.textContent && root.textContent !== before && !model.content.watches_connection;
+    if (isNews) setTimeout(() => root.scrollIntoView({ block: "nearest" }), 300); // once Bokeh has laid out
   }
 
   if (model.content.watches_connection) {

@@ -1,0 +1,65 @@
+"""From a typed equation to a file that plays, in Chromium."""
+
+import sys
+
+import pytest
+from dashboard_page import SMALL, DashboardPage, link_to
+from playwright.sync_api import expect
+from servers import serving
+
+pytestmark = pytest.mark.browser
+
+
+def test_type_draw_move_a_parameter_and_play_the_download_without_the_server(page, tmp_path):
+    command = "-m panel serve dlra_app --address localhost"
+    with serving(sys.executable, *command.split()) as (address, _):
+        app = DashboardPage(page).open(f"{address}/dlra_app{link_to(SMALL)}")
+        app.tab("Type or draw")
+        app.enter("Grid", "24")
+        app.field("Equation").fill("u_t = k*laplace(u) - sinn(u)")
+        expect(app.remark("Did you mean sin?")).to_contain_text("at character 22")
+        app.field("Equation").fill("u_t + u_x = k*laplace(u)")
+        expect(page.locator(".preview svg")).to_have_attribute(
+            "aria-label", "u_t + u_x = k Delta u"
+        )
+        app.enter("k", "0.01")
+        app.button("Run").click()
+        expect(page.get_by_text("How it was split")).to_be_visible()
+        app.draw((60, 30), (60, 200))
+        expect(page.locator(".headline")).to_contain_text("from a drawing, 24 × 24")
+        app.move("k", "ArrowRight", 6)
+        expect(page.get_by_role("textbox", name="k", exact=True)).to_have_value("0.02")
+        app.until(lambda: "k%22:0.02" in page.url and "drawing=" in page.url)
+        app.reload()
+        app.pictures.first.wait_for()
+        page.get_by_label("Speed").select_option("full speed")
+        app.wait_for("finished")
+        app.until(lambda: app.table() and not page.get_by_text("race is partial").count())
+        table = app.table()
+        app.tab("Type or draw")
+        expect(app.field("Equation")).to_have_value("u_t + u_x = k*laplace(u)")
+        expect(page.locator(".pad output")).to_have_text("The drawing has rank 1")
+        path = app.save("Page that plays the race (.html)", tmp_path / "race.html")
+        assert app.faults == []
+    page.goto(path.as_uri())
+    first = page.locator("figure img").first.get_attribute("src")
+    expect(page.locator("figure img").first).not_to_have_attribute("src", first)
+    rows = page.locator("tbody").first.evaluate(
+        "body => [...body.rows].map(row => [...row.cells].slice(0, -1).map(c => c.textContent))"
+    )
+    assert rows == table
+    assert "'k': 0.02" in page.locator("pre").text_content()
+
+
+def test_an_example_runs_a_refusal_leaves_it_and_undo_goes_back(done):
+    done.tab("Type or draw")
+    done.field("Examples").select_option("Rotation")
+    expect(done.page.locator(".headline")).to_contain_text("A bar turns.")
+    expect(done.field("Equation")).to_have_value("u_t = w*(y*u_x - x*u_y)")
+    done.enter("Grid", "100000")
+    expect(done.remark("Nothing was changed")).to_contain_text("above the limit")
+    expect(done.page.locator(".headline")).to_contain_text("128 × 128")
+    done.button("Undo").click()
+    expect(done.page.locator(".headline")).to_contain_text("rotating-box")
+    expect(done.page.get_by_text("How it was split")).to_be_hidden()
+    done.button("Cancel").click()
