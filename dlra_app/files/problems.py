@@ -50,7 +50,8 @@ class FromFiles(Description):
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
         if is_drawing(recipe.initial):
             start, self.format_version = " from a drawing", 2
-        name = f"{recipe.name or 'own operators'}{start}"
+        title = {None: "own operators", TYPED: "typed equation"}.get(recipe.name, recipe.name)
+        name = f"{title}{start}"
         if terms:
             initial, source = self.fields["initial"], self.fields.get("source")
             self._ode = MatrixODE(name=name, terms=terms, initial=initial, source=source)

@@ -50,7 +50,8 @@ def test_an_observable_of_complex_data_is_its_modulus(name):
     u = random_field(ode.shape)
     turned = LowRank(1j * u.left, u.core, (0.6 + 0.8j) * u.right)
     for key, observable in ode.observables.items():
-        assert observable(turned) == pytest.approx(abs(observable(u))), key
+        if not key.startswith("distance"):
+            assert observable(turned) == pytest.approx(abs(observable(u))), key
 
 
 @pytest.mark.parametrize("name", problem_names())

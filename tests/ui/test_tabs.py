@@ -32,9 +32,8 @@ def test_the_line_cut_goes_through_all_lanes_and_follows_a_click(done):
 
 def test_observables_are_plotted(done):
     done.tab("Observables")
-    expect(done.page.get_by_role("list", name="Legend").filter(visible=True)).to_contain_text(
-        "reference"
-    )
+    done.until(lambda: "mass" in done.shown_charts())
+    expect(done.page.get_by_role("list", name="Legend").last).to_contain_text("reference")
     assert done.chart("mass")["lines"]["reference"] == pytest.approx(1)
 
 

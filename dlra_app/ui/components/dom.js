@@ -49,7 +49,7 @@ function shortNumber(value, digits = 3) {
 // A remark is {text, kind}, and its kind is "fault", "warning" or "news".
 function showRemark(node, remark) {
   node.hidden = !remark;
-  node.className = `remark ${remark?.kind ?? ""}`;
+  node.className = remark ? `remark ${remark.kind}` : "";
   node.role = remark?.kind === "fault" ? "alert" : "status";
   setText(node, remark?.text ?? "");
 }
