@@ -16,6 +16,7 @@ from dlra_app.experiment.codec import named_problem
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.description import Description, Script, describe
 from dlra_app.experiment.limits import Limits
+from dlra_app.experiment.typed import TYPED
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names
