@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+import warnings
 from typing import TYPE_CHECKING
 
 from dlra_app.cli.arguments import experiment_from
+from dlra_app.cli.interruption import cancelled_by_ctrl_c
 
 if TYPE_CHECKING:
     from dlra_app.core import Run
@@ -29,7 +27,8 @@ def experiment_to_solve(options: argparse.Namespace) -> Experiment:
     if "," in (options.methods or ""):
         raise ValueError("--error runs one method: name one with --methods, or none")
     # Its lanes and Δt are not run, so nothing is said of them.
-    with _no_word_on_steps():
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Δt = |The paper's five methods")
         return experiment_from(options)
 
 
@@ -45,7 +44,7 @@ def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
     first = experiment.lanes[0].integrator
     if method is not None and (traits_of(first).rank or traits_of(first).max_rank):
         method = first
-    with progress_bar() as bar, _interruption() as cancel:
+    with progress_bar() as bar, cancelled_by_ctrl_c() as cancel:
         task = bar.add_task("starting", total=1)
         return solve(
             experiment.ode,
@@ -75,31 +74,3 @@ def print_run(run: Run, *, as_json: bool) -> None:
     print(f"{run.ode.name}, {m}×{n}: {run.status}\n")
     print_table(["Method", *figures], [[data["method"], *figures.values()]])
     print("", as_sentence(run.message), *run.warnings, sep="\n")
-
-
-@contextmanager
-def _no_word_on_steps() -> Iterator[None]:
-    import warnings
-
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Δt = |The paper's five methods")
-        yield
-
-
-@contextmanager
-def _interruption() -> Iterator[threading.Event]:
-    """An event that the first Ctrl-C sets. The second interrupts as usual."""
-    event = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield event
-        return
-
-    def cancel(*_: object) -> None:
-        event.set()
-        signal.signal(signal.SIGINT, usual)
-
-    usual = signal.signal(signal.SIGINT, cancel)
-    try:
-        yield event
-    finally:
-        signal.signal(signal.SIGINT, usual)

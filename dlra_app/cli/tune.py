@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import argparse
-import signal
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dlra_app.cli.arguments import add_command, add_experiment_arguments, experiment_from
+from dlra_app.cli.interruption import cancelled_by_ctrl_c
 
 if TYPE_CHECKING:
     from dlra_app.studies.tuning.results import Tuning
@@ -71,7 +68,7 @@ def execute(options: argparse.Namespace) -> int:
         _check_export(Path(options.export), options.file)
     experiment = experiment_from(options)
     goal = {key: getattr(options, key) for key in ("error", "rank", "memory", "measure")}
-    with progress_bar() as bar, _cancelled_by_ctrl_c() as cancel:
+    with progress_bar() as bar, cancelled_by_ctrl_c() as cancel:
         task = bar.add_task("tuning", total=None)
         tuning = tune(
             experiment,
@@ -124,23 +121,3 @@ def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
     # Headings on two lines keep the table within 80 columns.
     print_table([heading.replace(" ", "\n") for heading in headings], rows, text_columns=2)
     print("", *tuning_notes(tuning), sep="\n")
-
-
-@contextmanager
-def _cancelled_by_ctrl_c() -> Iterator[threading.Event]:
-    """The first Ctrl-C sets the event, so that the answers so far are kept. A second interrupts."""
-    cancel = threading.Event()
-    if threading.current_thread() is not threading.main_thread():
-        yield cancel
-        return
-
-    def handle(*_: object) -> None:
-        signal.signal(signal.SIGINT, previous)
-        cancel.set()
-
-    previous = signal.getsignal(signal.SIGINT)
-    signal.signal(signal.SIGINT, handle)
-    try:
-        yield cancel
-    finally:
-        signal.signal(signal.SIGINT, previous)

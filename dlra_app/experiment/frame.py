@@ -10,7 +10,7 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.control.stepping import Pace
-from dlra_app.core.driver.measurer import so_far, worst_of
+from dlra_app.core.driver.measurer import so_far, step_counts, worst_of
 from dlra_app.core.driver.truth import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
@@ -135,8 +135,7 @@ class Frame:
                 "worst_error": _known(lane.worst_error),
                 "estimated": self.estimated,
                 "local_tol": lane.lane.local_tol,
-                "steps": len(lane.ranks) - 1 if lane.accepted is None else int(lane.accepted.sum()),
-                "rejected_steps": 0 if lane.rejected is None else int(lane.rejected.sum()),
+                **step_counts(lane),
                 "max_rank": int(lane.ranks.max()),
                 "max_memory": int(lane.memory.max()),
                 "seconds": lane.seconds,

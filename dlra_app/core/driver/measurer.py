@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -166,6 +166,13 @@ def error_of(solution: Solution, truth: Solution | None) -> float:
 def worst_of(errors: ArrayLike) -> float:
     """The largest of the errors that are known, or NaN if none is."""
     return float(np.fmax.reduce(np.asarray(errors, dtype=float), initial=math.nan))
+
+
+def step_counts(run: Any) -> dict[str, Any]:
+    """The steps that a reading or a lane has taken and rejected, its own ones under control."""
+    if run.accepted is None:
+        return {"steps": len(run.ranks) - 1, "rejected_steps": 0}
+    return {"steps": int(run.accepted.sum()), "rejected_steps": int(run.rejected.sum())}
 
 
 def so_far(series: np.ndarray, count: int) -> np.ndarray:

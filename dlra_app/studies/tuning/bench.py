@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import Measurer, error_of, worst_of
+from dlra_app.core.driver.measurer import Measurer, error_of, step_counts, worst_of
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
@@ -101,6 +101,7 @@ class Bench:
             confirmation=confirmation,
             final_error=errors[-1],
             worst_error=worst_of(errors),
+            **step_counts(reading),
             seconds=reading.seconds,
             status=status,
             capped=reading.capped,

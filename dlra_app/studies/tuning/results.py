@@ -44,6 +44,8 @@ class Trial:
     capped: bool = False
     message: str = ""
     warnings: tuple[str, ...] = ()
+    steps: int = 0
+    rejected_steps: int = 0
 
 
 @dataclass(frozen=True)
@@ -156,12 +158,22 @@ class Tuning:
 
     def summary(self) -> list[dict[str, Any]]:
         """One row for each lane, ready for JSON: an unknown figure is None."""
-        figures = ("final_error", "worst_error", "max_rank", "max_memory", "seconds")
+        figures = (
+            "final_error",
+            "worst_error",
+            "max_rank",
+            "max_memory",
+            "seconds",
+            "steps",
+            "rejected_steps",
+        )
         return [
             {
                 "name": lane.name,
                 "method": lane.method,
                 "tol": lane.tol,
+                "local_tol": raced.local_tol,
+                "estimated": self.estimated,
                 **{key: _plain(getattr(lane.result, key, None)) for key in figures},
                 "status": lane.status,
                 "capped": lane.result.capped if lane.result else lane.status == "capped",
@@ -173,7 +185,7 @@ class Tuning:
                     for trial in lane.trials
                 ],
             }
-            for lane in self.lanes
+            for lane, raced in zip(self.lanes, self.experiment.lanes, strict=True)
         ]
 
     def __repr__(self) -> str:
