@@ -1,13 +1,13 @@
 """One step of Allen–Cahn, with u − u³ from sampled rows and columns or from the whole grid."""
 
 import math
-import tracemalloc
 from collections.abc import Callable, Iterator
 from functools import cache, partial
 
 import numpy as np
 from scipy.signal import resample
 
+from benchmarks.equal_error import peak_bytes
 from benchmarks.report import figure, spread, table
 from benchmarks.timing import Options
 from dlra_app.core import Context, Integrator, LowRank, MatrixODE, Step, integrator, problem, solve
@@ -33,7 +33,7 @@ def sampled_against_dense(options: Options) -> None:
                 "larger": one_step(method, 10 * cells),
             }
             sampled, dense, larger = options.in_turns(steps).values()
-            peak, dense_peak, larger_peak = map(_peak_bytes, steps.values())
+            peak, dense_peak, larger_peak = map(peak_bytes, steps.values())
             yield [
                 f"`{traits_of(method).name}`",
                 spread(1e3 * sampled),
@@ -82,12 +82,3 @@ def _solution(cells: int) -> LowRank:
 @cache
 def _coarse_solution() -> LowRank:
     return solve(problem("allen-cahn"), _IMPLICIT, dt=_IMPLICIT_DT, t_end=_TIME).solution
-
-
-def _peak_bytes(step: Callable[[], Step]) -> int:
-    tracemalloc.start()
-    try:
-        step()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()

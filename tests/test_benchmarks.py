@@ -147,7 +147,10 @@ def test_bad_arguments_are_refused_before_any_work(arguments, cause, capsys):
 def test_every_section_of_the_core_prints_its_table(capsys, tmp_path):
     sections = [
         "stiff",
-        "transport",
+        "worth",
+        "asking",
+        "entrywise",
+        "conserve",
         "runs",
         "crossover",
         "scaling",

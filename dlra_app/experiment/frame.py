@@ -156,6 +156,11 @@ def with_reference(frame: Frame) -> tuple[LaneFrame, ...]:
     return frame.lanes if frame.reference is None else (*frame.lanes, frame.reference)
 
 
+def reference_title(frame: Frame) -> str:
+    """What figures call the reference."""
+    return "estimate" if frame.estimated else "reference"
+
+
 def truth_in(reference: LaneFrame | None) -> LowRank | None:
     """The reference's solution, if there is one that errors can be taken against."""
     return None if reference is None or reference.status in BROKEN else reference.solution

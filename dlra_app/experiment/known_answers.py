@@ -10,7 +10,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, Known, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment import sampled
-from dlra_app.experiment.frame import Frame, LaneFrame, with_reference
+from dlra_app.experiment.frame import Frame, LaneFrame, reference_title, with_reference
 
 _KINDS = {KnownValue: "value", KnownRate: "rate", KnownPeak: "peak", Invariant: "invariant"}
 _ROUNDING = 1e-13  # of the start's norm: an invariant that starts below it starts at 0
@@ -106,7 +106,7 @@ def _check(frame: Frame, statement: Known) -> Check:
         relative = known != 0
     findings = []
     for lane in lanes:
-        name = "reference" if lane is frame.reference else lane.lane.name
+        name = reference_title(frame) if lane is frame.reference else lane.lane.name
         try:
             value, uncertainty = _figure(frame, lane, statement, relative)
         except sampled.UnreadableError as reason:

@@ -39,17 +39,22 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
     ]
 
 
+def step_counts(frame: Frame) -> list[str]:
+    """A sentence for each lane under step control."""
+    return [
+        f"{row['name']} chose its steps and τ for a local tolerance of "
+        f"{scientific(row['local_tol'], 2)}: {row['steps']:,} steps were accepted, and "
+        f"{row['rejected_steps']:,} rejected."
+        for row in frame.summary()
+        if row["local_tol"]
+    ]
+
+
 def notes(frame: Frame) -> list[str]:
     """What a reader must know to trust the table."""
     partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
-    lines = [f"{frame.measured_against} {_MEMORY}{partial}"]
-    for lane, row in zip(frame.lanes, frame.summary(), strict=True):
-        if row["local_tol"]:
-            lines.append(
-                f"{lane.lane.name} chose its steps and τ for a local tolerance of "
-                f"{scientific(row['local_tol'], 2)}: {row['steps']:,} steps were accepted, and "
-                f"{row['rejected_steps']:,} rejected."
-            )
+    lines = [f"{frame.measured_against} {_MEMORY}{partial}", *step_counts(frame)]
+    for lane in frame.lanes:
         if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
         if lane.capped:

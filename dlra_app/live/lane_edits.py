@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.integrators import integrator_names, is_built_in, placeholder
@@ -62,7 +63,7 @@ def without_lane(choices: Choices, key: int) -> Choices:
 
 
 def with_lane_field(choices: Choices, key: int, field: str, text: str) -> Choices:
-    """Set one lane's name, method, seed or one of its integrator's options."""
+    """Set one lane's name, method, seed, local tolerance or one of its integrator's options."""
     choice = _chosen(choices, key)
     lane = choice.lane
     if field == "name":
@@ -71,9 +72,9 @@ def with_lane_field(choices: Choices, key: int, field: str, text: str) -> Choice
         choice = _with_method(choice, text, choices)
     elif field == "tol":
         choice = _with_tol(choice, typed_or_none(field, text), choices.baseline)
-    elif field == "seed":
-        seed = typed_or_none(field, text, whole=True)
-        choice = choice.replace(lane=dataclasses.replace(lane, seed=seed))  # type: ignore[arg-type]
+    elif field in ("seed", "local_tol"):
+        setting: Any = {field: typed_or_none(field, text, whole=field == "seed")}
+        choice = choice.replace(lane=dataclasses.replace(lane, **setting))
     else:
         options = lane_options(lane)
         value = options[checks.one_of(f"{lane.method} option", field, options)].read(text)
@@ -174,16 +175,16 @@ def _renamed(choice: LaneChoice, name: str, choices: Choices) -> LaneChoice:
 
 
 def _with_method(choice: LaneChoice, method: str, choices: Choices) -> LaneChoice:
-    """The lane keeps its key and seed, a name that was typed, and a τ that was typed."""
+    """The lane keeps its key, seed and step control, and a name or a τ that was typed."""
     old = choice.lane
     if method == old.method:
         return choice
     new = _proposed(method, choices.baseline, choice.key)
     is_named = not choice.titled and old.name.partition(" (")[0] != old.method
     name = old.name if is_named else free_name(method, _other_names(choices, choice.key))
-    lane = dataclasses.replace(new.lane, name=name, seed=old.seed)
+    lane = dataclasses.replace(new.lane, name=name, seed=old.seed, local_tol=old.local_tol)
     if choice.tol_from is TolFrom.USER and old.options.get("tol") and "tol" in lane.options:
-        return new.replace(lane=lane.with_options(tol=old.tol), tol_from=TolFrom.USER)
+        return new.replace(lane=lane.with_options(tol=old.options["tol"]), tol_from=TolFrom.USER)
     return new.replace(lane=lane)
 
 

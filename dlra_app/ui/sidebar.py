@@ -39,7 +39,7 @@ class Sidebar:
                 _SCALE_LABELS,
                 text=f"×{sliders.scale:.3g}",
                 hint="The error that one step may add. This scales each lane's own.",
-                disabled=not any("tol" in lane.options for lane in lanes),
+                disabled=not any("tol" in lane.options or lane.local_tol for lane in lanes),
             ),
             _cull_slider(lanes),
             _oversampling_slider(lanes),

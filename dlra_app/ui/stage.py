@@ -13,6 +13,7 @@ from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
+from dlra_app.experiment.frame import reference_title
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components import Gallery
 from dlra_app.ui.pictures import PHASE_SCALE, PIXELS, ColourScale, axes_content, picture_content
@@ -80,7 +81,9 @@ class Stage:
         sound = [tile for tile in tiles if not tile.is_broken]
         in_scale = [tile for tile in sound if tile.lane is reference] or sound or tiles
         pictures = [
-            _reference_content(tile) if tile.lane is reference else _lane_content(tile, racing)
+            _reference_content(tile, frame)
+            if tile.lane is reference
+            else _lane_content(tile, racing, frame)
             for tile in tiles
         ]
         for place, content in enumerate(pictures[: len(frame.lanes)]):
@@ -102,7 +105,9 @@ class Stage:
             self._scales = {}
         if part == "phase":
             return PHASE_SCALE
-        label = _LABELS[part].replace("u", "u − reference") if errors else _LABELS[part]
+        label = (
+            _LABELS[part].replace("u", f"u − {reference_title(frame)}") if errors else _LABELS[part]
+        )
         signed = part == "real part" or (errors and part == SOLUTION)
         return self._scales.setdefault(label, ColourScale(label, signed=signed)).fitted(values)
 
@@ -124,25 +129,37 @@ def _tiles(frame: Frame, colours: Sequence[str], pixels: int, errors: bool) -> l
     ]
 
 
-def _lane_content(tile: _Tile, racing: list[LaneFrame]) -> dict[str, Any]:
+def _lane_content(tile: _Tile, racing: list[LaneFrame], frame: Frame) -> dict[str, Any]:
     """Each bar is in proportion to the largest figure among the lanes that still race."""
     lane = tile.lane
     meters = [_meter("rank", str(lane.rank), lane.rank, [other.rank for other in racing])]
     if math.isfinite(lane.error) and not tile.is_broken:
         errors = [other.error for other in racing if math.isfinite(other.error)]
-        meters.append(_meter("error", scientific(lane.error, 2), lane.error, errors))
+        text = "≈" * frame.estimated + scientific(lane.error, 2)
+        meters.append(_meter("error", text, lane.error, errors))
     caption = [ENDINGS[lane.status]] if tile.is_broken else []
     return picture_content(tile.values, lane.lane.name, tile.colour, caption, tile.is_broken) | {
         "subtitle": traits_of(lane.lane.integrator).title,
-        "tol": f"τ {scientific(lane.tol, 2)}" if lane.tol else "",
+        "tol": _tolerance_of(lane),
         "dashes": dashes_of(tile.colour),
         "meters": meters,
     }
 
 
-def _reference_content(tile: _Tile) -> dict[str, Any]:
-    caption = ENDINGS.get(tile.lane.status, "Errors are measured against it.")
-    content = picture_content(tile.values, "reference", tile.colour, [caption], tile.is_broken)
+def _tolerance_of(lane: LaneFrame) -> str:
+    if lane.lane.local_tol:
+        return f"local {scientific(lane.lane.local_tol, 2)}"
+    return f"τ {scientific(lane.tol, 2)}" if lane.tol else ""
+
+
+def _reference_content(tile: _Tile, frame: Frame) -> dict[str, Any]:
+    role = (
+        "Errors (≈) are estimated from it."
+        if frame.estimated
+        else "Errors are measured against it."
+    )
+    caption, title = ENDINGS.get(tile.lane.status, role), reference_title(frame)
+    content = picture_content(tile.values, title, tile.colour, [caption], tile.is_broken)
     return content | {"subtitle": traits_of(tile.lane.lane.integrator).title}
 
 

@@ -18,6 +18,7 @@ _ADVICE = {
 }
 _CONTROLS = {
     "tol": "τ",
+    "local_tol": "Step control",
     "dt": "Δt",
     "t_end": "End time",
     "start_rank": "Start rank",

@@ -12,7 +12,7 @@ from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import ERROR, Panel, Sheet
 from dlra_app.experiment import LaneFrame, Recording
-from dlra_app.experiment.frame import with_reference
+from dlra_app.experiment.frame import reference_title, with_reference
 from dlra_app.files.exports.histories import recording_sheet, runs_sheet
 
 _MOST_SHOTS = 72
@@ -50,7 +50,9 @@ def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film
             lanes[-1].status not in BROKEN,
             [lane.solution for lane in lanes],
             [
-                "reference" if lanes[-1] is frames[-1].reference else _words(one, error)
+                reference_title(frames[-1])
+                if lanes[-1] is frames[-1].reference
+                else _words(one, error)
                 for one in lanes
             ],
         )

@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.experiment import Frame, LaneFrame
+from dlra_app.experiment.frame import reference_title
 from dlra_app.live.task import Task
 from dlra_app.live.workbench import Workbench
 
@@ -67,6 +68,6 @@ def coloured_lanes(
 ) -> Iterator[tuple[str, str, LaneFrame]]:
     """Each lane with its name and colour, after the reference if that is wanted."""
     if reference and frame.reference is not None:
-        yield "reference", REFERENCE_COLOUR, frame.reference
+        yield reference_title(frame), REFERENCE_COLOUR, frame.reference
     for lane, colour in zip(frame.lanes, colours, strict=True):
         yield lane.lane.name, colour, lane

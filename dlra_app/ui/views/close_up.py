@@ -13,7 +13,7 @@ from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.frame import is_preview, with_reference
+from dlra_app.experiment.frame import is_preview, reference_title, with_reference
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.components.magnifier import Magnifier, vectors_content
@@ -78,7 +78,9 @@ class CloseUp(View):
         self._obey({"place": place})
 
     def draw(self, frame: Frame) -> None:
-        names = [lane.lane.name for lane in frame.lanes] + ["reference"] * bool(frame.reference)
+        names = [lane.lane.name for lane in frame.lanes] + [reference_title(frame)] * bool(
+            frame.reference
+        )
         self._keep_to_lane(names)
         subject, moments = (frame.experiment, self._place), self._moments(frame)
         if self.task is not None and not self.busy and self.task.error:
@@ -208,11 +210,15 @@ class CloseUp(View):
         if lane.solution.rank:
             difference = difference + picture(lane.solution, axes, PIXELS)
         values, signed = drawable(difference), not np.iscomplexobj(difference)
-        scale = ColourScale("u − reference" if signed else "|u − reference|", signed=signed)
+        label = ("u − {}" if signed else "|u − {}|").format(reference_title(frame))
+        scale, noun = (
+            ColourScale(label, signed=signed),
+            "Estimated error" if frame.estimated else "Error",
+        )
         return {
-            "title": f"Error with all terms: {scientific(lane.error, 2)}",
+            "title": f"{noun} with all terms: {scientific(lane.error, 2)}",
             "picture": picture_content(values, "", "", []),
-            "scale": self._scales.setdefault("error", scale).fitted([values]),
+            "scale": self._scales.setdefault(label, scale).fitted([values]),
         }
 
 
@@ -220,7 +226,7 @@ def _why_no_error(frame: Frame, lane: LaneFrame) -> str:
     if frame.reference is None:
         return frame.measured_against or "There is no reference."
     if lane is frame.reference:
-        return "This is the reference, which errors are measured against."
+        return f"This is the {reference_title(frame)}, which errors are measured against."
     if lane.status in BROKEN:
         return f"The lane {ENDINGS[lane.status]}, so it has no error at this time."
     if not math.isfinite(lane.error):

@@ -17,7 +17,8 @@ from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.known_answers import checks_of
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.table import headings, notes, table_rows
+from dlra_app.experiment.table import headings, notes, step_counts, table_rows
+from dlra_app.live.problem_edits import with_problem_field
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, fitted_range
@@ -39,15 +40,25 @@ class Curves(View):
         self._bytes = Chart("time t", "memory (bytes of factors)", log_y=True)
         self._bytes.pane.visible = False
         self._error = Chart("time t", "error", log_y=True)
+        self._step = Chart("time t", "step", log_y=True)
+        self._step.pane.visible = False
+        self._estimate = widgets.button(
+            "Estimate errors",
+            "Errors are off. This measures them against a much tighter low-rank run.",
+            self._turn_estimates_on,
+            visible=False,
+        )
         self._table = Grid()
         self._known = known_grid()
         self._best = widgets.Switch("Best possible rank")
         self._in_bytes = widgets.Switch("Memory in bytes")
         self._best_ranks: WeakKeyDictionary[Frame, list[float]] = WeakKeyDictionary()
         self.redraw_on(self._best, self._in_bytes)
+        charts = self._rank, self._vectors, self._bytes, self._error, self._step
         return widgets.column(
-            widgets.row(self._rank.pane, self._vectors.pane, self._bytes.pane, self._error.pane),
+            widgets.row(*(chart.pane for chart in charts)),
             widgets.row(
+                self._estimate,
                 widgets.with_tooltip(
                     self._best,
                     "The least rank at which the reference's own SVD has each lane's error.",
@@ -66,7 +77,7 @@ class Curves(View):
         best = self._best_curves(newest) if self._best.ticked else []
         in_bytes = self._in_bytes.ticked
         memory = self._bytes if in_bytes else self._vectors
-        for chart in (self._rank, memory, self._error):
+        for chart in (self._rank, memory, self._error, self._step):
             chart.mark(None if frame.step == newest.step else frame.t)
         ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(newest.t)
         if not self.is_new(newest, ghost, other, in_bytes, [len(curve.x) for curve in best]):
@@ -86,8 +97,20 @@ class Curves(View):
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
         errors = self._curves(newest, lambda f, lane, _: (f.sample_times, lane.errors))
+        self._error.label(None, "error (estimate)" if newest.estimated else "error")
         self._error.show(errors, x_range=span, y_range=_error_range(errors))
         self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
+        is_off = newest.reference is None
+        self._estimate.visible = is_off and newest.experiment.reference != "estimate"
+
+        self._step.pane.visible = any(lane.accepted is not None for lane in newest.lanes)
+        if self._step.pane.visible:
+            steps = self._curves(
+                newest, lambda f, lane, most: _by_step(f, f.step_lengths(lane), most)
+            )
+            self._step.show(
+                steps, x_range=span, y_range=fitted_range(_in_range(steps, reach=10), log=True)
+            )
 
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
         remarks = [f"One full grid takes as much as {size}."]
@@ -96,7 +119,7 @@ class Curves(View):
             remarks.append(f"The second run, {other.lanes[0].lane.name}, has Δt = {dt}.")
         if ghost is not None:
             remarks.append("Faint curves are the run before.")
-        basis = notes(newest)[0]  # the others are warnings, which stand above the pictures
+        basis = [notes(newest)[0], *step_counts(newest)]  # warnings stand above the pictures
         self._table.content = {
             "headings": list(headings(newest)),
             "rows": [
@@ -106,10 +129,13 @@ class Curves(View):
                     *((cells, COMPARISON_COLOUR) for cells in (table_rows(other) if other else ())),
                 ]
             ],
-            "notes": [" ".join([basis, *remarks])],
+            "notes": [" ".join([*basis, *remarks])],
         }
         values = [c for c in checks_of(newest) if not isinstance(c.statement, Invariant)]
         show_compactly(self._known, values)
+
+    def _turn_estimates_on(self) -> None:
+        self.bench.change(lambda choices: with_problem_field(choices, "reference", "estimate"), "")
 
     def _curves(self, frame: Frame, series: Series) -> list[Curve]:
         ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
@@ -154,10 +180,14 @@ class Curves(View):
 
         if missing and not self.busy and not (self.task and self.task.error):
             self.task = Task(fill_in)
-        times = [frame.t for frame in known]
+        times, label = [frame.t for frame in known], " (estimate)" * newest.estimated
         return [
             Curve(
-                f"best for {name}", colour, times, [self._best_ranks[f][i] for f in known], "dotted"
+                f"best for {name}{label}",
+                colour,
+                times,
+                [self._best_ranks[f][i] for f in known],
+                "dotted",
             )
             for i, (name, colour, _) in enumerate(coloured_lanes(newest, self.bench.colours))
         ]

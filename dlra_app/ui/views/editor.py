@@ -136,13 +136,13 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
 def _lane_cells(choice: LaneChoice, lane: Lane, name: str, methods: list[str]) -> list[Any]:
     """The cells under `_LANE_COLUMNS`, and the buttons."""
     options = lane_options(lane)
-    tol = scientific(lane.tol)
+    tol, has_tol = scientific(lane.tol), "tol" in options and not lane.local_tol
     typed_tol = tol if choice.tol_from is TolFrom.USER else None
     ranks = ("rank" if "rank" in options else "start_rank", "max_rank")
     cells = [
         field_cell("name", name),
         field_cell("method", lane.method, choices=methods),
-        field_cell("tol", typed_tol, placeholder=tol) if "tol" in options else None,
+        field_cell("tol", typed_tol, placeholder=tol) if has_tol else None,
         *(_option_cell(options[field]) if field in options else None for field in ranks),
         forms.button("options", "Options", "Show or hide all its other options.", "Options"),
         forms.button("duplicate", "Duplicate", "Add a copy of this lane.", "Duplicate"),
@@ -156,7 +156,12 @@ def _further_cells(lane: Lane, name: str, seed: int) -> list[dict[str, Any]]:
     options = (
         o for field, o in lane_options(lane).items() if field not in (*_LANE_COLUMNS, "rank")
     )
-    cells = [*map(_option_cell, options), field_cell("seed", lane.seed, placeholder=str(seed))]
+    local_tol = scientific(lane.local_tol) if lane.local_tol else None
+    cells = [
+        field_cell("local_tol", local_tol, placeholder="off"),
+        *map(_option_cell, options),
+        field_cell("seed", lane.seed, placeholder=str(seed)),
+    ]
     return [_of_lane(cell, name) for cell in cells]
 
 

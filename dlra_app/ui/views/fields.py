@@ -19,6 +19,11 @@ _WORDS = {
     "method": ("Method", "The lane's integrator."),
     "order": ("Order", "The order in Δt of this implicit method."),
     "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
+    "local_tol": (
+        "Step control",
+        "A local tolerance, such as 1e-5. The lane then chooses τ and its own steps, up to Δt.",
+    ),
+    "stages": ("Stages", "Nine allow a step six times as long as Euler's."),
     "cull": ("δ", "Rank is given back when ν is below δτ."),
     "oversampling": ("p", "The extra random vectors in the sketch."),
     "start_rank": ("Start rank", "Pads the start with directions of no weight."),

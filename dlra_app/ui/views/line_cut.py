@@ -9,6 +9,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import drawable, sample_count, values_at
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment import Frame
+from dlra_app.experiment.frame import reference_title
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve
 from dlra_app.ui.controls import Controls, slider
@@ -83,7 +84,7 @@ class LineCut(View):
         ]
         label = "|{}|" if any(np.iscomplexobj(curve.y) for curve in curves) else "{}"
         self._values.label(along.label, label.format("u"))
-        self._errors.label(along.label, label.format("u − reference"))
+        self._errors.label(along.label, label.format(f"u − {reference_title(frame)}"))
         self._values.show(
             [c._replace(y=drawable(c.y)) for c in curves[::-1]], x_range=along.interval
         )

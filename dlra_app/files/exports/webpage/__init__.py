@@ -13,7 +13,7 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.colours import dashes_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment import Recording
-from dlra_app.experiment.frame import with_reference
+from dlra_app.experiment.frame import reference_title, with_reference
 from dlra_app.experiment.recording import html_tables
 from dlra_app.files.exports.film import film_of_recording
 from dlra_app.files.exports.histories import recording_sheet
@@ -32,7 +32,7 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
     stills, panels = stills_of(film, _PIXELS, _LEVELS), recording_sheet(recording, colours).panels
     lanes = [
         {
-            "name": "reference" if lane is last.reference else strip.name,
+            "name": reference_title(last) if lane is last.reference else strip.name,
             "title": traits_of(lane.lane.integrator).title,
             "colour": strip.colour,
             "dashes": dashes_of(strip.colour),
