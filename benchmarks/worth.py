@@ -116,7 +116,8 @@ def _rows(case: Case, options: Options) -> Iterator[list[str]]:
             ]
             guesses |= {(error, k): _guess(*pair) for k, pair in enumerate(pairs)}
             low, full = (fastest(list(side), error) for side in zip(*pairs, strict=True))
-            assert low is not None and full is not None, (case.name, cells, error, pairs)
+            if low is None or full is None:
+                raise RuntimeError(f"the search missed {error:g} on {case.name}: {pairs}")
             others = [_by_scipy(course, name, error, options) for name in scipy_methods[error]]
             scipy_methods[error] = tuple(
                 o.name for o in others if o.seconds < _HOPELESS * full.seconds
@@ -140,7 +141,7 @@ def _rows(case: Case, options: Options) -> Iterator[list[str]]:
 def search(
     course: Course, twins: Twins, error: float, steps: float, tol: float
 ) -> tuple[Found, Found]:
-    """The fastest low-rank and full-rank runs that meet the error, or else the last that were tried."""
+    """The fastest low-rank and full-rank runs that meet the error, or else the last ones."""
     runs = fewest_steps(course, integrator(twins.full, **twins.options), error, steps)
     full = fastest(runs, error) or runs[-1]
     runs = loosest_tol(course, twins, error, full, tol)
@@ -152,7 +153,7 @@ def _guess(low: Found, full: Found) -> tuple[float, float]:
 
 
 def _by_scipy(course: Course, method: str, error: float, options: Options) -> _Rival:
-    """`solve_ivp` on our own full-rank F, at the loosest half decade of tolerance that is enough."""
+    """`solve_ivp` on our own F, at the loosest tolerance that will do, in half decades."""
     ode = course.ode
     truth = [_truth_at(course, index) for index in range(len(course.times))]
     jacobian = {"jac": _linear_part(ode)} if method == "BDF" else {}
@@ -191,7 +192,7 @@ def _linear_part(ode: MatrixODE) -> Any:
 
 
 def cost_of_asking(options: Options) -> None:
-    """`solve(error=…)`, against one run of its method at the fastest Δt and τ that a search finds."""
+    """`solve(error=…)`, against one run of its method at the fastest Δt and τ of a search."""
 
     def rows() -> Iterator[list[str]]:
         for case in CASES[:2] if options.quick else CASES:
@@ -202,7 +203,8 @@ def cost_of_asking(options: Options) -> None:
                 seconds, traits = options.clock() - started, traits_of(run.integrator)
                 twins = RK3 if traits.explicit else {3: THIRD, 4: FOURTH}[traits.order]
                 tuned, _ = search(course, twins, error, 20, error / 30)
-                assert run.status == "finished" and tuned.error <= error, (case.name, error)
+                if run.status != "finished" or tuned.error > error:
+                    raise RuntimeError(f"{error:g} was missed on {case.name}: {run}, {tuned}")
                 distances = (
                     u.to_dense().ravel() - _truth_at(course, k) for k, u in enumerate(run.snapshots)
                 )
