@@ -36,6 +36,7 @@ def test_the_box_turns_in_a_sixth_of_the_steps_at_the_same_rank():
     assert long.ranks.max() <= short.ranks.max() + 2
 
 
+@pytest.mark.slow
 def test_step_control_meets_its_target_with_them():
     box = problem("rotating-box", cells=24)
     method, reference = integrator("rapc-rk3", tol=1, stages=9), integrator("full-rk3", substeps=16)

@@ -228,7 +228,7 @@ def test_pictures_of_degree_one_evaluate_the_polynomials():
         ({"epsilon": 0}, ValueError, "epsilon"),
         ({"inflow": 1.0}, TypeError, "inflow must be a function"),
         ({"inflow": lambda t, x, y: np.nan}, ValueError, "inflow contains NaN"),
-        ({"inflow": lambda t, x, y: None}, TypeError, "inflow must be an array of real"),
+        ({"inflow": lambda t, x, y: None}, TypeError, "inflow must be an array of numbers"),
         ({"inflow": lambda t, x, y: [1, 2, 3]}, ValueError, "inflow must be one number or"),
         ({"inflow": lambda t, x, y: x, "source": np.ones((2, 2))}, ValueError, "source has shape"),
     ],

@@ -75,7 +75,12 @@ def _curves(
     """Split each lane by the settings in `apart`, and until only seeds differ at each x."""
     names, curves = [], []
     for name, rows in lanes.items():
-        splits = varying([apart(row) for row in rows])
+        # An option that differs only between problems adds nothing to their names.
+        alike = (varying([apart(row) for row in own]) for own in _split(rows, ["problem"]))
+        telling = {"problem"}.union(*alike)
+        splits = [
+            setting for setting in varying([apart(row) for row in rows]) if setting in telling
+        ]
         while mixed := _mixed_settings(_split(rows, splits), key):
             splits.append(mixed[0])
         for own in _split(rows, splits):
