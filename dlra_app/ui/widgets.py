@@ -59,19 +59,22 @@ def select(label: str, tooltip: str, options: Any, **params: Any) -> pn.widgets.
     return pn.widgets.Select(label=label, description=tooltip, options=options, **STYLE, **params)
 
 
-_MAY_SHRINK = ":host { min-width: 0 !important; }"
+# Without the style sheet, Panel would add up the widths in a row, although the row wraps.
+_FULL_WIDTH: dict[str, Any] = {
+    "sizing_mode": "stretch_width",
+    "margin": 0,
+    "stylesheets": [":host { min-width: 0 !important; }"],
+}
 
 
 def row(*items: Any) -> pn.Row:
     """Items side by side across the whole width, and on further lines where it is too narrow."""
-    return pn.Row(*items, sizing_mode="stretch_width", margin=0, styles={"flex-wrap": "wrap"})
+    return pn.Row(*items, **_FULL_WIDTH, styles={"flex-wrap": "wrap"})
 
 
 def column(*items: Any, **params: Any) -> pn.Column:
     """Items one above the other, across the whole width."""
-    # Panel would add up the widths in a row, although the row wraps.
-    defaults = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [_MAY_SHRINK]}
-    return pn.Column(*items, **{**defaults, **params})
+    return pn.Column(*items, **{**_FULL_WIDTH, **params})
 
 
 def heading(text: str, **params: Any) -> "Text":

@@ -78,7 +78,7 @@ def test_the_gallery_shows_every_shelf_with_pictures(done):
 def test_a_card_explains_a_method_and_the_last_tick_cannot_be_taken(app, server):
     app.open(server.url + link_to(SMALL | {"lanes": SMALL["lanes"][:1]}))
     app.picker("Methods").click()
-    app.button("About ksl, Projector splitting").click()
+    app.button("About ksl Projector splitting").click()
     expect(app.page.locator(".card")).to_contain_text("Lubich and Oseledets")
     expect(app.page.locator(".card svg.formula")).to_have_count(3)
     for _ in range(2):

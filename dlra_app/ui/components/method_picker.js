@@ -13,7 +13,7 @@ export function render({ model, el }) {
   function createMethod() {
     const box = element("input", { type: "checkbox" });
     const [code, words] = [element("b"), element("span")];
-    const about = element("button", {}, code, words);
+    const about = element("button", {}, code, " ", words);
     box.onchange = () => model.send_msg({ method: box.value, ticked: box.checked });
     const row = element("div", { className: "method", box, about, code, words }, box, about);
     row.onclick = box.onfocus = about.onfocus = () => ask(box.value);
@@ -22,7 +22,7 @@ export function render({ model, el }) {
 
   function updateMethod(row, { name, title, racing }) {
     Object.assign(row.box, { value: name, checked: racing, ariaLabel: name });
-    row.about.ariaLabel = `About ${name}, ${title}`;
+    row.about.ariaLabel = `About ${name} ${title}`;
     setText(row.code, name);
     setText(row.words, title);
   }

@@ -36,7 +36,7 @@ def show_compactly(grid: Grid, checks: Sequence[Check]) -> None:
     """The same table on its side: one line for each check."""
     headings, *rows = zip(known_headings(checks), *known_rows(checks), strict=True)
     grid.content = {
-        "style": "known",
+        "style": "known on-its-side",
         "headings": ["Known answer", "value", *headings[2:]],
         "rows": [{"cells": _unbroken(cells)} for cells in rows],
         "notes": known_notes(checks),
