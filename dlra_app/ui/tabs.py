@@ -19,7 +19,7 @@ _SECONDS_BETWEEN_CHARTS = 0.4
 _TAB_BAR = """
 .bk-btn-group { flex-wrap: wrap; border-bottom: 1px solid #c3cad3; }
 .bk-btn-group > .bk-btn {
-  flex: none; width: auto; padding: 6px 11px;
+  flex: none; width: auto; padding: 6px 8px;
   background: none !important; box-shadow: none !important;
   border: 0; border-bottom: 3px solid transparent; border-radius: 0; font-size: 13px;
 }
