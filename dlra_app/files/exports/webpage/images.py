@@ -15,7 +15,7 @@ from dlra_app.display.sheets import Panel
 from dlra_app.files.exports.drawing import draw_panel, house_style
 from dlra_app.files.exports.stills import Stills
 
-_PLOT_AREA = (0.17, 0.19, 0.8, 0.77)  # left, bottom, width and height, as shares of the chart
+_PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shares of the chart
 
 
 class Chart(NamedTuple):
