@@ -9,6 +9,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from dlra_app.core import integrator, pde, solve
+from dlra_app.core.equation.forcing import source_history
 from dlra_app.core.equation.stability import stable_dt_for
 from dlra_app.core.matrices.dense import FullRank
 
@@ -221,3 +222,16 @@ def test_8192_squared_sets_up_and_steps_without_its_grid():
 def test_a_rough_formula_on_a_fine_grid_is_refused(texts):
     with pytest.raises(ValueError, match="not of low rank on this grid"):
         pde(texts[0], initial=texts[1], cells=1024)
+
+
+@pytest.mark.slow
+def test_a_moving_formula_of_high_rank_is_refused_on_a_fine_grid_only():
+    def source(text, cells):
+        return pde(f"u_t = {text}", initial="0", cells=cells).parts.source_at(0.8)
+
+    assert source("(x^2 + y^2 < t)", 128).rank > 30
+    assert 5 < source("exp(-30*(x - t*y)^2)", 512).rank < 40
+    with pytest.raises(ValueError, match=r"not of low rank.*at most 128 cells"):
+        source("(x^2 + y^2 < t)", 512)
+    times, _ = source_history(pde("u_t = (x^2 + y^2 < t)", cells=512), t_end=1, steps=4000)
+    assert len(times) < 10

@@ -8,6 +8,7 @@ import pytest
 from scipy import sparse
 
 from dlra_app.core import LowRank, MatrixODE, integrator, problem, solve
+from dlra_app.core.equation.forcing import source_history
 
 BOX = problem("rotating-box", cells=32)
 FAINT_RIPPLE = problem("landau", cells=32, amplitude=1e-3)
@@ -132,3 +133,12 @@ def test_rounding_in_a_source_is_not_rank():
     )
     assert rounded.memory.max() == exact.memory.max() == 3
     assert (rounded.solution - exact.solution).norm() < 1e-5
+
+
+def test_a_source_of_high_rank_is_sampled_sparingly():
+    rng, calls = np.random.default_rng(0), []
+    G = LowRank(rng.standard_normal((512, 200)), np.eye(200), rng.standard_normal((512, 200)))
+    ode = MatrixODE(initial=G.truncate(max_rank=1), rhs=lambda t, u: calls.append(t) or t * G)
+    times, norms = source_history(ode, 1.0, steps=4000)
+    assert len(calls) < 20
+    assert norms == pytest.approx(times * G.norm(), rel=0.5)

@@ -11,7 +11,7 @@ from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, zero
 
-_SAMPLES = 4096
+_FEWEST_SAMPLES = 8
 _SAMPLED_ENTRIES = 2**26  # on a large grid, fewer samples keep the search to about a second
 
 
@@ -29,12 +29,17 @@ def source_history(ode: MatrixODE, t_end: float, steps: int) -> tuple[Array, Arr
     is_autonomous = parts.is_linear or getattr(parts.function, "is_autonomous", False)
     if is_autonomous and not callable(parts.source):
         return np.array([0.0, t_end]), np.full(2, source_norm(ode, 0.0))
-    entries = (
-        math.prod(ode.shape) if _at_zero(ode, 0.0, lambda F: F.is_dense) else sum(ode.shape) * 64
-    )
-    times = np.linspace(0, t_end, 1 + min(steps, _SAMPLES, max(_SAMPLED_ENTRIES // entries, 32)))
+    # Where F fails, finding that out can be the dearest of all.
+    entries = max(_at_zero(ode, 0.0, _work_for), _at_zero(ode, 0.62 * t_end, _work_for) or math.inf)
+    affordable = max(int(_SAMPLED_ENTRIES // entries), _FEWEST_SAMPLES)
+    times = np.linspace(0, t_end, 1 + min(steps, ode.most_source_samples, affordable))
     probe = np.random.default_rng(0).standard_normal((ode.shape[1], 4)) / 2
     return times, np.array([_at_zero(ode, t, lambda F: linalg.norm(F @ probe)) for t in times])
+
+
+def _work_for(F: LowRank) -> float:
+    """About the entries that pass through in making it: finding r terms takes (m + n) r²."""
+    return math.prod(F.shape) if F.is_dense else sum(F.shape) * max(64, F.rank**2)
 
 
 def _at_zero(ode: MatrixODE, t: float, figure: Callable[[LowRank], float]) -> float:

@@ -53,6 +53,8 @@ class MatrixODE:
     origin: Any = None
     warnings: tuple[str, ...] = ()
 
+    most_source_samples = 4096  # in the search for a pulse, when τ is proposed
+
     def __init__(
         self,
         *,

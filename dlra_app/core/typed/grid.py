@@ -26,6 +26,11 @@ _MOVING_PROBE = 64  # the same for a formula in t, which is separated anew at ev
 _RTOL = 1e-9
 _MOST_HINTS = 16
 _MOST_SAMPLED = 512  # rows, and as many columns, each counted whenever it is evaluated
+_MOST_SAMPLED_MOVING = 192
+_TOO_ROUGH_TO_MOVE = (
+    "a formula in x, y and t is not of low rank. Smooth its jumps and kinks, as tanh does, or take "
+    "at most 128 cells a side"
+)
 _HIGHEST_RANK = 128  # about what so many can find
 _X, _Y = name("x"), name("y")
 
@@ -104,12 +109,16 @@ class Grid:
         left, right = (np.zeros((side, rank), whole.dtype) for side in self.shape)
         left[i], right[j] = seen.left[:, :rank], seen.right[:, :rank]
         allowance = max(_MOST_SAMPLED * sum(self.shape), 8 * PROBE**2) * (seen.rank < _HIGHEST_RANK)
+        refusal = "a formula in x and y is not of low rank"
+        if "t" in node.names:
+            allowance = max(_MOST_SAMPLED_MOVING * sum(self.shape), 4 * 128**2)
+            refusal = _TOO_ROUGH_TO_MOVE
 
         def function(hint: Array, *arguments: Array) -> Array:
             nonlocal allowance
             allowance -= hint.size
             if allowance < 0:
-                raise NotLowRankError("a formula in x and y is not of low rank")
+                raise NotLowRankError(refusal)
             return _checked_values(node, t, list(fields), *arguments)
 
         return factored(left, np.eye(rank), right).map(function, *fields.values(), rtol=_RTOL)

@@ -108,6 +108,7 @@ class TypedODE(MatrixODE):
     def _limit_steps_of(self, ode: MatrixODE) -> None:
         pilot = partial(pilot_run, self.statement, self._scheme.grid, ode.initial)
         ode.step_limit = FrozenLimit(ode.parts, ode.initial, self._scheme, pilot)
+        ode.most_source_samples = 100  # each one separates a formula anew
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, TypedODE) and self.statement == other.statement
