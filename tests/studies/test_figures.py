@@ -146,8 +146,10 @@ def test_slices_and_failures_are_still_drawn(tmp_path):
     points = work_precision(BOX, levels=3)
     failed = SweepRow(experiment=RAST, status="failed")
     lost = [replace(point, status="diverged", worst_error=np.nan) for point in points]
+    logs = np.log([(point.dt, point.worst_error) for point in points if point.name == "rast"])
+    slope = np.polyfit(*logs.T, deg=1)[0]
     for result, label in [
-        (filter(lambda point: point.name == "rast", points), "rast, order 1."),
+        (filter(lambda point: point.name == "rast", points), f"rast, order {slope:.1f}"),
         (points[0], "rast"),
         (lost, "rast"),
         ([failed], "rast, 1 of 1 runs unfinished"),

@@ -28,13 +28,17 @@ def tuning_sheet(tunings: list[Tuning]) -> Sheet:
     """A curve through the trials on each lane's own seed. The records hold all trials."""
     tuning: Tuning = only(tunings)
     trials = [trial for lane in tuning.lanes for trial in _trials_of(lane)]
-    is_final = any(trial.error == trial.final_error != trial.worst_error for trial in trials)
+    goal = goal_in(tuning.goal)
+    # A budget's words do not name the measure, which then shows only where the two errors differ.
+    is_final = (goal is not None and goal.measure == "final") or any(
+        trial.error == trial.final_error != trial.worst_error for trial in trials
+    )
     error = f"{'final' if is_final else 'worst'} error" + " (estimate)" * tuning.estimated
     panels = []
     for field, label in _AXES.items():
         series = [_series(lane, lane_colour(k), field) for k, lane in enumerate(tuning.lanes)]
         panel = Panel(label, error, series, log_x=field == "tol", log_y=True)
-        panels.append(_with_goal(panel, field, goal_in(tuning.goal)))
+        panels.append(_with_goal(panel, field, goal))
     return Sheet(
         panels,
         records=[
