@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import anatomy, conservation, entrywise, grids, runs, stiff, worth
+from benchmarks import anatomy, asking, conservation, entrywise, grids, runs, stiff, worth
 from benchmarks.report import machine, spread, table
 from benchmarks.timing import Options
 
@@ -31,7 +31,7 @@ def dashboard(options: Options) -> None:
 
 SECTIONS: dict[str, Callable[[Options], None]] = {
     "worth": worth.low_rank_against_full,
-    "asking": worth.cost_of_asking,
+    "asking": asking.cost_of_asking,
     "stiff": stiff.heat_at_equal_error,
     "entrywise": entrywise.sampled_against_dense,
     "conserve": conservation.cost_of_conserving,

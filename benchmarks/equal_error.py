@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import Integrator, MatrixODE, Run, integrator, solve
+from dlra_app.core.checks import Array
 from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
 
 _MOST_RUNS = 4  # for the steps, and as many again for τ
 _ROOM_FOR_CUTS = 0.7  # the share of the error that a low-rank method's steps may take
+_TIMED_ONCE_SECONDS = 3  # a longer run is not repeated
 
 
 class Twins(NamedTuple):
@@ -31,6 +33,15 @@ class Found(NamedTuple):
     error: float
     seconds: float
     rank: int
+
+
+class Contender(NamedTuple):
+    """A run that meets the error, and the means to measure it."""
+
+    name: str
+    seconds: float
+    time_again: Callable[[], float]
+    peak_bytes: Callable[[], float] = lambda: math.nan
 
 
 class Course:
@@ -62,7 +73,21 @@ class Course:
         error = run.worst_error if run.status == "finished" else math.inf
         return Found(method, steps, error, run.seconds, int(run.ranks.max()))
 
-    def peak_bytes(self, found: Found) -> int:
+    def contender(self, found: Found) -> Contender:
+        """One of our runs."""
+        return Contender(
+            traits_of(found.method).name,
+            found.seconds,
+            time_again=lambda: self.run(found.method, found.steps).seconds,
+            peak_bytes=lambda: self._peak_bytes(found),
+        )
+
+    def dense_truth(self) -> Array:
+        """A row of all entries for each sample."""
+        states = map(self.truth, self.times) if callable(self.truth) else self.truth.snapshots
+        return np.array([u.to_dense().ravel() for u in states])
+
+    def _peak_bytes(self, found: Found) -> int:
         """That of a run that keeps no snapshots. A full-rank run reaches it within two steps."""
         is_full = found.rank == min(self.ode.shape)
         t_end = self.t_end * (2 / found.steps if is_full else 1)
@@ -71,6 +96,16 @@ class Course:
 
     def _solve(self, method: Integrator, steps: int, **more: Any) -> Run:
         return solve(self.ode, method, dt=self.t_end / steps, t_end=self.t_end, **more)
+
+
+def search(
+    course: Course, twins: Twins, error: float, steps: float, tol: float
+) -> tuple[Found, Found]:
+    """The fastest low-rank and full-rank runs that meet the error, or else the last ones."""
+    runs = fewest_steps(course, integrator(twins.full, **twins.options), error, steps)
+    full = fastest(runs, error) or runs[-1]
+    runs = loosest_tol(course, twins, error, full, tol)
+    return fastest(runs, error) or runs[-1], full
 
 
 def fewest_steps(course: Course, method: Integrator, error: float, guess: float) -> list[Found]:
@@ -102,6 +137,16 @@ def loosest_tol(course: Course, twins: Twins, error: float, full: Found, tol: fl
 def fastest(runs: list[Found], error: float) -> Found | None:
     """Of those that meet the error."""
     return min((run for run in runs if run.error <= error), key=lambda r: r.seconds, default=None)
+
+
+def timed_in_turns(contenders: list[Contender], repeats: int) -> list[Contender]:
+    """Each with the median of its times. The search's own run has warmed it up."""
+    rounds = [
+        [c.seconds if c.seconds > _TIMED_ONCE_SECONDS else c.time_again() for c in contenders]
+        for _ in range(repeats)
+    ]
+    medians = np.median(rounds, axis=0)
+    return [c._replace(seconds=float(s)) for c, s in zip(contenders, medians, strict=True)]
 
 
 def peak_bytes(action: Callable[[], object]) -> int:

@@ -8,8 +8,10 @@ import pytest
 from benchmarks import entrywise, runs, steps, toolbox, transcription
 from benchmarks.__main__ import main
 from benchmarks.anatomy import tall_flops
+from benchmarks.equal_error import Contender, Course, timed_in_turns
 from benchmarks.plot import break_even, draw_crossover
 from benchmarks.report import spread
+from benchmarks.scipy_rival import by_scipy
 from benchmarks.timing import Options
 from dlra_app.core import Context, LowRank, integrator, iterate, problem
 from dlra_app.core.kernels import products
@@ -96,6 +98,19 @@ def test_contenders_take_turns_and_are_charged_their_own_time():
         "b": [0.125, 0.125],
     }
     assert "".join(order) == "aabb" + "abb" * 2
+
+
+def test_short_runs_are_timed_again_and_long_ones_once():
+    samples = iter([0.5, 0.1, 0.2])
+    short, long = Contender("a", 2, lambda: next(samples)), Contender("b", 60, pytest.fail)
+    assert [c.seconds for c in timed_in_turns([short, long], repeats=3)] == [0.2, 60]
+
+
+def test_a_scipy_run_is_stopped_once_it_is_hopeless():
+    course = Course(problem("heat", cells=16), t_end=1, samples=2)
+    ticking = Options(clock=itertools.count().__next__)
+    assert by_scipy(course, "RK23", 1e-3, ticking, most_seconds=10) is None
+    assert by_scipy(course, "RK23", 1e-3, ticking, most_seconds=1e6).seconds > 10
 
 
 def test_flops_are_counted():
