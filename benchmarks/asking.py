@@ -7,7 +7,7 @@ import numpy as np
 
 from benchmarks.cases import CASES, FOURTH, RK3, THIRD
 from benchmarks.equal_error import Contender, Course, search, timed_in_turns
-from benchmarks.report import figure, table
+from benchmarks.report import figure, grid_of, table
 from benchmarks.timing import Options
 from dlra_app.core import solve
 from dlra_app.core.integrators.traits import traits_of
@@ -24,9 +24,10 @@ def cost_of_asking(options: Options) -> None:
         for case in CASES[:2] if options.quick else CASES:
             course = case.on(case.cells[0 if options.quick else 1], _SAMPLES)
             for error in case.methods:
-                yield [f"`{case.name}`", scientific(error, 1), *_figures(course, error, options)]
+                asked = [f"`{case.name}`", grid_of(*course.ode.shape), scientific(error, 1)]
+                yield [*asked, *_figures(course, error, options)]
 
-    headings = ["Problem", "Target", "Its choice", "Estimate", "Error"]
+    headings = ["Problem", "Grid", "Target", "Its choice", "Estimate", "Error"]
     with one_blas_thread():
         table([*headings, "The call, s", "One tuned run, s", "Ratio"], rows())
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
-from benchmarks.report import spread, table
+from benchmarks.report import grid_of, spread, table
 from benchmarks.timing import Options
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
 from dlra_app.core.kernels.threads import one_blas_thread
@@ -24,7 +24,7 @@ def cost_of_conserving(options: Options) -> None:
                 lanes = {on: _some_steps(ode, name, on, start, t, dt) for on in (False, True)}
                 plain, conserving = options.in_turns(lanes).values()
                 yield [
-                    f"{m:,} × {n:,}",
+                    grid_of(m, n),
                     f"`{name}`",
                     " and ".join(str(steps().rank) for steps in lanes.values()),
                     *(spread(1e3 * seconds / _STEPS) for seconds in (plain, conserving)),

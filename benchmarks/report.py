@@ -26,6 +26,11 @@ def spread(samples: ArrayLike) -> str:
     return median if least == most else f"{median} ({least}–{most})"
 
 
+def grid_of(m: int, n: int) -> str:
+    """A matrix's shape."""
+    return f"{m:,}²" if m == n else f"{m:,} × {n:,}"
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print a table, each row as soon as it is known."""
     print(f"| {' | '.join(headings)} |\n|{'---|' * len(headings)}")

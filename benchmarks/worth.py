@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from benchmarks.cases import CASES, Case
 from benchmarks.equal_error import Found, fastest, search, timed_in_turns
-from benchmarks.report import figure, table
+from benchmarks.report import figure, grid_of, table
 from benchmarks.scipy_rival import by_scipy
 from benchmarks.timing import Options
 from dlra_app.core.integrators.traits import traits_of
@@ -52,7 +52,7 @@ def _rows(case: Case, options: Options) -> Iterator[list[str]]:
             rival = other if other and other.seconds < twin.seconds else twin
             yield [
                 f"`{case.name}`",
-                f"{course.ode.shape[0]:,}²",
+                grid_of(*course.ode.shape),
                 scientific(error, 1),
                 figure(ours.seconds),
                 str(low.rank),

@@ -81,6 +81,16 @@ def test_a_kinetic_problem_conserves_the_lowest_moments_of_velocity(name, count)
     assert np.allclose(moments / moments[0, 0], np.vander(points, count, increasing=True))
 
 
+@pytest.mark.parametrize("cells", [(16, 24), (75, 500), (5, 20_000)])
+def test_vlasov_has_one_slope_on_the_whole_grid_and_on_factors(cells):
+    ode = problem("landau", cells=cells)
+    rng = np.random.default_rng(0)
+    u = LowRank(rng.normal(size=(cells[0], 3)), np.eye(3), rng.normal(size=(cells[1], 3)))
+    on_factors = ode.rhs(0, u).to_dense()
+    on_grid = ode.rhs(0, FullRank(u.to_dense())).to_dense()
+    assert np.linalg.norm(on_grid - on_factors) < 1e-12 * np.linalg.norm(on_factors)
+
+
 @pytest.mark.parametrize("name", ["landau", "two-stream", "schroedinger", "swirl"])
 def test_full_rank_keeps_the_invariants(name):
     ode = problem(name, cells=48)

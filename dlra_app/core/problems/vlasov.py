@@ -18,6 +18,7 @@ from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_RADIUS, CENTRAL_WIDTH, central_difference
 
 _FASTEST = 6.0
+_BLOCK_ENTRIES = 2**14
 
 
 def maxwellian(v: Array) -> Array:
@@ -87,12 +88,20 @@ class _VlasovPoisson:
     def __call__(self, t: float, u: LowRank) -> LowRank:
         E = self.field(u)[:, None]
         if u.is_dense:
-            return FullRank(
-                E * (self._dv @ u.as_array().T).T - (self._dx @ u.as_array()) * self._v.T
-            )
+            return FullRank(self._on_grid(E, u.as_array()))
         K, D = u.left @ u.core, u.right
         left, right = np.hstack([E * K, -(self._dx @ K)]), np.hstack([self._dv @ D, self._v * D])
         return factored(left, np.eye(left.shape[1]), right)
+
+    def _on_grid(self, E: Array, U: Array) -> Array:
+        """E u_v − v u_x. SciPy copies Uᵀ for u_v, so it gets only rows that fit the cache."""
+        slope = self._dx @ U
+        slope *= -self._v.T
+        height = max(_BLOCK_ENTRIES // U.shape[1], 1)
+        for first in range(0, len(U), height):
+            rows = slice(first, first + height)
+            slope[rows] += E[rows] * (self._dv @ U[rows].T).T
+        return slope
 
     def field(self, u: LowRank) -> Array:
         """E at the points in x. Its mean is 0."""
