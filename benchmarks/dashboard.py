@@ -79,6 +79,8 @@ def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, li
         chromium = os.environ.get("CHROMIUM") or shutil.which("chromium")
         playwright = stack.enter_context(sync_playwright())
         browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+        for address in (ours | theirs).values():  # else the first one pays for the browser's start
+            _open_once(browser.new_page(), address)
         for place, (title, (tabs, visit)) in enumerate(visits.items()):
             servers = ours if place else ours | theirs
             for whose, address in [*servers.items()] * repeats:
@@ -91,6 +93,12 @@ def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, li
                 context.close()
         browser.close()
     return samples
+
+
+def _open_once(page: Page, address: str) -> None:
+    page.goto(f"{address}/dlra_app")
+    page.get_by_role("button", name="Cancel").click()
+    page.close()
 
 
 def _quick(pages: list[Page], address: str, speed: str) -> dict[str, float]:

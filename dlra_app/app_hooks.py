@@ -9,6 +9,7 @@ def on_server_loaded(server_context: object) -> None:
     if (root := str(Path(__file__).resolve().parents[1])) not in sys.path:
         sys.path.append(root)
 
+    import dlra_app.ui  # noqa: F401
     from dlra_app.display.typesetting import typeset
 
     typeset("u")  # loads Matplotlib's parser and fonts

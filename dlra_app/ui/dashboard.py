@@ -80,7 +80,9 @@ class Dashboard(pn.viewable.Viewer):
     def __init__(self, choices: Choices, recording: Recording | None = None) -> None:
         super().__init__()
         self._served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
-        if not self._served:
+        if self._served:
+            pn.extension()  # without it, Panel sends the scripts of widgets that are not used
+        else:
             notebook.prepare(self.close)
         self._bench = Workbench(choices, PAGE_LIMITS if self._served else SCRIPT_LIMITS, recording)
         self._answers = 0
