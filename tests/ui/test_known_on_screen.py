@@ -44,7 +44,8 @@ def drawn(monkeypatch):
 
 
 def known_cells(view):
-    (table,) = [g.content for g in view.layout.select(Grid) if g.content.get("style") == "known"]
+    tables = [grid.content for grid in view.layout.select(Grid)]
+    (table,) = [table for table in tables if "known" in table.get("style", "").split()]
     return [row["cells"] for row in table["rows"]]
 
 
