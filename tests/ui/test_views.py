@@ -35,7 +35,8 @@ def test_the_error_axis_holds_every_error_of_heat():
     bench = finished(typed(preset_choices("heat"), cells=24, t_end=1))
     view = Curves(bench, lambda: None)
     view.draw(bench.runner.bus.frame)
-    *_, pane = view.layout.select(lambda part: hasattr(getattr(part, "object", None), "y_range"))
+    panes = view.layout.select(lambda part: hasattr(getattr(part, "object", None), "y_range"))
+    (pane,) = [pane for pane in panes if pane.object.yaxis.axis_label.text == "error"]
     errors = np.array([lane.errors[1:] for lane in bench.runner.bus.frame.lanes])
     assert pane.object.y_range.start <= errors.min() < errors.max(axis=1).min() / 5
     assert pane.object.y_range.end >= errors.max()
