@@ -1,9 +1,11 @@
 """What all browser components share."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
+import panel as pn
 import param
 from bokeh import palettes
 from panel.custom import JSComponent
@@ -43,5 +45,10 @@ class Component(JSComponent):
         self._send_msg(message)
 
     def _handle_msg(self, data: Any) -> None:
-        if self._on_message is not None:
+        if self._on_message is None:
+            return
+        if pn.state.loaded:
             self._on_message(data)
+        else:
+            # Until the browser reports the whole page ready, Panel drops changes made in a `hold`.
+            pn.state.onload(partial(self._on_message, data))
