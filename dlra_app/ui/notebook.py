@@ -8,7 +8,7 @@ import panel as pn
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
-from dlra_app.ui.components import Echo
+from dlra_app.ui.components import Echo, OwnChangesOnly
 
 # For each cell: the execution that made dashboards there, and how to close them.
 _made_in_cell: dict[str, tuple[str, list[Callable[[], None]]]] = {}
@@ -36,15 +36,14 @@ class NotebookRow(pn.Row):
     """The page's outermost layout in a notebook."""
 
     def __init__(self, *parts: Any, **params: Any) -> None:
-        self._parts = parts
+        self._parts = (*parts, OwnChangesOnly(sizing_mode="fixed", width=0))
         self._echo = Echo(self._put_back, sizing_mode="fixed", width=0)
-        super().__init__(*parts, self._echo, **params)
+        super().__init__(*self._parts, self._echo, **params)
 
     def send_again(self) -> None:
         """Catch up a reloaded notebook, which shows the page as it was when its cell ran.
 
-        The browser must first forget the old charts. It also reports their removal back, which
-        would remove the new ones too if they were sent before that.
+        The browser must first forget the old charts, so they are put back when it has answered.
         """
         self.objects = [self._echo]
         self._echo.reply()

@@ -9,6 +9,8 @@ from dashboard_page import DashboardPage
 from playwright.sync_api import expect
 from servers import ROOT, serving
 
+from dlra_app.ui.views import VIEWS
+
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
 COUNT_WORKERS = """import threading
@@ -104,6 +106,30 @@ def test_enter_commits_a_field_and_a_reload_brings_the_page_back_as_it_was(lab):
     lab.button("Undo").click()
     lab.until(lambda: "rast" in lab.titles())
     assert [fault for fault in lab.faults if fault.startswith("request to")] == []
+
+
+def test_every_tab_opens_although_it_is_drawn_before_the_browser_reports(lab):
+    lab.open_notebook("0-dashboard.ipynb")
+    lab.run_cell(1)
+    lab.pictures.first.wait_for()
+    lab.page.get_by_label("Speed").select_option("full speed")
+    lab.wait_for("finished")
+    lab.page.evaluate(
+        """() => {  // the browser now reports a second late, and only then
+          const channel = Bokeh.documents.at(-1).roots().find(root => root.comm_id);
+          channel.setv({debounce: 1000}, {silent: true});
+          channel.on_ack = () => (channel._blocked = false);
+          channel.document.on_change(() => setTimeout(() => channel.process_events(), 1000));
+        }"""
+    )
+    for view in VIEWS:
+        lab.tab(view.title)
+        lab.page.wait_for_timeout(2500)
+    assert [fault for fault in lab.faults if "serializable" in fault] == []
+    lab.tab("Observables")
+    lab.until(lambda: "mass" in lab.shown_charts())
+    lab.tab("Files")
+    expect(lab.page.get_by_text("Drop files here")).to_be_visible()
 
 
 def test_running_the_cell_again_leaves_no_stray_worker(lab):

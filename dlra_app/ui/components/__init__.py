@@ -50,6 +50,12 @@ class Echo(Component):
     _esm = script("echo.js")
 
 
+class OwnChangesOnly(Component):
+    """Invisible. In a notebook, it has the browser report only the changes that began there."""
+
+    _esm = script("own_changes_only.js")
+
+
 class PlainText(Component):
     """Text. In a notebook, Panel's HTML pane asks a CDN for style sheets at each change."""
 
