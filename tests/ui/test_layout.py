@@ -12,9 +12,11 @@ from dlra_app.ui.views import VIEWS
 pytestmark = pytest.mark.browser
 
 CLIPPED = "nodes => nodes.filter(n => n.scrollWidth > n.clientWidth + 1).map(n => n.innerText)"
+NOTEBOOK = (940, 900)  # as wide as a cell's output in a window of 1100 pixels
+SCREENS = [(1440, 900), (1024, 768), NOTEBOOK, (820, 1180), (390, 844)]
 
 
-@pytest.mark.parametrize(("width", "height"), [(1440, 900), (1024, 768), (820, 1180), (390, 844)])
+@pytest.mark.parametrize(("width", "height"), SCREENS)
 def test_no_tab_is_wider_than_the_window(browser, server, width, height):
     is_phone = width < 500
     context = browser.new_context(viewport={"width": width, "height": height}, is_mobile=is_phone)
