@@ -1,7 +1,8 @@
 """The terms A U Bᵀ of a coefficient times u or one of its derivatives."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -13,7 +14,7 @@ from dlra_app.core.kernels.stacks import Operator
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.stencils import WALL_ROWS, Stencils
-from dlra_app.core.typed.tree import ONE, Node, evaluate
+from dlra_app.core.typed.tree import ONE, Node, evaluate, name, walk
 
 TRANSPORT = ("u_x", "u_y")
 _ENVELOPE_SAMPLES = 128
@@ -32,6 +33,23 @@ class TimeFactor:
         if not np.isfinite(value):
             raise NotFiniteError(f"a formula gives infinity or no number at t = {t:.3g}")
         return value
+
+
+def time_formulas(trees: Iterable[Node]) -> tuple[Callable[[Array], Array], ...]:
+    """Each formula in t alone within the trees, but t itself, as a function of many times."""
+    found = (node for tree in trees for node in walk(tree) if node.names == {"t"})
+    return tuple(partial(_at_times, _renamed(g)) for g in dict.fromkeys(found) if g.arguments)
+
+
+def _renamed(node: Node) -> Node:
+    """With a leaf in place of t, since `evaluate` takes one time but many values of a leaf."""
+    if node.kind == "name":
+        return name("times")
+    return Node(node.kind, tuple(map(_renamed, node.arguments)), node.value)
+
+
+def _at_times(formula: Node, times: Array) -> Array:
+    return evaluate(formula, 0.0, {name("times"): np.asarray(times, dtype=float)})
 
 
 def terms_of(grid: Grid, unknown: str, g: Node, c: LowRank) -> list[Term]:

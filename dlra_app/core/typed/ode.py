@@ -1,5 +1,6 @@
 """`pde`: an equation from text."""
 
+import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, partial
@@ -17,6 +18,7 @@ from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.typed.errors import TextError, pointing_into
 from dlra_app.core.typed.frozen import FrozenLimit, backward_diffusion
 from dlra_app.core.typed.grid import PROBE, Grid
+from dlra_app.core.typed.linear import time_formulas
 from dlra_app.core.typed.pilot import pilot_run
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import (
@@ -67,6 +69,7 @@ class TypedODE(MatrixODE):
 
     Attributes:
         account: Sentences on how the equation was split.
+        time_formulas: Each formula in t alone within the equation, as a function of many times.
     """
 
     @one_blas_thread()  # so that each process builds the same bits
@@ -97,7 +100,15 @@ class TypedODE(MatrixODE):
             self._scheme.check_at(self.initial)
             self.warnings = backward_diffusion(self._scheme, self.initial)
         self.account = tuple(self._scheme.account)
+        self.time_formulas = time_formulas(statement.form.trees)
         self._limit_steps_of(self)
+
+    def coarsened(self, cells: int) -> MatrixODE:
+        """The same statement with at most that many cells a side."""
+        fewer = tuple(min(count, cells) for count in self.statement.cells)
+        if fewer == self.statement.cells:
+            return self
+        return built(dataclasses.replace(self.statement, cells=fewer))  # type: ignore[arg-type]
 
     def replace(self, **changes: Any) -> MatrixODE:
         changed = super().replace(**changes)

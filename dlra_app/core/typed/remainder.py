@@ -57,9 +57,16 @@ def slope(formula: Node, t: float, values: Mapping[Node, Array], leaf: Node) -> 
     return np.where(np.isfinite(quotient), quotient, 0)
 
 
-def separated_source(parts: list[tuple[TimeFactor, LowRank]], t: float) -> LowRank:
+class SeparatedSource:
     """Σ gₖ(t) Gₖ."""
-    return reduce(add, (G * g(t) for g, G in parts))
+
+    is_separable = True
+
+    def __init__(self, parts: list[tuple[TimeFactor, LowRank]]) -> None:
+        self._parts = parts
+
+    def __call__(self, t: float) -> LowRank:
+        return reduce(add, (G * g(t) for g, G in self._parts))
 
 
 def moving_source(grid: Grid, formula: Node, t: float) -> LowRank:

@@ -10,7 +10,7 @@ from dlra_app.core.typed.calculus import MEAN, UNKNOWNS
 from dlra_app.core.typed.form import Form, time_factors
 from dlra_app.core.typed.grid import PROBE, Grid
 from dlra_app.core.typed.linear import TRANSPORT, TimeFactor, merged, terms_of
-from dlra_app.core.typed.remainder import Remainder, moving_source, separated_source
+from dlra_app.core.typed.remainder import Remainder, SeparatedSource, moving_source
 from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name
 
 DIFFUSION = ("u_xx", "u_yy", "u_xy")
@@ -100,7 +100,7 @@ class Scheme:
         self.account.append(
             f"The source: of rank {rank}{'' if is_steady else ', changing in time'}."
         )
-        return parts[0][1] if is_steady else partial(separated_source, parts)
+        return parts[0][1] if is_steady else SeparatedSource(parts)
 
 
 def _account_of_rest(rest: Node) -> str:
