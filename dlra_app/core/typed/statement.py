@@ -9,9 +9,11 @@ from typing import Any
 from dlra_app.core import checks
 from dlra_app.core.space.axes import MAX_AXIS_SIZE
 from dlra_app.core.typed.calculus import expanded
+from dlra_app.core.typed.conditions import NAMED, Condition, condition_of
 from dlra_app.core.typed.errors import TextError, pointing_into
 from dlra_app.core.typed.form import Form, form_of
 from dlra_app.core.typed.parser import parameters_in, parse_equation, parse_formula
+from dlra_app.core.typed.scalars import in_scalars
 from dlra_app.core.typed.stencils import BOUNDARIES, LEAST_CELLS
 from dlra_app.core.typed.tex import tex_of
 from dlra_app.core.typed.tokens import spelled_out
@@ -26,16 +28,74 @@ Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
+class Variable:
+    """One axis. `boundary` has the conditions at its lower and its upper end, as typed."""
+
+    name: str
+    interval: Interval
+    cells: int
+    boundary: tuple[str, str]
+
+
+@dataclass(frozen=True)
 class Statement:
     """The arguments of `pde` in one spelling, so that equal problems compare equal."""
 
     text: str
     initial: str
-    x: Interval
-    y: Interval
-    boundary: tuple[str, str]
-    cells: tuple[int, int]
+    variables: tuple[Variable, ...]
+    fields: tuple[str, ...]
     parameters: tuple[tuple[str, float], ...]
+
+    @cached_property
+    def sides(self) -> tuple[Node, Node]:
+        """The equation's left and right side, in scalars."""
+        with pointing_into(EQUATION, self.text):
+            left, right = map(self._in_scalars, parse_equation(self.text, dict(self.parameters)))
+        return left, right
+
+    @cached_property
+    def initial_tree(self) -> Node:
+        """The field at the start, in scalars."""
+        with pointing_into(START, self.initial):
+            return self._in_scalars(_parsed_start(self.initial, dict(self.parameters)))
+
+    def conditions(self, field: str, variable: str) -> tuple[Condition, Condition]:
+        """What holds for the field at the lower and at the upper end of that variable."""
+        axis = next(axis for axis in self.variables if axis.name == variable)
+
+        def condition(text: str, wall: float) -> Condition:
+            if text in NAMED:
+                return NAMED[text]
+            with pointing_into(f"the condition at {variable} = {wall:g}", text):
+                left, right = map(self._in_scalars, parse_equation(text, dict(self.parameters)))
+                return condition_of(left, right, field, variable, wall)
+
+        low, high = map(condition, axis.boundary, axis.interval)
+        return low, high
+
+    def _in_scalars(self, tree: Node) -> Node:
+        return in_scalars(tree, dict(self.parameters), [axis.name for axis in self.variables])
+
+    @property
+    def x(self) -> Interval:
+        """The first variable's interval."""
+        return self.variables[0].interval
+
+    @property
+    def y(self) -> Interval:
+        """The last variable's interval."""
+        return self.variables[-1].interval
+
+    @property
+    def boundary(self) -> tuple[str, ...]:
+        """The condition at each variable's lower end."""
+        return tuple(axis.boundary[0] for axis in self.variables)
+
+    @property
+    def cells(self) -> tuple[int, int]:
+        """The cells along the first and the last variable."""
+        return self.variables[0].cells, self.variables[-1].cells
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments of `pde`, with one value for a pair of equal ones."""
@@ -100,7 +160,8 @@ def statement_of(
     for key in sorted(values.keys() - set(used)):
         raise ValueError(checks.unknown("parameter", key, used))
     ordered = tuple((key, values[key]) for key in used)
-    statement = Statement(text, initial, x, y, (along_x, along_y), (m, n), ordered)
+    variables = Variable("x", x, m, (along_x,) * 2), Variable("y", y, n, (along_y,) * 2)
+    statement = Statement(text, initial, variables, ("u",), ordered)
     _ = statement.form, statement.start  # their faults show now
     return statement
 
