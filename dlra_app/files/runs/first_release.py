@@ -5,9 +5,8 @@ from typing import Any
 
 from dlra_app.core import integrator
 from dlra_app.core.driver.step_size import stable_substeps
-from dlra_app.experiment import Experiment
+from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.reference import EXACT, accurate_substeps, against_full_rank
 
 _UNSOUND = (
     "The errors in this file cannot be trusted: its reference was unstable. "
@@ -22,8 +21,17 @@ def first_release_reference(
     if not reference:
         return "Errors are off: this run has no reference.", []
     if reference["name"] == "exact":
-        return EXACT.description, []
-    substeps = accurate_substeps(experiment)
+        return "Errors are measured against the exact solution.", []
+    substeps = experiment.substeps or max(map(_substeps_for, experiment.lanes))
     needed = stable_substeps(experiment.ode, integrator("full-rk3"), clock_of(experiment), substeps)
     unsound = reference["message"] or needed > substeps
-    return against_full_rank(substeps), [_UNSOUND] if unsound else []
+    step = "the same Δt" if substeps == 1 else f"Δt/{substeps}"
+    sentence = f"Errors are measured against full-rk3 with {step}, on the same grid."
+    return sentence, [_UNSOUND] if unsound else []
+
+
+def _substeps_for(lane: Lane) -> int:
+    """That release's rule, which must not follow today's."""
+    by_order = {1: 1, 2: 2, 3: 4}.get(max(lane.order, 1), 16)
+    own = lane.options.get("substeps", 1) if lane.method == "full-rk3" else 1
+    return min(by_order * own, 1024)
