@@ -75,7 +75,12 @@ def best_methods(draft: Experiment, dt: float | None, t_end: float | None) -> Se
 
 
 def with_proposed_lanes(
-    draft: Experiment, methods: Sequence[str], dt: float | None, t_end: float | None, *, best: bool
+    draft: Experiment,
+    methods: Sequence[str],
+    dt: float | None,
+    t_end: float | None,
+    *,
+    best: bool = True,
 ) -> Experiment:
     """The draft with a lane for each method. Δt depends on their orders, and their τ on Δt."""
     draft = _with_clock(draft.replace(lanes=_placeholders(methods)), dt, t_end)
@@ -115,7 +120,7 @@ def _placeholders(methods: Sequence[str]) -> list[Integrator]:
     return [placeholder(method) for method in methods]
 
 
-def lane_of(method: str, best: bool) -> Lane:
+def lane_of(method: str, best: bool = True) -> Lane:
     """A lane with every option but its τ."""
     traits, make = traits_by_name(method), at_its_best if best else integrator
     if traits.rank_kind is RankKind.FULL:
