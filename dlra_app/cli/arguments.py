@@ -149,7 +149,7 @@ def _proposed(options: argparse.Namespace) -> Experiment:
     if not methods:
         return propose(problem, options=grid, lanes=options.methods, **times)
     draft = Experiment(problem, _placeholders(options), dt=1, t_end=1, options=grid)
-    return with_proposed_lanes(draft, methods, times.get("dt"), times.get("t_end"), best=False)
+    return with_proposed_lanes(draft, methods, times.get("dt"), times.get("t_end"))
 
 
 def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Experiment:
@@ -237,7 +237,7 @@ def _with_methods(experiment: Experiment, options: argparse.Namespace) -> Experi
         methods = best_methods(experiment, experiment.dt, experiment.t_end)
         return experiment.replace(lanes=[propose_lane(method, experiment) for method in methods])
     present = {lane.method: lane for lane in reversed(experiment.lanes)}
-    lanes = [present.get(m) or propose_lane(m, experiment, best=False) for m in _methods(options)]
+    lanes = [present.get(m) or propose_lane(m, experiment) for m in _methods(options)]
     return experiment.replace(lanes=lanes or experiment.lanes)
 
 

@@ -49,6 +49,7 @@ def execute(options: argparse.Namespace) -> int:
     """Return 1 if a run failed or diverged."""
     from dlra_app.core import checks
     from dlra_app.core.status import Status
+    from dlra_app.files.atomic import check_writable
     from dlra_app.studies.paper import studies_named
     from dlra_app.studies.paper.base import Size
     from dlra_app.studies.paper.reproduction import trouble_with
@@ -60,6 +61,9 @@ def execute(options: argparse.Namespace) -> int:
         return _list_studies()
     if options.out.exists() and not options.out.is_dir():
         raise ValueError(f"--out must be a folder, but {options.out} is a file")
+    for pattern in ("report.html", *(f"{s.name}{end}.csv" for s in studies for end in ("", "-*"))):
+        for earlier in options.out.glob(pattern):
+            check_writable(earlier)
     try:
         rows = _run(studies, Size(quick=options.quick, seeds=options.seeds), options)
     except KeyboardInterrupt:

@@ -19,7 +19,7 @@ from dlra_app.cli.to_error import experiment_to_solve, print_run, solved
 
 if TYPE_CHECKING:
     from dlra_app.core import Run
-    from dlra_app.experiment import Experiment, Recording
+    from dlra_app.experiment import Experiment, Frame, Recording
 
 _EXAMPLES = """\
   dlra run                                  the quick race of five methods
@@ -34,7 +34,7 @@ _EXAMPLES = """\
   dlra run --list                           presets, problems and methods
 """
 
-_Outputs = dict[str, Callable[[Any, str], None]]
+_Outputs = dict[str, Callable[[Any, str], object]]
 
 
 def add_parser(commands: Any) -> None:
@@ -45,6 +45,12 @@ def add_parser(commands: Any) -> None:
         type=float,
         help="in place of a race, make one run whose estimated worst error is within this; "
         "--methods may name its method, and --dt its longest step",
+    )
+    parser.add_argument(
+        "--relative-error",
+        type=float,
+        metavar="SHARE",
+        help="the same, as a share of the largest ‖U‖; with --error, the target is their sum",
     )
     output = parser.add_argument_group("output")
     output.add_argument("--json", action="store_true", help="print JSON in place of the table")
@@ -70,7 +76,8 @@ def execute(options: argparse.Namespace) -> int:
         return _list_choices()
     outputs = _checked_outputs(options)
     result: Recording | Run
-    if options.error is not None:
+    interrupted = False
+    if options.error is not None or options.relative_error is not None:
         _refuse_formats_of_races(outputs)
         experiment = experiment_to_solve(options)
         _protect_inputs(outputs, options.file, experiment)
@@ -84,6 +91,7 @@ def execute(options: argparse.Namespace) -> int:
         experiment = experiment_from(options)
         _protect_inputs(outputs, options.file, experiment)
         result = _run(experiment)
+        interrupted = result.frames[-1].is_partial
     try:
         if isinstance(result, Run):
             print_run(result, as_json=options.json)
@@ -91,7 +99,9 @@ def execute(options: argparse.Namespace) -> int:
             _print(result, as_json=options.json)
     finally:  # a closed pipe must not cost the run
         written = [_write(result, path, write) for path, write in outputs.items()]
-    return _exit_status(result) if all(written) else 2
+    if not all(written):
+        return 2
+    return 130 if interrupted else _exit_status(result)
 
 
 def _exit_status(result: Recording | Run) -> int:
@@ -145,12 +155,27 @@ def _protect_inputs(outputs: _Outputs, file: str | None, experiment: Experiment 
 
 
 def _run(experiment: Experiment) -> Recording:
+    """The race. Ctrl-C ends it with its frames so far."""
     from dlra_app.cli.terminal import progress_bar
     from dlra_app.experiment import run_experiment
+    from dlra_app.experiment.recording import Reel
+
+    reel, step = Reel(), 0
+
+    def keep(frame: Frame) -> None:
+        nonlocal step
+        reel.append(frame)
+        step = frame.step
+        bar.update(task, completed=step)
 
     with progress_bar() as bar:
         task = bar.add_task("stepping", total=experiment.steps)
-        return run_experiment(experiment, on_frame=lambda f: bar.update(task, completed=f.step))
+        try:
+            return run_experiment(experiment, on_frame=keep)
+        except KeyboardInterrupt:
+            if step == 0:
+                raise
+            return reel.recording()
 
 
 def _print(recording: Recording, *, as_json: bool) -> None:
@@ -164,7 +189,7 @@ def _print(recording: Recording, *, as_json: bool) -> None:
     last, experiment = recording.frames[-1], recording.experiment
     if as_json:
         print_json(
-            experiment=experiment_to_data(experiment),
+            experiment=experiment_to_data(experiment, Path()),
             reference=last.measured_against,
             estimated=last.estimated,
             warnings=last.warnings,
@@ -187,7 +212,7 @@ def _print(recording: Recording, *, as_json: bool) -> None:
         print("", *known_notes(checks), sep="\n")
 
 
-def _write(result: Recording | Run, path: str, write: Callable[[Any, str], None]) -> bool:
+def _write(result: Recording | Run, path: str, write: Callable[[Any, str], object]) -> bool:
     """One output that fails leaves the others to be written."""
     try:
         write(result, path)

@@ -62,6 +62,7 @@ def execute(options: argparse.Namespace) -> int:
 
     from dlra_app.cli.terminal import progress_bar
     from dlra_app.files import write_experiment
+    from dlra_app.files.unfinished import place_for
     from dlra_app.studies.tuning.tuner import tune
 
     if options.export is not None:
@@ -85,7 +86,7 @@ def execute(options: argparse.Namespace) -> int:
         _print(tuning, goal, as_json=options.json)
     finally:  # a closed pipe must not cost the search
         if options.export is not None:
-            write_experiment(tuning.experiment, options.export)
+            write_experiment(tuning.experiment, place_for([tuning], options.export))
     if cancel.is_set():
         return 130
     return int(any(lane.status not in ("met", "fixed") for lane in tuning.lanes))
@@ -110,7 +111,7 @@ def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
     if as_json:
         print_json(
             goal={key: value for key, value in goal.items() if value is not None},
-            experiment=experiment_to_data(tuning.experiment),
+            experiment=experiment_to_data(tuning.experiment, Path()),
             reference=tuning.reference,
             estimated=tuning.estimated,
             lanes=tuning.summary(),

@@ -65,7 +65,8 @@ class FromFiles(Description):
         return self._ode
 
     def to_data(self, folder: Path | None = None) -> dict[str, Any]:
-        return (self.recipe if folder is None else self.recipe.seen_from(folder)).to_data()
+        recipe = self.recipe.without_folders() if folder is None else self.recipe.seen_from(folder)
+        return recipe.to_data()
 
     def to_arrays(self) -> dict[str, Any]:
         groups = {name: field.to_arrays() for name, field in self.fields.items()}
@@ -82,16 +83,19 @@ class FromFiles(Description):
     def paths(self) -> list[Path]:
         return self.recipe.paths()
 
-    def to_python(self) -> Script:
-        data = self.recipe.seen_from(None).to_data()
+    def to_python(self, folder: Path | None = None) -> Script:
+        data = self.to_data(folder)
         arguments = [repr(data.pop("name"))] if "name" in data else []
         arguments += [f"{key}={value!r}" for key, value in data.items()]
         statements = ["ode = read_problem(", *(f"    {argument}," for argument in arguments), ")"]
+        if folder is None and self.paths():
+            statements.insert(0, "# Run this in the folder of these files, or add their paths.")
         return Script(["from dlra_app.files import read_problem"], statements, "ode")
 
     def with_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         matrices = Matrices(Disk(self.recipe.folder or "."))
-        return {"problem": problem_from_data({**self.recipe.to_data(), **options}, matrices)}
+        recipe = self.recipe.replace(options={**self.recipe.options, **options})
+        return {"problem": problem_from_data(recipe.to_data(), matrices)}
 
 
 def read_problem(
@@ -183,8 +187,9 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
         table = base.to_data()
         recipe = given.replace(name=table.pop("name"), options=table)
         return FromFiles(recipe, [], fields, limits, matrices.warnings).build()
-    recipe = earlier.recipe.seen_from(given.folder).replace(
-        folder=given.folder, **{key: getattr(given, key) for key in fields}
+    folder = given.folder or earlier.recipe.folder
+    recipe = earlier.recipe.seen_from(folder).replace(
+        folder=folder, **{key: getattr(given, key) for key in fields}
     )
     fields, warnings = {**earlier.fields, **fields}, [*experiment.ode.warnings, *matrices.warnings]
     return FromFiles(recipe, earlier.terms, fields, limits, warnings).build()

@@ -3,15 +3,16 @@
 import dataclasses
 import os
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from dlra_app.core import checks, problem_names
 from dlra_app.experiment.codec import check_keys
 from dlra_app.experiment.description import numeric_options
 from dlra_app.experiment.typed import TYPED, TYPED_KEYS
+from dlra_app.files.inputs import base_name
 from dlra_app.files.readers import split_reference
 from dlra_app.files.readers.drawn import is_drawing
 
@@ -25,7 +26,7 @@ class Recipe:
 
     Attributes:
         name, options: The built-in or typed problem, where there are no `terms`.
-        folder: What the references are relative to; None for uploads.
+        folder: What the references are relative to; None for uploads, where only names count.
     """
 
     name: str | None = None
@@ -52,21 +53,44 @@ class Recipe:
 
     def paths(self) -> list[Path]:
         """The files on disk that the recipe names."""
-        full = self.seen_from(None)
-        references = [*(file for term in full.terms for file in term), full.initial, full.source]
-        return [Path(split_reference(file)[0]) for file in references if file and _is_file(file)]
+        return [Path(file) for file in self.seen_from(None)._files()]
 
     def seen_from(self, folder: Path | None) -> "Recipe":
         """The same files, named relative to another folder, or for None in full."""
+        if (base := self.folder) is None:
+            return self._renamed(base_name)
 
-        def moved(reference: Any) -> Any:
-            if reference is None or not _is_file(reference) or self.folder is None:
-                return reference
-            file, variable = split_reference(reference)
-            path = (self.folder / Path(file).expanduser()).resolve()
+        def moved(file: str) -> str:
+            path = (base / Path(file).expanduser()).resolve()
             if folder is not None and path.anchor == folder.resolve().anchor:
                 path = Path(os.path.relpath(path, folder.resolve()))
-            return path.as_posix() + (f":{variable}" if variable else "")
+            return path.as_posix()
+
+        return self._renamed(moved)
+
+    def without_folders(self) -> "Recipe":
+        """For what leaves this machine. Files of one name keep just enough to tell them apart."""
+        full = self.seen_from(None)
+        paths = {PureWindowsPath(file).parts for file in full._files()}
+
+        def bare(file: str) -> str:
+            own, kept = PureWindowsPath(file).parts, 1
+            while any(other[-kept:] == own[-kept:] for other in paths - {own}):
+                kept += 1
+            return "/".join(own[-kept:])
+
+        return full._renamed(bare)
+
+    def _files(self) -> list[str]:
+        references = [*(file for term in self.terms for file in term), self.initial, self.source]
+        return [split_reference(file)[0] for file in references if file and _is_file(file)]
+
+    def _renamed(self, rename: Callable[[str], str]) -> "Recipe":
+        def moved(reference: Any) -> Any:
+            if reference is None or not _is_file(reference):
+                return reference
+            file, variable = split_reference(reference)
+            return rename(file) + (f":{variable}" if variable else "")
 
         terms = tuple((moved(A), moved(B)) for A, B in self.terms)
         return self.replace(terms=terms, initial=moved(self.initial), source=moved(self.source))

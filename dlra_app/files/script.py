@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from dlra_app.core.driver.growth import MAX_GROWTH
@@ -10,6 +11,7 @@ from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.codec import lane_to_data
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.quantity import format_quantity
+from dlra_app.files.problems import FromFiles
 
 _RUN = """\
 recording = run_experiment(experiment)
@@ -20,9 +22,10 @@ for warning in recording.warnings:
 """
 
 
-def python_script(experiment: Experiment) -> str:
-    """A script that repeats the run and prints its figures."""
-    problem = description_of(experiment).to_python()
+def python_script(experiment: Experiment, folder: Path | None = Path()) -> str:
+    """A script that repeats the run when started in `folder`. For None, files have bare names."""
+    source = description_of(experiment)
+    problem = source.to_python(folder) if isinstance(source, FromFiles) else source.to_python()
     times = {"dt": experiment.dt, "t_end": experiment.t_end}
     settings = [f"{key}={format_quantity(value)}" for key, value in times.items()]
     imports = ["from math import pi", ""] if any("pi" in text for text in settings) else []

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from dlra_app.core import Run
@@ -12,6 +13,7 @@ from dlra_app.files.atomic import atomic_write
 from dlra_app.files.exports.film import film_of_recording, film_of_run
 from dlra_app.files.exports.histories import recording_sheet
 from dlra_app.files.inputs import FilePath, suffix_of
+from dlra_app.files.unfinished import place_for
 
 # The module that writes each format. It is imported on use: Matplotlib takes half a second.
 EXPORTS = {
@@ -27,19 +29,22 @@ _ONLY_FOR = {
 }
 
 
-def export(recording: Any, path: FilePath) -> None:
-    """Write what the suffix asks for.
+def export(recording: Any, path: FilePath) -> Path:
+    """Write what the suffix asks for, and return the path.
 
     That is the series or the table (.csv), the same for MATLAB with any final factors (.mat),
     plots (.svg, .pdf, .png), an animation (.gif, .webp), or a page that plays a race (.html).
+    An unfinished result leaves an earlier file alone, and goes to NAME.unfinished.csv or the like.
 
     Args:
         recording: A `Recording`, or what `solve`, `tune`, `work_precision` or `sweep` returns.
             A list may be filtered or sliced, and may also hold runs.
     """
-    write = _prepared(listed(recording, "export"), suffix_of(path))
+    results = listed(recording, "export")
+    path = place_for(results, path)
     with atomic_write(path) as file:
-        write(file)
+        _prepared(results, suffix_of(path))(file)
+    return path
 
 
 def exporter(suffix: str, colours: Sequence[str] = ()) -> Callable[[Recording, BinaryIO], None]:

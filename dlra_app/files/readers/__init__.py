@@ -11,7 +11,15 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.experiment.limits import Limits
-from dlra_app.files.inputs import Disk, FilePath, Inputs, as_damage, named_errors, suffix_of
+from dlra_app.files.inputs import (
+    Disk,
+    FilePath,
+    Inputs,
+    as_damage,
+    base_name,
+    named_errors,
+    suffix_of,
+)
 from dlra_app.files.readers.compressed import unpacked
 from dlra_app.files.readers.drawn import is_drawing, read_drawing
 from dlra_app.files.readers.image import read_image
@@ -56,8 +64,8 @@ class Matrices:
         self._files: dict[str, _Content] = {}
 
     def warn(self, file: str, sentence: str) -> None:
-        """Add a warning about this file, unless it is there already."""
-        if (warning := f"{file}: {sentence}") not in self.warnings:
+        """Add a warning about this file, unless it is there already. Pages get it: no folders."""
+        if (warning := f"{base_name(file)}: {sentence}") not in self.warnings:
             self.warnings.append(warning)
 
     def shapes(self, file: str) -> dict[str, tuple[int, ...] | None]:
@@ -127,6 +135,12 @@ class Matrices:
             for doubt in reading.doubts:
                 self.warn(file, doubt)
         return self._files[file]
+
+
+def without_folders(warning: str) -> str:
+    """A warning from a saved run of version 1 or 2, which began with its file's whole path."""
+    file, colon, sentence = warning.partition(": ")
+    return base_name(file) + colon + sentence if suffix_of(file) in READERS else warning
 
 
 def is_matrix(shape: tuple[int, ...] | None) -> bool:

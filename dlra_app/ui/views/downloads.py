@@ -1,12 +1,14 @@
 """The right half of Files: the race so far as a file, or as a script."""
 
 import io
+from pathlib import Path
 from typing import Any
 
 from dlra_app.experiment import Recording
 from dlra_app.files.exports import EXPORTS, exporter
 from dlra_app.files.script import python_script
 from dlra_app.files.transfer import download
+from dlra_app.files.unfinished import unfinished_name
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import Takeaway
@@ -61,8 +63,8 @@ class Downloads(View):
         elif self.task is None and filename in _DOWNLOADS.values():
             suffix, last = filename[filename.index(".") :], recording.frames[-1]
             is_partial = last.is_partial and suffix != ".toml"
-            self._filename = filename
-            self._caveat = f"{filename} is partial: it ends at t = {last.t:.3g}." * is_partial
+            self._filename = name = unfinished_name(Path(filename)).name if is_partial else filename
+            self._caveat = f"{name} is partial: it ends at t = {last.t:.3g}." * is_partial
             colours = self.bench.colours if recording.experiment == self.bench.experiment else ()
             self.task = Task(lambda _: _content(recording, suffix, colours))
             self.sync()

@@ -55,7 +55,7 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
         end_label=end_label,
         charts=[chart_of(panel, panels) for panel in panels],
         tables=html_tables(last),
-        script=python_script(recording.experiment),
+        script=python_script(recording.experiment, folder=None),
         style=_source("race.css"),
         player=player,
         player_hash=b64encode(hashlib.sha256(player.encode()).digest()).decode(),
