@@ -7,6 +7,7 @@ import pytest
 from scipy import sparse
 
 from dlra_app.core import Axis, DGSpace, LowRank, MatrixODE, integrator, map_values, solve
+from dlra_app.core.matrices import entrywise
 from dlra_app.core.matrices.dense import FullRank
 
 M, N = 640, 512
@@ -68,12 +69,122 @@ def counted(function):
 @pytest.mark.parametrize("rtol", [1e-4, 1e-8])
 @pytest.mark.parametrize("function", [lambda u: u - abs(u) ** 2 * u, lambda u: np.sin(3 * u)])
 @pytest.mark.parametrize("field", [smooth, front, spikes, spikes_of_rank_one, wave])
-def test_the_tolerance_is_met_from_samples(field, function, rtol):
+def test_the_tolerance_is_met_from_samples(field, function, rtol, monkeypatch):
+    monkeypatch.setattr(entrywise, "MOST_ENTRIES", M * N - 1)  # as if it could not be seen whole
     u, sampled = field(), counted(function)
     result = u.map(sampled, rtol=rtol)
     assert relative_error(result, function(u.to_dense())) < rtol
     assert result.is_complex == u.is_complex
     assert sampled.entries < M * N
+
+
+def hills(x, y):
+    """Two, whose tops differ by 1e-4."""
+    return products(
+        (np.exp(-9 * (x - 0.5) ** 2), np.exp(-9 * (y - 0.4) ** 2)),
+        (0.9999 * np.exp(-9 * (x + 0.5) ** 2), np.exp(-9 * (y + 0.45) ** 2)),
+    )
+
+
+def patch(case, n):
+    """A function that differs from a smooth one in few entries, and its arguments."""
+    z, one = np.linspace(-1, 1, n), np.ones(n)
+    u, v = smooth(z, z), products((np.cos(z), np.sin(2 * z + 1)), (z, z**2))
+
+    def level(matrix, above, part=np.real):
+        """What so many entries exceed."""
+        return np.partition(part(matrix.to_dense()), [-above - 1, -above], None)[-above - 1 :][
+            :2
+        ].mean()
+
+    match case:
+        case "top":
+            c = level(hills(z, z), n * n // 1000)
+            return lambda a: np.maximum(a - c, 0), hills(z, z)
+        case "least entry":
+            c = level(-u, 1)
+            return lambda a: a + (-a > c), u
+        case "two patches":
+            c = level(hills(z, z), 24)
+            return lambda a: a + (a > c), hills(z, z)
+        case "band":
+            low, high = level(u, n * n // 3), level(u, n * n // 3 - n // 3)
+            return lambda a: a + (low < a) * (a < high), u
+        case "difference":
+            c = level(u - v, n * n // 5000)
+            return lambda a, b: a + np.maximum(a - b - c, 0), u, v
+        case "modulus":
+            c = level(u + 1j * v, 3, np.abs)
+            return lambda a: a * (abs(a) > c), u + 1j * v
+        case "vortex":
+            vortex = products((z - 0.31, one), (one, 1j * (z + 0.57)))
+            return lambda a: a + (abs(a) < 2 / n), vortex
+    x, y = products((z, one)), products((one, z))
+    return lambda a, b: a * b + ((a - 0.31) ** 2 + (b + 0.57) ** 2 < 0.012**2), x, y
+
+
+PATCHES = ["top", "least entry", "two patches", "band", "difference", "modulus", "vortex", "spot"]
+
+
+@pytest.mark.parametrize("n", [256, pytest.param(1000, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("case", PATCHES)
+def test_a_small_patch_is_found(case, n):
+    function, u, *others = patch(case, n)
+    exact = function(*(matrix.to_dense() for matrix in (u, *others)))
+    assert relative_error(u.map(function, *others), exact) < 1e-8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", [case for case in PATCHES if case not in ("band", "two patches")])
+def test_a_small_patch_is_found_without_the_whole_grid(case, monkeypatch):
+    monkeypatch.setattr(entrywise, "MOST_ENTRIES", 999_999)
+    test_a_small_patch_is_found(case, 1000)
+
+
+def test_map_values_finds_a_small_patch():
+    axes = Axis(400), Axis(400)
+    function, *matrices = patch("spot", 400)
+    exact = function(*(matrix.to_dense() for matrix in matrices))
+    assert relative_error(map_values(function, *matrices, axes=axes), exact) < 1e-8
+
+
+def limited_flux(a, b, c):
+    """Burgers' flux of van Albada's value at a face."""
+    left, right = b - a, c - b
+    return (b + left * right * (left + right) / (2 * (left**2 + right**2) + 1e-4)) ** 2 / 2
+
+
+@pytest.mark.parametrize("case", ["smooth", "threshold out of reach", "shock", "wall"])
+def test_a_large_field_without_a_patch_costs_few_rows_and_columns(case):
+    z = np.linspace(-1, 1, 4096)
+    function, matrices = np.tanh, [smooth(z, z)]
+    if case == "threshold out of reach":
+        function = lambda u: np.maximum(u - 9, 0)  # noqa: E731
+    elif case != "smooth":
+        profile = np.pad((2 + z) * (z < 0.2) if case == "shock" else np.exp(z), 1, mode="edge")
+        function = limited_flux
+        matrices = [products((profile[k : k + z.size], np.exp(-(z**2)))) for k in range(3)]
+    sampled, rows = counted(function), [0, 1, 2456, 2457, 2458, 4095]
+    result = matrices[0].map(sampled, *matrices[1:])
+    exact = function(*(matrix.rows(rows) for matrix in matrices))
+    assert result.rows(rows) == pytest.approx(exact, abs=1e-6)
+    assert sampled.entries < z.size**2 / 25
+
+
+@pytest.mark.parametrize("n", [40, 200, 1000])
+def test_a_limit_on_rtol_keeps_a_small_part(n):
+    z = np.linspace(-1, 1, n)
+    u = smooth(z, z) + products((1e-10 * np.sin(9 * z), np.cos(11 * z)))
+    with entrywise.rtol_at_most(1e-13):
+        assert relative_error(u.map(np.sin), np.sin(u.to_dense())) < 1e-13
+    assert relative_error(u.map(np.sin), np.sin(u.to_dense())) > 1e-11
+
+
+@pytest.mark.slow
+def test_a_limit_on_rtol_that_cannot_be_met_is_no_error():
+    with entrywise.rtol_at_most(1e-13):
+        result = smooth().map(lambda u: u + 1e-11 * np.sin(1e5 * u))
+    assert relative_error(result, smooth().to_dense()) < 1e-8
 
 
 def test_the_rank_is_near_the_least():

@@ -138,6 +138,12 @@ def test_rounding_alone_takes_no_rank(text):
     assert result.norm() < 1e-12
 
 
+@pytest.mark.parametrize("seed", ["cos(3*x)*sin(y)", "tanh(x*y)"])
+def test_a_small_addend_is_kept(seed):
+    kept = separated(tree(f"1 + 1e-10*{seed}"), grid(50)).to_dense() - 1
+    assert 1e10 * kept == pytest.approx(dense(tree(seed), grid(50)), abs=1e-3)
+
+
 def test_a_small_square_on_a_fine_grid_is_kept():
     square = separated(tree("(abs(x)<0.001)*(abs(y)<0.001)"), grid(4096))
     assert square.rank == 1
@@ -177,6 +183,7 @@ def test_a_smooth_formula_is_sampled_on_a_grid_too_large_to_be_seen_whole():
     [
         ("log(x + y)", 50, NotFiniteError, "no number at x = -0.98, y = -0.98"),
         ("y/(x - 0.25)", 4, NotFiniteError, "at x = 0.25"),
+        ("1/(x > 5)", 4, NotFiniteError, "at x = -0.75"),
         ("sqrt(x)", 4, NotFiniteError, "at x = -0.75"),
         ("exp(500*x + 500*y)", 50, NotFiniteError, "infinity"),
         ("x^2 + y^2 < 0.5", 20000, NotLowRankError, "cannot be checked.*8,192 cells"),

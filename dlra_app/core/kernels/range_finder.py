@@ -39,7 +39,12 @@ def of_columns(
         own = linalg.norm(block)
         size = math.hypot(size, own)
         tol = rounding(rtol / 4 * max(size, own * math.sqrt(count))) / math.sqrt(count)
-        Q, coordinates = _extended(Q, block, tol, rng)
+        Q, coordinates, rest = _extended(Q, block, tol, rng)
+        if rest is not None and count == 1 and min(m, n) <= most:
+            return truncation.of_array(block, rounding(rtol / 2 * size), None)
+        if rest is not None:
+            Q = linalg.extend(Q, truncation.of_thin(rest, tol, None)[0])
+            coordinates = Q.conj().T @ block
         if Q.shape[1] > 2 * most:
             return None
         parts.append(coordinates)
@@ -52,19 +57,22 @@ def of_columns(
     return (Q @ mixing, sigma[: D.shape[1]], D) if D.shape[1] <= most else None
 
 
-def _extended(Q: Array, block: Array, tol: float, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Q with enough new directions that ‖block − Q B‖ ≤ `tol`, and B = Qᴴ block."""
+def _extended(
+    Q: Array, block: Array, tol: float, rng: np.random.Generator
+) -> tuple[Array, Array, Array | None]:
+    """Q with new directions until ‖block − Q B‖ ≤ `tol`, and B = Qᴴ block.
+
+    Last comes the residual, if it is still larger when a sketch would cost as much as its SVD.
+    """
     B = Q.conj().T @ block
     residual = block - Q @ B if Q.size else block
-    width, (m, n) = _FIRST_SKETCH, block.shape
-    while linalg.norm(residual) > tol and Q.shape[1] < m:
-        is_last = 2 * width >= min(m, n)
-        sketch = residual if is_last else residual @ rng.normal(0, width**-0.5, (n, width))
+    width = _FIRST_SKETCH
+    while linalg.norm(residual) > tol and Q.shape[1] < len(Q):
+        if 2 * width >= min(block.shape):
+            return Q, B, residual
+        sketch = residual @ rng.normal(0, width**-0.5, (block.shape[1], width))
         new = linalg.complement(Q, truncation.of_thin(sketch, tol / 4, None)[0])
         more = new.conj().T @ residual
-        Q, B = np.hstack([Q, new]), np.vstack([B, more])
-        if is_last:
-            break
-        residual = residual - new @ more
+        Q, B, residual = np.hstack([Q, new]), np.vstack([B, more]), residual - new @ more
         width *= 2
-    return Q, B
+    return Q, B, None

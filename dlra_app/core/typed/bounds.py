@@ -45,7 +45,7 @@ def _bounds(
     """Its least and largest value on each tile. NaN means that they are unknown."""
     if 1 in np.broadcast_shapes((1, 1), *(values[leaf].shape for leaf in leaves(node))):
         line = np.atleast_2d(evaluate(node, t, values))
-        line = np.full(line.shape, np.nan) if np.iscomplexobj(line) else line.astype(float)
+        line = np.where(np.isfinite(line) & np.isrealobj(line), line.real, np.nan)
         axis = int(len(line) == 1)
         at = starts[axis] if line.size > 1 else np.zeros(1, int)
         return np.minimum.reduceat(line, at, axis), np.maximum.reduceat(line, at, axis)

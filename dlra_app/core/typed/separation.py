@@ -37,8 +37,9 @@ _MOST_TIME_FACTORS = 8
 def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> LowRank:
     """The formula's values on the product of one or two named arrays of points, as an SVD to 1e-9.
 
-    With one array it is m×1. Values that are not finite raise a `NotFiniteError`, and those that
-    cannot be had at low rank a `NotLowRankError`. Both name the cause.
+    What separates by its form is right to rounding, so a small addend stays. With one array the
+    result is m×1. Values that are not finite raise a `NotFiniteError`, and those that cannot be
+    had at low rank a `NotLowRankError`. Both name the cause.
     """
     m, n = (*map(len, points.values()), 1)[:2]
     values = {leaf: _leaf_values(leaf, points, t) for leaf in leaves(formula)}
@@ -55,13 +56,13 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
     errors = [abs(part.core.item()) / _MOST_CANCELLATION for part in parts]
     if math.isfinite(sum(errors)):
         if rest != ZERO:
-            parts.append(_from_entries(rest, t, values, (m, n), _RTOL / 10))
-            errors.append(parts[-1].norm() / 10)
+            parts.append(_from_entries(rest, t, values, (m, n), _RTOL / 2))
+            errors.append(parts[-1].norm() / 3)
         if len(parts) == 1 and parts[0].rank == 1:
             return parts[0]
         total = reduce(LowRank.__add__, parts or [zero((m, n))]).svd()
         if sum(errors) <= total.norm():
-            return total.truncate(_RTOL / 2 * total.norm())
+            return total.truncate(1e-15 * sum(part.norm() for part in parts))  # rounding alone
     # The parts overflow or cancel, which the formula as it was written need not.
     return _from_entries(formula, t, values, (m, n), _RTOL)
 
