@@ -79,13 +79,13 @@ def propose_typed(
     lanes = min(races, key=lambda race: _cost(ode, race, dt, end)).lanes
     if methods:
         draft = Experiment(ode, lanes, dt=end, t_end=end)
-        return with_proposed_lanes(draft, methods, dt, end, best=False)
+        return with_proposed_lanes(draft, methods, dt, end)
     return adapted(propose(ode, lanes=lanes, dt=dt, t_end=end), ode, keep_clock=True)
 
 
 def _races(ode: TypedODE) -> list[_Race]:
     def race(step_cost: float, *methods: str, **options: Any) -> _Race:
-        lanes = [lane_of(method, best=True).with_options(**options) for method in methods]
+        lanes = [lane_of(method).with_options(**options) for method in methods]
         return _Race([lane for lane in lanes if not unsuitable(lane.integrator, ode)], step_cost)
 
     # Without diffusion, an implicit method solves for the transport, which converges slowly.
