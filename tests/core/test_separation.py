@@ -156,6 +156,19 @@ def test_a_small_moving_disc_is_right_at_all_times_from_few_entries(entries):
     assert max(entries) <= 12**2
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "(x^2 + (y - 0.5)^2 < 0.3^2)*(1 - (abs(x*cos(s) + (y - 0.5)*sin(s)) < 0.05)*(y < 0.7))",
+        "1 + cos(pi*min(sqrt((x + 0.5*sin(s))^2 + y^2)/0.3, 1))",
+    ],
+    ids=["Zalesak's slotted disc", "LeVeque's hump"],
+)
+def test_a_body_costs_only_the_entries_around_it(text, entries):
+    checked(text, grid(300), 0.7)
+    assert sum(entries) < 0.13 * 300**2
+
+
 def test_a_small_disc_is_found_on_a_grid_too_large_to_be_seen_whole():
     points = grid(2**14)
     disc = separated(tree("(x - 0.3)^2 + y^2 < 0.001^2"), points)

@@ -101,8 +101,8 @@ class LowRank(Factored):
     def map(self, function: Callable[..., Any], *others: LowRank, rtol: float = 1e-8) -> LowRank:
         """`function` of every entry, and of the matching entries of `others`.
 
-        It gets and returns arrays. The result is fitted to sampled rows and columns, to `rtol`
-        times its norm. Sampling is no proof: a feature that no sample shows is missed.
+        It gets and returns arrays. The result is right to `rtol` times its norm. On a large grid
+        it is fitted to sampled rows and columns, and checked on a lattice of entries.
 
         >>> u = LowRank([[1.0], [2.0]], [[1.0]], [[1.0], [3.0]])
         >>> u.map(np.multiply, u).to_dense().round(9).tolist()

@@ -9,7 +9,7 @@ from itertools import product
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.core.typed.tree import Node, evaluate, leaves, name
+from dlra_app.core.typed.tree import FUNCTIONS, Node, evaluate, leaves, name
 
 JUMPS_AND_KINKS = frozenset({"<", ">", "<=", ">=", "step", "sign", "floor", "abs", "min", "max"})
 # In each argument these are monotone on either side of 0.
@@ -52,7 +52,9 @@ def _bounds(
     ends = [_bounds(argument, t, values, starts) for argument in node.arguments]
     unknown = 0 * sum((low + high for low, high in ends), np.zeros((1, 1)))
     if node.kind in ("sin", "cos"):
-        return unknown - 1, unknown + 1
+        ((low, high),) = ends
+        middle, radius = FUNCTIONS[node.kind]((low + high) / 2), high - low  # a slope of at most 1
+        return np.maximum(middle - radius, -1), np.minimum(middle + radius, 1)
     is_exponential = node.kind == "^" and leaves(node.arguments[1])
     if node.kind not in _MONOTONE or is_exponential:
         return unknown + np.nan, unknown + np.nan
