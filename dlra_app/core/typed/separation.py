@@ -56,15 +56,12 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
     errors = [abs(part.core.item()) / _MOST_CANCELLATION for part in parts]
     if math.isfinite(sum(errors)):
         if rest != ZERO:
-            parts.append(_from_entries(rest, t, values, (m, n), _RTOL / 2))
+            parts += _from_entries(rest, t, values, (m, n), _RTOL / 2)
             errors.append(parts[-1].norm() / 3)
-        if len(parts) == 1 and parts[0].rank == 1:
-            return parts[0]
-        total = reduce(LowRank.__add__, parts or [zero((m, n))]).svd()
-        if sum(errors) <= total.norm():
-            return total.truncate(1e-15 * sum(part.norm() for part in parts))  # rounding alone
+        if sum(errors) <= (total := _total(parts)).norm():
+            return total
     # The parts overflow or cancel, which the formula as it was written need not.
-    return _from_entries(formula, t, values, (m, n), _RTOL)
+    return _total(_from_entries(formula, t, values, (m, n), _RTOL))
 
 
 def time_factors(node: Node) -> dict[Node, Node] | None:
@@ -90,6 +87,15 @@ def time_factors(node: Node) -> dict[Node, Node] | None:
     for g, c in pairs:
         result[g] = combined(sign, result.get(g, ZERO), c)
     return result if len(result) <= _MOST_TIME_FACTORS else None
+
+
+def _total(parts: list[LowRank]) -> LowRank:
+    """Their sum as an SVD, cut at rounding."""
+    parts = [part for part in parts if part.core.any()] or parts[:1]
+    if len(parts) == 1:
+        return parts[0]
+    total = reduce(LowRank.__add__, parts).svd()
+    return total.truncate(1e-15 * sum(part.norm() for part in parts))
 
 
 def _addends(node: Node, sign: str = "+") -> Iterator[tuple[str, Node]]:
@@ -126,12 +132,12 @@ def _outer(product: Product, shape: tuple[int, int]) -> LowRank:
 
 def _from_entries(
     formula: Node, t: float, values: Values, shape: tuple[int, int], rtol: float
-) -> LowRank:
-    """Its SVD, from every entry that is not known to be a constant."""
+) -> list[LowRank]:
+    """Its constant background, and an SVD from every entry that may differ from that."""
     i, j, level = varying_part(formula, t, values, shape)
     constant = _outer({0: np.array([level])}, shape)
     if not i.size:
-        return constant
+        return [constant, zero(shape)]
     values = {leaf: _cropped(values[leaf], i, j) for leaf in leaves(formula)}
     if i.size * j.size > MOST_ENTRIES:
         found = _from_samples(formula, t, values, (i.size, j.size), level, rtol)
@@ -156,8 +162,7 @@ def _from_entries(
         np.zeros((shape[1], sigma.size), D.dtype),
     )
     left[i], right[j] = C, D
-    part = orthonormal(left, np.diag(sigma), right)
-    return (part + constant).truncate() if level else part
+    return [constant, orthonormal(left, np.diag(sigma), right)]
 
 
 def _from_samples(
