@@ -23,10 +23,20 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--pde", metavar="TEXT", help='such as "u_t = d*laplace(u)", or an example from --list'
     )
-    group.add_argument("--start", metavar="TEXT", help="a formula in x and y (default: a Gaussian)")
-    group.add_argument("--domain", help='such as "[-pi,pi]" or "[0,2]x[0,1]" (default: "[-1,1]")')
     group.add_argument(
-        "--boundary", help="zero (default), periodic or reflecting; or two, such as periodic,zero"
+        "--start", metavar="TEXT", help="a formula in the variables (default: a Gaussian)"
+    )
+    group.add_argument(
+        "--domain",
+        help='such as "[-pi,pi]" or "[0,2]x[0,1]" for x and y (default: "[-1,1]"); or with the '
+        'names of one or two variables, such as "r=[0,1]" or "x=[0,1], v=[-6,6]"',
+    )
+    group.add_argument(
+        "--boundary",
+        action="append",
+        help="zero (default), neumann, reflecting, periodic, or an equation such as u=1; or one "
+        "for each variable, such as periodic,zero; or for the two ends of one, such as "
+        '"x: u=1, u_x=0", which can be repeated',
     )
     group.add_argument(
         "--parameter", action="append", metavar="NAME=VALUE", help="such as d=0.01; can be repeated"
@@ -67,28 +77,75 @@ def retyped(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     return experiment.replace(**problem.with_options(_changed_table(table, options)))
 
 
+def cell_counts(text: str) -> int | tuple[int, ...]:
+    """The value of `--cells`."""
+    if not re.fullmatch(r"\s*[-+]?\d{1,18}\s*([x×,]\s*\d{1,18}\s*)?", text):
+        raise argparse.ArgumentTypeError(f"it must be like 128 or 256x64, not {text!r}")
+    counts = tuple(map(int, re.split("[x×,]", text)))
+    return counts if len(counts) > 1 else counts[0]
+
+
 def _changed_table(table: dict[str, Any], options: argparse.Namespace) -> dict[str, Any]:
-    from dlra_app.core.typed.statement import parameter_names
+    from dlra_app.core.typed.notation import spelled_out
+    from dlra_app.core.typed.statement import VARIABLES, names_in, parameter_names
 
     changes = {"start": options.start, "cells": options.cells}
-    if options.domain is not None:
-        changes["x"], changes["y"] = _domain(options.domain)
-    if options.boundary is not None:
-        walls = [wall.strip() for wall in options.boundary.split(",")]
-        changes["boundary"] = walls if len(walls) > 1 else walls[0]
     table = table | {key: value for key, value in changes.items() if value is not None}
-    earlier = table.get("parameters", {})
-    used = parameter_names(table["equation"], table.get("start", "0")) if earlier else []
-    kept = {key: value for key, value in earlier.items() if key in used}
-    return table | {"parameters": kept | dict(map(_parameter, options.parameter or ()))}
+    variables = list(table.get("domain", VARIABLES))
+    if options.domain is not None:
+        domain = _domain(options.domain, variables)
+        table = {key: value for key, value in table.items() if key not in VARIABLES}
+        table["domain"], variables = domain, list(domain)
+    for text in options.boundary or ():
+        table["boundary"] = _boundary(text, table.get("boundary", {}), variables)
+    given = dict(map(_parameter, options.parameter or ()))
+    if earlier := table.get("parameters", {}):  # those that the texts no longer use are dropped
+        names = names_in(table["equation"], variables, [*earlier, *map(spelled_out, given)])
+        walls = _texts_in(table.get("boundary", ()))
+        used = parameter_names(table["equation"], table.get("start", "0"), walls, names)
+        given = {key: value for key, value in earlier.items() if key in used} | given
+    return table | {"parameters": given}
 
 
-def _domain(text: str) -> tuple[list[str], list[str]]:
+def _domain(text: str, variables: list[str]) -> dict[str, list[str]]:
+    from dlra_app.core.typed.statement import variable_names
+
+    named = rf"\s*([^\s=:,;\[\]]+?)\s*[=:∈]{_INTERVAL}[,;]?"
+    if re.fullmatch(f"(?:{named})+", text):
+        intervals = re.findall(named, text)
+        names = variable_names(z for z, _, _ in intervals)
+        return {z: ends for z, (_, *ends) in zip(names, intervals, strict=True)}
     found = re.fullmatch(f"{_INTERVAL}(?:[x×]{_INTERVAL})?", text)
-    if found is None:
-        raise ValueError(f'--domain must be like "[-pi,pi]" or "[0,2]x[0,1]", not {text!r}')
+    if found is None or (found[3] and len(variables) == 1):
+        raise ValueError(
+            f'--domain must be like "[-pi,pi]", "[0,2]x[0,1]" or "x=[0,1], v=[-6,6]", not {text!r}'
+        )
     ends = [end for end in found.groups() if end is not None]
-    return ends[:2], ends[-2:]
+    return dict(zip(variables, (ends[:2], ends[-2:]), strict=False))
+
+
+def _boundary(text: str, earlier: Any, variables: list[str]) -> Any:
+    """What one `--boundary` makes of the earlier conditions."""
+    from dlra_app.core.typed.statement import by_variable
+
+    before, *named = re.split(r"(?:^|[;,])\s*([^\s;,:=]+)\s*:", text)
+    if before or not named:
+        return _conditions(text)
+    new = dict(zip(named[::2], map(_conditions, named[1::2]), strict=True))
+    return by_variable("boundary", earlier, variables) | by_variable("boundary", new, variables)
+
+
+def _conditions(text: str) -> str | list[str]:
+    """One, or those between the commas that stand outside brackets."""
+    from dlra_app.core.typed.notation import GROUP
+
+    walls = re.findall(f"(?:{GROUP}|[^,])+", text) or [text]
+    return walls if len(walls) > 1 else walls[0]
+
+
+def _texts_in(value: Any) -> list[str]:
+    parts = value.values() if isinstance(value, dict) else value
+    return [value] if isinstance(value, str) else [w for part in parts for w in _texts_in(part)]
 
 
 def _parameter(text: str) -> tuple[str, str]:

@@ -11,7 +11,7 @@ TYPED = "pde"  # its name in a problem's table, and its kind in a saved run
 _ARGUMENTS = {
     "equation": "text",
     "start": "initial",
-    **{key: key for key in ("x", "y", "boundary", "cells", "parameters")},
+    **{key: key for key in ("x", "y", "domain", "boundary", "cells", "parameters")},
 }
 TYPED_KEYS = tuple(_ARGUMENTS)
 
@@ -19,8 +19,7 @@ TYPED_KEYS = tuple(_ARGUMENTS)
 def table_of(statement: Statement) -> dict[str, Any]:
     """The statement as plain data, under `TYPED_KEYS`."""
     values = {"text": statement.text, **statement.arguments()}
-    data = {key: values[argument] for key, argument in _ARGUMENTS.items()}
-    return {k: list(v) if isinstance(v, tuple) else v for k, v in data.items() if v != {}}
+    return {key: _data(values[name]) for key, name in _ARGUMENTS.items() if values.get(name)}
 
 
 def statement_in(table: Mapping[str, Any]) -> Statement:
@@ -32,3 +31,9 @@ def statement_in(table: Mapping[str, Any]) -> Statement:
         return statement_of(**arguments)
     except TypeError as error:
         raise ValueError(str(error)) from None
+
+
+def _data(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _data(entry) for key, entry in value.items()}
+    return list(value) if isinstance(value, tuple) else value

@@ -11,16 +11,20 @@ import pytest
 from dlra_app.core import pde
 from dlra_app.core.typed.calculus import expanded
 from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.names import Names
 from dlra_app.core.typed.parser import parse_formula
+from dlra_app.core.typed.scalars import in_scalars
 from dlra_app.core.typed.statement import formula_of, parameter_names
 from dlra_app.core.typed.tree import FUNCTIONS, evaluate, name
 from dlra_app.display.typesetting import typeset
 
 X, Y = 0.7, 0.4
+NAMES = Names(("x", "y"))
 
 
 def value_of(text, x=X):
-    return evaluate(expanded(parse_formula(text, ()), {}), 0.0, {name("x"): x, name("y"): Y})
+    tree = in_scalars(parse_formula(text, NAMES), NAMES, {})
+    return evaluate(expanded(tree, {}), 0.0, {name("x"): x, name("y"): Y})
 
 
 @pytest.mark.parametrize(
@@ -49,7 +53,7 @@ def test_a_formula_means_what_it_does_on_paper(text, expected):
 
 @pytest.mark.parametrize(
     "text",
-    [f"{f}(x^2 - y)" for f in FUNCTIONS if f not in ("min", "max", "step", "sign")]
+    [f"{f}(x^2 - y)" for f in FUNCTIONS if f not in ("min", "max", "step", "sign", "floor")]
     + ["min(x^2, y)", "max(x^2, y)", "x^x", "2^(-x)", "y/(1 + x^2)", "|x + i*x^2|", "imag(e^(ix))"],
 )
 def test_derivatives_agree_with_difference_quotients(text):
@@ -82,8 +86,8 @@ def test_spellings_of_one_equation(text):
     [
         ("u_t = 2*▸sinn(x)", "Did you mean sin?"),
         ("u_t = ▸kapa*u_xx", "Did you mean kappa?"),
-        ("u_t = ▸uxx", "write u_xx"),
-        ("u_t = ▸du_xx", "write d*u_xx"),
+        ("u_t = ▸uxx", "Did you mean u_xx"),
+        ("u_t = ▸du_xx", "Did you mean d*u_xx"),
         ("u_t = ▸u_z", "in x, y and t only"),
         ("u_t = ▸u_xxx", "order is at most"),
         ("▸u_tt = u_xx", "order is at most"),
@@ -92,7 +96,7 @@ def test_spellings_of_one_equation(text):
         ("u_t = u +▸", "the text ends"),
         ("u_t + u▸", "needs an ="),
         ("u_t = 1/2▸x", "ambiguous"),
-        ("u_t = ▸sin x", "needs brackets"),
+        ("u_t = ▸sin*x", "needs brackets"),
         ("u_t = max▸(u)", "two formulas"),
         ("u_t = u▸/(kappa - 1)", "divides by zero"),
         ("u_t = 9▸^9^9", "infinity"),
@@ -113,12 +117,12 @@ def test_an_error_points_at_its_place(marked, words):
     ("arguments", "words"),
     [
         ({"text": "u_x = u"}, "no u_t"),
-        ({"text": "u_t = " + "u + " * 300 + "u"}, "limit of 1,000"),
+        ({"text": "u_t = " + "u + " * 1000 + "u"}, "limit of 4,000"),
         ({"text": "u_t = " + "(" * 400 + "u" + ")" * 400}, "nested"),
         ({"text": "u_t = " + "-" * 900 + "u"}, "nested"),
         ({"text": "u_t = " + "u+" * 400 + "u"}, "chains"),
         ({"text": "u_t = tan(tan(x*x))_" + "x" * 40}, "operations"),
-        ({"text": "u_t = " + "+".join(["0*tan(x*x)_xxxx"] * 60)}, "too many derivatives"),
+        ({"text": "u_t = " + "+".join(["tan(x*x)_xxxxy"] * 60)}, "too many derivatives"),
         ({"text": "u_t = " + "mean(y*" * 9 + "u" + ")" * 9}, "means"),
         ({"text": "u_t = log(x)*u"}, "the equation: .* at x = -0.992"),
         ({"text": "u_t = u/t"}, "at t = 0"),
@@ -142,7 +146,7 @@ def test_parameters_are_found_and_typeset_from_the_tree():
     assert parameter_names(text, "exp(-w*x^2)") == ["D_x", "a", "x0", "epsilon", "rate", "w"]
     assert formula_of(text) == (
         r"u_{t} = D_{x}\,u_{xx} - \frac{a - x_{0}}{2}\,{\epsilon}\,\left|u\right|^{2}"
-        r" + 0.001\,\mathrm{rate}\,\langle u\rangle_y"
+        r" + 0.001\,\mathrm{rate}\,\langle u\rangle_{y}"
     )
     assert formula_of("u_t = u - (x - y)*(-u)^2*2") == r"u_{t} = u - (x - y)\,(-u)^{2} \cdot 2"
 

@@ -186,7 +186,7 @@ def test_the_command_line_takes_it_and_changes_it_in_a_file(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
-        (["--pde", "u_t = d*u"], "A parameter needs a value"),
+        (["--pde", "u_t = d*u"], "If d is a parameter, give it a value"),
         (["--pde", "burger"], "Did you mean 'burgers'"),
         (["--pde", "heat", "--domain", "0,1"], "--domain must be like"),
         (["--pde", "heat", "--parameter", "d"], "--parameter must be like"),

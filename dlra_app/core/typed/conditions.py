@@ -1,7 +1,8 @@
 """The condition at one wall, from its name or its equation."""
 
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
+from dlra_app.core import checks
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number
 
@@ -26,6 +27,16 @@ NAMED = {
     "no-flux": Condition("reflecting"),
     "periodic": Condition("periodic"),
 }
+
+
+def wall_of(text: Any) -> str:
+    """Check that it is a condition's name or an equation, and trim it."""
+    if isinstance(text, str) and "=" in text:
+        return text.strip()
+    word = text.strip().lower() if isinstance(text, str) else text
+    if not isinstance(word, str) or word not in NAMED:
+        raise ValueError(f"{checks.unknown('boundary', text, NAMED)}; or an equation for the wall")
+    return word
 
 
 def condition_of(left: Node, right: Node, field: str, variable: str, wall: float) -> Condition:

@@ -12,6 +12,7 @@ from dlra_app.core.typed.errors import TextError
 MAX_SIZE = 4000
 _MAX_DEPTH = 120  # every walk over a tree is recursive
 
+TIME = "t"
 CONSTANTS = {"pi": np.pi, "e": np.e, "i": 1j}
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sin": np.sin,
@@ -28,6 +29,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "erf": special.erf,
     "abs": np.abs,
     "sign": np.sign,
+    "floor": lambda z: np.floor(np.real(z)),
     "step": lambda z: np.heaviside(np.real(z), 0.5),
     "real": np.real,
     "imag": np.imag,
@@ -53,8 +55,9 @@ class Node:
     """An operation on its `arguments`.
 
     Attributes:
-        kind: An operator, a function, "number", "name", "derivative", "laplace" or "mean".
-        value: The number, the name, or the variables of the derivative.
+        kind: An operator, a function, "number", "name", "derivative" or "mean". As parsed, a
+            tree has further kinds, which `in_scalars` writes out in these.
+        value: The number, the name, or the variables of the derivative or the mean.
         position: Where it stands in the text, if it does.
         size: The operations that its value takes.
         names: All the names within it.
@@ -86,7 +89,7 @@ def number(value: complex) -> Node:
 
 
 def name(text: str, position: int | None = None) -> Node:
-    """A variable, a parameter, or u or one of its derivatives."""
+    """A field, a variable, a parameter or a constant."""
     return Node("name", value=text, position=position)
 
 
@@ -124,7 +127,7 @@ def walk(node: Node) -> Iterator[Node]:
 def leaves(node: Node) -> list[Node]:
     """What its value at a point depends on, apart from t: the names and the outermost means."""
     if node.kind in ("name", "mean"):
-        return [] if node.value == "t" else [node]
+        return [] if node.value == TIME else [node]
     return list(dict.fromkeys(leaf for argument in node.arguments for leaf in leaves(argument)))
 
 
@@ -136,7 +139,7 @@ def evaluate(node: Node, t: float, values: Mapping[Node, Any]) -> Any:
         if part.kind == "number":
             return part.value
         if part.kind in ("name", "mean"):
-            return float(t) if part.value == "t" else values[part]
+            return float(t) if part.value == TIME else values[part]
         return _OPERATIONS[part.kind](*[value_of(argument) for argument in part.arguments])
 
     return value_of(node)

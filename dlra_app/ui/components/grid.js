@@ -9,6 +9,8 @@ export function render({ model, el }) {
   // A table that scrolls sideways must be in reach of the keyboard.
   new ResizeObserver(() => (scroller.tabIndex = scroller.scrollWidth > scroller.clientWidth ? 0 : -1)).observe(table);
 
+  let lists = 0;
+
   function createCell(cell, tag = "td") {
     if (typeof cell === "string") return element(tag);
     const control = element(cell.kind, { spellcheck: false });
@@ -24,7 +26,15 @@ export function render({ model, el }) {
       control.onblur = () => control.edited && commit();
       control.onkeydown = (event) => void (event.key === "Enter" && control.edited && commit());
     }
-    return element(tag, {}, control);
+    return element(tag, {}, control, ...(cell.suggestions ? [suggest(control, cell.suggestions)] : []));
+  }
+
+  // An input that offers these texts, and takes any other.
+  function suggest(input, texts) {
+    const list = element("datalist", { id: `suggestions-${lists++}` }, ...texts.map((value) => element("option", { value })));
+    input.setAttribute("list", list.id);
+    input.onchange = input.onblur;
+    return list;
   }
 
   function updateCell(td, cell, { key = null, remark }) {
@@ -49,7 +59,7 @@ export function render({ model, el }) {
   function updateRow(body, row) {
     const [main, fields, remark] = body.parts;
     const update = (holder, cell) => updateCell(holder, cell, row);
-    const kindOf = (cell) => cell.kind ?? "text";
+    const kindOf = (cell) => (cell.suggestions ? "suggesting" : cell.kind ?? "text");
     body.style.setProperty("--colour", row.colour ?? "transparent");
     reconcile(main, row.cells, createCell, update, kindOf);
     reconcile(fields, row.fields ?? [], (cell) => createCell(cell, "div"), update, kindOf);

@@ -1,16 +1,29 @@
 """The form in which an equation is typed. Its texts are a draft until they have been run."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
+from dlra_app.core.typed.conditions import NAMED
+from dlra_app.core.typed.errors import Reading, TextError, listed
 from dlra_app.core.typed.ode import TypedODE
 from dlra_app.core.typed.statement import formula_of
-from dlra_app.core.typed.stencils import BOUNDARIES
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.typed import table_of
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.live.choices import Choices, checked
 from dlra_app.live.task import Task
-from dlra_app.live.typed_edits import PARAMETER, parameters_in, table_in, texts_of, with_equation
+from dlra_app.live.typed_edits import (
+    PARAMETER,
+    answered,
+    fields_of_axis,
+    names_of,
+    parameters_in,
+    table_in,
+    texts_of,
+    variables_in,
+    with_equation,
+    with_field,
+)
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import Grid
 from dlra_app.ui.components.base import Component, script, source
@@ -18,17 +31,12 @@ from dlra_app.ui.views.base import View
 from dlra_app.ui.views.parameter_sliders import ParameterSliders
 
 _END = "An end of the domain, such as -1 or 2pi."
-_EDGE = "zero is u = 0, and reflecting is no slope across the wall."
-_FIELDS = {
-    "start": ("Start", "u at t = 0, as a formula in x and y."),
-    "x from": ("x from", _END),
-    "x to": ("x to", _END),
-    "x boundary": ("Boundary in x", _EDGE),
-    "y from": ("y from", _END),
-    "y to": ("y to", _END),
-    "y boundary": ("Boundary in y", _EDGE),
-    "cells": ("Grid", "The cells along each axis, such as 128 or 256 × 64."),
-}
+_WALL = (
+    "zero; neumann, for no slope; reflecting, for no flux; periodic; "
+    "or an equation, such as u = sin(t) or u_x = -3*(u - 1)."
+)
+_VARIABLES = "One or two names, such as x or x, v. The first runs across the picture."
+_GRID = "The cells along each axis, such as 128 or 256 × 64."
 
 
 class EquationLine(Component):
@@ -42,6 +50,8 @@ class EquationBox(View):
     def build(self) -> Any:
         self._texts = texts_of(next(iter(EXAMPLES.values())).table)
         self._parameters = parameters_in(self._texts)
+        self._variables = variables_in(self._texts)
+        self._question: TextError | None = None
         self._running: TypedODE | None = None
         self._version, self._refusal = 0, ""
         self._line = EquationLine(self._obey)
@@ -91,29 +101,46 @@ class EquationBox(View):
         self._texts = texts
 
     def _show(self) -> None:
-        formula, fault = None, self._refusal
+        formula, fault, self._question = None, self._refusal, None
         try:
-            formula = typeset(formula_of(self._texts["equation"]))
+            self._variables = variables_in(self._texts)
+            formula = typeset(formula_of(self._texts["equation"], names_of(self._texts)))
             self._parameters = parameters_in(self._texts)
         except ValueError as error:
-            fault = str(error)
+            fault, self._question = str(error), error if isinstance(error, TextError) else None
         self._line.content = {
             "text": self._texts["equation"],
             "version": self._version,
             "examples": [[name, example.title] for name, example in EXAMPLES.items()],
             "formula": formula,
             "fault": fault[:1].upper() + fault[1:],
+            "answers": list(_answers(self._question)),
             "busy": self.task is not None,
         }
-        cells = [
-            forms.control(field, *words, self._texts[field], choices=_choices_of(field))
-            for field, words in _FIELDS.items()
+        rows = [{"cells": [], "fields": fields} for fields in self._rows() if fields]
+        self._form.content = {"style": "form", "rows": rows}
+
+    def _rows(self) -> Iterator[list[dict[str, Any]]]:
+        def control(field: str, label: str, tooltip: str, **more: Any) -> dict[str, Any]:
+            return forms.control(field, label, tooltip, self._texts[field], **more)
+
+        start = f"The field at the start, as a formula in {listed(self._variables)}."
+        yield [
+            control("start", "Start", start, placeholder="a Gaussian"),
+            control("variables", "Variables", _VARIABLES),
+            control("cells", "Grid", _GRID),
         ]
-        cells += [
+        for number, z in enumerate(self._variables):
+            low, high, *walls = fields_of_axis(number)
+            ends = [control(low, f"{z} from", _END), control(high, f"{z} to", _END)]
+            yield ends + [
+                control(wall, f"At the {end} end of {z}", _WALL) | {"suggestions": list(NAMED)}
+                for wall, end in zip(walls, ("lower", "upper"), strict=True)
+            ]
+        yield [
             forms.control(PARAMETER + name, name, f"The value of the parameter {name}.", text)
             for name, text in self._parameters.items()
         ]
-        self._form.content = {"style": "form", "rows": [{"cells": [], "fields": cells}]}
 
     def _obey(self, message: dict[str, Any]) -> None:
         self._refusal = ""
@@ -121,14 +148,23 @@ class EquationBox(View):
             example = EXAMPLES[message["text"]]
             self._texts, self._version = texts_of(example.table), self._version + 1
             self._run(example.t_end)
+        elif message["action"] == "answer":
+            self._answer(message["text"])
         else:
             self._texts["equation"] = message["text"]
             if message["action"] == "run":
                 self._run()
         self._show()
 
+    def _answer(self, label: str) -> None:
+        answers, before = _answers(self._question), self._texts["equation"]
+        if self._question and label in answers:  # or else the text has changed meanwhile
+            self._texts = answered(self._texts, self._question, answers[label])
+            self._version += self._texts["equation"] != before
+
     def _change_field(self, message: dict[str, Any]) -> None:
-        self._texts[message["field"]], self._refusal = message["text"], ""
+        self._texts = with_field(self._texts, message["field"], message["text"])
+        self._refusal = ""
         if self._running:
             self._run()
         self._show()
@@ -153,5 +189,9 @@ class EquationBox(View):
         self.refresh()
 
 
-def _choices_of(field: str) -> list[str]:
-    return list(BOUNDARIES) if field.endswith("boundary") else []
+def _answers(question: TextError | None) -> dict[str, Reading | None]:
+    """The buttons beneath it, by their labels. None declares its parameter."""
+    if question is None:
+        return {}
+    answers: dict[str, Reading | None] = {f"Write {r.text}": r for r in question.readings}
+    return answers | ({f"{question.parameter} is a parameter": None} if question.parameter else {})

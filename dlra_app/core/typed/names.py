@@ -1,0 +1,279 @@
+"""What each word of a text stands for, and the question to ask where that is in doubt."""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from dlra_app.core.typed.errors import TextError, listed
+from dlra_app.core.typed.notation import BALANCED, CLOSING, GREEK, GROUP, NUMBER, POWER, WORD, plain
+from dlra_app.core.typed.tree import CONSTANTS, FUNCTIONS, TIME, Node
+
+# Functions of z (and h) that are written out in the others.
+DERIVED = {
+    "cot": "1/tan(z)",
+    "sec": "1/cos(z)",
+    "csc": "1/sin(z)",
+    "coth": "1/tanh(z)",
+    "asin": "2*atan(z/(1 + sqrt(1 - z^2)))",
+    "acos": "pi/2 - asin(z)",
+    "log10": "log(z)/log(10)",
+    "erfc": "1 - erf(z)",
+    "ceil": "-floor(-z)",
+    "heaviside": "step(z) + (h - 0.5)*(1 - sign(z)^2)",  # h is its value at 0
+}
+OPERATORS = ("laplace", "grad", "div", "mean")  # variables may follow their argument
+_CALLS = (*FUNCTIONS, *DERIVED, *OPERATORS, "dot")
+_SYNONYMS = {
+    **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "sgn": "sign"},
+    **{"Heaviside": "heaviside", "lap": "laplace", "laplacian": "laplace"},
+    **{"Re": "real", "Im": "imag"},
+}
+_ELSEWHERE = {  # what these words mean in other programs
+    **{"I": "i", "j": "i", "Pi": "pi", "PI": "pi"},
+    **{"nabla": "∇", "del": "∇", "Delta": "Δ", "partial": "∂"},
+}
+_RANDOM = ("rand", "randn", "random", "noise")
+_USUALLY_FUNCTIONS = ("f", "g", "F", "G", "H", "delta", "theta", "Theta")
+_USUALLY_VARIABLES = ("x", "y", "z")
+
+
+class Doubt(NamedTuple):
+    """Why a word may be no parameter, and what it may stand for instead."""
+
+    cause: str = ""
+    readings: tuple[str, ...] = ()
+    kind: str = "name"
+
+
+@dataclass(frozen=True)
+class Names:
+    """The table of a text's names.
+
+    Attributes:
+        variables: Those of space, in the order of the axes.
+        parameters: The declared ones. They win over every word of the grammar.
+        is_open: Whether any other name is a new parameter, unless it is in doubt.
+    """
+
+    variables: tuple[str, ...] = ()
+    fields: tuple[str, ...] = ()
+    parameters: Collection[str] = ()
+    is_open: bool = False
+
+    @property
+    def coordinates(self) -> tuple[str, ...]:
+        """The variables and time."""
+        return (*self.variables, TIME)
+
+    def is_known(self, word: str) -> bool:
+        """Whether it stands for a value."""
+        return word in (*self.coordinates, *self.fields, *CONSTANTS) or word in self.parameters
+
+    def is_parameter(self, word: str) -> bool:
+        """Whether this name in a tree is a parameter, declared or new."""
+        return word in self.parameters or not self.is_known(word)
+
+    def has_field(self, node: Node) -> bool:
+        """Whether the formula depends on the solution."""
+        return not node.names.isdisjoint(self.fields)
+
+    def varies(self, node: Node) -> bool:
+        """Whether it depends on the solution, a variable or time."""
+        return not node.names.isdisjoint((*self.fields, *self.coordinates))
+
+    def function(self, word: str) -> str | None:
+        """The function that the word stands for, if any."""
+        meant = _SYNONYMS.get(word, word)
+        return meant if meant in _CALLS and not self.is_known(word) else None
+
+    def along(self, subscript: str) -> tuple[str, ...]:
+        """The coordinates that it lists, or none if it is something else."""
+        by_spelling = {z.replace("_", ""): z for z in sorted(self.coordinates, key=len)[::-1]}
+        found = re.findall("|".join(by_spelling), subscript)
+        return tuple(by_spelling[z] for z in found) if "".join(found) == subscript else ()
+
+    def factors(self, stem: str) -> list[str]:
+        """The word, or its letters if it is a product such as xy, ixt or the uu of uu_x."""
+        is_word = stem in GREEK.values() or self.is_known(stem) or self.function(stem)
+        letters = re.fullmatch(
+            f"i?{_one_of(self.coordinates)}{{0,3}}{_one_of(self.fields)}{{0,2}}", stem
+        )
+        return list(stem) if letters and not is_word else [stem]
+
+    def only_these(self) -> str:
+        """A sentence for a derivative in something else."""
+        return (
+            f"there are derivatives in {listed(self.coordinates)} only. "
+            "The domain names the variables, of which there may be one or two"
+        )
+
+    def doubt(self, word: str, *, is_called: bool, is_base: bool) -> Doubt | None:
+        """What else an undeclared word may be. It may stand before a bracket, or before a ^."""
+        stem, _, subscript = word.partition("_")
+        lower = stem.lower()
+        if lower in _RANDOM:
+            return Doubt("random values are not offered")
+        if word in _ELSEWHERE or (word == "E" and is_base):
+            return Doubt("", (_ELSEWHERE.get(word, "e"),))
+        others = [z for z in (*self.fields, *self.variables) if z != stem and z.lower() == lower]
+        if others:
+            return Doubt("", (others[0] + word.removeprefix(stem),))
+        if word in _USUALLY_VARIABLES or (word == "r" and is_base):
+            radius = f"sqrt({' + '.join(z + '^2' for z in self.variables)})"
+            cause = f"the domain has {listed(self.variables) or 'no variable'}, and no {word}"
+            return Doubt(cause, (radius,) if word == "r" and self.variables else ())
+        is_label = subscript.isdigit() or len(set(subscript)) > 2  # as in u_0 or u_max
+        if stem in self.fields and (not is_label or subscript.startswith((*GREEK.values(),))):
+            return Doubt(self.only_these())
+        if word[0] == "d" and self.along(word[1:]):
+            return Doubt(f"it is no step of the grid, and a derivative is written {word}(…)")
+        if readings := self._as_product(word):
+            return Doubt("", readings)
+        along = self.along(subscript)
+        if len(along) > 1 or along == (TIME,):
+            return self.no_field(stem)
+        return self._as_function(word) if is_called else None
+
+    def no_field(self, word: str) -> Doubt:
+        """For a derivative of this word."""
+        return Doubt(
+            f"{word} is not the field, and systems are not offered. "
+            "Write a given function's formula in its place"
+        )
+
+    def is_factor(self, word: str) -> bool:
+        """Whether it may stand before a sum with the field, as in r(1 - u), without doubt."""
+        return word not in _USUALLY_FUNCTIONS and bool(re.fullmatch(_symbol() + r"(_\w+)?", word))
+
+    def nearest(self, word: str) -> tuple[str, ...]:
+        """The known name that it may be a slip for."""
+        return _nearest(word, [*self.coordinates, *self.fields, *self.parameters])
+
+    def _as_product(self, word: str) -> tuple[str, ...]:
+        """The readings of a word such as kx, ru_x, uxx, u2 or sinx."""
+        if word.partition("_")[0].rstrip("0123456789") in GREEK.values() and "_" not in word:
+            return ()
+        letter, field = _one_of((*self.coordinates, *self.fields)), _one_of(self.fields)
+        if (found := re.fullmatch(f"({field})(.+)", word)) and self.along(found[2]):
+            return f"{found[1]}_{found[2]}", "*".join((found[1], *self.along(found[2])))
+        if found := re.fullmatch(f"({letter})([2-9])", word):
+            return (f"{found[1]}^{found[2]}",)
+        if found := re.fullmatch(f"({'|'.join(FUNCTIONS)})({letter})", word):
+            return () if found[1] in ("min", "max") else (f"{found[1]}({found[2]})",)
+        if found := re.fullmatch(f"({letter}|i)([A-Za-z])", word):
+            return (f"{found[1]}*{found[2]}",)
+        symbol = _symbol(self.parameters)
+        found = re.fullmatch(rf"(i??)({symbol})({letter}{{1,3}})(_\w+)?", word)
+        if not found or word.partition("_")[0] in GREEK.values():
+            return ()
+        if found[4] and not (
+            word.partition("_")[0][-1] in self.fields and self.along(found[4][1:])
+        ):
+            return ()
+        return ("*".join([*found[1], found[2], *found[3]]) + (found[4] or ""),)
+
+    def _as_function(self, word: str) -> Doubt:
+        if word in ("H", "theta", "Theta"):
+            return Doubt("", ("heaviside",), "function")
+        if word == "delta":
+            return Doubt(
+                "Dirac's δ is not offered, but a narrow Gaussian can stand for it", (), "function"
+            )
+        # These are functions of their own, and no slips.
+        is_other = re.fullmatch(r"(a|ar|arc)(sin|cos|tan)h|sinc|a(rc)?tan2|log2|expm1|csch", word)
+        readings = () if is_other or "_" in word else _nearest(word, [*_CALLS, *_SYNONYMS])
+        return Doubt("" if readings else "write its formula in its place", readings, "function")
+
+
+def with_field(equation: str, names: Names) -> Names:
+    """The table with the equation's field, which is the name that has a derivative in time."""
+    text = plain(equation, names.coordinates, names.parameters).text
+    mentioned = [stem for stem, _ in _words(text)]
+
+    def candidates(formulas: Iterable[str]) -> list[str]:
+        found = (
+            _last_factor(stem, names, mentioned)
+            for stem, subscript in _words(" ".join(formulas))
+            if not names.function(stem) and f"{stem}_{subscript}" not in names.parameters
+        )
+        return list(dict.fromkeys(found))
+
+    in_time = _differentiated(text, names, lambda along: TIME in along)
+    words = candidates(in_time)
+    free = [word for word in words if word not in CONSTANTS and not names.is_known(word)]
+    alone = candidates(filter(_is_one_name, in_time))
+    if likely := [word for word in alone if word in free]:
+        free = [max(likely, key=mentioned.count)]  # the others are asked about
+    elif len(free) > 1:
+        bare = rf"[∇Δ]\s*(?:{POWER})?\s*({WORD})|(?:laplace|grad)\s*\(\s*({WORD})\s*\)"
+        in_space = [a or b for a, b in re.findall(bare, text)]
+        in_space += _differentiated(text, names, lambda along: TIME not in along)
+        for formulas in (in_space, filter(_is_one_name, in_space)):
+            found = candidates(formulas)
+            free = [word for word in free if word in found] or free
+    if len(free) > 1:
+        reason = f"it is unclear which of {listed(free)} is the field. Is {free[0]} a parameter?"
+        raise TextError(f"{reason} Then give it a value.", parameter=free[0])
+    if not free and not alone:
+        raise TextError("it has no u_t or other derivative in time, so nothing changes")
+    (field, *_) = free or alone
+    if field in names.coordinates:
+        raise TextError(f"{field} cannot be both the field and a variable, as the domain has it")
+    if field in names.parameters and not names.is_open:
+        raise TextError(f"{field} cannot be both the field and a parameter")
+    return replace(names, fields=(field,), parameters=set(names.parameters) - {field})
+
+
+def _words(text: str) -> list[tuple[str, str]]:
+    """Each name's stem and subscript."""
+    found = re.findall(rf"{NUMBER}|_\{{\w*\}}|({WORD})\s*(?:_\{{(\w*)\}})?", text)
+    return [(stem, subscript) for stem, subscript in found if stem]
+
+
+def _is_one_name(formula: str) -> bool:
+    return len(_words(formula)) == 1
+
+
+def _differentiated(
+    text: str, names: Names, counts: Callable[[tuple[str, ...]], bool]
+) -> list[str]:
+    """The words and brackets under those derivatives whose variables count."""
+    power, subscript = rf"(?:\s*{POWER})?", r"\s*_\{(?P<along>\w+)\}"
+    operand = rf"\s*(?P<operand>{GROUP}|{WORD})"
+    patterns = (
+        rf"(?<![A-Za-z])(?P<operand>{WORD}{subscript})",
+        rf"(?=(?P<operand>{GROUP}){subscript})",
+        rf"[∂ð]{power}{subscript}{power}(?=(?:\s*[∂∇Δ]{power}(?:_\{{\w+\}})?{power})*{operand})",
+        rf"∂{subscript}(?=\s*(?:[-+]{BALANCED})?{CLOSING}[\s*]*{operand})",  # (∂_t + …)u
+    )
+    matches = (match for pattern in patterns for match in re.finditer(pattern, text))
+    return [m["operand"] for m in matches if (z := names.along(m["along"])) and counts(z)]
+
+
+def _last_factor(stem: str, names: Names, mentioned: Collection[str]) -> str:
+    """The u of iu or xu, and of cu if u also stands alone."""
+    last = stem[-1]
+    if stem in GREEK.values() or names.is_known(stem) or not last.isalpha():
+        return stem
+    is_product = len(replace(names, fields=(last,)).factors(stem)) > 1
+    return last if is_product or (last in mentioned and not names.is_known(last)) else stem
+
+
+def _one_of(words: Iterable[str]) -> str:
+    """A pattern for those that are one letter."""
+    letters = "".join(word for word in words if len(word) == 1)
+    return f"[{letters}]" if letters else "(?:(?!))"
+
+
+def _symbol(declared: Iterable[str] = ()) -> str:
+    """A pattern for what is plainly one name: a letter with its number, or a declared name."""
+    words = "|".join(map(re.escape, [*GREEK.values(), *declared]))
+    return rf"(?:{words}|[A-Za-z])(?:_?[0-9]+)?"
+
+
+def _nearest(word: str, known: Iterable[str]) -> tuple[str, ...]:
+    by_lower_case = {option.lower(): option for option in list(known)[::-1]}
+    found = difflib.get_close_matches(word[:40].lower(), by_lower_case, n=1, cutoff=0.75)
+    return tuple(by_lower_case[match] for match in found)
