@@ -1,4 +1,4 @@
-"""Panel calls this when the server starts, so that the first visitor does not wait for imports."""
+"""Panel calls this when the server starts: it sets the guard, and spares a visitor the imports."""
 
 import sys
 from pathlib import Path
@@ -9,7 +9,8 @@ def on_server_loaded(server_context: object) -> None:
     if (root := str(Path(__file__).resolve().parents[1])) not in sys.path:
         sys.path.append(root)
 
-    import dlra_app.ui  # noqa: F401
     from dlra_app.display.typesetting import typeset
+    from dlra_app.ui.access import guard_servers
 
+    guard_servers()
     typeset("u")  # loads Matplotlib's parser and fonts

@@ -41,11 +41,10 @@ def add_parser(commands: Any) -> None:
 def execute(options: argparse.Namespace) -> int:
     allowed = [_origin(address) for address in options.allow_origin]
     port = _free_port(options.address, options.port)
-    origins = [f"localhost:{port}", f"127.0.0.1:{port}", *allowed]
     arguments = [
         *("panel", "serve", str(Path(__file__).resolve().parents[1])),
         *("--address", options.address, "--port", str(port)),
-        *(f"--allow-websocket-origin={origin}" for origin in origins),
+        *(f"--allow-websocket-origin={origin}" for origin in allowed),
         *([] if options.no_browser else ["--show"]),
     ]
 

@@ -18,6 +18,7 @@ from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.screening import NORMAL_DURATION
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import notebook
+from dlra_app.ui.access import guard_servers
 from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
 from dlra_app.ui.components import Player, Remarks
@@ -79,6 +80,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def __init__(self, choices: Choices, recording: Recording | None = None) -> None:
         super().__init__()
+        guard_servers()  # for show(), and for a user's own script
         self._served = pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
         if self._served:
             pn.extension()  # without it, Panel sends the scripts of widgets that are not used
