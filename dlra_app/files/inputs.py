@@ -88,10 +88,14 @@ def named_errors(name: str) -> Iterator[None]:
         raise ValueError(f"{name}: {error.strerror or error}") from None
 
 
+class DamageError(ValueError):
+    """The bytes are not what their format says, as opposed to above a limit."""
+
+
 @contextmanager
 def as_damage(kind: str) -> Iterator[None]:
     """Guard a call into a library's decoder, which raises errors of every type on a bad file."""
     try:
         yield
     except Exception as error:
-        raise ValueError(f"it is damaged, or is not {kind} ({str(error)[:120]})") from None
+        raise DamageError(f"it is damaged, or is not {kind} ({str(error)[:120]})") from None

@@ -44,6 +44,7 @@ def recipe_by_names(files: Sequence[str], matrices: Matrices) -> Recipe:
     found: dict[Role, str] = {}
     spare = []
     for file in files:
+        matrices.pass_over_unreadable(file)
         roles = _roles_in(file, matrices)
         if not roles:
             spare.append(file)

@@ -2,11 +2,12 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, BinaryIO
 
 import numpy as np
-from scipy.io import savemat
+from scipy.io.matlab._mio5 import MatFile5Writer, VarWriter5
 
 from dlra_app.core import DGSpace, LowRank, MatrixODE, Run
 from dlra_app.core.checks import Array
@@ -14,6 +15,8 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.sheets import Record
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.files.exports.histories import names_of
+
+_CHAR_CLASS, _UTF16, _UTF32 = 4, 17, 18  # of the MAT-file format
 
 
 def write_recording(recording: Recording, file: BinaryIO) -> None:
@@ -29,7 +32,7 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
     }
     if last.reference is not None:
         variables["reference"] = _lane(last.reference, last.times)
-    savemat(file, variables, oned_as="column")
+    _save(file, variables)
 
 
 def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
@@ -49,14 +52,43 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
         }
         for name, run in zip(names_of(runs), runs, strict=True)
     ]
-    savemat(file, {"lanes": _structs(lanes), "grid": _grid(runs[0].ode)}, oned_as="column")
+    _save(file, {"lanes": _structs(lanes), "grid": _grid(runs[0].ode)})
 
 
 def write_records(records: Sequence[Record], file: BinaryIO) -> None:
     """The struct `runs`, with a column in each field, as `struct2table` takes it."""
     keys = dict.fromkeys(key for record in records for key in record)
-    columns = {key: _column([record.get(key) for record in records]) for key in keys}
-    savemat(file, {"runs": columns}, oned_as="column", long_field_names=True)
+    columns = {}
+    for key in keys:
+        field = "".join(map(_in_ascii, key))
+        while field != key and (field in keys or field in columns):
+            field += "_"
+        columns[field] = _column([record.get(key) for record in records])
+    _save(file, {"runs": columns})
+
+
+def _save(file: BinaryIO, variables: dict[str, Any]) -> None:
+    """What `scipy.io.savemat` writes, but for the text."""
+    settings = MatFile5Writer(file, unicode_strings=True, long_field_names=True, oned_as="column")
+    settings.write_file_header()
+    for name, value in variables.items():
+        _Writer(settings).write_top(value, name.encode(), is_global=False)
+
+
+class _Writer(VarWriter5):
+    def write_char(self, text: np.ndarray, codec: str) -> None:
+        """A unit for each character. Octave would cut SciPy's UTF-8 to that many bytes."""
+        codes = np.array([*map(ord, "".join(text.flat))], np.uint32)
+        self.write_header((int(codes.size > 0), codes.size), _CHAR_CLASS)
+        if codes.max(initial=0) <= 0xFFFF:
+            self.write_element(codes.astype(np.uint16), _UTF16)
+        else:
+            self.write_element(codes, _UTF32)
+
+
+def _in_ascii(letter: str) -> str:
+    """A field's name must be ASCII, so a parameter ν becomes nu."""
+    return letter if letter.isascii() else unicodedata.name(letter, "_").split()[-1].lower()
 
 
 def _column(values: list[Any]) -> np.ndarray:

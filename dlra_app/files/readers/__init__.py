@@ -4,6 +4,7 @@ import math
 import os
 import re
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,9 +24,9 @@ from dlra_app.files.inputs import (
 from dlra_app.files.readers.compressed import unpacked
 from dlra_app.files.readers.drawn import is_drawing, read_drawing
 from dlra_app.files.readers.image import read_image
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import Reading, Unreadable
 from dlra_app.files.readers.recognition import READERS, reader_for
-from dlra_app.files.readers.roles import START, role_of, side_in_terms
+from dlra_app.files.readers.roles import START, is_reserved, role_of, side_in_terms
 
 _IN_ARCHIVE = re.compile(r"(.+\.(?:mat|npz)):(.+)", re.IGNORECASE)
 _IN_ANY_FILE = re.compile(r"(.{2,}):([A-Za-z_][\w.,(){}]*)")  # one letter would be a drive
@@ -49,6 +50,7 @@ def read_matrix(path: FilePath) -> Any:
 class _Content(NamedTuple):
     variables: dict[str, Any]  # None for one that is no array of numbers
     is_picture: bool
+    unreadable: dict[str, str]  # the cause, for those among them that might have been one
 
 
 class Matrices:
@@ -78,6 +80,14 @@ class Matrices:
         shapes = {name: shape for name, shape in self.shapes(file).items() if shape is not None}
         return [name for name, shape in shapes.items() if is_matrix(shape)] or list(shapes)
 
+    def pass_over_unreadable(self, file: str) -> None:
+        """Before choosing variables by name: refuse one that may be meant, and warn of others."""
+        unreadable = self._content(file).unreadable
+        with named_errors(file):
+            _refuse(unreadable, filter(is_reserved, unreadable))
+        if unreadable:
+            self.warn(file, f"{', '.join(list(unreadable)[:12])} cannot be read, and is ignored.")
+
     def is_picture(self, reference: str) -> bool:
         """Whether the file is a picture, whatever its extension."""
         return self._content(split_reference(reference)[0]).is_picture
@@ -86,7 +96,10 @@ class Matrices:
         """The checked matrix that `reference` names."""
         file, name = split_reference(reference)
         variables, names = self._content(file).variables, self.names(file)
+        if not name:
+            self.pass_over_unreadable(file)
         with named_errors(reference):
+            _refuse(self._content(file).unreadable, [name])
             if name and list(variables) == [""]:
                 raise ValueError(f"the file has no named variables: give {file} alone")
             if name:
@@ -121,7 +134,7 @@ class Matrices:
 
     def _content(self, file: str) -> _Content:
         if is_drawing(file):
-            return _Content({"": read_drawing(file)}, is_picture=True)
+            return _Content({"": read_drawing(file)}, is_picture=True, unreadable={})
         if file not in self._files:
             reading = Reading(self.inputs.limits)
             with self.inputs.open(file) as stream:
@@ -129,12 +142,21 @@ class Matrices:
                 reader = reader_for(plain, file)
                 content = reader(plain, reading)
                 variables = content if isinstance(content, dict) else {"": content}
+                unreadable = {k: v.cause for k, v in variables.items() if isinstance(v, Unreadable)}
+                variables |= dict.fromkeys(unreadable)
                 if all(value is None for value in variables.values()):
+                    _refuse(unreadable, unreadable)
                     raise ValueError("it holds no numeric array")
-            self._files[file] = _Content(variables, is_picture=reader is read_image)
+            self._files[file] = _Content(variables, reader is read_image, unreadable)
             for doubt in reading.doubts:
                 self.warn(file, doubt)
         return self._files[file]
+
+
+def _refuse(unreadable: dict[str, str], wanted: Iterable[str]) -> None:
+    for name in wanted:
+        if name in unreadable:
+            raise ValueError(f"{name} {unreadable[name]}")
 
 
 def without_folders(warning: str) -> str:

@@ -133,13 +133,14 @@ def from_coordinates(
     rows, columns = places.T.astype(np.int64) - 1
     pattern = entries.shape[1] == 2
     values = np.ones(len(entries)) if pattern else entries[:, 2]
+    # Repeats add up, as in assembly. In a pattern, or across the diagonal, that would be a slip.
+    if pattern and len(np.unique(rows * shape[1] + columns)) < len(rows):
+        raise ValueError("it gives an entry twice, which in a pattern may mean 1 or 2")
     if mirror:
         _check_diagonal(values[rows == columns], values, symmetry)
         off = rows != columns
+        if np.isin((rows * shape[1] + columns)[off], (columns * shape[1] + rows)[off]).any():
+            raise ValueError(f"it gives an entry twice: a {symmetry} file lists one triangle only")
         rows, columns = np.append(rows, columns[off]), np.append(columns, rows[off])
         values = np.append(values, mirror(values[off]))
-    # Repeats add up, as in assembly. In these forms they would double a value by mistake.
-    if (mirror or pattern) and len(np.unique(rows * shape[1] + columns)) < len(rows):
-        hint = f": a {symmetry} file lists one triangle only" if mirror else ""
-        raise ValueError(f"it gives an entry twice{hint}")
     return sparse.coo_array((values, (rows, columns)), shape=shape)

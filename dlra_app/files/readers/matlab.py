@@ -1,61 +1,85 @@
 """MATLAB's .mat files, up to version 7."""
 
+import io
 import math
 import struct
 import warnings
 import zlib
 from typing import Any, BinaryIO
 
-from dlra_app.files.inputs import as_damage
+from dlra_app.files.inputs import DamageError, as_damage
 from dlra_app.files.readers.nesting import DEEPEST, flattened
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import Reading, Unreadable
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16, 17
-_COMPLEX_FLAG = 0x800
+_COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 
 def read_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
     """The variables. Those in cells and structs are named as in MATLAB: A{2}, model.B."""
-    from scipy.io import loadmat
-
-    header, objects = file.read(_HEADER_BYTES), []
+    header = file.read(_HEADER_BYTES)
     if header[-2:] in (b"IM", b"MI"):
-        survey = _Survey("<" if header[-2:] == b"IM" else ">", reading)
-        survey.check_file(memoryview(file.read()))
-        objects = survey.objects
-    elif 0 not in header[:4]:  # which marks version 4
+        return flattened(_Survey(header, reading).variables(memoryview(file.read())))
+    if 0 not in header[:4]:  # which marks version 4
         raise ValueError("it is damaged, or is not a MATLAB file: save it again with '-v7'")
     file.seek(0)
+    return flattened(_loaded(file))
+
+
+def _loaded(file: BinaryIO) -> dict[str, Any]:
+    from scipy.io import loadmat
+
     with as_damage("a MATLAB file"), warnings.catch_warnings(action="ignore"):
-        variables = loadmat(file) | dict.fromkeys(objects)
-    return flattened({k: v for k, v in variables.items() if not k.startswith("__")})
+        return {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
 
 
 class _Survey:
-    """Walks the file's elements first: SciPy trusts their sizes and types, and can crash."""
+    """Hands SciPy one checked variable at a time: it trusts sizes and types, and can crash."""
 
-    def __init__(self, byte_order: str, reading: Reading) -> None:
-        self._order, self._reading, self._limits = byte_order, reading, reading.limits
-        self.objects: list[str] = []  # SciPy loses their names
+    def __init__(self, header: bytes, reading: Reading) -> None:
+        self._header, self._order = header, "<" if header[-2:] == b"IM" else ">"
+        self._reading, self._limits = reading, reading.limits
 
-    def check_file(self, content: memoryview) -> None:
-        for kind, body in self._elements(content, padded=False):
-            variables = (
-                self._elements(self._inflate(body)) if kind == _COMPRESSED else [(kind, body)]
-            )
-            for inner_kind, variable in variables:
-                _expect(inner_kind == _MATRIX)
-                self._check_matrix(variable, depth=0)
+    def variables(self, content: memoryview) -> dict[str, Any]:
+        variables: dict[str, Any] = {}
+        for outer_kind, body in self._elements(content, padded=False):
+            kind, matrix = self._inflate(body) if outer_kind == _COMPRESSED else (outer_kind, body)
+            _expect(kind == _MATRIX)
+            if matrix:
+                variables |= self._variable(matrix)
+        return variables
 
-    def _inflate(self, body: memoryview) -> memoryview:
+    def _variable(self, matrix: memoryview) -> dict[str, Any]:
+        alone = io.BytesIO()
+        alone.writelines(
+            [self._header, struct.pack(f"{self._order}II", _MATRIX, len(matrix)), matrix]
+        )
+        matrix = alone.getbuffer()[_HEADER_BYTES + 8 :]  # which the check may mend
+        parts = self._elements(matrix)
+        kind = self._flags(parts) & 0xFF
+        name = bytes(parts[1 if kind == _OPAQUE else 2][1]).decode("latin-1")
+        if not name:  # MATLAB's own data on the functions and objects
+            return {}
+        if kind in (_FUNCTION, _OPAQUE):
+            return {name: None}
+        try:
+            self._check_matrix(matrix, depth=0)
+            alone.seek(0)
+            return _loaded(alone)
+        except DamageError:
+            return {name: Unreadable("is damaged, or of a kind that cannot be read")}
+
+    def _inflate(self, body: memoryview) -> tuple[int, memoryview]:
         with as_damage("a MATLAB file"):
-            _, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(body, 8))
+            kind, size = struct.unpack(f"{self._order}II", zlib.decompressobj().decompress(body, 8))
         self._reading.unpack(size)
-        with as_damage("a MATLAB file"):
-            return memoryview(zlib.decompressobj().decompress(body, size + 8))
+        with as_damage("a MATLAB file"):  # asking for a byte too many reaches the checksum
+            matrix = memoryview(zlib.decompressobj().decompress(body, size + 9))[8:]
+        _expect(len(matrix) == size)
+        return kind, matrix
 
     def _elements(self, content: memoryview, padded: bool = True) -> list[tuple[int, memoryview]]:
         elements, start = [], 0
@@ -71,20 +95,22 @@ class _Survey:
             self._limits.require("the number of its parts", len(elements), self._limits.side)
         return elements
 
+    def _flags(self, parts: list[tuple[int, memoryview]]) -> int:
+        _expect(len(parts) >= 3 and len(parts[0][1]) == 8)
+        return int(struct.unpack_from(f"{self._order}I", parts[0][1])[0])
+
     def _check_matrix(self, content: memoryview, depth: int) -> None:
         parts = self._elements(content)
         if not parts:
             return
-        _expect(depth < DEEPEST and len(parts) >= 3 and len(parts[0][1]) == 8)
-        (flags,) = struct.unpack_from(f"{self._order}I", parts[0][1])
+        _expect(depth < DEEPEST)
+        flags = self._flags(parts)
         kind = flags & 0xFF
         children = [body for part, body in parts if part == _MATRIX]
         plain = sum(part in _PLAIN_TYPES for part, _ in parts)
         _expect(plain + len(children) == len(parts))
         for child in children:
             self._check_matrix(child, depth + 1)
-        if kind == _OPAQUE and depth == 0:
-            self.objects.append(bytes(parts[1][1]).decode("latin-1"))
         if kind in (_FUNCTION, _OPAQUE):
             return
         shape = struct.unpack_from(f"{self._order}{len(parts[1][1]) // 4}i", parts[1][1])
@@ -92,6 +118,11 @@ class _Survey:
         if kind in (_CELL, _STRUCT, _OBJECT):
             _expect(math.prod(shape) <= max(len(children), 1))
             return
+        if kind == _TEXT:  # never used, and SciPy miscounts characters such as emoji: make it empty
+            parts[1][1][:] = bytes(len(parts[1][1]))
+        elif flags & _LOGICAL_FLAG and plain == 6:  # Octave gives a sparse logical a dense class
+            kind = _SPARSE
+            struct.pack_into(f"{self._order}I", parts[0][1], 0, flags & ~0xFF | kind)
         imaginary = bool(flags & _COMPLEX_FLAG) and kind != _TEXT
         _expect(not children and plain == (6 if kind == _SPARSE else 4) + imaginary)
         if kind != _SPARSE:
@@ -100,4 +131,4 @@ class _Survey:
 
 def _expect(condition: bool) -> None:
     if not condition:
-        raise ValueError("it is damaged or cut short: save it again")
+        raise DamageError("it is damaged or cut short: save it again")

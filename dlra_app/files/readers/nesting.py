@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from dlra_app.files.readers.reading import Unreadable
+
 DEEPEST = 32
 
 
@@ -45,4 +47,4 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
                 owner = name if value.size == 1 else f"{name}({place})"
                 yield from _leaves(f"{owner}.{field}", value[index][field])
     else:
-        yield name, None
+        yield name, value if isinstance(value, Unreadable) else None

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import as_damage
-from dlra_app.files.readers.reading import Reading, require_entries
+from dlra_app.files.readers.reading import Reading, Unreadable, require_entries
 
 _SPARSE_PARTS = {
     "csr": ("indices", "indptr"),
@@ -21,6 +21,14 @@ _SPARSE_PARTS = {
     "dia": ("offsets",),
     "coo": ("row", "col"),
 }
+_PICKLED = (
+    "holds pickled Python objects, which are never loaded: save plain arrays with "
+    "numpy.savez, and each sparse matrix with scipy.sparse.save_npz"
+)
+
+
+class _PickledError(ValueError):
+    pass
 
 
 class Archive:
@@ -54,10 +62,15 @@ def read_npy(file: BinaryIO, reading: Reading) -> np.ndarray:
 def read_npz(file: BinaryIO, reading: Reading) -> dict[str, Any]:
     """The arrays by name, with None for text, or the one matrix of `scipy.sparse.save_npz`."""
     archive = Archive(file, reading.limits)
-    arrays = {name: archive[name] for name in archive.members}
+    arrays, pickled = {}, {}
+    for name in archive.members:
+        try:
+            arrays[name] = archive[name]
+        except _PickledError:
+            pickled[name] = Unreadable(_PICKLED)
     if {"format", "shape", "data"} <= arrays.keys():
         return {"": sparse_from_parts(arrays, reading.limits)}
-    return {name: None if array.dtype.kind in "SU" else array for name, array in arrays.items()}
+    return {k: None if array.dtype.kind in "SU" else array for k, array in arrays.items()} | pickled
 
 
 def sparse_from_parts(parts: Mapping[str, np.ndarray], limits: Limits) -> Any:
@@ -80,10 +93,7 @@ def _read_array(stream: IO[bytes], size: int, limits: Limits) -> np.ndarray:
         read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
         shape, _, dtype = read_header(stream)
     if dtype.hasobject:
-        raise ValueError(
-            "it holds pickled Python objects, which are never loaded: save plain arrays with "
-            "numpy.savez, and each sparse matrix with scipy.sparse.save_npz"
-        )
+        raise _PickledError(f"it {_PICKLED}")
     require_entries(limits, math.prod(shape), dtype.kind == "c")
     if math.prod(shape) * dtype.itemsize != size - stream.tell():
         raise ValueError(f"it is damaged: its length does not fit an array of shape {shape}")

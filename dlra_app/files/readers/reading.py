@@ -1,8 +1,16 @@
 """What a reader needs besides the file: its limits, and somewhere to voice a doubt."""
 
 import math
+from dataclasses import dataclass
 
 from dlra_app.experiment.limits import Limits
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands for one variable, so that the file's others can be used. `cause` follows its name."""
+
+    cause: str
 
 
 class Reading:
