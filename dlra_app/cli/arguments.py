@@ -7,7 +7,13 @@ import dataclasses
 import warnings
 from typing import TYPE_CHECKING, Any
 
-from dlra_app.cli.typed import TYPED_FLAGS, add_typed_arguments, retyped, typed_experiment
+from dlra_app.cli.typed import (
+    TYPED_FLAGS,
+    add_typed_arguments,
+    cell_counts,
+    retyped,
+    typed_experiment,
+)
 
 if TYPE_CHECKING:
     from dlra_app.experiment import Experiment, Lane
@@ -38,7 +44,9 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
         "--methods",
         help="the methods to race, separated by commas; or best, for those that suit the problem",
     )
-    group.add_argument("--cells", type=int, help="cells on each side of the grid")
+    group.add_argument(
+        "--cells", type=cell_counts, help="cells on each side of the grid, or such as 256x64"
+    )
     group.add_argument("--degree", type=int, help="the polynomial degree in each cell")
     group.add_argument("--dt", help="the time step, such as 1/2048; tolerances follow it")
     group.add_argument("--t-end", help="the end time, such as pi/2")

@@ -159,8 +159,7 @@ def test_slices_and_failures_are_still_drawn(tmp_path):
         assert layout.values()[0].values()[0].label.startswith(label)
         hv.render(layout)
         if not isinstance(result, filter):
-            export(result, tmp_path / "a.svg")
-            assert label in (tmp_path / "a.svg").read_text(encoding="utf-8")
+            assert label in export(result, tmp_path / "a.svg").read_text(encoding="utf-8")
 
 
 @pytest.mark.slow

@@ -130,7 +130,7 @@ def test_a_run_saved_during_a_race_reopens_as_partial(app, server, tmp_path):
     app.until(lambda: app.time() > 0)
     app.button("Pause").click()
     path = app.save("run.npz", tmp_path / "run.npz")
-    expect(app.remark("run.npz is partial")).to_be_visible()
+    expect(app.remark("run.unfinished.npz is partial")).to_be_visible()
     app.upload(path)
     app.wait_for("partial")
     expect(app.remark("This run was saved at")).to_be_in_viewport()
