@@ -184,9 +184,12 @@ def test_one_odd_entry_is_found_among_many_blocks(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_smooth_formula_is_sampled_on_a_grid_too_large_to_be_seen_whole():
-    points, formula = grid(9000), tree("1/(1 + x^2 + y^2)")
-    rows = [0, 1234, 4500]
+def test_a_smooth_spot_is_sampled_on_a_grid_too_large_to_be_seen_whole():
+    points, formula = (
+        grid(9000),
+        tree("1/(1 + x^2 + y^2) + sech(1e7*((x - 0.37)^2 + (y + 0.61)^2))"),
+    )
+    rows = [0, 1234, 4500, 6164, 6165]
     exact = dense(formula, {"x": points["x"][rows], "y": points["y"]})
     assert separated(formula, points).rows(rows) == pytest.approx(exact, abs=1e-8)
 

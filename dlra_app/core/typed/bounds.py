@@ -11,7 +11,7 @@ import numpy as np
 from dlra_app.core.checks import Array
 from dlra_app.core.typed.tree import FUNCTIONS, Node, evaluate, leaves, name
 
-JUMPS_AND_KINKS = frozenset({"<", ">", "<=", ">=", "step", "sign", "floor", "abs", "min", "max"})
+JUMPS_AND_KINKS = frozenset({"<", ">", "step", "sign", "floor", "abs", "min", "max"})
 # In each argument these are monotone on either side of 0.
 _MONOTONE = JUMPS_AND_KINKS | {"+", "-", "*", "/", "^", "negative", "exp", "log", "sqrt"}
 _MONOTONE |= {"atan", "erf", "sinh", "cosh", "tanh", "sech"}

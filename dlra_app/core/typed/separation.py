@@ -25,7 +25,7 @@ from dlra_app.core.typed.products import (
     negated,
     products_of,
 )
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, leaves, walk
+from dlra_app.core.typed.tree import ONE, TIME, ZERO, Node, combined, evaluate, leaves, walk
 
 _RTOL = 1e-9
 _HIGHEST_RANK = 512
@@ -44,9 +44,8 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
     m, n = (*map(len, points.values()), 1)[:2]
     values = {leaf: _leaf_values(leaf, points, t) for leaf in leaves(formula)}
     products, rest = [], ZERO
-    for sign, addend in (
-        _addends(formula) if len(axes_of(formula, values)) > 1 else [("+", formula)]
-    ):
+    addends = _addends(formula) if len(axes_of(formula, values)) > 1 else [("+", formula)]
+    for sign, addend in addends:
         try:
             found = products_of(addend, t, values)
             products += found if sign == "+" else negated(found)
@@ -66,9 +65,9 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
 
 def time_factors(node: Node) -> dict[Node, Node] | None:
     """The formula as Σ gₖ(t) cₖ, by gₖ, with no t in cₖ; or None if its form does not give that."""
-    if "t" not in node.names:
+    if TIME not in node.names:
         return {ONE: node}
-    if node.names == {"t"}:
+    if node.names == {TIME}:
         return {node: ONE}
     if node.kind not in ("+", "-", "negative", "*", "/"):
         return None
@@ -169,20 +168,31 @@ def _from_samples(
     formula: Node, t: float, values: Values, shape: tuple[int, int], level: float, rtol: float
 ) -> Triplets | None:
     """For a grid too large to be seen whole, where a jump could hide between the samples."""
-    if any(part.kind in JUMPS_AND_KINKS and len(part.names - {"t"}) > 1 for part in walk(formula)):
+    if any(part.kind in JUMPS_AND_KINKS and len(part.names - {TIME}) > 1 for part in walk(formula)):
         raise NotLowRankError(
             "a formula with a jump or a kink along a curve cannot be checked on this grid. Smooth "
             f"it, as tanh does, or take at most {math.isqrt(MOST_ENTRIES):,} cells a side"
         )
     matrices = [_outer({int(len(line) == 1): line.ravel()}, shape) for line in values.values()]
+    # `map` looks at its arguments' extremes, and a narrow spot lies at one of x² + y² or the like.
+    for products in _separable_parts(formula, t, values):
+        matrices.append(_total([_outer(product, shape) for product in products]))
 
     def function(*arguments: Array) -> Array:
-        return finite_values(formula, t, dict(zip(values, arguments, strict=True))) - level
+        return finite_values(formula, t, dict(zip(values, arguments, strict=False))) - level
 
     try:
         return mapped(function, matrices, rtol)  # type: ignore[return-value]
     except NotLowRankError:
         return None
+
+
+def _separable_parts(node: Node, t: float, values: Values) -> list[list[Product]]:
+    """The largest parts in several variables that separate by their form."""
+    try:
+        return [products_of(node, t, values)] if len(axes_of(node, values)) > 1 else []
+    except InseparableError:
+        return [part for inner in node.arguments for part in _separable_parts(inner, t, values)]
 
 
 def _cropped(line: Array, i: np.ndarray | slice, j: np.ndarray | slice) -> Array:
@@ -211,6 +221,6 @@ def finite_values(formula: Node, t: float, values: Values) -> Array:
         place = sorted(
             f"{key} = {a.flat[first]:.3g}" for key, a in zip(labels, arrays, strict=True)
         )
-        place += [f"t = {t:.3g}"] * ("t" in formula.names)
+        place += [f"t = {t:.3g}"] * (TIME in formula.names)
         raise NotFiniteError(f"a formula gives infinity or no number at {', '.join(place)}")
     return result
