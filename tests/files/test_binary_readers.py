@@ -186,9 +186,9 @@ def test_doubtful_drawings_warn():
     _, opacity = drawing(5, 5)
     with pytest.warns(UserWarning, match="its opacity is read"):
         assert (read_matrix("p.png") == opacity).all()
-    brightness, _ = drawing(0, 255)
+    _, opacity = drawing(0, 255)
     with pytest.warns(UserWarning, match="most of what is drawn is black"):
-        np.testing.assert_allclose(read_matrix("p.png"), brightness)
+        assert (read_matrix("p.png") == opacity).all()
 
 
 def test_dim_pictures_that_are_no_drawings_keep_their_levels():

@@ -82,8 +82,6 @@ def _field(brightness: Array, opacity: Array, black: float, reading: Reading) ->
             reading.doubts.append("it is nearly black on a clear ground, so its opacity is read.")
         return opacity.astype(float)
     if opacity[brightness <= black].sum() > 0.9 * ink:
-        reading.doubts.append(
-            "most of what is drawn is black, and reads as 0 like the clear ground. "
-            "To read the drawing's shape, make all of it black."
-        )
+        reading.doubts.append("most of what is drawn is black, so its opacity is read.")
+        return opacity.astype(float)
     return field
