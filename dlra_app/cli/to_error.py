@@ -20,7 +20,9 @@ def experiment_to_solve(options: argparse.Namespace) -> Experiment:
     """The experiment whose problem, end time and seed are meant. With --methods, its lane too."""
     from dlra_app.core import checks
 
-    checks.number("--error", options.error, above=0)
+    for flag in ("error", "relative_error"):
+        if getattr(options, flag) is not None:
+            checks.number(f"--{flag.replace('_', '-')}", getattr(options, flag), above=0)
     for flag in ("tol", "local_tol", "reference"):
         if getattr(options, flag) is not None:
             raise ValueError(f"--error leaves no use for --{flag.replace('_', '-')}: give one")
@@ -51,6 +53,7 @@ def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
             method,
             t_end=experiment.t_end,
             error=options.error,
+            relative_error=options.relative_error,
             dt=None if options.dt is None else experiment.dt,
             seed=experiment.seed,
             max_growth=experiment.max_growth,

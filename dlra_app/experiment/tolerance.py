@@ -1,10 +1,15 @@
 """A sensible τ for a problem that has no preset."""
 
+import math
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from dlra_app.core import LowRank, MatrixODE, checks
+from dlra_app.core.driver.control.amplification import HARMLESS, Amplification, rough_amplification
 from dlra_app.core.equation.forcing import source_history, source_norm
 from dlra_app.core.kernels.implicit.half_sweeps import rounding_limit
+from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lowrank import zero
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
@@ -12,19 +17,34 @@ from dlra_app.experiment.lane import Lane
 _LOW_RANK = 16
 _SOURCE_SAMPLES = 256
 _DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
+_VISIBLE = 0.01  # of ‖U‖
+_AMPLIFICATIONS: WeakKeyDictionary[MatrixODE, dict[float, Amplification]] = WeakKeyDictionary()
 
 
 def proposed_tolerance(experiment: Experiment, order: int, explicit: bool = True) -> float:
     """About the step's local error, ‖U‖ (Δt × rate)^(order + 1), to two digits.
 
     Rough data makes that rate too high for the slow change that follows, which would then be cut
-    off. So τ is also kept to a small share of ‖U‖, even when added up over all the steps.
+    off. So τ is also kept to a small share of ‖U‖, even when added up over all the steps, and
+    below `tolerance_cap`.
     """
     size, rate = _size_and_rate(experiment)
     floor = 1e-13 if explicit else implicit_rounding(experiment)
     local_error = min(experiment.dt * rate, 1.0) ** (order + 1)
-    tol = size * max(min(local_error, 4.0**-order / max(experiment.steps, 1000)), floor)
-    return float(f"{tol:.2g}")
+    tol = size * min(local_error, 4.0**-order / max(experiment.steps, 1000))
+    return float(f"{max(min(tol, tolerance_cap(experiment)), size * floor):.2g}")
+
+
+def tolerance_cap(experiment: Experiment) -> float:
+    """A τ that loses no part which F amplifies to 1% of ‖U‖. Infinite, if F amplifies none."""
+    ode, t_end = experiment.ode, experiment.t_end
+    known = _AMPLIFICATIONS.setdefault(ode, {})
+    if t_end not in known:
+        with one_blas_thread():
+            known[t_end] = rough_amplification(ode, t_end)
+    if known[t_end].factor <= HARMLESS:
+        return math.inf
+    return known[t_end].most_tol(_VISIBLE * _size_and_rate(experiment)[0])
 
 
 def implicit_rounding(experiment: Experiment) -> float:

@@ -185,13 +185,23 @@ def test_progress_and_cancelling():
     assert 0 < seen[-1][1] < 1
 
 
-@pytest.mark.parametrize("rate", [14, -1])
-def test_the_known_failure_is_warned_of(rate):
-    rates, start = np.array([-1.0, -1.0, rate]), np.diag([1, 0, 1e-8])
-    ode = MatrixODE(initial=start, terms=[(np.diag(rates), np.eye(3))])
-    run = solve(ode, t_end=1, error=1e-3, reference=lambda t: np.diag(np.exp(t * rates)) @ start)
-    assert (run.worst_error > 1e-3) == (rate > 0) == bool(run.warnings)
-    assert all("e^14" in warning for warning in run.warnings)
+@pytest.mark.parametrize("scale", [1e-9, 1e9])
+@pytest.mark.parametrize("driven", [False, True], ids=["decaying", "driven from zero"])
+def test_a_relative_error(scale, driven):
+    def truth(t):
+        return [[scale * (-math.expm1(-t) if driven else math.exp(-t))]]
+
+    parts = {"initial": [[0.0]], "source": [[scale]]} if driven else {"initial": [[scale]]}
+    run = solve(DECAY.replace(**parts), t_end=9, relative_error=1e-4, reference=truth)
+    assert run.status == "finished"
+    assert run.target_error == pytest.approx(1e-4 * scale, rel=1e-3)
+    assert run.worst_error <= run.target_error
+    assert len(run.times) < 200
+
+
+def test_both_errors_add_up_and_nothing_meets_a_relative_one():
+    assert solve(DECAY, t_end=1, error=1e-3, relative_error=2e-3).target_error == 3e-3
+    assert solve(DECAY.replace(initial=[[0.0]]), t_end=1, relative_error=1e-3).status == "finished"
 
 
 @pytest.mark.parametrize("kind", ["integrator", "run"])
@@ -220,6 +230,8 @@ def test_it_shows_itself():
         ({"error": None}, "give error="),
         ({"error": 0}, "error must be greater"),
         ({"error": math.nan}, "error must be finite"),
+        ({"relative_error": 0}, "relative_error must be greater"),
+        ({"relative_error": 5}, "below 1"),
         ({"t_end": 0}, "t_end must be greater"),
         ({"integrator": "rapc-rk4"}, "Did you mean"),
         ({"integrator": "ksl"}, "rank="),

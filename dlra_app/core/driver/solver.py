@@ -33,6 +33,7 @@ def solve(
     dt: float | None = None,
     t_end: float,
     error: float | None = None,
+    relative_error: float | None = None,
     t_start: float = 0.0,
     seed: int = 0,
     save_at: ArrayLike | None = None,
@@ -49,6 +50,7 @@ def solve(
         integrator: With `error`, it may also be a name, or be left out to have one chosen.
         error: The target for the worst error, over 20 even times and every `save_at` time. The
             steps and τ then follow from it, and a `dt` is only the longest step.
+        relative_error: The same, as a share of the largest ‖U‖. With `error` too, they add up.
         seed: Fixes the random sketches and the padding of the start.
         save_at: Times at which to keep a snapshot; with a fixed `dt`, each goes to the nearest
             step. By default that is the end. With a reference it is the reference run's own
@@ -73,11 +75,12 @@ def solve(
     """
     observables = checked_observables("observe", observe)
     cancellation, on_progress = Cancellation(cancel), checks.callback("on_progress", on_progress)
-    if error is not None:
+    if error is not None or relative_error is not None:
         return solve_to_error(
             ode,
             integrator,
             error,
+            relative_error,
             interval=(t_start, t_end),
             save_at=save_at,
             reference=reference,
@@ -90,7 +93,7 @@ def solve(
             on_progress=on_progress,
         )
     if dt is None or integrator is None:
-        raise TypeError("give error=, or else an integrator and dt=")
+        raise TypeError("give error= or relative_error=, or else an integrator and dt=")
     if max_steps is not None:
         raise TypeError("max_steps goes with error=: a fixed dt leaves no choice of steps")
     integrator = check_integrator(integrator)

@@ -25,16 +25,18 @@ def source_history(ode: MatrixODE, t_end: float, steps: int) -> tuple[Array, Arr
 
     The norms are estimated to within about a half, from a product with a few Gaussian columns.
     """
-    parts = ode.parts
-    is_autonomous = parts.is_linear or getattr(parts.function, "is_autonomous", False)
-    if is_autonomous and not callable(parts.source):
+    if ode.parts.function_is_autonomous and not callable(ode.parts.source):
         return np.array([0.0, t_end]), np.full(2, source_norm(ode, 0.0))
-    # Where F fails, finding that out can be the dearest of all.
-    entries = max(_at_zero(ode, 0.0, _work_for), _at_zero(ode, 0.62 * t_end, _work_for) or math.inf)
-    affordable = max(int(_SAMPLED_ENTRIES // entries), _FEWEST_SAMPLES)
-    times = np.linspace(0, t_end, 1 + min(steps, ode.most_source_samples, affordable))
+    times = np.linspace(0, t_end, 1 + min(steps, affordable_samples(ode, 0.0, t_end)))
     probe = np.random.default_rng(0).standard_normal((ode.shape[1], 4)) / 2
     return times, np.array([_at_zero(ode, t, lambda F: linalg.norm(F @ probe)) for t in times])
+
+
+def affordable_samples(ode: MatrixODE, t_start: float, t_end: float) -> int:
+    """At how many times F may be sampled. Few, if it fails at U = 0: that can be slow to find."""
+    early, late = (_at_zero(ode, t, _work_for) for t in (t_start, 0.38 * t_start + 0.62 * t_end))
+    affordable = int(_SAMPLED_ENTRIES // max(early, late or math.inf))
+    return min(max(affordable, _FEWEST_SAMPLES), ode.most_source_samples)
 
 
 def _work_for(F: LowRank) -> float:

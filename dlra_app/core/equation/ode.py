@@ -53,7 +53,11 @@ class MatrixODE:
     origin: Any = None
     warnings: tuple[str, ...] = ()
 
-    most_source_samples = 4096  # in the search for a pulse, when τ is proposed
+    # For the search for pulses: how often F may be sampled, and its typed formulas in t alone.
+    most_source_samples = 4096
+    time_formulas: tuple[Callable[[Array], Array], ...] = ()
+    # Where F can be made on another grid: from the most cells a side to a problem with that F.
+    coarsened: Any = None
 
     def __init__(
         self,
@@ -158,7 +162,10 @@ class MatrixODE:
             if argument not in arguments:
                 raise TypeError(checks.unknown("argument", argument, arguments))
         changed = MatrixODE(**arguments | changes)
-        changed.warnings = self.warnings
+        changed.warnings, changed.time_formulas = self.warnings, self.time_formulas
+        if not new_f:
+            changed.most_source_samples = self.most_source_samples
+            changed.coarsened = self.coarsened
         # A second SVD would round them differently, and with them the whole run.
         if not new_start:
             changed.initial = self.initial

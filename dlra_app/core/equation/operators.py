@@ -7,6 +7,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.terms import Coefficient, Term, coefficient_at
+from dlra_app.core.kernels.numerical_range import Rectangle, rectangle_of
 from dlra_app.core.kernels.products import added
 from dlra_app.core.kernels.stacks import Held, Remade, Stack
 from dlra_app.core.kernels.stencil import Stencil
@@ -39,6 +40,12 @@ class SeparableOperator:
         if self.is_constant:
             return self._ones
         return tuple(coefficient_at(term.coefficient, t) for term in self.terms)
+
+    @cached_property
+    def numerical_ranges(self) -> list[Rectangle | None]:
+        """A rectangle around that of each term without its coefficient, where one is known."""
+        sides = [(rectangle_of(A), rectangle_of(B)) for A, B, _ in self.terms]
+        return [A and B and A.times(B) for A, B in sides]
 
     @cached_property
     def _stencils(self) -> list[tuple[Coefficient | None, Stencil]]:

@@ -1,8 +1,11 @@
 """F as a sum of parts, each of which can be asked for."""
 
+import dis
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
+from typing import Any
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.operators import SeparableOperator
@@ -37,16 +40,27 @@ class Parts:
         """Whether F is known to be linear in U, apart from its source."""
         return self.function is None
 
+    @cached_property
+    def function_is_autonomous(self) -> bool:
+        """Whether `function` is known not to depend on t, which spares sampling it in time."""
+        if (declared := getattr(self.function, "is_autonomous", None)) is not None:
+            return declared
+        return self.function is None or not _reads_t(self.function)
+
     def rhs(self, t: float, u: LowRank) -> LowRank:
         """The sum of the parts."""
         if self.function is None:
             slope = self.operator(t, u)
         else:
-            result = lend(u, "rhs", partial(self.function, t))
-            slope = as_matrix("the result of rhs", result, self.shape)
+            slope = self.function_at(t, u)
             if self.stiff or self.terms:
                 slope = self.operator(t, u) + slope
         return slope if self.source is None else slope + self.source_at(t)
+
+    def function_at(self, t: float, u: LowRank) -> LowRank:
+        """`function`(t, U)."""
+        assert self.function is not None
+        return as_matrix("the result of rhs", lend(u, "rhs", partial(self.function, t)), self.shape)
 
     def source_at(self, t: float) -> LowRank:
         """G(t)."""
@@ -74,3 +88,17 @@ class Parts:
             StiffPart(implicit, None if source.is_zero else source.source_at, self.shape),
             Parts(shape=self.shape, terms=explicit, function=self.function),
         )
+
+
+def _reads_t(function: Any) -> bool:
+    """False only if the function's code never names its first argument."""
+    try:
+        first = next(iter(inspect.signature(function, follow_wrapped=False).parameters))
+        while isinstance(function, partial):
+            function = function.func
+        code = getattr(function, "__code__", None) or function.__call__.__code__
+    except (AttributeError, StopIteration, TypeError, ValueError):  # it has no Python code
+        return True
+    named = (i.argval if isinstance(i.argval, tuple) else (i.argval,) for i in dis.Bytecode(code))
+    is_named = any(isinstance(name, str) and name == first for names in named for name in names)
+    return is_named or first not in code.co_varnames

@@ -50,9 +50,9 @@ class StepLimit:
         explicit, damping = self._spectrum(max(t_end, horizon), implicit=True)
         return stable_dt_with_implicit_part(explicit, damping, order, t_end)
 
-    def growth_rate(self, t_end: float) -> float:
-        """The largest real part in the estimated spectrum of F′, up to `t_end`."""
-        return float(self._spectrum(t_end, implicit=False)[0].real.max())
+    def eigenvalues(self, t_end: float) -> np.ndarray:
+        """Points near the edge of the spectrum of F′, up to `t_end`."""
+        return self._spectrum(t_end, implicit=False)[0]
 
     def forget(self) -> None:
         """Estimate anew from now on, since the user's code may have changed."""

@@ -1,5 +1,6 @@
 """The part of F that an implicit method takes implicitly, and its solve."""
 
+import copy
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -59,6 +60,13 @@ class StiffPart:
         """The Aₖ and the Bₖ, prepared for solves."""
         terms, (m, n) = self.operator.terms, self.operator.shape
         return Side([term.A for term in terms], m), Side([term.B for term in terms], n)
+
+    @cached_property
+    def without_source(self) -> "StiffPart":
+        """L alone. It shares what has been prepared for solves."""
+        linear = copy.copy(self)
+        linear._source, linear.sides = None, self.sides
+        return linear
 
     @cached_property
     def whole_grid(self) -> WholeGrid:

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 from dlra_app.core import checks
@@ -35,6 +36,7 @@ PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "swirl": swirl,
 }
 _NOT_SQUARE = {"plane-source": plane_source_shape, "landau": landau_shape}
+_NONLINEAR_PDES = ("landau", "two-stream", "allen-cahn")  # whose F means the same on any grid
 
 
 def problem_names() -> list[str]:
@@ -52,7 +54,14 @@ def problem(name: str, /, **options: Any) -> MatrixODE:
     for option in options:
         if option not in known:
             raise TypeError(checks.unknown(f"{name} option", option, known))
-    return PROBLEMS[name](**options)
+    ode = PROBLEMS[name](**options)
+    if name in _NONLINEAR_PDES:
+        ode.coarsened = partial(_on_grid, name, {**options, "initial": None})
+    return ode
+
+
+def _on_grid(name: str, options: Mapping[str, Any], cells: int) -> MatrixODE:
+    return PROBLEMS[name](**{**options, "cells": cells})
 
 
 def grid_shape(name: str, options: Mapping[str, Any]) -> tuple[int, int]:

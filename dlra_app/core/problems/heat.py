@@ -55,6 +55,7 @@ def heat(
         known=[KnownValue("heat", total(modes.solution(1.0)), t=1, source="the exact solution")],
         stable_dt=partial(stable_dt_for, fastest_decay, duration=math.inf),
     )
+    ode.most_source_samples = 100  # its source is a sine, with no short pulse to look for
     return starting_from(ode, initial)
 
 

@@ -6,12 +6,12 @@ from collections.abc import Callable
 import numpy as np
 
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.pulses import EVEN_SAMPLES
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank
 
 _COLUMNS = 12
-_LOOKS = 100  # at how F depends on t, at least, over the run
 _DIFFERENCE_ORDER = 5
 
 
@@ -23,9 +23,10 @@ class Gauge:
         self._columns = np.random.default_rng(0).standard_normal((n, _COLUMNS)) / _COLUMNS**0.5
         if n <= _COLUMNS:
             self._columns = np.eye(n)
-        self._spacing = duration / _LOOKS
+        self._spacing = duration / EVEN_SAMPLES
         self._varying: Callable[[float, LowRank], LowRank] | None = ode.rhs
-        if parts.is_linear and parts.operator.is_constant and type(ode).rhs is MatrixODE.rhs:
+        is_steady = parts.function_is_autonomous and parts.operator.is_constant
+        if is_steady and type(ode).rhs is MatrixODE.rhs:
             self._varying = (lambda t, _: parts.source_at(t)) if callable(parts.source) else None
 
     def norm(self, matrix: LowRank) -> float:

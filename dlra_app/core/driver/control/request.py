@@ -11,7 +11,8 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control.choice import by_name
-from dlra_app.core.driver.control.passes import Course
+from dlra_app.core.driver.control.passes import EVEN_TIMES, Course
+from dlra_app.core.driver.control.refinement import Target
 from dlra_app.core.driver.control.to_error import run_to_error
 from dlra_app.core.driver.measurer import error_of
 from dlra_app.core.driver.run import Run
@@ -23,7 +24,6 @@ from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import Status
 
-EVEN_TIMES = 20
 _MOST_STEPS = 1_000_000
 _SAME_TIME = 1e-9  # of the run
 _REFERENCE_SHARE = 0.01  # of the target
@@ -32,7 +32,8 @@ _REFERENCE_SHARE = 0.01  # of the target
 def solve_to_error(
     ode: MatrixODE,
     integrator: Integrator | str | None,
-    error: float,
+    error: float | None,
+    relative_error: float | None,
     *,
     interval: tuple[float, float],
     save_at: ArrayLike | None,
@@ -43,7 +44,7 @@ def solve_to_error(
 ) -> Run:
     """See `solve`. `shared` has the remaining fields of a `Course`."""
     check_ode(ode)
-    target = checks.number("error", error, above=0)
+    target = _checked_target(error, relative_error)
     method = by_name(integrator, ode) if isinstance(integrator, str) else integrator
     for runs in (method, reference if hasattr(reference, "step") else None):
         if runs is not None:
@@ -66,13 +67,26 @@ def solve_to_error(
         return _measured(course, method, target, saved_steps, reference)
 
 
+def _checked_target(error: float | None, relative_error: float | None) -> Target:
+    absolute = 0.0 if error is None else checks.number("error", error, above=0)
+    if relative_error is None:
+        return Target(absolute)
+    if (relative := checks.number("relative_error", relative_error, above=0)) >= 1:
+        raise ValueError(f"relative_error must be below 1, as 0.01 is for 1%, not {relative:g}")
+    return Target(absolute, relative)
+
+
 def _measured(
-    course: Course, method: Integrator | None, target: float, saved_steps: list[int], reference: Any
+    course: Course,
+    method: Integrator | None,
+    target: Target,
+    saved_steps: list[int],
+    reference: Any,
 ) -> Run:
     ode, clock = course.ode, course.clock
     if hasattr(reference, "step"):
         apart = dataclasses.replace(course, observables={})
-        reference = run_to_error(apart, reference, _REFERENCE_SHARE * target, saved_steps)
+        reference = run_to_error(apart, reference, target.scaled(_REFERENCE_SHARE), saved_steps)
         if reference.status is not Status.FINISHED:
             run = run_to_error(course, method, target, saved_steps)
             warning = f"{UNKNOWN}: for the reference, {reference.message}"
@@ -100,7 +114,7 @@ def _saved_times(even: Clock, save_at: ArrayLike | None, reference: Any) -> Arra
 
 
 def _landings(t_start: float, t_end: float, saved: Array) -> UnevenClock:
-    """The start, the even times, and the saved ones, which replace any that only rounding parts."""
+    """The start, the saved times, and the even times that are not within rounding of those."""
     even = np.linspace(t_start, t_end, EVEN_TIMES + 1)[1:-1]
     gaps = np.abs(even[:, None] - saved).min(axis=1, initial=math.inf)
     return UnevenClock(

@@ -9,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import checks
+from dlra_app.core.checks import Array
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control.gauge import Gauge, Listener
 from dlra_app.core.driver.control.tolerances import (
+    ROUNDING,
     TOL_SHARE,
     Control,
     error_power,
@@ -23,12 +25,15 @@ from dlra_app.core.driver.growth import Growth, outgrown
 from dlra_app.core.driver.step_size import safe_step
 from dlra_app.core.driver.stepping import DivergenceError, State, Stepper, UnconvergedError
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.pulses import Pulses, find_pulses, time_rounding
 from dlra_app.core.integrators.protocol import Context, Integrator
 from dlra_app.core.integrators.traits import Traits
 from dlra_app.core.kernels.implicit.failure import SolveError
+from dlra_app.core.matrices.entrywise import rtol_at_most
 from dlra_app.core.matrices.lowrank import LowRank
 
-_FIRST_STEP = 1e-4  # of the run
+_FIRST_STEP = 1e-4  # of the run, at most
+_SHORTEST_FIRST = 100  # times the rounding of the run's times
 _SHORTEST_STEP = 1e-15  # of the run's times, whose rounding it is near
 _MOST_FAILED_SOLVES = 6  # in a row, each with a shorter step
 _GROWTH_STEPS = 1024
@@ -81,11 +86,13 @@ class ControlledStepper(Stepper):
     """Accepts a step if its estimated error is within the local tolerance, and adapts h and τ.
 
     The estimate is the method's embedded one, or else the distance of one step from two halves.
+    It lands on each jump and each narrow peak of F in t, and starts again there with a short step.
 
     Attributes:
         latest: After the last accepted step. Its `step` is the interval that this step lies in.
         last_call: The one that gave `latest`.
         largest_tol, total_tol: The largest τ of an accepted step, and √Στ² over them all.
+        largest_error: The largest estimated error of an accepted step.
     """
 
     is_controlled = True
@@ -95,14 +102,15 @@ class ControlledStepper(Stepper):
     ) -> None:
         duration = clock.t_end - clock.t_start
         self.control, self._gauge = control, Gauge(ode, duration)
-        pace = Pace(_FIRST_STEP * duration, self._first_slope(ode, clock.t_start), 0)
+        self._same_time = time_rounding(clock.t_start, clock.t_end)
+        pace = self._first_pace(ode, clock.t_start, ode.initial, _FIRST_STEP * duration, 0)
         first_tol = control.rank_tolerance(ode.initial.norm(), pace.h * pace.slope, 1e-14)
         super().__init__(ode, with_tol(integrator, first_tol), clock, **options)
         self.state = self.latest = self.state._replace(
             diagnostics={"pace": pace, **self.state.diagnostics}
         )
         self.last_call: Call | None = None
-        self.largest_tol = self.total_tol = 0.0
+        self.largest_tol = self.total_tol = self.largest_error = 0.0
         self._pace: Pace = self.state.diagnostics["pace"]
         self._tally, self._failed_solves = _Tally(), 0
         self._growth_clock = Clock(duration / _GROWTH_STEPS or 1.0, clock.t_end, clock.t_start)
@@ -111,18 +119,67 @@ class ControlledStepper(Stepper):
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # such a step is rejected
     def advance(self, context: Context | None = None) -> State:
         """Try one step. The state moves on only when that ends the clock's interval."""
-        number, (_, t, u, _), pace = self.state.step + 1, self.latest, self._pace
-        end, norm = self.clock.time(number), u.norm()
-        longest = min(pace.h, self._longest)
-        if self.control.longest is not None:
-            longest = min(longest, float(self.control.longest[number - 1]))
-        parts = max(math.ceil((end - t) / longest - 1e-9), 1)
-        h, allowed = (end - t) / parts, self.control.allowed_error(norm)
+        number, (_, t, u, diagnostics) = self.state.step + 1, self.latest
+        end = self.clock.time(number)
+        stop = min(end, float(self._stops[np.searchsorted(self._stops, t, side="right")]))
+        if stop - t <= self._same_time:  # no step is that short: this crosses a jump, say
+            self._accept(State(number, stop, u, diagnostics), 0.0)
+        else:
+            self._step_towards(number, stop)
+        if self.latest.t == stop and stop in self._pulses.restarts:
+            h, _, calls = self._pace
+            self._pace = self._first_pace(self.ode, stop, self.latest.solution, h, calls)
+        if self.latest.t == end:
+            figures = {**vars(self._tally), "pace": self._pace}
+            self.state, self._tally = State(number, end, self.latest.solution, figures), _Tally()
+        return self.state
+
+    @property
+    def nominal(self) -> Integrator:
+        """The integrator with the τ that the local tolerance allows at most."""
+        most = min(TOL_SHARE * self.control.local_tol, self.control.most_tol)
+        return with_tol(self.integrator, most or 5e-324)
+
+    @cached_property
+    def _longest(self) -> float:
+        return longest_step(self.ode, self.traits, self.clock)
+
+    @cached_property
+    def _pulses(self) -> Pulses:
+        return self.control.pulses or find_pulses(self.ode, self.clock.t_start, self.clock.t_end)
+
+    @cached_property
+    def _stops(self) -> Array:
+        return np.unique([*self._pulses.times, *self.control.stops, math.inf])
+
+    def _first_pace(self, ode: MatrixODE, t: float, u: LowRank, longest: float, calls: int) -> Pace:
+        """A step that changes U by at most e.
+
+        A wave of size a and frequency ω has ‖F‖ ≥ aω, so this resolves any wave above e.
+        """
+        slope = 0.0
+        with np.errstate(all="ignore"), suppress(checks.NotFiniteError, OverflowError):
+            slope = self._gauge.norm(ode.rhs(t, u))
+        if not 0 < slope < math.inf:
+            return Pace(longest, 0.0, calls)
+        h = max(self.control.allowed_error(u.norm()) / slope, _SHORTEST_FIRST * self._same_time)
+        return Pace(min(h, longest), slope, calls)
+
+    def _step_towards(self, number: int, stop: float) -> None:
+        """Try the first of some equal steps to `stop`."""
+        (_, t, u, _), pace, control = self.latest, self._pace, self.control
+        longest, norm = min(pace.h, self._longest), u.norm()
+        if control.longest is not None:
+            longest = min(longest, float(control.longest[number - 1]))
+        parts = max(math.ceil((stop - t) / longest - 1e-9), 1)
+        h, allowed = (stop - t) / parts, control.allowed_error(norm)
         rounding = rounding_share(self.ode, self.traits, t, h)
-        tol = self.control.rank_tolerance(norm, h * pace.slope, rounding)
+        tol = control.rank_tolerance(norm, h * pace.slope, rounding)
         method, failure = with_tol(self.integrator, tol), None
         try:
-            call, solution, diagnostics, error = self._tried(method, u, t, h)
+            # What `map` drops is amplified like what a cut drops.
+            with rtol_at_most(max(control.most_tol / (norm or 1.0), ROUNDING)):
+                call, solution, diagnostics, error = self._tried(method, u, t, h)
             if error <= allowed:
                 sees_jumps = self.traits.explicit and self.traits.error_order > 0
                 error = max(error, self._gauge.between_stages(u, t, h, sees_jumps=sees_jumps))
@@ -130,34 +187,15 @@ class ControlledStepper(Stepper):
             error, failure = math.inf, cause
         if not error <= allowed:
             self._reject(h, error, allowed, failure)
-            return self.state
+            return
         self._check_growth(solution.norm(), t, h)
         factor = step_factor(error, allowed, error_power(self.traits))
         # A step that was shortened only to land says nothing against the length before it.
         following = h * factor if factor < 1 else max(h * factor, pace.h)
         self._pace = Pace(following, self._gauge.norm(solution - u) / h, self._pace.calls)
-        self.latest = State(number, end if parts == 1 else t + h, solution, diagnostics)
-        self.last_call = call
-        self._count_accepted(tol if method is not self.integrator else 0.0)
-        if parts == 1:
-            figures = {**vars(self._tally), "pace": self._pace}
-            self.state, self._tally = State(number, end, solution, figures), _Tally()
-        return self.state
-
-    @property
-    def nominal(self) -> Integrator:
-        """The integrator with the τ that the local tolerance allows at most."""
-        return with_tol(self.integrator, TOL_SHARE * self.control.local_tol or 5e-324)
-
-    @cached_property
-    def _longest(self) -> float:
-        return longest_step(self.ode, self.traits, self.clock)
-
-    def _first_slope(self, ode: MatrixODE, t: float) -> float:
-        with np.errstate(all="ignore"), suppress(checks.NotFiniteError, OverflowError):
-            slope = self._gauge.norm(ode.rhs(t, ode.initial))
-            return slope if math.isfinite(slope) else 0.0
-        return 0.0
+        self.last_call, self.largest_error = call, max(self.largest_error, error)
+        state = State(number, stop if parts == 1 else t + h, solution, diagnostics)
+        self._accept(state, tol if method is not self.integrator else 0.0)
 
     def _tried(
         self, method: Integrator, u: LowRank, t: float, h: float
@@ -170,7 +208,7 @@ class ControlledStepper(Stepper):
         call, second, _ = self._called(method, first.solution, t + h / 2, h / 2)
         held = 0 if u.is_dense else u.rank + whole.solution.rank  # beside the second half
         diagnostics = {
-            "memory": max(whole.memory, held + max(first.memory, second.memory)),
+            "memory": whole.memory and max(whole.memory, held + max(first.memory, second.memory)),
             "capped": any(half.diagnostics.get("capped") for half in (first, second)),
         }
         # Richardson's 2^q − 1, with q at most 2, to which a stiff problem can reduce the order.
@@ -208,12 +246,10 @@ class ControlledStepper(Stepper):
                 "may be undefined, or the method's error may not shrink with its step."
             )
 
-    def _count_accepted(self, tol: float) -> None:
-        self.largest_tol, self.total_tol = (
-            max(self.largest_tol, tol),
-            math.hypot(self.total_tol, tol),
-        )
-        tally, latest, self._failed_solves = self._tally, self.latest, 0
+    def _accept(self, latest: State, tol: float) -> None:
+        self.latest, self._failed_solves, tally = latest, 0, self._tally
+        self.largest_tol = max(self.largest_tol, tol)
+        self.total_tol = math.hypot(self.total_tol, tol)
         tally.accepted += 1
         tally.rank = max(tally.rank, latest.solution.rank)
         tally.memory = max(tally.memory, latest.memory)

@@ -1,11 +1,13 @@
 """How a step's length h and its rank tolerance τ follow from one local tolerance e."""
 
 import dataclasses
+import math
 from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.pulses import Pulses
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Needs, Traits
@@ -25,25 +27,31 @@ class Control:
         local_tol, relative: e is the larger of `local_tol` and `relative` ‖U‖.
         change_share: η, the share of a step's change ‖ΔU‖ that a cut may drop.
         longest: The longest step in each interval of the clock, if there is such a limit.
+        most_tol: A cap on τ, where F would amplify what a cut drops.
+        pulses: Those of F, if they have been found already.
+        stops: More times to land on.
     """
 
     local_tol: float
     relative: float = 0.0
     change_share: float = 0.01
     longest: Array | None = None
+    most_tol: float = math.inf
+    pulses: Pulses | None = None
+    stops: tuple[float, ...] = ()
 
     def allowed_error(self, norm: float) -> float:
         """e for a step from a solution of this norm."""
         return max(self.local_tol, max(self.relative, ROUNDING) * norm)
 
     def rank_tolerance(self, norm: float, change: float, rounding: float) -> float:
-        """τ = min(e/10, η ‖ΔU‖), above `rounding` ‖U‖.
+        """τ = min(e/10, η ‖ΔU‖, `most_tol`), above `rounding` ‖U‖.
 
         With e/10 alone, a small perturbation would be cut away in every step, and never grow.
         """
         allowed = self.allowed_error(norm)
-        tol = min(TOL_SHARE * allowed, self.change_share * change)
-        return max(tol, _LEAST_TOL_SHARE * allowed, rounding * norm, 5e-324)
+        tol = max(min(TOL_SHARE * allowed, self.change_share * change), _LEAST_TOL_SHARE * allowed)
+        return max(min(tol, self.most_tol), rounding * norm, 5e-324)
 
 
 def step_factor(error: float, allowed: float, power: int) -> float:

@@ -1,0 +1,66 @@
+"""What F does to a small change δ of the solution: δ′ = F′(U)δ, and bounds on that."""
+
+import dataclasses
+import math
+from functools import cached_property, lru_cache, partial
+
+import numpy as np
+
+from dlra_app.core.checks import Array
+from dlra_app.core.equation.parts import Parts
+from dlra_app.core.equation.stiff import StiffPart
+from dlra_app.core.matrices.lowrank import LowRank, zero
+
+_NUDGE = 1e-3  # ‖εδ‖/‖U‖: far above what `map` drops, and small enough to be linear
+
+
+class Linearised:
+    """F′(U) at a fixed U, for an integrator to step with. The terms are linear as they are.
+
+    Args:
+        size: Stands in for ‖U‖ where that is 0.
+    """
+
+    def __init__(self, parts: Parts, u: LowRank, size: float) -> None:
+        self._parts, self._u, self._nudge = parts, u, _NUDGE * (u.norm() or size)
+        self._at_u = lru_cache(maxsize=4)(partial(parts.function_at, u=u))
+
+    def rhs(self, t: float, delta: LowRank) -> LowRank:
+        """F′(U)δ."""
+        slope = self._parts.operator(t, delta)
+        return slope if self._parts.is_linear else slope + self._quotient(t, delta)
+
+    def split(self) -> tuple[StiffPart, Parts]:
+        """Its stiff part and the rest, as of the problem itself."""
+        return self._halves
+
+    @cached_property
+    def _halves(self) -> tuple[StiffPart, Parts]:
+        stiff, rest = self._parts.split()
+        function = None if rest.is_linear else self._quotient
+        return stiff.without_source, dataclasses.replace(rest, function=function)
+
+    def _quotient(self, t: float, delta: LowRank) -> LowRank:
+        """(f(U + εδ) − f(U))/ε."""
+        if not (size := delta.norm()):
+            return zero(delta.shape)
+        nudged = self._u + self._nudge / size * delta
+        at_u = self._at_u(0.0 if self._parts.function_is_autonomous else t)
+        change = self._parts.function_at(t, nudged if nudged.is_dense else nudged.svd()) - at_u
+        return size / self._nudge * change
+
+
+def rates_of_terms(parts: Parts, times: Array) -> tuple[Array, Array]:
+    """Bounds on the terms' rate of growth and on their frequency, at each time. May be infinite."""
+    operator = parts.operator
+    growth, frequency = np.zeros((2, len(times)))
+    if not operator.terms:
+        return growth, frequency
+    coefficients = np.array([operator.coefficients(t) for t in times.tolist()], complex)
+    for box, c in zip(operator.numerical_ranges, coefficients.T, strict=True):
+        if box is None:
+            return growth + math.inf, frequency + math.inf
+        corners = np.outer(c, np.add.outer(box.real, 1j * box.imag))
+        growth += corners.real.max(axis=1)
+        frequency += np.abs(corners.imag).max(axis=1)
+    return growth, frequency
