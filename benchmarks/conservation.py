@@ -40,7 +40,8 @@ def _some_steps(
     ode: MatrixODE, name: str, conserve: bool, start: LowRank, t: float, dt: float
 ) -> Callable[[], LowRank]:
     """A function that takes them, from where as many earlier ones have let the rank settle."""
-    method = integrator(name, tol=_TOL, conserve=conserve)
+    plain = {"rejection": None} if name == "rauc" else {}  # so that both take each step once
+    method = integrator(name, tol=_TOL, conserve=conserve, **plain)
 
     def advanced(u: LowRank, first: int) -> LowRank:
         for step in range(first, first + _STEPS):

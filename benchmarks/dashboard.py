@@ -127,7 +127,7 @@ def _stiff(pages: list[Page], address: str) -> dict[str, float]:
     """From opening the link to the picture of the last step."""
     (page,) = pages
     opened = time.time()
-    page.goto(f"{address}/dlra_app#v=1&preset=heat-stiff", wait_until="commit")
+    page.goto(f"{address}/dlra_app#preset=heat-stiff", wait_until="commit")
     page.wait_for_function("window.paints?.at(-1)?.step === 32", polling=200)
     paints = page.evaluate("paints")
     figures = {"First picture (s)": paints[0]["at"] - opened}

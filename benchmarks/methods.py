@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.report import machine, table
 from dlra_app.core import Integrator, Run, integrator, integrator_names, solve
-from dlra_app.core.integrators import at_its_best, option_names, traits_by_name
+from dlra_app.core.integrators import option_names, traits_by_name
 from dlra_app.core.integrators.traits import RankKind
 from dlra_app.experiment import Experiment, preset
 from dlra_app.studies.work_precision import WorkPoint, work_precision
@@ -108,14 +108,11 @@ class Field(NamedTuple):
         for name in self.methods:
             known = option_names(name)
             if "rank" in known:
-                yield from (at_its_best(name, rank=rank) for rank in self.ranks)
+                yield from (integrator(name, rank=rank) for rank in self.ranks)
             elif "tol" in known:
-                # A method that sees F only within its bases can stall at rank 1.
-                start = None if traits_by_name(name).sees_all_of_f else 5
-                # Rejection costs `rauc` memory that a padded start may save, so it tries both.
-                makers = (at_its_best, integrator) if name == "rauc" else (at_its_best,)
-                for make in makers:
-                    yield from (make(name, tol=tol, start_rank=start) for tol in self.tolerances)
+                yield from (integrator(name, tol=tol) for tol in self.tolerances)
+                if name == "rauc":  # rejection costs memory that a padded start may save
+                    yield from (integrator(name, tol=t, rejection=None) for t in self.tolerances)
             else:
                 yield integrator(name)
 

@@ -22,7 +22,8 @@ def one_step(method: str, cells: int) -> Callable[[], Step]:
     elif method == TIGHT:
         chosen = integrator("rast", tol=1e-10, max_rank=RANK)
     else:
-        chosen = integrator(method, tol=0.9 * u.singular_values()[-1])
+        plain = {"rejection": None} if method == "rauc" else {}  # as in the paper's cost model
+        chosen = integrator(method, tol=0.9 * u.singular_values()[-1], **plain)
     return lambda: chosen.step(ode, u, 0.0, 1 / (8 * cells), Context())
 
 

@@ -13,7 +13,7 @@ from scipy.integrate import solve_ivp
 from benchmarks.report import figure, table
 from benchmarks.timing import Options
 from dlra_app.core import Integrator, MatrixODE, Run, integrator, integrator_names, problem, solve
-from dlra_app.core.integrators import at_its_best, traits_by_name
+from dlra_app.core.integrators import traits_by_name
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.threads import one_blas_thread
 
@@ -102,7 +102,10 @@ def _candidates() -> Iterator[Iterable[list[Setting]]]:
 
     tolerances = (2e-6, 1e-6, 3e-7)
     yield ladders((integrator("rapc-implicit", order=4, tol=tol) for tol in tolerances), 24)
-    yield ladders((integrator("rail", tol=tol, start_rank=5) for tol in tolerances), 72)
+    # The padding holds this source, so widening would only cost time.
+    yield ladders(
+        (integrator("rail", tol=tol, start_rank=5, widen=False) for tol in tolerances), 72
+    )
     yield ladders((integrator("perk2", rank=rank) for rank in (_RANK, _RANK + 1)), 320)
     yield ladders([integrator("full-implicit", order=4)], 24)
 
@@ -130,7 +133,7 @@ def _explicit_extrapolated(heat: MatrixODE) -> tuple[float, str]:
             continue
         size = {"rank": _RANK} if traits.rank else {"tol": ERROR / 100, "max_rank": _RANK}
         dt = min(heat.stable_dt(traits.order), ERROR ** (1 / traits.order))
-        run = solve(start, at_its_best(name, **size), dt=dt, t_start=0.3, t_end=0.3 + 200 * dt)
+        run = solve(start, integrator(name, **size), dt=dt, t_start=0.3, t_end=0.3 + 200 * dt)
         found.append((run.seconds / (200 * dt), name))
     return min(found)
 

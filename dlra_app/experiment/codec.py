@@ -1,6 +1,5 @@
 """An experiment as plain data: the one form behind links, TOML files and saved runs."""
 
-import dataclasses
 import math
 import numbers
 import reprlib
@@ -8,63 +7,43 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from dlra_app.core import MatrixODE, checks, integrator
 from dlra_app.core.driver.growth import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
 from dlra_app.experiment.definition import Experiment, description_of
-from dlra_app.experiment.description import Description, describe, numeric_options
+from dlra_app.experiment.description import describe, numeric_options
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
+from dlra_app.experiment.proposal import with_proposed_tolerances
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
 from dlra_app.experiment.typed import TYPED
 from dlra_app.experiment.typed_problems import propose_for, typed_problem
+from dlra_app.experiment.upgrade import upgraded
 
-VERSION = 2  # the newest that is read. Data is written in the oldest that can hold it.
-_PROBLEMS_OF_VERSION_1 = ("rotating-box", "relaxation", "sources", "plane-source", "landau", "heat")
+VERSION = 3
 KEYS = ("version", "problem", "dt", "t_end", "seed", "reference", "substeps", "max_growth", "lanes")
 _LANE_KEYS = ("method", "name", "seed", "local_tol")
 _TOLERANCES = ("tol", "rtol", "local_tol")
+_NONE = "none"  # an option's None, which TOML does not have
+_AUTO = "auto"  # a τ that is to be proposed
 
 
 def experiment_to_data(experiment: Experiment, folder: Path | None = None) -> dict[str, Any]:
     """Numbers, text, lists and dicts, with no None. Files are named from `folder`, if given."""
     data = {
-        "version": version_for(experiment),
+        "version": VERSION,
         "dt": _quantity(experiment.dt),
         "t_end": _quantity(experiment.t_end),
         "seed": experiment.seed,
         "reference": experiment.reference,
         "substeps": experiment.substeps,
-        "max_growth": None
-        if experiment.max_growth == MAX_GROWTH
-        else _plain(experiment.max_growth),
+        "max_growth": _plain(experiment.max_growth),
         "problem": description_of(experiment).to_data(folder),
         "lanes": [lane_to_data(lane) for lane in experiment.lanes],
     }
     return {key: value for key, value in data.items() if value is not None}
-
-
-def version_for(experiment: Experiment) -> int:
-    """The oldest version of the formats that can hold the experiment."""
-    lanes = experiment.lanes
-    options = [_version_of(lane, option) for lane in lanes for option in lane_to_data(lane)]
-    methods = [
-        getattr(lane.integrator, "format_version", 1)
-        for lane in lanes
-        if is_built_in(lane.integrator)
-    ]
-    is_new = experiment.max_growth != MAX_GROWTH or _is_new(description_of(experiment))
-    is_new = is_new or experiment.reference == "estimate" or any(lane.local_tol for lane in lanes)
-    return max(1 + is_new, description_of(experiment).format_version, *options, *methods)
-
-
-def version_for_arrays(arrays: Iterable[Any]) -> int:
-    """The oldest version that can hold these arrays."""
-    return 2 if any(map(np.iscomplexobj, arrays)) else 1
 
 
 def max_growth_in(data: Mapping[str, Any]) -> Any:
@@ -73,8 +52,8 @@ def max_growth_in(data: Mapping[str, Any]) -> Any:
     return math.inf if value == "inf" else value
 
 
-def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
-    """The method and its settings. Defaults are left out, or only those that version 1 lacks."""
+def lane_to_data(lane: Lane) -> dict[str, Any]:
+    """The method with every option, so that the data means the same if a default changes."""
     data: dict[str, Any] = {"method": lane.method}
     if lane.name != lane.method:
         data["name"] = lane.name
@@ -83,13 +62,10 @@ def lane_to_data(lane: Lane, *, defaults: bool = False) -> dict[str, Any]:
     if lane.local_tol is not None:
         data["local_tol"] = lane.local_tol
     for option, value in lane.options.items():
-        if option in _LANE_KEYS or not isinstance(value, str | numbers.Real):
-            continue  # a field of a user's integrator that has no place here
-        is_default = is_built_in(lane.integrator) and value == getattr(
-            type(lane.integrator), option, None
-        )
-        if not is_default or (defaults and _version_of(lane, option) == 1):
-            data[option] = _plain(value)
+        if value is None and is_built_in(lane.integrator):
+            data[option] = _NONE
+        elif option not in _LANE_KEYS and isinstance(value, str | numbers.Real):
+            data[option] = _plain(value)  # a user's integrator may have fields of any kind
     return data
 
 
@@ -99,13 +75,15 @@ def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None
     Whatever is wrong with the data, the error is a `ValueError` that says where.
     """
     try:
-        check_outline(data)
+        data = checked_outline(data)
         problem, options = (ode, {}) if ode else named_problem(data.get("problem"), limits)
         times = {key: parse_quantity(key, data[key]) for key in ("dt", "t_end") if key in data}
         rest = {key: data[key] for key in ("seed", "reference", "substeps") if key in data}
         lanes = _lanes_from_data(data["lanes"], limits) if "lanes" in data else None
         check_grid(describe(problem, options), lanes or [], limits)
         experiment = propose_for(problem, options=options, lanes=lanes, **times)
+        if lanes:
+            experiment = _with_automatic_tolerances(experiment, data["lanes"])
         experiment = experiment.replace(**rest, max_growth=max_growth_in(data))
     except TypeError as error:
         raise ValueError(str(error)) from None
@@ -115,10 +93,17 @@ def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None
     return experiment
 
 
-def check_outline(data: Any) -> None:
-    """Refuse a later version, and then an unknown key, before any work is done."""
-    check_version(table("the experiment", data).get("version", VERSION))
+def checked_outline(data: Any) -> Mapping[str, Any]:
+    """The data in the newest version. A later version is refused first, then an unknown key."""
+    data = in_newest_version(data, table("the experiment", data).get("version", VERSION))
     check_keys("key", data, KEYS)
+    return data
+
+
+def in_newest_version(data: Mapping[str, Any], version: Any) -> Mapping[str, Any]:
+    """An experiment's data of this version, upgraded if that is an old one."""
+    check_version(version)
+    return data if version == VERSION else upgraded(data)
 
 
 def lane_from_data(data: Any) -> Lane:
@@ -130,6 +115,7 @@ def lane_from_data(data: Any) -> Lane:
     method = options.pop("method")
     check_keys("key", options, [*_LANE_KEYS[1:], *option_names(method)])
     name, seed = options.pop("name", ""), options.pop("seed", None)
+    options = {key: None if value == _NONE else value for key, value in options.items()}
     options |= {k: parse_quantity(k, options[k]) for k in _TOLERANCES if k in options}
     local_tol = options.pop("local_tol", None)
     if local_tol is not None and "tol" in option_names(method) and "rtol" not in options:
@@ -181,24 +167,21 @@ def _lanes_from_data(data: Any, limits: Limits) -> list[Lane]:
     lanes = []
     for number, entry in enumerate(data, start=1):
         try:
-            lanes.append(lane_from_data(entry))
+            lanes.append(lane_from_data({**entry, "tol": 1} if _is_automatic(entry) else entry))
         except (TypeError, ValueError) as error:
             raise ValueError(f"lane {number}: {error}") from None
     return lanes
 
 
-def _is_new(problem: Description) -> bool:
-    """Whether it is, or rests on, a later built-in problem, or was read from complex files."""
-    name = None if problem.is_users_code else problem.to_data().get("name")
-    is_later = name is not None and name not in _PROBLEMS_OF_VERSION_1
-    return is_later or version_for_arrays(problem.to_arrays().values()) > 1
+def _is_automatic(entry: Any) -> bool:
+    return isinstance(entry, Mapping) and entry.get("tol") == _AUTO
 
 
-def _version_of(lane: Lane, option: str) -> int:
-    """The version that brought this option of a built-in method."""
-    method: Any = lane.integrator
-    fields = dataclasses.fields(method) if is_built_in(method) else ()
-    return next((f.metadata.get("version", 1) for f in fields if f.name == option), 1)
+def _with_automatic_tolerances(experiment: Experiment, entries: list[Any]) -> Experiment:
+    if not any(map(_is_automatic, entries)):
+        return experiment
+    pairs = zip(entries, with_proposed_tolerances(experiment).lanes, experiment.lanes, strict=True)
+    return experiment.replace(lanes=[new if _is_automatic(e) else own for e, new, own in pairs])
 
 
 def _quantity(value: float) -> float | str:

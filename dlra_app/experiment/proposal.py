@@ -1,13 +1,12 @@
 """Sensible settings for a problem that has no preset."""
 
 import math
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, partial
 from typing import Any, Literal
 
 from dlra_app.core import Integrator, MatrixODE, checks, integrator
-from dlra_app.core.integrators import at_its_best, placeholder, traits_by_name
+from dlra_app.core.integrators import placeholder, traits_by_name
 from dlra_app.core.integrators.suitability import check_suits, unsuitable
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.experiment.definition import Experiment, stable_dt
@@ -25,7 +24,7 @@ _CRAWL = 8  # methods crawl if they need this many times the steps of some other
 def propose(
     problem: str | MatrixODE,
     *,
-    lanes: Iterable[Lane | Integrator] | Literal["best"] | None = None,
+    lanes: Iterable[Lane | Integrator] | Literal["best"] | None = "best",
     dt: float | None = None,
     t_end: float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -33,22 +32,16 @@ def propose(
     """An experiment in which whatever is left out has a sensible value.
 
     Δt is a power of two, at most half the step that is stable to the end. The end time is 1, or
-    less where that would take over 4096 steps. The lanes are the paper's five, with τ from the
-    data's size, and a warning if stability makes them crawl. `lanes="best"` then takes methods
-    of a higher order, or implicit ones, and gives every method its strongest options.
+    less where that would take over 4096 steps. The lanes are the paper's five methods, with τ from
+    the data's size. Where stability would make them crawl, they are of higher order or implicit.
     """
     draft = Experiment(problem, _placeholders(PAPER_METHODS), dt=1, t_end=1, options=options)
     dt = None if dt is None else checks.number("dt", dt, above=0)
     t_end = None if t_end is None else checks.number("t_end", t_end, above=0)
-    if isinstance(lanes, str):
-        checks.one_of("lanes", lanes, ["best"])
-        return with_proposed_lanes(draft, best_methods(draft, dt, t_end), dt, t_end, best=True)
-    if lanes is not None:
-        return _with_clock(draft.replace(lanes=lanes), dt, t_end)
-    experiment = with_proposed_lanes(draft, PAPER_METHODS, dt, t_end, best=False)
-    if dt is None and experiment.steps > _MOST_STEPS:
-        _warn_of_a_crawl(experiment)
-    return experiment
+    if lanes is None or isinstance(lanes, str):
+        checks.one_of("lanes", "best" if lanes is None else lanes, ["best"])
+        return with_proposed_lanes(draft, best_methods(draft, dt, t_end), dt, t_end)
+    return _with_clock(draft.replace(lanes=lanes), dt, t_end)
 
 
 def best_methods(draft: Experiment, dt: float | None, t_end: float | None) -> Sequence[str]:
@@ -75,22 +68,17 @@ def best_methods(draft: Experiment, dt: float | None, t_end: float | None) -> Se
 
 
 def with_proposed_lanes(
-    draft: Experiment,
-    methods: Sequence[str],
-    dt: float | None,
-    t_end: float | None,
-    *,
-    best: bool = True,
+    draft: Experiment, methods: Sequence[str], dt: float | None, t_end: float | None
 ) -> Experiment:
     """The draft with a lane for each method. Δt depends on their orders, and their τ on Δt."""
     draft = _with_clock(draft.replace(lanes=_placeholders(methods)), dt, t_end)
-    lanes = [lane_of(method, best) for method in methods]
-    return _with_proposed_tolerances(draft.replace(lanes=lanes))
+    lanes = [lane_of(method) for method in methods]
+    return with_proposed_tolerances(draft.replace(lanes=lanes))
 
 
-def propose_lane(method: str, experiment: Experiment, *, best: bool = True) -> Lane:
-    """A lane of this method that suits the problem and Δt, by default with its best options."""
-    return _with_proposed_tolerances(experiment.replace(lanes=[lane_of(method, best)])).lanes[0]
+def propose_lane(method: str, experiment: Experiment) -> Lane:
+    """A lane of this method that suits the problem and Δt."""
+    return with_proposed_tolerances(experiment.replace(lanes=[lane_of(method)])).lanes[0]
 
 
 def with_stable_dt(experiment: Experiment) -> Experiment:
@@ -113,27 +101,21 @@ def adapted(experiment: Experiment, ode: MatrixODE, *, keep_clock: bool) -> Expe
     )
     for lane in moved.lanes:
         check_suits(lane.integrator, ode)
-    return _with_proposed_tolerances(moved)
+    return with_proposed_tolerances(moved)
 
 
 def _placeholders(methods: Sequence[str]) -> list[Integrator]:
     return [placeholder(method) for method in methods]
 
 
-def lane_of(method: str, best: bool = True) -> Lane:
+def lane_of(method: str) -> Lane:
     """A lane with every option but its τ."""
-    traits, make = traits_by_name(method), at_its_best if best else integrator
-    if traits.rank_kind is RankKind.FULL:
-        return Lane(make(method))
-    if traits.rank_kind is RankKind.FIXED:
-        return Lane(make(method, rank=12))
-    # A method that sees F only within its bases can stall from a start of rank 1.
-    lane = Lane(make(method, tol=1.0))
-    needs_padding = not traits.sees_all_of_f and lane.options["start_rank"] is None
-    return lane.with_options(start_rank=5) if needs_padding else lane
+    is_fixed = traits_by_name(method).rank_kind is RankKind.FIXED
+    return Lane(integrator(method, rank=12) if is_fixed else placeholder(method))
 
 
-def _with_proposed_tolerances(experiment: Experiment) -> Experiment:
+def with_proposed_tolerances(experiment: Experiment) -> Experiment:
+    """The experiment with a proposed τ in each lane that has an absolute one."""
     tolerance_for = cache(partial(proposed_tolerance, experiment))
     return experiment.replace(
         lanes=[
@@ -170,15 +152,3 @@ def _limit(experiment: Experiment) -> float:
         return stable_dt(experiment)
     except ValueError:
         return math.nan
-
-
-def _warn_of_a_crawl(experiment: Experiment) -> None:
-    methods = best_methods(experiment, None, experiment.t_end)
-    if methods != PAPER_METHODS:
-        best = _with_clock(experiment.replace(lanes=_placeholders(methods)), None, experiment.t_end)
-        warnings.warn(
-            f"The paper's five methods are explicit and of first order, and need "
-            f"{experiment.steps:,} steps to stay stable here, where {methods[0]} needs "
-            f'{best.steps:,}. Ask for lanes="best" (with dlra: --methods best).',
-            stacklevel=3,
-        )

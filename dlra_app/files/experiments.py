@@ -8,7 +8,7 @@ from typing import Any
 
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment
-from dlra_app.experiment.codec import check_outline, experiment_from_data, experiment_to_data
+from dlra_app.experiment.codec import checked_outline, experiment_from_data, experiment_to_data
 from dlra_app.experiment.definition import description_of
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import Disk, FilePath, Inputs, named_errors
@@ -44,9 +44,9 @@ def experiment_in(name: str, inputs: Inputs, beside: Inputs) -> Experiment:
         if len(file.read(_MAX_BYTES + 1)) > _MAX_BYTES:
             raise ValueError(f"it is above the limit of {_MAX_BYTES:,} bytes for a TOML file")
         file.seek(0)
-        data = _parse(read_text(file))
+        parsed = _parse(read_text(file))
     with named_errors(name):
-        check_outline(data)
+        data = checked_outline(parsed)
         problem = data.get("problem")
         if isinstance(problem, str):
             problem = problem_table(problem)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import MISSING
 from pathlib import Path
 from typing import Any
 
@@ -70,7 +71,9 @@ def _lane(lane: Lane) -> str:
         {key: options.pop(key) for key in ("name", "seed", "local_tol") if key in options}
     )
     if is_built_in(lane.integrator):
-        return _call("Lane", _call("integrator", method, *_keywords(options)), *own)
+        kind = type(lane.integrator)
+        chosen = {k: v for k, v in lane.options.items() if v != getattr(kind, k, MISSING)}
+        return _call("Lane", _call("integrator", method, *_keywords(chosen)), *own)
     text = _call("Lane", f"own[{method}]", *own)
     return _call(f"{text}.with_options", *_keywords(options)) if options else text
 

@@ -1,6 +1,7 @@
-"""A baseline as plain data, for links of version 2.
+"""A baseline as plain data, for links.
 
 It is an experiment's data without `dt` where that is automatic, and with the lanes as chosen.
+`derived` has the Δt and the τ that were run, since a later release may derive others.
 """
 
 from typing import Any
@@ -15,17 +16,23 @@ from dlra_app.experiment.codec import (
 )
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.live.automatic import TolFrom
 from dlra_app.live.choices import PLAIN_ARGUMENTS, Baseline, LaneChoice
 from dlra_app.live.opening import can_be_automatic
 
 
 def baseline_to_data(baseline: Baseline) -> dict[str, Any]:
-    """What `baseline_from_data` reads."""
-    data = experiment_to_data(baseline.experiment)
+    """What `baseline_from_data` and `as_it_ran` read."""
+    run = baseline.experiment  # whose problem may hold a drawing, which a link names apart
+    data = experiment_to_data(run.replace(**{k: getattr(baseline, k) for k in PLAIN_ARGUMENTS}))
+    derived = {"dt": data["dt"], "tol": [lane.options.get("tol", 0) for lane in run.lanes]}
     if baseline.dt is None:
         del data["dt"]
-    return data | {"lanes": [_choice_to_data(choice) for choice in baseline.lanes]}
+    return data | {
+        "lanes": [_choice_to_data(choice) for choice in baseline.lanes],
+        "derived": derived,
+    }
 
 
 def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
@@ -40,7 +47,8 @@ def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
     if any(len(set(own)) < len(lanes) for own in ([c.key for c in lanes], _names(lanes))):
         raise ValueError("two of its lanes have the same key or name")
     racing = [lane_to_data(choice.lane) for choice in lanes if choice.racing]
-    experiment = experiment_from_data({"dt": data["t_end"], **data, "lanes": racing}, limits)
+    settings = {key: value for key, value in data.items() if key != "derived"}
+    experiment = experiment_from_data({"dt": data["t_end"], **settings, "lanes": racing}, limits)
     if preset and PRESETS[preset].experiment.problem != experiment.problem:
         raise ValueError(f"its problem is not that of the preset {preset}")
     return Baseline(
@@ -49,6 +57,27 @@ def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
         preset=preset,
         **{name: getattr(experiment, name) for name in PLAIN_ARGUMENTS},
     )
+
+
+def as_it_ran(baseline: Baseline, derived: Any) -> Baseline:
+    """The baseline, in which an automatic value that now comes out otherwise counts as typed."""
+    tolerances = table("derived", derived).get("tol")
+    if not isinstance(tolerances, list) or len(tolerances) != len(baseline.racing):
+        raise ValueError("it needs a derived τ for each lane")
+    if (dt := parse_quantity("dt", str(derived.get("dt")))) != baseline.experiment.dt:
+        baseline = baseline.replace(dt=dt)
+    typed = {
+        choice.key: choice.replace(
+            lane=choice.lane.with_options(tol=parse_quantity("tol", str(tol))),
+            tol_from=TolFrom.USER,
+        )
+        for choice, lane, tol in zip(
+            baseline.racing, baseline.experiment.lanes, tolerances, strict=True
+        )
+        if choice.tol_from is not TolFrom.USER and lane.options["tol"] != tol
+    }
+    lanes = tuple(typed.get(choice.key, choice) for choice in baseline.lanes)
+    return baseline.replace(lanes=lanes) if typed else baseline
 
 
 def _names(lanes: tuple[LaneChoice, ...]) -> list[str]:

@@ -1,32 +1,34 @@
 """The user's choices as the text after the # of a link, and back.
 
-Version 1 holds the sliders and the baseline's experiment, from which the choices are inferred.
-It is written wherever that gives them back and the first release can run the experiment.
-Version 2 spells the choices out.
+It has the sliders in plain text, and the whole baseline packed. A link that is written by hand
+may name just a preset. Version 1 held an experiment, and version 2 a baseline, as plain JSON.
 """
 
+import base64
 import json
 import reprlib
-from collections.abc import Callable
-from functools import lru_cache
+import zlib
+from collections.abc import Callable, Mapping
 from typing import Any
 from urllib.parse import parse_qsl, quote, urlencode
 
 from dlra_app.core import checks
 from dlra_app.core.integrators import is_built_in
-from dlra_app.experiment.codec import experiment_from_data, experiment_to_data, version_for
+from dlra_app.experiment.codec import VERSION, experiment_from_data, in_newest_version, table
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
-from dlra_app.live.baseline_codec import baseline_from_data, baseline_to_data
+from dlra_app.experiment.upgrade import released_preset
+from dlra_app.live.baseline_codec import as_it_ran, baseline_from_data, baseline_to_data
 from dlra_app.live.choices import Baseline, Choices, checked
 from dlra_app.live.drawn_start import drawing_in, only_drawing, with_drawing
-from dlra_app.live.opening import choices_behind, is_preset, preset_choices
+from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.sliders import Sliders
 
 MAX_LINK_LENGTH = 16_000
-_BASELINE_FIELDS = {"1": "experiment", "2": "baseline"}  # by version
+_MAX_UNPACKED_BYTES = 2**18
+_BASELINE_FIELDS = {"1": "experiment", "2": "baseline", "3": "setup"}  # by version
 
 
 def _switch(text: str) -> bool:
@@ -49,19 +51,14 @@ def link_of(choices: Choices) -> str | None:
     baseline = choices.baseline
     if not fits_a_link(baseline):
         return None
-    drawing = drawing_in(baseline)
-    has_new_fields = drawing is not None or choices.sliders.conserve is not None
-    plain = baseline if drawing is None else baseline.replace(uploaded=None)
-    version, data = _versioned(plain, has_new_fields=has_new_fields)
-    fields = {"v": version} | ({"preset": baseline.preset} if baseline.preset else {})
+    fields = {"v": str(VERSION)} | ({"preset": baseline.preset} if baseline.preset else {})
     for name in _SLIDERS:
         value = getattr(choices.sliders, name)
         if value != getattr(Sliders(), name):
             fields[name] = format_quantity(value) if name == "dt" else repr(value * 1)
-    if data is not None:
-        fields[_BASELINE_FIELDS[version]] = json.dumps(data, separators=(",", ":"))
+    fields["setup"] = _packed(baseline_to_data(baseline))
     text = urlencode(fields, quote_via=quote, safe="/:,")
-    if drawing is not None:
+    if (drawing := drawing_in(baseline)) is not None:
         text += f"&{drawing}"  # its reference reads as a field
     return text if len(text) <= MAX_LINK_LENGTH else None
 
@@ -79,46 +76,50 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
     if len(text) > MAX_LINK_LENGTH:
         raise ValueError(f"it is longer than {MAX_LINK_LENGTH:,} characters")
     fields = dict(parse_qsl(text, keep_blank_values=True))
-    version = fields.pop("v", "1")
+    version = fields.pop("v", "1" if "experiment" in fields else str(VERSION))
     if version not in _BASELINE_FIELDS:
-        raise ValueError(f"it has version {reprlib.repr(version)}; this release reads 1 and 2")
+        raise ValueError(f"it has version {reprlib.repr(version)}; this release reads 1 to 3")
     packed = fields.pop(_BASELINE_FIELDS[version], None)
     preset = fields.pop("preset", "quick" if packed is None else "")
     if preset or packed is None:
         checks.one_of("preset", preset, PRESETS)
-    if packed is None:
-        baseline = preset_choices(preset).baseline
-    elif version == "1":
-        baseline = choices_behind(experiment_from_data(_unpacked(packed), limits), preset).baseline
-    else:
-        baseline = baseline_from_data(_unpacked(packed), preset, limits)
+    data = None if packed is None else _unpacked(packed, int(version))
+    baseline = _baseline(data, int(version), preset, limits)
     drawing = fields.pop("drawing", None)
     sliders = Sliders(**{name: _slider(name, value) for name, value in fields.items()})
     choices = Choices(baseline, sliders)
     if drawing is not None:
         choices = with_drawing(choices, f"drawing={drawing}", limits)
+    if data is not None and "derived" in data:
+        choices = Choices(as_it_ran(choices.baseline, data["derived"]), sliders)
     return checked(choices, limits)
 
 
-@lru_cache(maxsize=8)  # a slider's drag asks for the same baseline at every move
-def _versioned(baseline: Baseline, *, has_new_fields: bool) -> tuple[str, dict[str, Any] | None]:
-    if is_preset(baseline):
-        return "2" if has_new_fields else "1", None
-    experiment = baseline.experiment
-    if (
-        not has_new_fields
-        and version_for(experiment) == 1
-        and choices_behind(experiment, baseline.preset).baseline == baseline
-    ):
-        return "1", experiment_to_data(experiment)
-    return "2", baseline_to_data(baseline)
+def _baseline(data: Any, version: int, preset: str, limits: Limits) -> Baseline:
+    if data is not None and version > 1:
+        return baseline_from_data(data, preset, limits)
+    if data is None and version < 3:
+        data = released_preset(preset, version)
+    if data is None:
+        return preset_choices(preset).baseline
+    return choices_behind(experiment_from_data(data, limits), preset).baseline
 
 
-def _unpacked(text: str) -> Any:
+def _packed(data: Mapping[str, Any]) -> str:
+    deflated = zlib.compress(json.dumps(data, separators=(",", ":")).encode(), 9)
+    return base64.urlsafe_b64encode(deflated).decode().rstrip("=")
+
+
+def _unpacked(text: str, version: int) -> Mapping[str, Any]:
     try:
-        return json.loads(text)
-    except (ValueError, RecursionError):
+        if version >= 3:
+            deflated, inflater = base64.urlsafe_b64decode(text + "=="), zlib.decompressobj()
+            unpacked = inflater.decompress(deflated, _MAX_UNPACKED_BYTES)
+            text = unpacked.decode() if inflater.eof else ""  # only then is the checksum tested
+        data = json.loads(text)
+    except (ValueError, RecursionError, zlib.error):
         raise ValueError("its experiment is damaged or cut short") from None
+    return in_newest_version(table("the experiment", data), data.get("version", version))
 
 
 def _slider(name: str, text: str) -> Any:

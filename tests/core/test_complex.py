@@ -21,7 +21,7 @@ from dlra_app.core import (
     solve,
 )
 from dlra_app.core.equation.stability import stable_dt_for
-from dlra_app.core.integrators import at_its_best, option_names
+from dlra_app.core.integrators import option_names
 from dlra_app.core.kernels import gram_routes, linalg, truncation
 from dlra_app.core.kernels.implicit import sides
 from dlra_app.core.space.pictures import drawable, picture
@@ -248,7 +248,7 @@ def test_a_picture_has_complex_values(name):
 def test_a_race_is_proposed_run_and_inspected():
     ode = twin(problem("rotating-box", cells=(20, 14))).replace(stable_dt=None)
     draft = propose(ode, t_end=0.25)
-    recording = run_experiment(draft.replace(lanes=[*draft.lanes, at_its_best("ksl", rank=8)]))
+    recording = run_experiment(draft.replace(lanes=[*draft.lanes, integrator("ksl", rank=8)]))
     last = recording.frames[-1]
     assert max(lane.error for lane in last.lanes) < 0.02 * ode.initial.norm()
     assert all(

@@ -17,9 +17,9 @@ NAMES = [*FIRST_ORDER, "rapc-rk2", "rapc-rk3"]
 VARIANTS = [
     *(pytest.param(name, {}, id=name) for name in NAMES),
     pytest.param("rapc-rk3", {"predictor": "tan"}, id="rapc-rk3, tan"),
-    pytest.param("rauc", {"rejection": 1}, id="rauc, rejection"),
+    pytest.param("rauc", {"rejection": None}, id="rauc, plain"),
     pytest.param("rauc", {"inner": "rk4"}, id="rauc, rk4"),
-    pytest.param("rauc", {"inner": "rk4", "rejection": 1}, id="rauc, rk4, rejection"),
+    pytest.param("rauc", {"inner": "rk4", "rejection": None}, id="rauc, rk4, plain"),
 ]
 H = 0.02
 

@@ -1,4 +1,4 @@
-"""The rivals' options reach the errors of their authors' versions: the 128² box to π/2."""
+"""The rivals' defaults reach the errors of their authors' versions: the 128² box to π/2."""
 
 import math
 from functools import cache
@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 
 from dlra_app.core import Context, MatrixODE, integrator, iterate, problem, solve
-from dlra_app.core.integrators import at_its_best
 
 BOX = problem("rotating-box", cells=128)
 
@@ -20,26 +19,31 @@ def reference():
 
 
 @pytest.mark.parametrize(
-    ("name", "options", "dt", "cure", "expected", "gain"),
+    ("name", "options", "dt", "plain", "expected", "gain"),
     [
-        ("ksl", {"rank": 15}, 1 / 256, {"increment": True}, 1.3e-2, 2),
-        ("rauc", {"tol": 2.7e-4}, 1 / 512, {"rejection": 1}, 1.0e-2, 10),
+        ("ksl", {"rank": 15}, 1 / 256, {"increment": False, "padding": "random"}, 1.3e-2, 2),
+        ("rauc", {"tol": 2.7e-4}, 1 / 512, {"rejection": None, "start_rank": None}, 1.0e-2, 10),
         *(
             pytest.param(
-                name, {"rank": 32}, 1 / 256, {"padding": "slope"}, error, 10, marks=pytest.mark.slow
+                name,
+                {"rank": 32},
+                1 / 256,
+                {"padding": "random"},
+                error,
+                10,
+                marks=pytest.mark.slow,
             )
             for name, error in (("prk2", 2.1e-4), ("prk3", 2.7e-5))
         ),
     ],
 )
-def test_the_cure_reaches_its_figure(name, options, dt, cure, expected, gain):
-    plain, cured = (
+def test_the_default_is_far_better_than_the_plain_form(name, options, dt, plain, expected, gain):
+    strong, weak = (
         solve(BOX, method, dt=dt, t_end=math.pi / 2, reference=reference()).worst_error
-        for method in (integrator(name, **options), integrator(name, **options, **cure))
+        for method in (integrator(name, **options), integrator(name, **options, **plain))
     )
-    assert cured == pytest.approx(expected, rel=0.2)
-    assert plain > gain * cured
-    assert cure.items() <= vars(at_its_best(name, **options)).items()
+    assert strong == pytest.approx(expected, rel=0.2)
+    assert weak > gain * strong
 
 
 def test_the_increment_form_projects_the_euler_step():
@@ -75,6 +79,8 @@ def test_padding_turns_random_when_the_slopes_run_out(parts):
     [
         ("ksl", {"rank": 2, "increment": "yes"}, "increment must be true or false"),
         ("uc", {"rank": 2, "padding": "slop"}, "Did you mean 'slope'"),
+        ("rail", {"tol": 1, "widen": "no"}, "widen must be true or false"),
+        ("rauc", {"tol": 1, "start_rank": 8, "max_rank": 4}, "max_rank must be at least 8"),
         ("rauc", {"tol": 1, "rejection": 0}, "rejection must be greater than 0"),
     ],
 )

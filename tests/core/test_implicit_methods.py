@@ -127,13 +127,16 @@ def test_the_errors_on_heat_at_every_eighth_step(order, steps, tol, error, rank)
     assert low.warnings == ()
 
 
+PLAIN_RAIL = integrator("rail", order=2, tol=1e-8, start_rank=None, widen=False)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "steps", "error"),
     [
-        (integrator("rail", order=2, tol=1e-8), 16, 6.8e-4),
-        (integrator("rail", order=2, tol=1e-8), 32, 1.4e-4),
-        (integrator("rail", order=2, tol=1e-8), 64, 3.3e-5),
+        (PLAIN_RAIL, 16, 6.8e-4),
+        (PLAIN_RAIL, 32, 1.4e-4),
+        (PLAIN_RAIL, 64, 3.3e-5),
         (integrator("perk2", rank=8), 64, 7.7e-5),
         (integrator("perk2", rank=8), 180, 9.8e-6),
     ],

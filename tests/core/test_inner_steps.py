@@ -6,7 +6,7 @@ from complex_data import KEEPS_IMAGINARY_PARTS, gaussian
 from numpy.testing import assert_allclose
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
-from dlra_app.core.integrators import INTEGRATORS, at_its_best, option_names
+from dlra_app.core.integrators import INTEGRATORS, option_names
 
 pytestmark = KEEPS_IMAGINARY_PARTS
 
@@ -85,8 +85,8 @@ def test_which_methods_have_inner_steps():
 @pytest.mark.parametrize("name", NAMES)
 def test_each_substep_is_a_classical_runge_kutta_step(name, kind):
     dense = Dense(kind)
-    # The cap keeps parallel-bug from taking the step again.
-    method = with_rk4(name, max_rank=RANK if name == "parallel-bug" else None)
+    # The cap keeps a method from taking the step again.
+    method = with_rk4(name, max_rank=RANK if "rejection" in option_names(name) else None)
     notes, context = {}, Context()
     context.note = lambda event, solution, **details: notes.setdefault(event, details)
     solution = method.step(dense.ode, dense.ode.initial, T, H, context).solution
@@ -98,7 +98,7 @@ def test_ksls_increment_form_gives_way_to_rk4():
     ode = Dense(float).ode
     best, plain = (
         method.step(ode, ode.initial, T, H, Context()).solution.to_dense()
-        for method in (at_its_best("ksl", rank=RANK, inner="rk4"), with_rk4("ksl"))
+        for method in (with_rk4("ksl"), with_rk4("ksl", increment=False))
     )
     assert np.array_equal(best, plain)
 

@@ -69,7 +69,7 @@ def test_ksl_is_three_projected_euler_steps(case):
     P = projector(U @ case.D.conj())
     U = U - H * P @ case.F(T, U) @ Q
     U = U + H * P @ case.F(T, U)
-    assert case.distance(U, "ksl", rank=RANK) < 1e-12
+    assert case.distance(U, "ksl", rank=RANK, increment=False) < 1e-12
 
 
 def test_prk_is_heun_in_the_tangent_space(case):

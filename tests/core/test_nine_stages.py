@@ -4,8 +4,6 @@ import pytest
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
 from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.experiment import Experiment
-from dlra_app.experiment.codec import version_for
 
 NINE = integrator("full-rk3", stages=9)
 
@@ -43,8 +41,6 @@ def test_step_control_meets_its_target_with_them():
     assert solve(box, method, t_end=0.5, error=1e-4, reference=reference).worst_error < 1e-4
 
 
-def test_they_need_version_2_and_no_other_number_will_do():
-    experiments = (Experiment("heat", [m], dt=1, t_end=1) for m in (integrator("full-rk3"), NINE))
-    assert list(map(version_for, experiments)) == [1, 2]
+def test_no_other_number_will_do():
     with pytest.raises(ValueError, match="stages must be 3 or 9, not 4"):
         integrator("rapc-rk3", tol=1, stages=4)

@@ -90,7 +90,8 @@ def test_each_predictor_is_its_dense_formula(case, name):
 def test_rauc_is_a_galerkin_step_in_the_joined_bases(case):
     K, L = case.euler @ case.D.conj(), case.euler.T @ case.C.conj()
     expected = case.galerkin(np.hstack([case.C, K]), np.hstack([case.D, L]))
-    assert_allclose(case.step("rauc", tol=1e-13).solution.to_dense(), expected, atol=1e-9)
+    plain = case.step("rauc", tol=1e-13, rejection=None)
+    assert_allclose(plain.solution.to_dense(), expected, atol=1e-9)
 
 
 @given(cases, tolerances)

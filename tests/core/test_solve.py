@@ -118,7 +118,7 @@ def test_an_impossible_tolerance_gives_euler(name, oversampling, box):
 class TestEveryAdaptiveIntegrator:
     def test_extreme_tolerances_end(self, name, box):
         loose, tight = (
-            solve(all_explicit(box, name), make(name, tol=tol), dt=0.02, t_end=0.2)
+            solve(all_explicit(box, name), make(name, tol=tol, start_rank=None), dt=0.02, t_end=0.2)
             for tol in (1e9, 1e-300)
         )
         assert loose.status == tight.status == "finished"

@@ -115,7 +115,8 @@ ROUNDED = {
 @pytest.mark.parametrize("start", ROUNDED.values(), ids=ROUNDED)
 def test_rounding_in_the_start_is_not_rank(start, name):
     ode = problem("rotating-box", cells=100, initial=start)
-    run = solve(ode, integrator(name, tol=1e-4, max_rank=10), dt=1 / 256, t_end=1 / 64, save_at=0)
+    method = integrator(name, tol=1e-4, start_rank=None, max_rank=10)
+    run = solve(ode, method, dt=1 / 256, t_end=1 / 64, save_at=0)
     assert (ode.initial.rank > 40, run.ranks[0], run.capped) == (True, 1, False)
     assert (run.snapshots[0] - ode.initial).norm() < 1e-5
     assert solve(ode, integrator(name, tol=1e-14), dt=1, t_end=0).ranks[0] > 40

@@ -52,7 +52,7 @@ def test_numpy_scalars_and_every_setting_survive():
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 3, "new": 1}, "upgrade"),
+        ({"version": 4, "new": 1}, "upgrade"),
         ({"sed": 1}, "Did you mean 'seed'"),
         ({"problem": {"name": "rotating-box", "cell": 8}}, "Did you mean 'cells'"),
         ({"problem": {"cells": 8}}, "needs a name"),

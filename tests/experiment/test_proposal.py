@@ -9,6 +9,8 @@ from dlra_app.core import LowRank, MatrixODE, integrator, solve
 from dlra_app.experiment import propose, run_experiment
 from dlra_app.experiment.proposal import PAPER_METHODS
 
+EULER = [integrator("full-euler")]
+
 
 class Grid:
     """Periodic differences on [−1, 1], whose eigenvalues an FFT gives."""
@@ -37,7 +39,6 @@ LINEAR = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:The paper's five methods")
 @pytest.mark.parametrize("name", LINEAR)
 def test_no_mode_grows_much_and_the_step_is_not_needlessly_short(name):
     grid = Grid(200)
@@ -45,7 +46,7 @@ def test_no_mode_grows_much_and_the_step_is_not_needlessly_short(name):
     spectrum = np.add.outer(*(np.fft.fft(M @ np.eye(200, 1), axis=0).ravel() for M in (A, B)))
     ode = grid.sum_of(A, B)
     for t_end in (0.5, 8):
-        dt = propose(ode, t_end=t_end).dt
+        dt = propose(ode, lanes=EULER, t_end=t_end).dt
         proposed, longer = (np.log(abs(1 + h * spectrum).max()) * t_end / h for h in (dt, 32 * dt))
         assert proposed < 1 < longer
 
@@ -72,7 +73,7 @@ NONLINEAR = {
 def test_a_changing_jacobian_is_followed(name):
     scale, rhs = NONLINEAR[name]
     ode = MatrixODE(rhs=lambda t, u: rhs(t, u.to_dense()), initial=scale * SPOT)
-    dt = propose(ode, t_end=1).dt
+    dt = propose(ode, lanes=EULER, t_end=1).dt
     euler, finer, longer = (
         solve(ode, integrator("full-euler"), dt=h, t_end=1) for h in (dt, dt / 2, 8 * dt)
     )
@@ -98,7 +99,7 @@ def test_nothing_happens():
 
 
 def test_a_stiff_problem_ends_sooner():
-    experiment = propose(GRID.sum_of(1e9 * GRID.second, GRID.second))
+    experiment = propose(GRID.sum_of(1e9 * GRID.second, GRID.second), lanes=EULER)
     assert 2048 <= experiment.steps <= 4096
 
 
@@ -137,7 +138,8 @@ BOX = np.outer(*[abs(GRID.x) < 0.5] * 2)
 )
 def test_the_tolerance_gives_a_sensible_error(ode):
     experiment = propose(ode, t_end=0.25)
-    recording = run_experiment(experiment.replace(lanes=experiment.lanes[1::3]))
+    lanes = experiment.lanes
+    recording = run_experiment(experiment.replace(lanes=lanes[1::3] if len(lanes) == 5 else lanes))
     size = max(frame.reference.solution.norm() for frame in recording.frames)
     for row in recording.summary():
         assert row["worst_error"] < 0.02 * size
@@ -161,21 +163,24 @@ def test_a_short_source_sets_the_tolerance(pulse, as_rhs):
 
 
 @pytest.mark.slow
-def test_lanes_that_crawl_get_a_warning_and_the_best_ones_do_not_crawl():
-    with pytest.warns(UserWarning, match='first order, and need 245,760 steps.*lanes="best"'):
-        default = propose("landau", t_end=60)
-    assert [lane.method for lane in default.lanes] == list(PAPER_METHODS)
-    best = propose("landau", t_end=60, lanes="best")
-    assert min(lane.order for lane in best.lanes) > 1
-    assert best.steps <= default.steps / 16
-    assert run_experiment(propose("landau", t_end=2, lanes="best")).warnings == ()
+def test_the_proposed_lanes_do_not_crawl():
+    proposed = propose("landau", t_end=60)
+    assert min(lane.order for lane in proposed.lanes) > 1
+    assert proposed.steps <= 245_760 / 16  # which the paper's five need
+    assert run_experiment(propose("landau", t_end=2)).warnings == ()
+    riccati = propose("riccati", t_end=1)
+    assert ([lane.method for lane in riccati.lanes], riccati.steps) == (
+        ["rapc-implicit", "rail"],
+        256,
+    )
 
 
 def test_the_best_lanes_are_the_papers_where_those_do_well():
-    default, best = (propose("rotating-box", lanes=lanes) for lanes in (None, "best"))
-    assert (best.dt, best.lanes[1:]) == (default.dt, default.lanes[1:])
-    assert [race.lanes[0].options["rejection"] for race in (default, best)] == [None, 1]
-    assert [lane.order for lane in propose("landau", dt=1 / 32, lanes="best").lanes] == [3, 3]
+    default = propose("rotating-box")
+    assert default == propose("rotating-box", lanes="best") == propose("rotating-box", lanes=None)
+    assert tuple(lane.method for lane in default.lanes) == PAPER_METHODS
+    assert default.lanes[0].integrator == integrator("rauc", tol=default.lanes[0].tol)
+    assert [lane.order for lane in propose("landau", dt=1 / 32).lanes] == [3, 3]
     with pytest.raises(ValueError, match="Did you mean 'best'"):
         propose("landau", lanes="bset")
 

@@ -113,7 +113,6 @@ def test_a_saved_run_goes_on_exactly(recording, tmp_path):
 def test_it_survives_toml_links_and_scripts(tmp_path):
     write_experiment(RACE, tmp_path / "race.toml")
     assert read_experiment(tmp_path / "race.toml") == RACE
-    assert experiment_to_data(RACE)["version"] == 2
     link = link_of(Choices(choices_behind(RACE, "").baseline))
     assert choices_from_link(link, PAGE_LIMITS).experiment == RACE
     names = {}

@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -55,27 +54,21 @@ def bits(recording):
     ]
 
 
-def saved_version(recording):
-    save_run(recording, "run.npz")
-    with np.load("run.npz") as run:
-        return json.loads(run["metadata"].item())["version"]
-
-
 @pytest.mark.parametrize("part", SHAPES)
 def test_any_part_may_be_complex_in_a_run_and_in_its_file(part, assert_same_numbers):
     parts = model(part)
     recording = run_experiment(race(read_problem("model.mat")))
     for lane in recording.frames[-1].lanes:
         np.testing.assert_allclose(lane.solution.to_dense(), exact(0.02, **parts), atol=1e-5)
-    assert saved_version(recording) == 2
+    save_run(recording, "run.npz")
     Path("model.mat").unlink()
     loaded = load_run("run.npz")
     assert_same_numbers(loaded, recording)
     assert bits(loaded) == bits(recording) == bits(run_experiment(loaded.experiment))
 
 
-@pytest.mark.parametrize(("parts", "version"), [((), 1), (("B1",), 2), (("U0", "G"), 2)])
-def test_toml_and_the_script_repeat_the_run(parts, version):
+@pytest.mark.parametrize("parts", [(), ("B1",), ("U0", "G")])
+def test_toml_and_the_script_repeat_the_run(parts):
     model(*parts)
     experiment, script = race(read_problem("model.mat")), {}
     recording = run_experiment(experiment)
@@ -83,14 +76,12 @@ def test_toml_and_the_script_repeat_the_run(parts, version):
     exec(python_script(experiment), script)
     assert bits(recording) == bits(script["recording"])
     assert bits(recording) == bits(run_experiment(read_experiment("race.toml")))
-    in_toml = tomllib.loads(Path("race.toml").read_text(encoding="utf-8"))["version"]
-    assert in_toml == saved_version(recording) == version
 
 
 def test_a_real_start_under_a_complex_function_reopens_frame_by_frame():
     ode = MatrixODE(rhs=lambda t, u: 1j * u, initial=np.eye(4, 3))
     recording = run_experiment(race(ode))
-    assert saved_version(recording) == 2
+    save_run(recording, "run.npz")
     loaded = load_run("run.npz")
     assert bits(loaded) == bits(recording)
     last = loaded.frames[-1].lanes[0].solution.to_dense()

@@ -43,7 +43,7 @@ def test_toml_from_notepad():
         ('[problem]\nterms = ["a.mtx", "I"]', "list of pairs"),
         ('[problem]\nname = "heat"\ninitial = 3', "name of a file"),
         ('[problem]\nname = "heat"\ninitial = "a.png"', "a.png: there is no such file"),
-        ('version = 3\n[problem]\nterms = "new"', "upgrade"),
+        ('version = 4\n[problem]\nterms = "new"', "upgrade"),
         ("a = " + "[" * 5000, "nested|not valid"),
     ],
     ids=lambda text: text[:30],

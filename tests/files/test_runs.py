@@ -18,8 +18,7 @@ DATA = Path(__file__).parent / "data"
 
 
 def reopened(recording):
-    save_run(recording, "run.npz")
-    return load_run("run.npz")
+    return load_run(save_run(recording, "run.npz"))
 
 
 def test_a_run_reopens_whole(recording, assert_same_numbers):
@@ -100,8 +99,6 @@ def test_python_code_keeps_its_formula_and_known_answers_in_version_1():
     )
     ode = reopened(reopened(stating(formula=r"\dot U = -U", known=known))).experiment.ode
     assert (ode.formula, ode.known) == (r"\dot U = -U", known)
-    with np.load("run.npz") as run:
-        assert json.loads(run["metadata"].item())["version"] == 1
 
 
 def with_statements(**statements):
@@ -155,7 +152,7 @@ def test_version_1_of_python_code_opens_for_good():
 @pytest.mark.parametrize(
     ("metadata", "arrays", "cause"),
     [
-        ({"version": 3}, {}, "version 3.*upgrade"),
+        ({"version": 4}, {}, "version 4.*upgrade"),
         ({"format": "other"}, {}, "not a saved run"),
         ({"lanes": []}, {}, "damaged|empty"),
         ({"problem": 3}, {}, "damaged"),

@@ -1,6 +1,5 @@
-"""Each format is written in the oldest version that holds it, and every version opens."""
+"""Files are written with every option spelled out, and every version opens as it was meant."""
 
-import dataclasses
 import json
 import math
 import tomllib
@@ -10,10 +9,9 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from dlra_app.core import integrator, problem_names, solve
-from dlra_app.core.integrators import placeholder
+from dlra_app.core import integrator, solve
+from dlra_app.core.integrators import integrator_names, option_names, placeholder
 from dlra_app.experiment import Experiment, propose, run_experiment
-from dlra_app.experiment.codec import version_for
 from dlra_app.files import (
     load_run,
     read_experiment,
@@ -24,11 +22,17 @@ from dlra_app.files import (
 from dlra_app.files.script import python_script
 
 DATA = Path(__file__).parent / "data"
-FIRST_RELEASE = json.loads((DATA.parents[1] / "release" / "0.1.0.json").read_text(encoding="utf-8"))
-NEWER = {
-    "increment": {"lanes": [integrator("ksl", rank=3, increment=True)]},
-    "padding": {"lanes": [integrator("uc", rank=3, padding="slope")]},
-    "rejection": {"lanes": [integrator("rauc", tol=1e-3, rejection=1)]},
+PLAIN = [
+    integrator("rauc", tol=1e-5, start_rank=None, rejection=None),
+    integrator("parallel-bug", tol=1e-5, start_rank=None),
+    integrator("midpoint-bug", tol=1e-5, start_rank=None),
+    integrator("rail", tol=1e-5, start_rank=None, widen=False),
+    integrator("ksl", rank=3, padding="random", increment=False),
+    integrator("prk2", rank=3, padding="random"),
+]
+SETTINGS = {
+    "ksl": {"lanes": [integrator("ksl", rank=3, increment=False, padding="random")]},
+    "rauc": {"lanes": [integrator("rauc", tol=1e-3, start_rank=None, rejection=None)]},
     "inner": {"lanes": [integrator("midpoint-bug", tol=1e-3, inner="rk4")]},
     "max_growth": {"max_growth": 1e9},
     "no max_growth": {"max_growth": math.inf},
@@ -47,45 +51,67 @@ def written(experiment):
         return tomllib.loads(Path("race.toml").read_text()), json.loads(run["metadata"].item())
 
 
-def test_default_options_leave_files_that_the_first_release_reads(small):
-    lanes = [
-        integrator("ksl", rank=3),
-        integrator("rauc", tol=1e-3),
-        integrator("parallel-bug", tol=1e-3, rejection=2),
+def toml(text):
+    Path("race.toml").write_text(text, encoding="utf-8")
+    return read_experiment("race.toml")
+
+
+@pytest.mark.parametrize("changes", SETTINGS.values(), ids=SETTINGS)
+def test_settings_survive_in_version_3(changes, small):
+    assert [data["version"] for data in written(small.replace(**changes))] == [3, 3]
+
+
+def test_every_option_is_spelled_out():
+    lanes = [placeholder(name) for name in integrator_names()]
+    race = Experiment("heat", lanes, dt=1 / 64, t_end=1 / 64, options={"cells": 4})
+    data, metadata = written(race)
+    assert data == metadata["experiment"]
+    assert data["max_growth"] == 1e6
+    for lane in data["lanes"]:
+        assert lane.keys() == {"method", *option_names(lane["method"])}
+
+
+def test_the_files_of_version_3_open():
+    recording = load_run(DATA / "version-3.npz")
+    assert recording.experiment == read_experiment(DATA / "version-3.toml")
+    lanes = [lane.options for lane in recording.experiment.lanes]
+    assert [(lane["start_rank"], lane["rejection"]) for lane in lanes] == [(5, 1), (None, None)]
+
+
+def test_the_rivals_of_version_2_keep_their_plain_forms_and_their_results():
+    recording = load_run(DATA / "version-2-defaults.npz")
+    experiment = read_experiment(DATA / "version-2-defaults.toml")
+    assert recording.experiment == experiment
+    assert ([lane.integrator for lane in experiment.lanes], experiment.substeps) == (PLAIN, 3)
+    again = run_experiment(experiment).frames[-1]
+    for then, now in list(zip(recording.frames[-1].lanes, again.lanes, strict=True))[3:]:
+        assert (then.solution - now.solution).norm() < 1e-9  # the first three hang on rounding
+    assert load_run(DATA / "version-2-single.npz").integrator == PLAIN[4]
+
+
+@pytest.mark.parametrize(
+    ("heading", "method"),
+    [("version = 1", PLAIN[0]), ("version = 2", PLAIN[0]), ("", integrator("rauc", tol=1e-5))],
+)
+def test_toml_without_a_version_is_the_newest(heading, method):
+    lanes = 'lanes = [{method = "rauc", tol = 1e-5}]'
+    assert toml(f'{heading}\nproblem = "heat"\n{lanes}').lanes[0].integrator == method
+
+
+def test_an_old_file_without_lanes_gets_those_that_were_proposed_then():
+    old, new = (toml(f'version = {v}\nproblem = "landau"\nt_end = 2') for v in (2, 3))
+    assert [lane.integrator for lane in old.lanes] == [
+        integrator("rauc", tol=2.8e-8, start_rank=5, rejection=None),
+        *(integrator(name, tol=2.8e-8) for name in ("rast", "rapc-uc", "rapc-tan", "rapc-proj")),
     ]
-    toml, metadata = written(small.replace(lanes=lanes))
-    assert toml["version"] == metadata["version"] == 1
-    assert "max_growth" not in metadata["experiment"]
-    assert metadata["experiment"]["lanes"][:2] == [
-        {"method": "ksl", "rank": 3},
-        {"method": "rauc", "tol": 1e-3, "rtol": 0.0},
-    ]
+    assert old.dt == 1 / 4096
+    assert min(lane.order for lane in new.lanes) > 1
 
 
-@pytest.mark.parametrize("changes", NEWER.values(), ids=NEWER)
-def test_a_newer_setting_makes_version_2(changes, small):
-    assert [data["version"] for data in written(small.replace(**changes))] == [2, 2]
-
-
-@pytest.mark.parametrize(("conserve", "version"), [(False, 1), (True, 2)])
-def test_conserve_makes_version_2_only_when_it_is_on(conserve, version):
-    lanes = [integrator("rapc-rk3", tol=1e-3, conserve=conserve)]
-    toml, metadata = written(Experiment("landau", lanes, dt=0.1, t_end=0.2, options={"cells": 12}))
-    assert toml["version"] == metadata["version"] == version
-    assert ("conserve" in toml["lanes"][0]) == conserve
-
-
-@pytest.mark.parametrize("name", problem_names())
-def test_only_the_problems_of_the_first_release_are_version_1(name):
-    experiment = Experiment(name, [integrator("rast", tol=1e-3)], dt=0.1, t_end=1)
-    assert version_for(experiment) == (1 if name in FIRST_RELEASE["problems"] else 2)
-
-
-@pytest.mark.parametrize("name", FIRST_RELEASE["integrators"])
-def test_every_later_option_of_an_old_method_is_marked(name):
-    for field in dataclasses.fields(placeholder(name)):
-        is_old = field.name in FIRST_RELEASE["integrators"][name]
-        assert field.metadata.get("version", 1) == (1 if is_old else 2), field.name
+def test_a_lane_may_leave_its_tolerance_to_be_proposed():
+    lanes = 'lanes = [{method = "rast", tol = "auto"}, {method = "rast", tol = 0.5}]'
+    tolerances = [lane.tol for lane in toml(f'problem = "rotating-box"\n{lanes}').lanes]
+    assert tolerances == [propose("rotating-box").lanes[1].tol, 0.5]
 
 
 def test_the_files_of_version_2_open():
@@ -102,7 +128,7 @@ def test_the_files_of_version_2_open():
 def test_a_toml_file_of_version_1_opens():
     experiment = read_experiment(DATA / "version-1.toml")
     assert (experiment.dt, experiment.max_growth, experiment.ode.shape) == (1 / 4, 1e6, (12, 12))
-    assert [lane.integrator for lane in experiment.lanes] == [integrator("ksl", rank=3)]
+    assert [lane.integrator for lane in experiment.lanes] == [PLAIN[4]]
 
 
 def test_an_old_run_with_an_unstable_reference_says_so():

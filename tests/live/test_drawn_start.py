@@ -50,7 +50,6 @@ def test_every_problem_takes_a_drawing(name):
 )
 def test_a_link_holds_the_drawing(choices):
     link = link_of(choices)
-    assert link.startswith("v=2&")
     again = choices_from_link(link, PAGE_LIMITS)
     assert link_of(again) == link
     np.testing.assert_array_equal(start_of(again), start_of(choices))
@@ -62,7 +61,7 @@ def test_a_saved_run_and_toml_hold_it_without_another_file(suffix):
     again = opened(DroppedFiles({f"a{suffix}": content}, PAGE_LIMITS)).whole
     assert drawing_in(again.baseline) == BAR
     np.testing.assert_array_equal(start_of(again), start_of(DRAWN))
-    assert suffix == ".npz" or b"version = 2" in content
+    assert suffix == ".npz" or b"version = 3" in content
     assert drawing_in(without_drawing(again).baseline) is None
 
 

@@ -1,5 +1,8 @@
+import base64
+import dataclasses
 import json
-from urllib.parse import parse_qs, quote
+import zlib
+from urllib.parse import quote
 
 import pytest
 from page_edits import names, options, png, small, typed, with_files
@@ -7,6 +10,7 @@ from page_edits import names, options, png, small, typed, with_files
 from dlra_app.core import integrator, integrator_names
 from dlra_app.experiment import Experiment, preset_names
 from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.experiment.presets import PRESETS
 from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import choices_from_link, link_of
@@ -22,21 +26,38 @@ def reopened(choices):
 
 
 @pytest.mark.parametrize("edits", [{}, {"cells": 16}], ids=["preset", "edited"])
-def test_the_conserve_switch_reaches_the_lanes_that_can_and_needs_version_2(edits):
+def test_the_conserve_switch_reaches_the_lanes_that_can(edits):
     landau = lane_edits.with_methods(preset_choices("landau"), ["rast", "ksl"])
     choices = (typed(landau, **edits) if edits else preset_choices("landau")).moved(conserve=True)
     able = [lane.options.get("conserve") for lane in choices.experiment.lanes]
     assert True in able
     assert False not in able
-    assert link_of(choices).startswith("v=2&preset=landau&conserve=1")
+    assert link_of(choices).startswith("v=3&preset=landau&conserve=1")
     assert reopened(choices) == choices
     assert QUICK.moved(conserve=True).experiment == QUICK.experiment  # it has nothing to conserve
 
 
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_has_a_short_link(name):
-    assert link_of(preset_choices(name)) == f"v=1&preset={name}"
+    assert len(link_of(preset_choices(name))) < 700
     assert reopened(preset_choices(name)) == preset_choices(name)
+    assert choices_from_link(f"preset={name}", PAGE_LIMITS) == preset_choices(name)
+
+
+@pytest.mark.parametrize("edits", [{}, {"cells": 200}], ids=["preset", "edited"])
+def test_a_link_outlasts_a_change_of_its_preset(edits, monkeypatch):
+    choices = typed(QUICK, **edits).moved(scale=2.0)
+    link, quick = link_of(choices), PRESETS["quick"]
+    other = quick.experiment.replace(dt=1 / 300, lanes=[integrator("rast", tol=1)], t_end=1)
+    monkeypatch.setitem(PRESETS, "quick", dataclasses.replace(quick, experiment=other))
+    assert choices_from_link(link, PAGE_LIMITS).experiment == choices.experiment
+
+
+def test_a_link_outlasts_a_change_of_what_is_proposed(monkeypatch):
+    choices = lane_edits.with_methods(small(), ["rapc-rk2"])
+    link = link_of(choices)
+    monkeypatch.setattr("dlra_app.live.automatic.proposed_tolerance", lambda *_: 0.5)
+    assert choices_from_link(link, PAGE_LIMITS).experiment == choices.experiment
 
 
 @pytest.mark.parametrize(
@@ -50,16 +71,6 @@ def test_every_preset_has_a_short_link(name):
         lambda choices: typed(choices, 3, name="a&b=%c #τ+", tol="1/3", max_rank=9, seed=4),
         lambda choices: typed(choices, cells=1024, t_end="pi/2"),
         lambda choices: typed(choices, dt="1/100"),
-    ],
-)
-def test_everyday_edits_fit_version_1(edit):
-    assert link_of(edit(QUICK)).startswith("v=1&preset=quick&")
-    assert reopened(edit(QUICK)) == edit(QUICK)
-
-
-@pytest.mark.parametrize(
-    "edit",
-    [
         lambda choices: typed(choices, dt="1/512"),
         lambda choices: lane_edits.with_methods(typed(choices, 0, tol=1e-3), ["rast"]),
         lambda choices: lane_edits.without_lane(typed(choices, 4, name="mine"), 3),
@@ -67,17 +78,8 @@ def test_everyday_edits_fit_version_1(edit):
         lambda choices: typed(choices, max_growth=""),
         lambda choices: lane_edits.with_methods(choices, ["ksl"]),
     ],
-    ids=[
-        "typed as automatic",
-        "an edited lane waits",
-        "a colour is skipped",
-        "growth",
-        "no limit",
-        "a newer option",
-    ],
 )
-def test_version_2_holds_what_version_1_would_lose(edit):
-    assert link_of(edit(QUICK)).startswith("v=2&preset=quick&baseline=")
+def test_edits_survive_a_link(edit):
     assert reopened(edit(QUICK)) == edit(QUICK)
 
 
@@ -101,7 +103,7 @@ def test_a_version_1_link_opens():
     choices = choices_from_link(link, PAGE_LIMITS)
     assert (choices.experiment.ode.shape, choices.experiment.dt) == ((32, 32), 1 / 256)
     assert options(choices, "tol") == [5e-4]
-    assert json.loads(parse_qs(link_of(choices))["experiment"][0])["dt"] == "1/128"
+    assert reopened(choices).baseline.experiment.dt == 1 / 128
 
 
 def version_2(*lanes, **fields):
@@ -122,10 +124,24 @@ def test_a_version_2_link_opens():
 RAST = {"key": 0, "method": "rast", "tol": 1e-3}
 
 
+def version_3(**fields):
+    data = {"problem": {"name": "heat", "cells": 8}, "t_end": 2, "lanes": [RAST]} | fields
+    return (
+        "v=3&setup=" + base64.urlsafe_b64encode(zlib.compress(json.dumps(data).encode())).decode()
+    )
+
+
 @pytest.mark.parametrize(
     ("link", "words"),
     [
-        ("v=3", "version"),
+        ("v=4", "version"),
+        ("v=3&setup=é", "damaged"),
+        (version_3()[:-3], "cut short"),
+        (version_3(junk=" " * 2**18), "damaged"),
+        (version_3(derived=[]), "table"),
+        (version_3(derived={"dt": 1, "tol": []}), "for each lane"),
+        (version_3(derived={"tol": [1]}), "dt"),
+        (version_3(derived={"dt": 1e-7, "tol": [1]}), "number of steps"),
         ("scal=2", "Did you mean 'scale'"),
         ("scale=nan", "scale"),
         ("scale=1e-300", "scale"),
@@ -151,12 +167,11 @@ def test_a_bad_link_says_why(link, words):
 
 
 @pytest.mark.parametrize(
-    ("option", "new", "default"), [("conserve", "yes", "no"), ("inner", "rk4", "euler")]
+    ("option", "new"),
+    [("conserve", "yes"), ("inner", "rk4"), ("rejection", ""), ("start_rank", "")],
 )
-def test_a_later_option_travels_and_needs_version_2_only_while_it_is_set(option, new, default):
+def test_an_option_travels(option, new):
     race = Experiment("landau", [integrator("rauc", tol=1e-3)], dt=0.01, t_end=1)
     changed = typed(choices_behind(race, ""), 0, **{option: new})
     assert changed.experiment.lanes != race.lanes
-    assert link_of(changed).startswith("v=2&")
     assert reopened(changed) == changed
-    assert link_of(typed(changed, 0, **{option: default})).startswith("v=1&")

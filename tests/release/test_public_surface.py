@@ -6,10 +6,15 @@ from pathlib import Path
 import pytest
 from public_surface import surface
 
+from dlra_app.experiment.codec import in_newest_version, lane_from_data
+
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # The manual says that only `explore` makes one, so its arguments were never public.
 MADE_BY_A_FUNCTION = ("ui.Dashboard",)
+# The arguments whose defaults have changed, as CHANGELOG.md says.
+ANNOUNCED = {"experiment.propose": ["lanes"]}
+CHANGELOG = (Path(__file__).parents[2] / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +47,7 @@ def test_functions_and_classes_take_the_same_calls(released, today):
         if name not in MADE_BY_A_FUNCTION
         and (faults := broken_calls(then, today["arguments"][name]))
     }
-    assert broken == {}
+    assert broken == ANNOUNCED
 
 
 @pytest.mark.parametrize(
@@ -71,7 +76,21 @@ def test_names_stay(part, released, today):
     assert set(released[part]) <= set(today[part])
 
 
-@pytest.mark.parametrize("part", ["integrators", "problems"])
-def test_options_keep_their_defaults(part, released, today):
-    for name, defaults in released[part].items():
-        assert {key: today[part][name][key] for key in defaults} == defaults, name
+def test_problems_keep_their_defaults(released, today):
+    for name, defaults in released["problems"].items():
+        assert {key: today["problems"][name][key] for key in defaults} == defaults, name
+
+
+def test_a_changed_default_of_a_method_is_in_the_changelog(released, today):
+    for name, defaults in released["integrators"].items():
+        for option, value in defaults.items():
+            if today["integrators"][name][option] != value:
+                step = f"`{option}={value!r}`".replace("'", '"')
+                assert any(f"`{name}`" in line and step in line for line in CHANGELOG.split("\n"))
+
+
+def test_an_old_file_gets_the_defaults_of_its_release(released):
+    for name, defaults in released["integrators"].items():
+        bare = {"method": name} | {k: defaults[k] for k in ("tol", "rank") if k in defaults}
+        (lane,) = map(lane_from_data, in_newest_version({"lanes": [bare]}, 2)["lanes"])
+        assert defaults.items() <= {"name": name, "order": lane.order, **lane.options}.items()

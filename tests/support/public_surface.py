@@ -1,6 +1,7 @@
 """Everything that a user's program can lean on, as plain data.
 
-`python tests/support/public_surface.py > tests/release/VERSION.json` pins a release.
+`python tests/support/public_surface.py > tests/release/VERSION.json` pins a release. Then delete
+from it what the manual does not show, and the constructors of results.
 """
 
 import contextlib

@@ -39,8 +39,10 @@ def test_the_buttons_and_the_browser_walk_the_same_history(done):
 
 def test_back_still_works_after_a_reload_and_after_a_pasted_link(done):
     first = done.table()
+    done.until(lambda: "#v=" in done.page.url)
+    before = done.page.url
     done.toggle("rast")
-    done.until(lambda: "v=2" in done.page.url)
+    done.until(lambda: done.page.url != before)
     done.reload()
     done.until(lambda: done.titles() == ALL[1:])
     done.page.evaluate("location.hash = 'preset=lesson-stall'")

@@ -71,11 +71,6 @@ def integrator(name: str, /, **options: Any) -> Integrator:
     return INTEGRATORS[name](**options)
 
 
-def at_its_best(name: str, /, **options: Any) -> Integrator:
-    """`integrator`, with the options that make the method strongest where none are given."""
-    return integrator(name, **{**getattr(type(placeholder(name)), "best_options", {}), **options})
-
-
 def placeholder(name: str) -> Integrator:
     """The method with any rank or τ, for questions that depend on neither."""
     known = option_names(name)

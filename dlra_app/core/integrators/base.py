@@ -1,10 +1,8 @@
 """The options that all fixed-rank methods share, and all rank-adaptive ones."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass, field
-from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -12,17 +10,14 @@ from dlra_app.core import checks
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.matrices.lowrank import LowRank, leading
 
-PADDINGS = ("random", "slope")
-# Marks an option that version 1 of the formats lacks, so that files name it only where it is set.
-SINCE_VERSION_2 = MappingProxyType({"version": 2})
+PADDINGS = ("slope", "random")
+# The default `start_rank` of a method that sees F only within its bases, and can stall at rank 1.
+PADDED_START = 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class LowRankMethod:
     """What the built-in low-rank methods share."""
-
-    # The options with which it competes best. The defaults are those of the first release.
-    best_options: ClassVar[Mapping[str, Any]] = {}
 
     def __post_init__(self) -> None:
         for option in dataclasses.fields(self):
@@ -35,10 +30,10 @@ class Padded(LowRankMethod):
     """A method whose result depends on the directions of no weight that fill up its start.
 
     Args:
-        padding: Where they come from: "random", or "slope" for the ranges of F(U), F(F(U)), …
+        padding: Where they come from: "slope" for the ranges of F(U), F(F(U)), …, or "random".
     """
 
-    padding: str = field(default="random", metadata={**SINCE_VERSION_2, "choices": PADDINGS})
+    padding: str = field(default="slope", metadata={"choices": PADDINGS})
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -48,8 +43,6 @@ class Padded(LowRankMethod):
 @dataclass(frozen=True, kw_only=True)
 class FixedRank(Padded):
     """A method that keeps `rank` directions, or as many as the grid has."""
-
-    best_options: ClassVar[Mapping[str, Any]] = {"padding": "slope"}
 
     rank: int
 
@@ -79,7 +72,9 @@ class RankAdaptive(LowRankMethod):
         if self.start_rank is not None:
             checks.whole_number("start_rank", self.start_rank, least=1)
         if self.max_rank is not None:
-            checks.whole_number("max_rank", self.max_rank, least=self.start_rank or 1)
+            is_default = self.start_rank == type(self).start_rank  # which gives way to the cap
+            least = 1 if is_default else self.start_rank or 1
+            checks.whole_number("max_rank", self.max_rank, least=least)
 
     def tolerance_for(self, u: LowRank) -> float:
         """τ for a step from `u`. It stays positive, so that an exact step always meets it."""

@@ -4,7 +4,7 @@ The columns of M are an orthonormal basis of W's. If a method made V of the exac
 result is Z MMᴴ + cut(V(I − MMᴴ)). Before the cut, that is at least as close to Z as V is.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import SINCE_VERSION_2, RankAdaptive
+from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import combine, inner
@@ -33,7 +33,7 @@ class Conserving(RankAdaptive):
         conserve: Whether it does. Each moment takes one direction of the solution.
     """
 
-    conserve: bool = field(default=False, metadata=SINCE_VERSION_2)
+    conserve: bool = False
 
     def __post_init__(self) -> None:
         super().__post_init__()

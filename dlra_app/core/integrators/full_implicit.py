@@ -42,7 +42,6 @@ class FullImplicit:
     explicit = False
     needs = Needs.TERMS
     sees_all_of_f = True
-    format_version = 2
 
     order: int = 3
     substeps: int = 1

@@ -1,13 +1,11 @@
 """The projector-splitting integrator of Lubich and Oseledets."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from dataclasses import dataclass
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import SINCE_VERSION_2, FixedRank
+from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.substeps import Substepping, Substeps
 from dlra_app.core.integrators.traits import Card, Family
@@ -39,9 +37,8 @@ class KSL(Substepping, FixedRank):
     )
     family = Family.PROJECTION
     order = 1
-    best_options: ClassVar[Mapping[str, Any]] = {"increment": True, "padding": "slope"}
 
-    increment: bool = field(default=False, metadata=SINCE_VERSION_2)
+    increment: bool = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.base import PADDED_START, RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rauc import augmented_step
 from dlra_app.core.integrators.substeps import Substepping, Substeps, k_and_l_steps
@@ -29,6 +29,8 @@ class MidpointBUG(Substepping, RankAdaptive):
     )
     family = Family.BASIS_UPDATE
     order = 2
+
+    start_rank: int | None = PADDED_START
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         tol = self.tolerance_for(u)

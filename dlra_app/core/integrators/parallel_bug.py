@@ -7,7 +7,7 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.base import PADDED_START, RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rejection import Attempt, accepted_attempt
 from dlra_app.core.integrators.substeps import Substepping, Substeps
@@ -39,6 +39,7 @@ class ParallelBUG(Substepping, RankAdaptive):
     family = Family.BASIS_UPDATE
     order = 1
 
+    start_rank: int | None = PADDED_START
     rejection: float = 1.0
 
     def __post_init__(self) -> None:

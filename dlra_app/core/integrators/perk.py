@@ -1,13 +1,13 @@
 """The projected exponential Runge–Kutta method of Carrel and Vandereycken."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.stiff import StiffPart
-from dlra_app.core.integrators.base import PADDINGS, FixedRank
+from dlra_app.core.integrators.base import FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels import linalg
@@ -38,9 +38,6 @@ class PERK2(FixedRank):
     order = 2
     explicit = False
     needs = Needs.CONSTANT_ONE_SIDED_TERMS
-    format_version = 2
-
-    padding: str = field(default="slope", metadata={"choices": PADDINGS})
 
     def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stiff, rest = ode.split()

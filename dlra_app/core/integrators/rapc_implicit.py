@@ -35,7 +35,6 @@ class RAPCImplicit(RankAdaptive):
     explicit = False
     needs = Needs.TERMS
     sees_all_of_f = True
-    format_version = 2
 
     order: int = 3
 

@@ -1,16 +1,14 @@
 """The rank-adaptive unconventional integrator of Ceruti, Kusch and Lubich."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
 
 import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import SINCE_VERSION_2
+from dlra_app.core.integrators.base import PADDED_START
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rejection import Attempt, accepted_attempt
@@ -54,14 +52,14 @@ class RAUC(Substepping, Conserving):
             r"C_1 = \mathrm{orth}[C, ZD],\quad D_1 = \mathrm{orth}[D, Z^T C]",
             r"U_1 = \mathrm{cut}_\tau(C_1 C_1^T Z D_1 D_1^T)",
         ),
-        use="When memory is short and the rank unknown. It can stall from rank 1.",
+        use="When memory is short and the rank unknown.",
         source="Ceruti, Kusch and Lubich",
     )
     family = Family.BASIS_UPDATE
     order = 1
-    best_options: ClassVar[Mapping[str, Any]] = {"rejection": 1.0}
 
-    rejection: float | None = field(default=None, metadata=SINCE_VERSION_2)
+    start_rank: int | None = PADDED_START
+    rejection: float | None = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,7 +5,6 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from dlra_app.core import checks
-from dlra_app.core.integrators.base import SINCE_VERSION_2
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -48,7 +47,7 @@ class ThirdOrder:
 
     order = 3
 
-    stages: int = field(default=3, metadata={"choices": ("3", "9"), **SINCE_VERSION_2})
+    stages: int = field(default=3, metadata={"choices": ("3", "9")})
 
     def check_stages(self) -> None:
         """Refuse any other number."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import SINCE_VERSION_2, LowRankMethod
+from dlra_app.core.integrators.base import LowRankMethod
 from dlra_app.core.kernels.linalg import qr
 from dlra_app.core.kernels.products import combine
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
@@ -22,7 +22,7 @@ class Substepping(LowRankMethod):
         inner: How each is taken: "euler", or "rk4" for a classical Runge–Kutta step.
     """
 
-    inner: str = field(default="euler", metadata={**SINCE_VERSION_2, "choices": INNER_METHODS})
+    inner: str = field(default="euler", metadata={"choices": INNER_METHODS})
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -43,8 +43,11 @@ class Preset:
 def five_methods(
     dt: float, multiples: tuple[float, ...], *, rauc_start: int | None = None, **rapc_options: Any
 ) -> list[Lane]:
-    """The paper's five methods, with each τ given as a multiple of Δt²."""
-    extras: dict[str, dict[str, Any]] = {"rauc": {"start_rank": rauc_start}, "rast": {}}
+    """The paper's five methods in its own plain forms, with each τ as a multiple of Δt²."""
+    extras: dict[str, dict[str, Any]] = {
+        "rauc": {"start_rank": rauc_start, "rejection": None},
+        "rast": {},
+    }
     return [
         Lane(integrator(method, tol=multiple * dt**2, **extras.get(method, rapc_options)))
         for method, multiple in zip(PAPER_METHODS, multiples, strict=True)

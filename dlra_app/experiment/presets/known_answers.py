@@ -1,6 +1,6 @@
 """Presets on the problems whose answers are known from elsewhere."""
 
-from dlra_app.core.integrators import at_its_best
+from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets.base import Preset
 
@@ -12,9 +12,9 @@ PRESETS = (
         Experiment(
             "plane-source",
             [
-                at_its_best("rapc-rk2", tol=2e-3),
-                at_its_best("midpoint-bug", tol=1e-2, start_rank=5),
-                at_its_best("prk2", rank=32),
+                integrator("rapc-rk2", tol=2e-3),
+                integrator("midpoint-bug", tol=1e-2),
+                integrator("prk2", rank=32),
             ],
             dt=1 / 80,
             t_end=2,
@@ -28,9 +28,9 @@ PRESETS = (
         Experiment(
             "landau",
             [
-                at_its_best("rapc-rk2", tol=1e-6),
-                at_its_best("midpoint-bug", tol=1e-6, start_rank=5),
-                at_its_best("prk2", rank=5),
+                integrator("rapc-rk2", tol=1e-6),
+                integrator("midpoint-bug", tol=1e-6),
+                integrator("prk2", rank=5),
             ],
             dt=1 / 40,
             t_end=30,
@@ -43,7 +43,7 @@ PRESETS = (
         "A large ripple winds up into ever finer filaments, and the rank must keep growing.",
         Experiment(
             "landau",
-            [at_its_best("rapc-rk3", tol=3e-4), at_its_best("prk3", rank=10)],
+            [integrator("rapc-rk3", tol=3e-4), integrator("prk3", rank=10)],
             dt=1 / 40,
             t_end=15,
             options={"amplitude": 0.5},
@@ -56,11 +56,11 @@ PRESETS = (
         Experiment(
             "heat",
             [
-                at_its_best("rauc", tol=1e-4, start_rank=5),
-                at_its_best("rapc-proj", tol=1e-4),
-                at_its_best("midpoint-bug", tol=1e-6, start_rank=5),
-                at_its_best("rapc-rk2", tol=1e-6),
-                at_its_best("rapc-rk3", tol=1e-8),
+                integrator("rauc", tol=1e-4),
+                integrator("rapc-proj", tol=1e-4),
+                integrator("midpoint-bug", tol=1e-6),
+                integrator("rapc-rk2", tol=1e-6),
+                integrator("rapc-rk3", tol=1e-8),
             ],
             dt=1 / 256,
             t_end=2,

@@ -115,7 +115,7 @@ PRESETS = (
         "fixed-rank",
         "a fixed rank fails",
         "The box starts at rank 1, but at 45° neither rank 4 nor rank 12 holds it as RAPC does.",
-        *(_lane("uc", rank=rank, padding="slope") for rank in (4, 12)),
+        *(_lane("uc", rank=rank) for rank in (4, 12)),
         _lane("rapc-uc", 70),
         pause_at=math.pi / 4,
         lane_title=_by_option("rank", "uc, rank {}"),
@@ -125,7 +125,7 @@ PRESETS = (
         "RAUC stalls from rank 1",
         "From rank 1, RAUC cannot see the directions that the first steps need, whatever its τ. "
         "A padded start cures that, and so does rejecting a step to take it in larger bases.",
-        *(_lane("rauc", 50, start_rank=rank) for rank in (1, 5)),
+        *(_lane("rauc", 50, start_rank=rank, rejection=None) for rank in (1, 5)),
         _lane("rauc", 50, start_rank=1, rejection=1.0),
         pause_at=0.1,
         lane_title=_by_start,

@@ -1,6 +1,6 @@
 """Presets on the equations that other low-rank codes are tested on."""
 
-from dlra_app.core.integrators import at_its_best
+from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets.base import Preset
 
@@ -12,7 +12,7 @@ PRESETS = (
         "they fill in, and then falls again.",
         Experiment(
             "allen-cahn",
-            [at_its_best("rapc-implicit", tol=1e-5, order=3), at_its_best("perk2", rank=12)],
+            [integrator("rapc-implicit", tol=1e-5, order=3), integrator("perk2", rank=12)],
             dt=1 / 10,
             t_end=10,
             substeps=2,
@@ -25,7 +25,7 @@ PRESETS = (
         "the error of rank 6 grows as large as the wave.",
         Experiment(
             "schroedinger",
-            [at_its_best("rapc-rk3", tol=1e-5), at_its_best("prk3", rank=6)],
+            [integrator("rapc-rk3", tol=1e-5), integrator("prk3", rank=6)],
             dt=1 / 60,
             t_end=9,
         ),
@@ -37,7 +37,7 @@ PRESETS = (
         "near t = 35. Rank 10 follows the growth, but not the vortex.",
         Experiment(
             "two-stream",
-            [at_its_best("rapc-rk3", tol=1e-5), at_its_best("prk3", rank=10)],
+            [integrator("rapc-rk3", tol=1e-5), integrator("prk3", rank=10)],
             dt=1 / 16,
             t_end=40,
             options={"cells": 64},
@@ -50,7 +50,7 @@ PRESETS = (
         "rank 6 returns within 1%, though halfway its error is seven times as large.",
         Experiment(
             "swirl",
-            [at_its_best("rapc-rk3", tol=1e-5), at_its_best("prk3", rank=6)],
+            [integrator("rapc-rk3", tol=1e-5), integrator("prk3", rank=6)],
             dt=1 / 100,
             t_end=6,
             options={"cells": 128, "return_time": 6},

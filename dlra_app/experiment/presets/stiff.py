@@ -1,6 +1,6 @@
 """Presets on stiff problems, with implicit lanes."""
 
-from dlra_app.core.integrators import at_its_best
+from dlra_app.core import integrator
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.presets.base import Preset
 
@@ -12,9 +12,9 @@ PRESETS = (
         Experiment(
             "heat",
             [
-                at_its_best("rapc-implicit", tol=1e-6, order=4),
-                at_its_best("rail", tol=1e-6, order=3, start_rank=5),
-                at_its_best("perk2", rank=8),
+                integrator("rapc-implicit", tol=1e-6, order=4),
+                integrator("rail", tol=1e-6, order=3, start_rank=5),
+                integrator("perk2", rank=8),
             ],
             dt=1 / 32,
             t_end=1,
@@ -29,9 +29,9 @@ PRESETS = (
         Experiment(
             "riccati",
             [
-                at_its_best("rapc-implicit", tol=1e-7),
-                at_its_best("rail", tol=1e-7),
-                at_its_best("perk2", rank=20),
+                integrator("rapc-implicit", tol=1e-7),
+                integrator("rail", tol=1e-7),
+                integrator("perk2", rank=20),
             ],
             dt=1 / 500,
             t_end=0.1,
@@ -43,8 +43,7 @@ PRESETS = (
         "Diffusion is implicit and rotation explicit, so only the rotation limits Δt.",
         Experiment(
             "rotating-diffusion",
-            # With a looser τ, `rail` cuts its padding in the first step, and lags in the second.
-            [at_its_best("rapc-implicit", tol=1e-10), at_its_best("rail", tol=1e-10, start_rank=5)],
+            [integrator("rapc-implicit", tol=1e-10), integrator("rail", tol=1e-10, start_rank=5)],
             dt=1 / 128,
             t_end=0.5,
             reference="exact",
@@ -57,7 +56,7 @@ PRESETS = (
         "do, at rank 2.",
         Experiment(
             "relaxation",
-            [at_its_best("rapc-implicit", tol=1e-6, order=2)],
+            [integrator("rapc-implicit", tol=1e-6, order=2)],
             dt=1 / 2000,
             t_end=0.06,
             options={"cells": 128, "degree": 1, "epsilon": 1e-3},

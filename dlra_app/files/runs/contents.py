@@ -26,7 +26,8 @@ class Contents:
             self.metadata = json.loads(text.item())
         if not isinstance(self.metadata, dict) or self.metadata.get("format") != FORMAT:
             raise ValueError("it is not a saved run: its metadata is another program's")
-        check_version(self.metadata["version"])
+        self.version = self.metadata["version"]
+        check_version(self.version)
         rows, columns = map(self._axis, self.metadata["problem"]["axes"])
         self.axes, self.shape = (rows, columns), (rows.size, columns.size)
         self.observables = [str(name) for name in self.metadata["problem"]["observables"]]

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,21 +12,27 @@ from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import DECISIONS
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
-from dlra_app.experiment.codec import max_growth_in, named_problem
+from dlra_app.experiment.codec import in_newest_version, max_growth_in, named_problem
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.description import BuiltIn, Typed
+from dlra_app.experiment.description import BuiltIn, Typed, describe
 from dlra_app.experiment.limits import check_limits
 from dlra_app.experiment.quantity import parse_quantity
+from dlra_app.experiment.typed import TYPED
 from dlra_app.files.inputs import Disk, FilePath, Inputs, suffix_of
 from dlra_app.files.problems import CSR_PARTS, FromFiles
-from dlra_app.files.readers import checked_matrix
+from dlra_app.files.readers import checked_matrix, without_folders
 from dlra_app.files.readers.numpy_files import Archive, sparse_from_parts
 from dlra_app.files.readers.recognition import is_npz
 from dlra_app.files.recipe import recipe_from_data
 from dlra_app.files.runs import single
 from dlra_app.files.runs.contents import Contents, expect
 from dlra_app.files.runs.first_release import first_release_reference
-from dlra_app.files.runs.stand_ins import StoredIntegrator, StoredProblem, stored_lane
+from dlra_app.files.runs.stand_ins import (
+    StoredEquation,
+    StoredIntegrator,
+    StoredProblem,
+    stored_lane,
+)
 from dlra_app.files.runs.statements import statements_from_data
 
 
@@ -62,13 +69,17 @@ def run_in(name: str, inputs: Inputs) -> Recording | Run:
         try:
             contents = Contents(Archive(file, inputs.limits), inputs.limits)
             is_single = single.KEY in contents.metadata
-            return single.run_from(contents) if is_single else _Loader(contents).recording()
+            folder = inputs.folder  # before version 3, files were named as the user typed them
+            if folder is not None and contents.version >= 3:
+                folder = (folder / Path(name).expanduser()).parent
+            return single.run_from(contents) if is_single else _Loader(contents, folder).recording()
         except (LookupError, AttributeError, TypeError) as error:
             raise ValueError(f"it is damaged: its metadata does not fit ({error!r})") from None
 
 
 class _Loader:
-    def __init__(self, contents: Contents) -> None:
+    def __init__(self, contents: Contents, folder: Path | None) -> None:
+        self._folder = folder
         self._contents, self._metadata, self._limits = contents, contents.metadata, contents.limits
         self._sample_times = self._contents.array("sample_times", "f", None)
         self._steps = self._contents.array("frame_steps", "i", None).tolist()
@@ -110,7 +121,7 @@ class _Loader:
         return Recording(tuple(frames))
 
     def _experiment(self) -> Experiment:
-        settings = self._metadata["experiment"]
+        settings = in_newest_version(self._metadata["experiment"], self._contents.version)
         self._limits.require("the number of lanes", len(settings["lanes"]), self._limits.lanes)
         problem, options = self._problem(dict(settings["problem"]))
         experiment = Experiment(
@@ -129,20 +140,24 @@ class _Loader:
         return experiment
 
     def _problem(self, data: dict[str, Any]) -> tuple[str | MatrixODE, dict[str, Any]]:
-        kind, name = (self._metadata["problem"][key] for key in ("kind", "name"))
+        kind = self._metadata["problem"]["kind"]
         if kind == BuiltIn.kind:
             return data.pop("name"), data
-        if kind == Typed.kind:
-            return named_problem(data, self._limits)
-        if kind != FromFiles.kind:
-            start, stated = (
-                self._contents.matrix("lane0/0"),
-                statements_from_data(self._metadata["problem"]),
-            )
-            return StoredProblem(
-                name, start, self._contents.axes, self._contents.observables, *stated
-            ), {}
-        recipe = recipe_from_data(data)
+        if kind not in (Typed.kind, FromFiles.kind):
+            return self._stand_in(), {}
+        if data.get("name") != TYPED:
+            return self._from_files(data), {}
+        try:
+            is_plain = kind == Typed.kind
+            ode = named_problem(data, self._limits)[0] if is_plain else self._from_files(data)
+            expect("axes", describe(ode).shape == self._contents.shape)
+        except Exception as error:  # the frames do not depend on what the text means today
+            ode = self._stand_in(f"its equation cannot be set up: {error}")
+            ode.origin = StoredEquation(ode, data)
+        return ode, {}
+
+    def _from_files(self, data: dict[str, Any]) -> MatrixODE:
+        recipe = recipe_from_data(data).replace(folder=self._folder)
         self._limits.require("the number of terms", len(recipe.terms), self._limits.terms)
         numbers = range(1, len(recipe.terms) + 1)
         terms = [(self._operator(f"A{k}"), self._operator(f"B{k}")) for k in numbers]
@@ -151,7 +166,14 @@ class _Loader:
             for key in ("initial", "source")
             if key in data
         }
-        return FromFiles(recipe, terms, fields, self._limits).build(), {}
+        return FromFiles(recipe, terms, fields, self._limits).build()
+
+    def _stand_in(self, reason: str = "") -> StoredProblem:
+        contents, problem = self._contents, self._metadata["problem"]
+        start, stated = contents.matrix("lane0/0"), statements_from_data(problem)
+        return StoredProblem(
+            problem["name"], start, contents.axes, contents.observables, *stated, reason=reason
+        )
 
     def _history(self, key: str, lane: Lane, row: dict[str, Any]) -> Iterator[LaneFrame]:
         frames, samples = len(self._steps), len(self._sample_times)
@@ -178,7 +200,7 @@ class _Loader:
                 status=Status(status[number]),
                 message=str(row["message"]) if status[number] in BROKEN else "",
                 capped=capped[number],
-                warnings=tuple(map(str, row.get("warnings", ()))),
+                warnings=tuple(without_folders(str(text)) for text in row.get("warnings", ())),
                 ranks=ranks[: step + 1],
                 memory=memory[: step + 1],
                 decisions=decisions[: step + 1],

@@ -3,6 +3,7 @@
 import json
 import platform
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,7 +13,7 @@ from dlra_app import __version__
 from dlra_app.core import Axis, DGSpace, MatrixODE, Run
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import LaneFrame, Recording
-from dlra_app.experiment.codec import experiment_to_data, lane_to_data, version_for_arrays
+from dlra_app.experiment.codec import VERSION, experiment_to_data
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.recording import check_recording
@@ -20,22 +21,28 @@ from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath
 from dlra_app.files.runs import FORMAT, single
 from dlra_app.files.runs.statements import statements_to_data
+from dlra_app.files.unfinished import place_for
 
 Arrays = Iterator[tuple[str, Any]]
 
 
-def save_run(recording: Recording | Run, path: FilePath) -> None:
-    """Save a race, or what `solve` returns. If this fails, an earlier file stays whole."""
+def save_run(recording: Recording | Run, path: FilePath) -> Path:
+    """Save a race, or what `solve` returns, and return the path.
+
+    An unfinished result leaves an earlier file alone, and goes to NAME.unfinished.npz.
+    """
     if not isinstance(recording, Run):
         check_recording(recording)
+    path = place_for([recording], path)
     with atomic_write(path) as file:
         if isinstance(recording, Run):
             _write_single(recording, file)
         else:
-            write_run(recording, file)
+            write_run(recording, file, path.parent)
+    return path
 
 
-def write_run(recording: Recording, file: BinaryIO) -> None:
+def write_run(recording: Recording, file: BinaryIO, folder: Path | None = None) -> None:
     """Write the archive. It is not compressed, since floating-point numbers hardly shrink."""
     frames, last = recording.frames, recording.frames[-1]
     arrays: dict[str, Any] = {
@@ -49,40 +56,35 @@ def write_run(recording: Recording, file: BinaryIO) -> None:
         key = f"lane{index}" if index < len(last.lanes) else "reference"
         arrays.update(_lane_arrays(key, history))
     arrays.update(_under("problem", description_of(recording.experiment).to_arrays()))
-    metadata = _metadata(recording, version_for_arrays(arrays.values()))
-    np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **arrays)
+    np.savez(file, metadata=json.dumps(_metadata(recording, folder), allow_nan=False), **arrays)
 
 
 def _write_single(run: Run, file: BinaryIO) -> None:
     problem = _problem_metadata(run.ode, run.series) | statements_to_data(run.ode)
-    metadata = {**_heading(2), "problem": problem, single.KEY: single.run_to_data(run)}
+    metadata = {**_heading(), "problem": problem, single.KEY: single.run_to_data(run)}
     np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **single.run_to_arrays(run))
 
 
-def _heading(version: int) -> dict[str, Any]:
+def _heading() -> dict[str, Any]:
     packages = {
         "dlra-app": __version__,
         "numpy": np.__version__,
         "scipy": scipy.__version__,
         "python": platform.python_version(),
     }
-    return {"format": FORMAT, "version": version, "packages": packages}
+    return {"format": FORMAT, "version": VERSION, "packages": packages}
 
 
-def _metadata(recording: Recording, least_version: int) -> dict[str, Any]:
+def _metadata(recording: Recording, folder: Path | None) -> dict[str, Any]:
     experiment, last = recording.experiment, recording.frames[-1]
     ode, description = experiment.ode, description_of(experiment)
-    settings = experiment_to_data(experiment)
-    settings["version"] = max(settings["version"], least_version)
-    # With the defaults spelled out, so that the file means the same if they ever change.
-    settings["lanes"] = [lane_to_data(lane, defaults=True) for lane in experiment.lanes]
     return {
-        **_heading(settings["version"]),
-        "experiment": settings,
+        **_heading(),
+        "experiment": experiment_to_data(experiment, folder),
         "problem": {
             "kind": description.kind,
             **_problem_metadata(ode, ode.observables),
-            **(statements_to_data(ode) if description.is_users_code else {}),
+            **statements_to_data(ode),
         },
         "lanes": [
             {**row, "order": lane.order, "built_in": is_built_in(lane.integrator)}

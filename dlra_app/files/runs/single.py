@@ -9,7 +9,7 @@ from dlra_app.core import Run, checks
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.status import Status
 from dlra_app.experiment import Lane
-from dlra_app.experiment.codec import lane_to_data
+from dlra_app.experiment.codec import in_newest_version, lane_to_data
 from dlra_app.files.runs.contents import Contents, expect
 from dlra_app.files.runs.stand_ins import StoredProblem, stored_lane
 from dlra_app.files.runs.statements import statements_from_data
@@ -26,7 +26,7 @@ def run_to_data(run: Run) -> dict[str, Any]:
         "order": lane.order,
         "tol": lane.tol,
         "built_in": is_built_in(run.integrator),
-        "settings": lane_to_data(lane, defaults=True),
+        "settings": lane_to_data(lane),
         "status": run.status,
         "message": run.message,
         **{name: value if math.isfinite(value) else None for name, value in figures.items()},
@@ -65,9 +65,10 @@ def run_from(contents: Contents) -> Run:
     figures: dict[str, Any] = {
         name: checks.number(name, row[name]) for name in _MAY_BE_UNKNOWN if row[name] is not None
     }
+    (settings,) = in_newest_version({"lanes": [row["settings"]]}, contents.version)["lanes"]
     return Run(
         ode=StoredProblem(problem["name"], start, contents.axes, contents.observables, formula, ()),
-        integrator=stored_lane(row["settings"], {**row, "name": ""}).integrator,
+        integrator=stored_lane(settings, {**row, "name": ""}).integrator,
         solution=contents.matrix("solution"),
         times=times,
         ranks=contents.array("ranks", "i", len(times)),

@@ -1,7 +1,8 @@
-"""What takes the place of Python code, which a saved run never holds."""
+"""What takes the place of Python code, which a saved run never holds, and of unreadable text."""
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,7 +12,9 @@ from dlra_app.core import Axis, LowRank, MatrixODE, checks
 from dlra_app.core.equation.known import Known
 from dlra_app.experiment import Lane
 from dlra_app.experiment.codec import lane_from_data
+from dlra_app.experiment.description import InPython
 from dlra_app.experiment.recording import ReplayOnlyError
+from dlra_app.experiment.typed import TYPED
 
 
 class StoredProblem(MatrixODE):
@@ -29,7 +32,9 @@ class StoredProblem(MatrixODE):
         observables: Iterable[str],
         formula: str,
         known: Iterable[Known],
+        reason: str = "",
     ) -> None:
+        self._reason = reason
         m, n = initial.shape
         super().__init__(
             name=name,
@@ -46,7 +51,22 @@ class StoredProblem(MatrixODE):
         )
 
     def _refuse(self, *arguments: Any) -> NoReturn:
+        if self._reason:
+            raise ReplayOnlyError(f"the run can be replayed and exported, but {self._reason}")
         raise _only_replay(f"the equation of {self.name!r}")
+
+
+class StoredEquation(InPython):
+    """A typed equation's table, kept so that a run whose text cannot be read stays whole."""
+
+    kind = TYPED
+
+    def __init__(self, ode: StoredProblem, table: dict[str, Any]) -> None:
+        super().__init__(ode)
+        self._table = table
+
+    def to_data(self, folder: Path | None = None) -> dict[str, Any]:
+        return self._table
 
 
 class StoredIntegrator:

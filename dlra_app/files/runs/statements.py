@@ -1,4 +1,4 @@
-"""What a problem made in Python states of itself, as JSON: its formula and its known answers."""
+"""What a problem states of itself, as JSON: its formula and its known answers."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -18,7 +18,7 @@ _MOST_STATEMENTS = 100
 
 
 def statements_to_data(ode: MatrixODE) -> dict[str, Any]:
-    """The keys `formula` and `known`, where there are any. Old readers pass over both."""
+    """The keys `formula` and `known`, where there are any."""
     data = {
         "formula": _bounded_formula(ode.formula),
         "known": [_to_data(statement) for statement in ode.known[:_MOST_STATEMENTS]],

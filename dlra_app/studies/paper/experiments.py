@@ -38,7 +38,8 @@ def paper_test(name: str, size: Size) -> Experiment:
 def padded_rauc(size: Size) -> Lane:
     """The paper's RAUC-5 on Test 1."""
     box = preset("test1-b")
-    lane = Lane(integrator("rauc", tol=50 * box.dt**2, start_rank=5), name="rauc from rank 5")
+    method = integrator("rauc", tol=50 * box.dt**2, start_rank=5, rejection=None)
+    lane = Lane(method, name="rauc from rank 5")
     return sized(box.replace(lanes=[lane]), size).lanes[0]
 
 

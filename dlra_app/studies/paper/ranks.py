@@ -75,7 +75,10 @@ def _rank_curves(rows: Rows) -> list[Record]:
 
 def _plan_fixed_rank(size: Size) -> Plan:
     box = paper_test("test1-a", size)
-    lanes = {rank: Lane(integrator("uc", rank=rank), name=f"uc, rank {rank}") for rank in _RANKS}
+    lanes = {
+        rank: Lane(integrator("uc", rank=rank, padding="random"), name=f"uc, rank {rank}")
+        for rank in _RANKS
+    }
     return {rank: job(box, lane) for rank, lane in lanes.items()} | _plan_euler(size)
 
 

@@ -23,7 +23,6 @@ from dlra_app.ui.views.base import View
 from dlra_app.ui.views.fields import field_cell, heading_of
 
 _LANE_COLUMNS = ("name", "method", "tol", "start_rank", "max_rank")
-_BLANKS = {"start_rank": "auto"}
 _KEY = "Values in italics are automatic. Type over one to fix it, and empty the field to free it."
 
 
@@ -166,7 +165,7 @@ def _further_cells(lane: Lane, name: str, seed: int) -> list[dict[str, Any]]:
 
 
 def _option_cell(option: LaneOption) -> dict[str, Any]:
-    blank = _BLANKS.get(option.name, "none" * option.may_be_none)
+    blank = "none" * option.may_be_none
     return field_cell(option.name, option.text, choices=option.choices, placeholder=blank)
 
 

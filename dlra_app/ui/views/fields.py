@@ -37,6 +37,7 @@ _WORDS = {
     "padding": ("Padding", "Where the start's directions of no weight come from."),
     "increment": ("Increment", "Use one F for all three substeps."),
     "rejection": ("Rejection", "Take a step again if it leaves out more than this times τ."),
+    "widen": ("Widen", "Add what a stage needs outside its predicted bases, such as a source."),
     "inner": ("Inner steps", "How the substeps of the factors and the core are taken."),
     "conserve": ("Conserve", "Keep the moments that the problem declares, such as its mass."),
 }

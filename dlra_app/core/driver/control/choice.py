@@ -5,7 +5,7 @@ from typing import NamedTuple
 from dlra_app.core.driver.control.passes import Course, Pass
 from dlra_app.core.driver.control.tolerances import Control, has_settable_tol
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.integrators import at_its_best, option_names, placeholder, traits_by_name
+from dlra_app.core.integrators import integrator, option_names, placeholder, traits_by_name
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.suitability import highest_implicit_order, unsuitable
 from dlra_app.core.integrators.traits import RankKind, traits_of
@@ -16,7 +16,6 @@ EXPLICIT, IMPLICIT = "rapc-rk3", "rapc-implicit"
 # About how many explicit steps one implicit step costs, by whether its terms are one-sided.
 _COST_OF_IMPLICIT = {True: 5, False: 20}
 _FIRST_STEPS = 15  # in which a run works its way up from its first, short step
-_PADDED_RANK = 5
 
 
 class Choice(NamedTuple):
@@ -27,16 +26,14 @@ class Choice(NamedTuple):
 
 
 def by_name(name: str, ode: MatrixODE) -> Integrator:
-    """The method with its strongest options. Its τ is left for step control to set."""
+    """The method of this name. Its τ is left for step control to set."""
     traits = traits_by_name(name)
     if traits.rank_kind is RankKind.FIXED:
         raise ValueError(f'{name} keeps a fixed rank: give it as integrator("{name}", rank=…)')
     options = {"tol": 1} if "tol" in option_names(name) else {}
     if name in (IMPLICIT, "full-implicit"):
         options["order"] = highest_implicit_order(ode)
-    if not traits.sees_all_of_f and getattr(at_its_best(name, **options), "start_rank", 0) is None:
-        options["start_rank"] = _PADDED_RANK
-    return at_its_best(name, **options)
+    return integrator(name, **options)
 
 
 def chosen(course: Course, control: Control) -> Choice:

@@ -1,17 +1,34 @@
-"""Each field of a released link keeps its meaning."""
+"""A released link opens the race that it did.
 
+links.jsonl has links that the releases wrote, each with the race that its release made of it.
+"""
+
+import json
 import math
+from pathlib import Path
 
 import pytest
 
+from dlra_app.experiment.codec import experiment_to_data
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.link import choices_from_link
 
 QUICK_TOLERANCES = [multiple / 512**2 for multiple in (50, 60, 70, 400, 70)]
+LINES = Path(__file__).with_name("links.jsonl").read_text(encoding="utf-8").splitlines()
+STORED = [json.loads(line) for line in LINES]
 
 
 def opened(link):
     return choices_from_link(link, PAGE_LIMITS).experiment
+
+
+@pytest.mark.parametrize("stored", STORED, ids=lambda stored: stored["link"][:32])
+def test_the_race_is_the_same(stored):
+    race, experiment = dict(stored["race"]), opened(stored["link"])
+    assert race.pop("problem").items() <= experiment_to_data(experiment)["problem"].items()
+    for then, lane in zip(race.pop("lanes"), experiment.lanes, strict=True):
+        assert then.items() <= {"name": lane.name, "method": lane.method, **lane.options}.items()
+    assert {name: getattr(experiment, name) for name in race} == race
 
 
 @pytest.mark.parametrize(
