@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from dlra_app.core import MatrixODE, checks
 from dlra_app.core.integrators import placeholder
 from dlra_app.core.integrators.suitability import unsuitable
+from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.ode import TypedODE, built
 from dlra_app.core.typed.pilot import rate_of_change
 from dlra_app.experiment.definition import Experiment, stable_dt
@@ -32,12 +33,11 @@ class _Race(NamedTuple):
 def typed_problem(table: Mapping[str, Any], limits: Limits) -> TypedODE:
     """The problem of a table with `TYPED_KEYS`. Its size is checked before any work on its grid."""
     statement = statement_in(table)
-    limits.require(
-        "a typed equation's cells", max(statement.cells), limits.side // _SHARE_OF_LIMITS
-    )
+    cells = [variable.cells for variable in statement.variables]
+    limits.require("a typed equation's cells", max(cells), limits.side // _SHARE_OF_LIMITS)
     limits.require(
         "a typed equation's operations × (rows + columns)",
-        statement.operations * sum(statement.cells),
+        Form(statement).operations * sum(cells),
         limits.factor_entries // _SHARE_OF_LIMITS,
     )
     return built(statement)

@@ -17,7 +17,7 @@ from dlra_app.core.matrices.dense import FullRank
 SOLUTIONS = {
     "zero": "(1 - x^2)*sin(pi*y)*exp(x*y/2)*cos(t) + t*sin(pi*x)*cos(pi*y/2)",
     "periodic": "exp(sin(pi*x)*cos(pi*y)/2)*cos(t) + t*sin(pi*(x + y))",
-    "reflecting": "exp(cos(pi*x)*sin(pi*y/2)/2)*cos(t) + t*sin(pi*x/2)*cos(pi*y)",
+    "neumann": "exp(cos(pi*x)*sin(pi*y/2)/2)*cos(t) + t*sin(pi*x/2)*cos(pi*y)",
     ("periodic", "zero"): "exp(sin(pi*x)*y/2)*(1 - y^2)*cos(t) + t*sin(pi*y)",
 }
 OPERATORS = {
@@ -52,11 +52,11 @@ def error_of(ode, exact, t_end):
     return np.linalg.norm(end - scale_of(ode) * values_of(exact, ode, t_end))
 
 
-def manufactured(operator, boundary, cells):
+def manufactured(operator, boundary, cells, t_end=0.25):
     exact = SOLUTIONS[boundary]
     on_u, on_exact = operator.replace("W", "u"), operator.replace("W", f"({exact})")
     text = f"u_t - ({on_u}) = ({exact})_t - ({on_exact})"
-    return error_of(pde(text, initial=exact, boundary=boundary, cells=cells), exact, 0.25)
+    return error_of(pde(text, initial=exact, boundary=boundary, cells=cells), exact, t_end)
 
 
 @pytest.mark.slow
@@ -82,7 +82,7 @@ def matrix_of(ode, t=0.0):
     return np.array([slope_of(ode, t, unit).ravel() for unit in np.eye(math.prod(ode.shape))]).T
 
 
-@pytest.mark.parametrize("boundary", ["zero", "periodic", "reflecting"])
+@pytest.mark.parametrize("boundary", ["zero", "periodic", "neumann"])
 @pytest.mark.parametrize(
     "right",
     [
@@ -107,7 +107,7 @@ def check_spectrum(ode):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("boundary", ["zero", "periodic", "reflecting"])
+@pytest.mark.parametrize("boundary", ["zero", "periodic", "neumann"])
 def test_no_mode_grows_in_a_resolved_wind_that_does_not_separate(boundary):
     text = "u_t = sin(pi*x + 2*sin(pi*y))*u_x + cos(pi*(x - y))*u_y"
     check_spectrum(pde(text, boundary=boundary, cells=28))
@@ -217,7 +217,7 @@ def test_8192_squared_sets_up_and_steps_without_its_grid():
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "texts", [("u_t = 0", "x^2 + y^2 < 0.5"), ("u_t = |x - y|*u_x", "1")], ids=["start", "wind"]
+    "texts", [("u_t = 0", "x > y"), ("u_t = |x - y|*u_x", "1")], ids=["start", "wind"]
 )
 def test_a_rough_formula_on_a_fine_grid_is_refused(texts):
     with pytest.raises(ValueError, match="not of low rank on this grid"):
@@ -225,13 +225,16 @@ def test_a_rough_formula_on_a_fine_grid_is_refused(texts):
 
 
 @pytest.mark.slow
-def test_a_moving_formula_of_high_rank_is_refused_on_a_fine_grid_only():
-    def source(text, cells):
-        return pde(f"u_t = {text}", initial="0", cells=cells).parts.source_at(0.8)
+def test_a_moving_source_is_separated_at_each_time():
+    ode = pde("u_t = (x^2 + y^2 < t)", initial="0", cells=512)
+    mass = ode.observables["mass"](ode.parts.source_at(0.8))
+    assert mass == pytest.approx(0.8 * math.pi, rel=1e-3)
+    assert len(source_history(ode, t_end=1, steps=4000)[0]) < 10
 
-    assert source("(x^2 + y^2 < t)", 128).rank > 30
-    assert 5 < source("exp(-30*(x - t*y)^2)", 512).rank < 40
-    with pytest.raises(ValueError, match=r"not of low rank.*at most 128 cells"):
-        source("(x^2 + y^2 < t)", 512)
-    times, _ = source_history(pde("u_t = (x^2 + y^2 < t)", cells=512), t_end=1, steps=4000)
-    assert len(times) < 10
+
+def test_a_small_coefficient_of_a_nonlinear_term_is_found():
+    spot = "((x - 0.31 + t)^2 + (y - 0.17)^2 < 0.004^2)"
+    ode = pde(f"u_t = {spot}*u^2", initial="2", cells=2048)
+    area = ode.observables["mass"](pde(f"u_t = {spot}", cells=2048).parts.source_at(0.1))
+    assert area > 0
+    assert ode.observables["mass"](ode.rhs(0.1, ode.initial)) == pytest.approx(4 * area)

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from dlra_app.core import pde
-from dlra_app.core.typed.calculus import expanded
+from dlra_app.core.typed.calculus import Symbols, multiplied_out
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.names import Names
 from dlra_app.core.typed.parser import parse_formula
@@ -24,7 +24,8 @@ NAMES = Names(("x", "y"))
 
 def value_of(text, x=X):
     tree = in_scalars(parse_formula(text, NAMES), NAMES, {})
-    return evaluate(expanded(tree, {}), 0.0, {name("x"): x, name("y"): Y})
+    tree = multiplied_out(tree, Symbols((), NAMES.variables))
+    return evaluate(tree, 0.0, {name("x"): x, name("y"): Y})
 
 
 @pytest.mark.parametrize(
@@ -101,7 +102,7 @@ def test_spellings_of_one_equation(text):
         ("u_t = u▸/(kappa - 1)", "divides by zero"),
         ("u_t = 9▸^9^9", "infinity"),
         ("u*▸u_t = 1", "u_t may be multiplied"),
-        ("u_t = (step(x)*u_x)▸_x", "a jump has no derivative"),
+        ("u_t = u*(step(x))▸_x", "a jump has no derivative"),
         ("u_t = ▸__import__('os')", "no meaning"),
     ],
 )
@@ -125,7 +126,7 @@ def test_an_error_points_at_its_place(marked, words):
         ({"text": "u_t = " + "+".join(["tan(x*x)_xxxxy"] * 60)}, "too many derivatives"),
         ({"text": "u_t = " + "mean(y*" * 9 + "u" + ")" * 9}, "means"),
         ({"text": "u_t = log(x)*u"}, "the equation: .* at x = -0.992"),
-        ({"text": "u_t = u/t"}, "at t = 0"),
+        ({"text": "u_t = u*log(-t)"}, "at t = 0"),
         ({"text": "u_t = sqrt(u - 2)"}, "the equation: .* at u ="),
         ({"initial": "sqrt(x*y)"}, "the start: .*no number"),
         ({"initial": "2*u"}, "the start, at character 3"),

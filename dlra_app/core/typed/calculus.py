@@ -1,14 +1,14 @@
-"""A formula with its parameters put in, and its derivatives multiplied out."""
+"""Algebra on formulas: their derivatives, their addends and their factors."""
 
-from collections.abc import Mapping
-from functools import cache
+import itertools
+from collections.abc import Callable, Iterable, Mapping
+from functools import cache, partial, reduce
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.parser import parse_formula
 from dlra_app.core.typed.tree import CONSTANTS, MAX_SIZE, ONE, ZERO, Node, combined, name, number
 
-MEAN = "mean(u)"
-UNKNOWNS = ("u_xx", "u_yy", "u_xy", "u_x", "u_y", "u", MEAN)
+Orders = tuple[int, int]  # of a derivative, along each axis
 
 _MOST_WORK = 3 * MAX_SIZE  # operations in all that is differentiated, and in all that results
 # The derivative of each operation on a and b, whose own derivatives are A and B.
@@ -41,75 +41,156 @@ _RULES = {
 }
 
 
-def expanded(tree: Node, parameters: Mapping[str, float]) -> Node:
-    """The tree in x, y, t, u_t and the `UNKNOWNS` alone."""
-    return _Expansion({key: number(value) for key, value in parameters.items()}).of(tree)
+class Symbols:
+    """The table of fields and variables. A field's derivatives are names too, such as u_xy.
+
+    Attributes:
+        unknowns: The name of each field and of its derivatives in space, with their orders.
+    """
+
+    def __init__(self, fields: tuple[str, ...], variables: tuple[str, ...]) -> None:
+        self.fields, self.variables = fields, variables
+        self.unknowns: dict[Node, Orders] = {}
+        self._parts: dict[str, tuple[str, tuple[str, ...]]] = {}
+        for field, order in itertools.product(fields, (2, 1, 0)):
+            for by in itertools.combinations_with_replacement(variables, order):
+                first = by.count(variables[0])
+                self.unknowns[self.unknown(field, *by)] = first, order - first
+                self._parts[self.unknown(field, *by).value] = field, by
+        self._parts |= {self.unknown(field, "t").value: (field, ("t",)) for field in fields}
+
+    def unknown(self, field: str, *by: str) -> Node:
+        """The field, differentiated by these variables."""
+        return name(f"{field}_{''.join(sorted(by))}" if by else field)
+
+    def has_field(self, node: Node) -> bool:
+        """Whether the formula depends on the solution."""
+        return not node.names.isdisjoint(self._parts)
+
+    def has_derivative(self, node: Node) -> bool:
+        """Whether it depends on a derivative of the solution."""
+        if node.kind == "name":
+            return node.value in self._parts and node.value not in self.fields
+        return node.kind == "derivative" or any(map(self.has_derivative, node.arguments))
+
+    def next_derivative(self, unknown: str, variable: str, position: int | None) -> Node:
+        """The name of an unknown's derivative, unless its order is too high."""
+        field, by = self._parts[unknown]
+        result = self.unknown(field, *by, variable).value
+        if result not in self._parts:
+            limit = f"1 in t, and 2 in {' and '.join(self.variables)}"
+            raise TextError(f"this needs {result}, but the order is at most {limit}", position)
+        return name(result, position)
 
 
-def has_u(node: Node) -> bool:
-    """Whether an expanded tree depends on the solution."""
-    return not node.names <= {"x", "y", "t"}
+def multiplied_out(tree: Node, symbols: Symbols) -> Node:
+    """The formula with no derivatives but the names of the unknowns."""
+    return Differentiation(symbols).of(tree)
 
 
-class _Expansion:
-    def __init__(self, values: Mapping[str, Node]) -> None:
-        self._values, self._work = values, 0
+class Differentiation:
+    """It multiplies derivatives out, within one limit on all its work."""
+
+    def __init__(self, symbols: Symbols) -> None:
+        self._symbols, self._work = symbols, 0
 
     def of(self, node: Node) -> Node:
-        if node.kind == "name" and node.value in CONSTANTS:
-            return number(CONSTANTS[node.value])
+        """See `multiplied_out`."""
         if not node.arguments:
-            return self._values.get(node.value, node)
+            return node
         inner = [self.of(argument) for argument in node.arguments]
         if node.kind == "mean":
-            return _mean(inner[0], node.position)
-        if node.kind not in ("derivative", "laplace"):
+            return self._mean(inner[0], node)
+        if node.kind != "derivative":
             return combined(node.kind, *inner, position=node.position)
+        (result,) = inner
         try:
-            if node.kind == "derivative":
-                return self._repeated(inner[0], node.value, node.position)
-            return combined("+", *(self._repeated(inner[0], z * 2, node.position) for z in "xy"))
+            for variable in node.value:
+                before, result = result, self._derivative(result, variable, node.position)
+                self._work += before.size + result.size
+                if self._work > _MOST_WORK:
+                    raise TextError("it has too many derivatives of long formulas")
         except TextError as error:
             raise TextError(error.reason, node.position) from None
+        return result
 
-    def _repeated(self, node: Node, variables: str, position: int | None) -> Node:
-        for variable in variables:
-            before, node = node, _derivative(node, variable, position)
-            self._work += before.size + node.size
-            if self._work > _MOST_WORK:
-                raise TextError("it has too many derivatives of long formulas")
-        return node
+    def _mean(self, inner: Node, mean: Node) -> Node:
+        if inner.names.isdisjoint(mean.value) and not self._symbols.has_field(inner):
+            return inner
+        return Node("mean", (inner,), mean.value, mean.position)
 
-
-def _mean(inner: Node, position: int | None) -> Node:
-    if inner.names <= {"x", "t", MEAN}:
-        return inner
-    return name(MEAN, position) if inner == name("u") else Node("mean", (inner,), None, position)
-
-
-def _derivative(node: Node, variable: str, position: int | None) -> Node:
-    if variable not in node.names and not has_u(node):
-        return ZERO
-    if node.kind == "mean" or node.value == MEAN:
-        (inner,) = node.arguments or (name("u"),)
-        return ZERO if variable == "y" else _mean(_derivative(inner, variable, position), position)
-    if node.kind == "name":
-        return ONE if node.value == variable else _next_derivative(node.value, variable, position)
-    slopes = [_derivative(argument, variable, position) for argument in node.arguments]
-    kind = "variable power" if node.kind == "^" and slopes[1] != ZERO else node.kind
-    if kind not in _RULES:
-        raise TextError("a jump has no derivative: smooth it, as tanh(x/0.05) does")
-    values = dict(zip("ab", node.arguments, strict=False)) | dict(zip("AB", slopes, strict=False))
-    return _Expansion(values).of(_rule(kind))
-
-
-def _next_derivative(unknown: str, variable: str, position: int | None) -> Node:
-    result = "u_" + "".join(sorted(unknown[2:] + variable))
-    if result != "u_t" and result not in UNKNOWNS:
-        raise TextError(f"this needs {result}, but the order is at most 1 in t, and 2 in x and y")
-    return name(result, position)
+    def _derivative(self, node: Node, variable: str, position: int | None) -> Node:
+        if variable not in node.names and not self._symbols.has_field(node):
+            return ZERO
+        if node.kind == "name":
+            if node.value == variable:
+                return ONE
+            return self._symbols.next_derivative(node.value, variable, position)
+        if node.kind == "mean" and variable in node.value:
+            return ZERO
+        slopes = [self._derivative(argument, variable, position) for argument in node.arguments]
+        if node.kind == "mean":
+            return self._mean(slopes[0], node)
+        kind = "variable power" if node.kind == "^" and slopes[1] != ZERO else node.kind
+        if kind not in _RULES:
+            raise TextError("a jump has no derivative: smooth it, as tanh(x/0.05) does")
+        values = [*zip("ab", node.arguments, strict=False), *zip("AB", slopes, strict=False)]
+        return substituted(_rule(kind), dict(values))
 
 
 @cache
 def _rule(kind: str) -> Node:
-    return parse_formula(_RULES[kind])
+    constants = {key: number(value) for key, value in CONSTANTS.items()}
+    return substituted(parse_formula(_RULES[kind]), constants)
+
+
+def substituted(node: Node, values: Mapping[str, Node]) -> Node:
+    """The formula with others in place of some names. Within a mean, its own variables stay."""
+    if node.kind == "name":
+        return values.get(node.value, node)
+    if node.kind == "mean":
+        values = {key: value for key, value in values.items() if key not in node.value}
+    inner = tuple(substituted(argument, values) for argument in node.arguments)
+    if node.kind in ("number", "mean"):
+        return Node(node.kind, inner, node.value, node.position)
+    return combined(node.kind, *inner, position=node.position)
+
+
+def addends(node: Node, holds: Callable[[Node], bool]) -> list[tuple[Node, Node]]:
+    """The formula as Σ c·a, in pairs (c, a). No c `holds`; each a does, or is 1."""
+    if not holds(node):
+        return [(node, ONE)]
+    if node.kind not in ("negative", "+", "-", "*", "/"):
+        return [(ONE, node)]
+    first, last = node.arguments[0], node.arguments[-1]
+    if node.kind == "+":
+        return addends(first, holds) + addends(last, holds)
+    if node.kind in ("negative", "-"):
+        kept = addends(first, holds) if node.kind == "-" else []
+        return kept + [(combined("negative", c), a) for c, a in addends(last, holds)]
+    if not holds(last):
+        return [(combined(node.kind, c, last), a) for c, a in addends(first, holds)]
+    if node.kind == "*" and not holds(first):
+        return [(combined("*", c, first), a) for c, a in addends(last, holds)]
+    return [(ONE, node)]
+
+
+def factors(node: Node, variable: str) -> tuple[Node, Node]:
+    """The formula as a product of two: the factors that have the variable, and the others."""
+    if variable not in node.names:
+        return ONE, node
+    if node.kind not in ("negative", "*", "/"):
+        return node, ONE
+    varying, others = zip(*(factors(part, variable) for part in node.arguments), strict=True)
+    kept = varying[0] if node.kind == "negative" else combined(node.kind, *varying)
+    return kept, combined(node.kind, *others)
+
+
+def total(nodes: Iterable[Node]) -> Node:
+    """Their sum."""
+    return reduce(partial(combined, "+"), nodes, ZERO)
+
+
+def product(*nodes: Node) -> Node:
+    """Their product."""
+    return reduce(partial(combined, "*"), nodes, ONE)

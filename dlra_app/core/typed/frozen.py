@@ -5,7 +5,7 @@ on the grid, so the step is known at once on a grid of any size.
 """
 
 import itertools
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -13,18 +13,21 @@ from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.typed.calculus import MEAN, UNKNOWNS, has_u
-from dlra_app.core.typed.pilot import Look
-from dlra_app.core.typed.remainder import slope
-from dlra_app.core.typed.scheme import DIFFUSION, Scheme
-from dlra_app.core.typed.stencils import CENTRAL, FROM_BELOW, SECOND, symbol
+from dlra_app.core.typed.calculus import Orders
+from dlra_app.core.typed.grid import Points, State, in_order
+from dlra_app.core.typed.linear import Piece
+from dlra_app.core.typed.remainder import Remainder, slope
+from dlra_app.core.typed.scheme import Scheme
+from dlra_app.core.typed.stencils import BY_LINE, FIFTH_ORDER, FROM_BELOW, MEAN, symbol
 from dlra_app.core.typed.tree import ZERO, Node, evaluate, leaves, name, walk
 
-_SAMPLES = 65  # a side
 _TIMES = np.linspace(0, 1, 17) ** 1.3  # uneven, so that a periodic factor cannot vanish at them all
 _ANGLES = np.concatenate([[0], np.geomspace(0.004, 0.4, 10), np.linspace(0.5, np.pi, 12)])
+_XX, _YY, _XY, _X, _Y, _VALUE = _ORDERS = (2, 0), (0, 2), (1, 1), (1, 0), (0, 1), (0, 0)
+_AT_SHOCKS = 1.4  # WENO is stable to a Courant number of 1.43, but keeps a shock clean only to 1
 
-_Slopes = dict[str, Array]  # ∂F/∂v for each unknown v, at the same points
+_Slopes = dict[Orders | None, Array]  # ∂F/∂v at the same points, by v's orders. None is for a mean
+_Values = dict[Node, Array]
 
 
 class FrozenLimit(StepLimit):
@@ -35,101 +38,215 @@ class FrozenLimit(StepLimit):
         parts: Parts,
         initial: LowRank,
         scheme: Scheme,
-        pilot: Callable[[Array], Iterable[Look]],
+        pilot: Callable[[Array], Iterable[State]],
+        t_start: float = 0.0,
     ) -> None:
         super().__init__(None, parts, initial)
-        self._scheme, self._start, self._pilot = scheme, initial, pilot
-        self._last_pilot: tuple[float, list[Look]] = 0.0, []
+        self._scheme, self._pilot, self._t_start = scheme, pilot, t_start
+        self._remainder = scheme.remainder.starting_from(initial)
+        self._last_pilot: tuple[float, list[State]] = 0.0, []
+        self._other_start = self
+
+    def starting_at(self, t_start: float) -> StepLimit:
+        """The limit for a run from this time, before which F need not be finite."""
+        if t_start == self._t_start:
+            return self
+        other = self._other_start
+        if other._t_start != t_start:
+            other = FrozenLimit(self._parts, self._initial, self._scheme, self._pilot, t_start)
+            self._other_start = other
+        return other
 
     def _outline(self, t_end: float) -> np.ndarray:
-        return self._eigenvalues(t_end, ())
+        return self._eigenvalues(t_end, self._scheme.stiff + self._scheme.others, [])
 
     def _explicit_outline(self, t_end: float) -> np.ndarray:
-        in_terms = self._scheme.in_terms
-        return self._eigenvalues(t_end, [v for v in in_terms if v in DIFFUSION] or in_terms)
+        stiff, others = self._scheme.stiff, self._scheme.others
+        return self._eigenvalues(t_end, *((others, stiff) if stiff else ([], others)))
 
-    def _eigenvalues(self, t_end: float, implicit: Collection[str]) -> np.ndarray:
-        """Those of F′ less its `implicit` terms, over the least damping that these give."""
+    def _eigenvalues(self, t_end: float, terms: list[Piece], implicit: list[Piece]) -> np.ndarray:
+        """Those of these terms and the remainder, over the least damping of the implicit ones."""
         looks, scheme = self._looks(t_end), self._scheme
-        others = [unknown for unknown in scheme.in_terms if unknown not in implicit]
-        explicit = _slopes(looks, scheme, others, scheme.remainder)
-        held = _slopes(looks, scheme, implicit, ZERO)
-        dx, dy = (axis.cell_width for axis in scheme.grid.axes)
+        explicit = _slopes(looks, scheme, terms, self._remainder)
+        held = _slopes(looks, scheme, implicit, None)
+        dx, dy = (line.width for line in scheme.grid.lines)
         a, b = np.meshgrid(np.concatenate([_ANGLES, -_ANGLES]), _ANGLES)
-        xx, yy = symbol(SECOND, a).real / dx**2, symbol(SECOND, b).real / dy**2
-        xy = (symbol(CENTRAL, a) * symbol(CENTRAL, b)).real / (dx * dy)
-        largest = {unknown: np.abs(values).max() for unknown, values in explicit.items()}
-        transport = largest["u_x"] * symbol(FROM_BELOW, a) / dx
-        transport += largest["u_y"] * symbol(FROM_BELOW, b) / dy
+        xx, yy = (2 * np.cos(a) - 2) / dx**2, (2 * np.cos(b) - 2) / dy**2
+        xy = (symbol(MEAN, a) * symbol(MEAN, b)).real / (dx * dy)
+        largest = {orders: np.abs(values).max() for orders, values in explicit.items()}
+        stencils = [FROM_BELOW, *[FIFTH_ORDER] * self._has_weno(looks)]
+        transports = [
+            largest[_X] * symbol(weights, a) / dx + largest[_Y] * symbol(weights, b) / dy
+            for weights in stencils
+        ]
         # The extremes of all coefficients are combined, as if they met at one point.
-        rates = _extremes(explicit["u"]) | _extremes(explicit["u"] + explicit[MEAN])
-        cases = itertools.product(_extremes(explicit["u_xx"]), _extremes(explicit["u_yy"]), rates)
-        waves = [p * xx + q * yy + largest["u_xy"] * xy - transport + r for p, q, r in cases]
-        damping = held["u_xx"].real.min() * xx + held["u_yy"].real.min() * yy
-        damping += np.abs(held["u_xy"]).max() * np.abs(xy)
+        rates = _extremes(explicit[_VALUE]) | _extremes(explicit[_VALUE] + explicit[None])
+        cases = itertools.product(
+            _extremes(explicit[_XX]), _extremes(explicit[_YY]), rates, transports
+        )
+        waves = [p * xx + q * yy + largest[_XY] * xy - carried + r for p, q, r, carried in cases]
+        damping = held[_XX].real.min() * xx + held[_YY].real.min() * yy
+        damping += np.abs(held[_XY]).max() * np.abs(xy)
         outline = np.array([np.ravel(waves), np.tile(damping.ravel(), len(waves))])
         if not np.isfinite(outline).all():
             raise NotFiniteError
         return np.unique(outline, axis=1)
 
-    def _looks(self, t_end: float) -> list[Look]:
-        looks = _looks_at_the_start(self._scheme, self._start, t_end)
-        if self._scheme.is_linear:
+    def _has_weno(self, looks: list[State]) -> bool:
+        return any(is_weno for look in looks for *_, is_weno in _speeds(self._remainder, look))
+
+    def _looks(self, t_end: float) -> list[State]:
+        t_start = self._t_start  # for a start before 0, `t_end` is the duration
+        times = t_start + (t_end - max(t_start, 0)) * _TIMES
+        looks = _looks_at_the_start(self._scheme, self._initial, times)
+        if self._remainder.is_zero:
             return looks
         last = self._last_pilot
         if last[0] != t_end:
-            last = self._last_pilot = t_end, list(self._pilot(t_end * _TIMES[1:]))
+            last = self._last_pilot = t_end, list(self._pilot(times))
         return looks + last[1]
 
 
-def backward_diffusion(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
-    """A warning, if the matrix of the second derivatives has a negative eigenvalue up to t = 1."""
-    looks = _looks_at_the_start(scheme, initial, 1.0)
-    slopes = _slopes(looks, scheme, scheme.in_terms, scheme.remainder)
-    xx, yy, xy = (slopes[unknown] for unknown in DIFFUSION)
-    with np.errstate(all="ignore"):
-        least = (xx.real + yy.real - np.hypot(xx.real - yy.real, xy.real)) / 2
-    if not least.min() < -1e-6 * max(np.abs(part).max() for part in (xx, yy, xy)):
-        return ()
-    where = "everywhere" if least.max() < 0 else "in some places or at some times"
-    return (
-        f"The diffusion runs backward {where}, so the finest ripples grow fastest, and a finer "
-        "grid makes it worse. Check the signs of the second derivatives.",
-    )
+def warnings_of(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
+    """What the coefficients up to t = 1 show to be wrong with the equation or its grid."""
+    looks = _looks_at_the_start(scheme, initial, _TIMES)
+    return (*_backward_diffusion(scheme, looks), *_thin_layers(scheme, [look.t for look in looks]))
 
 
-def _looks_at_the_start(scheme: Scheme, initial: LowRank, t_end: float) -> list[Look]:
-    is_steady = all("t" not in c.names for c in (*scheme.in_terms.values(), scheme.remainder))
-    return [Look(scheme.grid, t, initial) for t in ([0.0] if is_steady else t_end * _TIMES)]
+def _backward_diffusion(scheme: Scheme, looks: list[State]) -> Iterator[str]:
+    """Where the matrix of the second derivatives has a negative eigenvalue."""
+    slopes = _slopes(looks, scheme, scheme.stiff, scheme.remainder)
+    xx, yy, xy = slopes[_XX], slopes[_YY], slopes[_XY]
+    least = (xx.real + yy.real - np.hypot(xx.real - yy.real, xy.real)) / 2
+    if least.min() < -1e-6 * max(np.abs(part).max() for part in (xx, yy, xy)):
+        where = "everywhere" if least.max() < 0 else "in some places or at some times"
+        yield (
+            f"The diffusion runs backward {where}, so the finest ripples grow fastest, and a finer "
+            "grid makes it worse. Check the signs of the second derivatives."
+        )
 
 
-def _slopes(looks: list[Look], scheme: Scheme, terms: Collection[str], remainder: Node) -> _Slopes:
-    """Those of the terms of these unknowns, and of the remainder."""
-    found: dict[str, list[Array]] = {unknown: [] for unknown in UNKNOWNS}
-    means = [node.arguments[0] for node in walk(remainder) if node.kind == "mean" and has_u(node)]
-    for grid, t, U in looks:
-        points = grid.points(_SAMPLES)
-        fields: dict[Node, LowRank] = {}
-        for formula in (*(scheme.in_terms[unknown] for unknown in terms), remainder, *means):
-            fields |= grid.fields(formula, t, U / grid.scale)
-        values = grid.sampled(fields, points)
-        for unknown, parts in found.items():
-            total = np.zeros([len(side) for side in points])
-            if unknown in terms:
-                total = total + evaluate(scheme.in_terms[unknown], t, values)
-            if name(unknown) in values:
-                total = total + slope(remainder, t, values, name(unknown))
-            total = np.where(np.isfinite(total), total, 0).ravel()
-            if means:  # in the direction that shortens the step: more damping
-                gain = _gain_through_means(remainder, t, values, name(unknown))
-                total = np.concatenate(
-                    [total, total + (gain if unknown in ("u_xx", "u_yy") else -gain)]
+def _thin_layers(scheme: Scheme, times: Sequence[float]) -> Iterator[str]:
+    """Where a flux's wind gathers u, at a wall or from both sides, into less than a cell."""
+    for axis, line in enumerate(scheme.grid.lines):
+        winds = [
+            piece
+            for piece in scheme.winds
+            if piece.is_flux and piece.orders == in_order(axis, 1, 0)
+        ]
+        points = in_order(axis, np.arange(line.size), scheme.points[1 - axis])
+        worst = 0.0
+        for t in times if winds else ():
+            a, k = (
+                np.moveaxis(
+                    scheme.coefficient(pieces, in_order(axis, order, 0), t, points).real, axis, 0
                 )
-            parts.append(total)
-    return {unknown: np.concatenate(parts) for unknown, parts in found.items()}
+                for pieces, order in ((winds, 1), (scheme.stiff, 2))
+            )
+            a = np.vstack([a[:1] * (not line.is_closed[0]), a, a[-1:] * (not line.is_closed[1])])
+            k = np.pad(k, ((1, 0), (0, 0)), mode="edge")
+            meets = (a[:-1] <= 0) & (a[1:] >= 0) & (k > 0)  # the velocity is −a
+            worst = max(worst, (np.diff(a, axis=0)[meets] * line.width / k[meets]).max(initial=0))
+        if worst > 2:
+            yield (
+                f"The drift along {line.name} gathers the solution into a layer thinner than a "
+                f"cell (|a|Δ{line.name}/k = {worst:.2g}), where it will be wrong and may dip below "
+                f"0. Take about {int(worst * line.size):,} cells along {line.name}."
+            )
 
 
-def _gain_through_means(formula: Node, t: float, values: dict[Node, Array], leaf: Node) -> float:
+def _looks_at_the_start(scheme: Scheme, initial: LowRank, times: Array) -> list[State]:
+    is_steady = all("t" not in piece.g.names for piece in scheme.stiff + scheme.others)
+    is_steady &= scheme.remainder.is_zero or scheme.remainder.is_autonomous
+    return [State(scheme.grid, t, initial) for t in (times[:1] if is_steady else times)]
+
+
+def _slopes(
+    looks: list[State], scheme: Scheme, terms: list[Piece], remainder: Remainder | None
+) -> _Slopes:
+    """Those of these terms and of the remainder, at the times at which they can be had."""
+    found: list[_Slopes] = []
+    for look in looks:
+        points = scheme.points if look.grid is scheme.grid else look.grid.points(65)
+        # A pilot's grid is coarser than that of the terms.
+        i, j = (
+            line.axis.cell_of(centres[some])
+            for line, centres, some in zip(
+                scheme.grid.lines, look.grid.centres, points, strict=True
+            )
+        )
+        linear = {key: scheme.coefficient(terms, key, look.t, (i, j)) for key in (*_ORDERS, None)}
+        try:
+            extras = (
+                [{}] if remainder is None else list(_of_remainder(remainder, look, points, (i, j)))
+            )
+        except NotFiniteError:
+            extras = [{}]
+        found += [{key: c + extra.get(key, 0) for key, c in linear.items()} for extra in extras]
+    joined = {key: np.concatenate([part[key].ravel() for part in found]) for key in found[0]}
+    return {key: np.where(np.isfinite(values), values, 0) for key, values in joined.items()}
+
+
+def _of_remainder(
+    remainder: Remainder, look: State, points: Points, fine: Points
+) -> Iterator[_Slopes]:
+    """At the look's values, with the gain through means, and at the values of the walls."""
+    symbols, t = look.grid.symbols, look.t
+    formulas = [remainder.formula, *(tree for flux in remainder.fluxes for tree in flux[1:])]
+    formulas += [outer for outer, _ in remainder.transports]
+    means = [node for formula in formulas for node in walk(formula) if node.kind == "mean"]
+    values: _Values = {}
+    for formula in (*formulas, *(mean.arguments[0] for mean in means)):
+        values |= look.sampled(formula, points)
+    carried: _Slopes = {}
+    for axis, outer, speeds, is_weno in _speeds(remainder, look):
+        at_centres = np.expand_dims((speeds[fine[axis]] + speeds[fine[axis] + 1]) / 2, 1 - axis)
+        speed = evaluate(outer, t, values) * at_centres * (_AT_SHOCKS if is_weno else 1)
+        carried[in_order(axis, 1, 0)] = carried.get(in_order(axis, 1, 0), 0) + speed
+
+    def slopes(given: _Values, of: Callable[[Node, _Values, Node], Array]) -> _Slopes:
+        result: _Slopes = {}
+        for unknown, orders in symbols.unknowns.items():
+            if unknown not in given:
+                continue
+            result[orders] = result.get(orders, 0) + of(remainder.formula, given, unknown)
+            for axis, outer, G in remainder.fluxes if sum(orders) < 2 else ():
+                line = remainder.grid.lines[axis]
+                sides = (np.expand_dims(line.midpoints[fine[axis] + k], 1 - axis) for k in (0, 1))
+                mean = sum(of(G, given | {name(line.name): z}, unknown) for z in sides) / 2
+                key = in_order(axis, orders[axis] + 1, orders[1 - axis])
+                result[key] = result.get(key, 0) + evaluate(outer, t, given) * mean
+        return result | {key: np.abs(result.get(key, 0)) + speed for key, speed in carried.items()}
+
+    def direct(formula: Node, given: _Values, leaf: Node) -> Array:
+        return slope(formula, t, given, leaf)
+
+    yield (own := slopes(values, direct))
+    if any(map(symbols.has_field, means)):  # in the direction that shortens the step: more damping
+        gains = slopes(
+            values, lambda f, given, leaf: np.array(_gain_through_means(f, t, given, leaf))
+        )
+        yield {k: c + np.abs(gains[k]) * (1 if k in (_XX, _YY) else -1) for k, c in own.items()}
+    flat = values | {unknown: np.zeros(1) for unknown in symbols.unknowns if unknown in values}
+    for wall in look.grid.walls_with_data:
+        data = wall.estimate(BY_LINE, t)
+        if wall.condition.slope == ZERO and name(symbols.fields[0]) in values:
+            yield slopes(flat | {name(symbols.fields[0]): data[np.abs(data).argmax()]}, direct)
+
+
+def _speeds(remainder: Remainder, look: State) -> Iterator[tuple[int, Node, Array, bool]]:
+    """For each transport: its axis, its outer factor, its speeds, and whether it takes WENO."""
+    for outer, flux in remainder.transports:
+        limits = remainder.range_with(look)
+        try:
+            limits = flux.limits(look, limits) if look.grid is flux.grid else limits
+        except NotFiniteError:
+            continue
+        speeds = flux.speeds(look.t, limits)
+        yield flux.axis, outer, speeds, not flux.is_resolved(look.t, speeds)
+
+
+def _gain_through_means(formula: Node, t: float, values: _Values, leaf: Node) -> float:
     """A bound on what the formula's means add to its slope, by the chain rule."""
     gain = 0.0
     for mean in leaves(formula):

@@ -1,8 +1,10 @@
-"""The terms A U Bᵀ of a coefficient times u or one of its derivatives."""
+"""The terms A U Bᵀ of a coefficient times u or a derivative, in the cells or within a flux."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,16 +12,43 @@ from scipy import sparse
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.terms import Term
 from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
-from dlra_app.core.kernels.stacks import Operator
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.typed.grid import Grid
-from dlra_app.core.typed.stencils import WALL_ROWS, Stencils
-from dlra_app.core.typed.tree import ONE, Node, evaluate, name, walk
+from dlra_app.core.typed.calculus import Orders, product, substituted
+from dlra_app.core.typed.grid import Grid, Points, at_points, in_order, lines_of
+from dlra_app.core.typed.stencils import WALL_ROWS, Line, Matrix, scaled
+from dlra_app.core.typed.tree import ONE, Node, combined, evaluate, name, walk
 
-TRANSPORT = ("u_x", "u_y")
 _ENVELOPE_SAMPLES = 128
 
-_Pair = tuple[Operator, Operator]
+Product = tuple[Array, Array]  # a(x) b(y)
+
+
+class Stencil(NamedTuple):
+    """g(t) A u Bᵀ, for an extended u. Only a mean's operators act on the cells alone."""
+
+    A: Any
+    B: Any
+    g: Node
+
+
+class Piece(NamedTuple):
+    """One linear part of F.
+
+    Attributes:
+        orders: Those of the derivative that it takes, or None for a mean.
+        g, products: Its coefficient at the centres, g(t) Σ a(x) b(y).
+    """
+
+    orders: Orders | None
+    g: Node
+    products: list[Product]
+    stencils: list[Stencil]
+    is_flux: bool = False
+
+    def at(self, t: float, points: Points) -> Array:
+        """The coefficient at the points."""
+        i, j = points
+        return evaluate(self.g, t, {}) * sum(np.outer(a[i], b[j]) for a, b in self.products)
 
 
 @dataclass(frozen=True)
@@ -37,88 +66,174 @@ class TimeFactor:
 
 def time_formulas(trees: Iterable[Node]) -> tuple[Callable[[Array], Array], ...]:
     """Each formula in t alone within the trees, but t itself, as a function of many times."""
-    found = (node for tree in trees for node in walk(tree) if node.names == {"t"})
-    return tuple(partial(_at_times, _renamed(g)) for g in dict.fromkeys(found) if g.arguments)
-
-
-def _renamed(node: Node) -> Node:
-    """With a leaf in place of t, since `evaluate` takes one time but many values of a leaf."""
-    if node.kind == "name":
-        return name("times")
-    return Node(node.kind, tuple(map(_renamed, node.arguments)), node.value)
+    found = dict.fromkeys(node for tree in trees for node in walk(tree) if node.names == {"t"})
+    # `evaluate` takes one time, but many values of a leaf.
+    renamed = (substituted(g, {"t": name("times")}) for g in found if g.arguments)
+    return tuple(partial(_at_times, g) for g in renamed)
 
 
 def _at_times(formula: Node, times: Array) -> Array:
     return evaluate(formula, 0.0, {name("times"): np.asarray(times, dtype=float)})
 
 
-def terms_of(grid: Grid, unknown: str, g: Node, c: LowRank) -> list[Term]:
-    """g(t) c(x, y) times the unknown."""
-    terms = [Term(A, B, _function(g)) for A, B in _products(c, *grid.operators[unknown])]
-    if unknown in TRANSPORT:
-        axis = TRANSPORT.index(unknown)
-        along, across = grid.stencils[axis], grid.stencils[1 - axis]
-        speed = _function(g if g == ONE else Node("abs", (g,)))
-        for pair in _upwinding(c.T if axis else c, along, across):
-            A, B = pair[::-1] if axis else pair
-            terms.append(Term(A, B, speed))
-    return terms
+def in_cells(grid: Grid, unknown: Node, g: Node, c: LowRank) -> Piece:
+    """g(t) c times an unknown or a mean."""
+    orders = grid.symbols.unknowns.get(unknown)
+    axis = int(orders is not None and orders[1] > orders[0])
+    products = products_of(c, axis)
+    stencils = _weighted(
+        products, *(grid.operators(orders) if orders else grid.averages(unknown)), g
+    )
+    if orders and sum(orders) == 1:
+        line = grid.lines[axis]
+        damping = in_order(axis, line.advection[1], grid.lines[1 - axis].cells)
+        stencils += _weighted(_bound(c, axis, line), *damping, _modulus(g))
+    return Piece(orders, g, products, stencils)
 
 
-def merged(grid: Grid, terms: Iterable[Term]) -> list[Term]:
-    """The same sum, with one term for all that act along one axis alone and share a factor."""
-    x, y = grid.stencils
-    sums: dict[object, Term] = {}
-    factors: dict[object, object] = {}
-    for number, (A, B, factor) in enumerate(terms):
-        side = "x" if B is y.identity else "y" if A is x.identity and sparse.issparse(B) else number
-        if earlier := sums.get((side, factor)):
-            A, B = (A + earlier.A, B) if side == "x" else (A, B + earlier.B)
-        # One object for equal factors, so that a full-rank method makes one stencil of them.
-        sums[side, factor] = Term(A, B, factors.setdefault(factor, factor))  # type: ignore[arg-type]
-    return list(sums.values())
+def in_flux(
+    grid: Grid, axis: int, orders: Orders | None, g: Node, outer: LowRank, inner: LowRank
+) -> Piece:
+    """g(t) · outer · (inner · v)_z, for u or a first derivative v. No `orders` mean u upwinded."""
+    line, cells = grid.lines[axis], grid.lines[1 - axis].cells
 
+    def stencils(outside: list[Product], inside: list[Product], *pair: Matrix, g: Node) -> Iterator:
+        for flux in _weighted(inside, pair[0], pair[1], g):
+            along, across = in_order(axis, flux.A, flux.B)
+            yield from _weighted(outside, *in_order(axis, line.divergence @ along, across), g)
 
-def _function(g: Node) -> TimeFactor | None:
-    return None if g == ONE else TimeFactor(g)
-
-
-def _upwinding(c: LowRank, along: Stencils, across: Stencils) -> Iterator[_Pair]:
-    """|c| times the damping along the rows' axis.
-
-    The kinks of |c| give it a high rank, unless c is one product. So it gives way to a product
-    p(x) q(y) that bounds it. Rows at a wall keep their own |c|, which lets u flow out freely.
-    """
-    if c.rank == 1:
-        p, q = np.abs(c.left @ c.core)[:, 0], np.abs(c.right[:, 0])
+    outside, inside = products_of(outer, axis), products_of(inner, axis)
+    if orders is None:
+        centred, damped = (in_order(axis, operator, cells) for operator in line.upwind)
+        bounds = _bound(outer, axis, line), _bound(inner, axis, line, is_flux=True)
+        found = [*stencils(outside, inside, *centred, g=g)]
+        found += stencils(*bounds, *damped, g=_modulus(g))
     else:
-        m, n = c.shape
-        i, j = (np.arange(0, side, max(side // _ENVELOPE_SAMPLES, 1)) for side in (m, n))
-        p = np.abs(c.columns(j)).max(axis=1)
-        q = (np.abs(c.rows(i)) / (p[i, None] + 1e-9 * p.max() + 5e-324)).max(axis=0).clip(max=1)
-        for row in () if along.is_periodic else WALL_ROWS:
-            only = np.zeros(m)
+        found = [*stencils(outside, inside, *grid.face_operators(axis, orders), g=g)]
+    along, across = in_order(axis, *(orders or (0, 0)))
+    turned = (in_order(axis, *pair) for pair in inside)
+    at_centres = [in_order(axis, (p[:-1] + p[1:]) / 2, q) for p, q in turned]
+    products = [(a * p, b * q) for a, b in outside for p, q in at_centres]
+    return Piece(in_order(axis, along + 1, across), g, products, found, is_flux=True)
+
+
+def products_of(c: LowRank, axis: int) -> list[Product]:
+    """Its products. A constant across this axis is exactly 1, so that an identity stays one."""
+    products = []
+    for pair in zip((c.left @ c.core).T, c.right.T, strict=True):
+        along, across = in_order(axis, *pair)
+        if _is_constant(across):
+            along, across = along * across[0], np.ones(len(across))
+        elif _is_constant(along):
+            along, across = np.ones(len(along)), along[0] * across
+        products.append(in_order(axis, along, across))
+    return products
+
+
+def merged(stencils: Iterable[Stencil]) -> list[Stencil]:
+    """The same sum, with one stencil for all that share g and a multiple of one operator."""
+    result = list(stencils)
+    for shared in (1, 0):
+        sums: dict[object, tuple[complex, Stencil]] = {}
+        for number, stencil in enumerate(result):
+            size, pattern = _pattern(stencil[shared]) if _is_sparse(stencil) else (1, number)
+            first_size, first = sums.setdefault((pattern, stencil.g), (size, stencil))
+            if first is not stencil:
+                kept, other = in_order(shared, first.A, first.B)
+                added = in_order(shared, stencil.A, stencil.B)[1] * (size / first_size)
+                pair = in_order(shared, kept, other + added)
+                sums[pattern, stencil.g] = first_size, Stencil(*pair, stencil.g)
+        result = [stencil for _, stencil in sums.values()]
+    return result
+
+
+def terms_of(grid: Grid, stencils: Iterable[Stencil]) -> list[Term]:
+    """Their sum on the cells, where the walls have no data."""
+    found = []
+    for stencil in merged(stencils):
+        if not _is_sparse(stencil):
+            found.append(stencil)
+            continue
+        for first, second in itertools.product(*grid.links):
+            A, B = stencil.A, stencil.B @ second.matrix
+            A = A @ (
+                first.matrix if second.weights is None else scaled(second.weights, first.matrix)
+            )
+            B = B if first.weights is None else B @ sparse.diags_array(first.weights)
+            if A.count_nonzero() and B.count_nonzero():
+                found.append(Stencil(A, B, product(stencil.g, first.factor, second.factor)))
+    # One object for equal factors, so that a full-rank method makes one stencil of them.
+    factors = {g: None if g == ONE else TimeFactor(g) for _, _, g in found}
+    return [Term(A, B, factors[g]) for A, B, g in merged(found)]
+
+
+def reaching_walls(stencils: Iterable[Stencil]) -> list[Stencil]:
+    """Those that read a wall's value."""
+    return [
+        stencil
+        for stencil in merged(filter(_is_sparse, stencils))
+        if any(operator[:, WALL_ROWS].count_nonzero() for operator in stencil[:2])
+    ]
+
+
+def _bound(c: LowRank, axis: int, line: Line, *, is_flux: bool = False) -> list[Product]:
+    """|c|, for upwinding along this axis.
+
+    The kinks of |c| give it a high rank, unless c is one product or keeps its sign. So it gives
+    way to a product p(x) q(y) that bounds it. Rows at an open wall keep their own |c|, which
+    lets u flow out freely.
+    """
+    products = products_of(c, axis)
+    if len(products) == 1:
+        return [(np.abs(a), np.abs(b)) for a, b in products]
+    some = [np.arange(0, side, max(side // _ENVELOPE_SAMPLES, 1)) for side in c.shape]
+    sample = at_points(c, (some[0], some[1]))
+    if np.isrealobj(sample) and (sample.min() > 0 or sample.max() < 0):
+        return [(a * np.sign(sample[0, 0]), b) for a, b in products]
+    p = np.abs(lines_of(c, some[1 - axis], 1 - axis)).max(axis=0)
+    floor = 1e-9 * p.max() + 5e-324
+    q = (np.abs(lines_of(c, some[axis], axis)) / (p[some[axis], None] + floor)).max(axis=0)
+    bound = []
+    for row in () if line.is_periodic else WALL_ROWS:
+        if not (is_flux and line.is_closed[0 if row >= 0 else 1]):
+            only = np.zeros(len(p))
             only[row], p[row] = 1.0, 0.0
-            yield _weighted(only, along.damping, np.abs(c.rows([row])[0]), across.identity)
-    yield _weighted(p, along.damping, q, across.identity)
+            bound.append(in_order(axis, only, np.abs(lines_of(c, np.array([row]), axis)[0])))
+    return [*bound, in_order(axis, p, q.clip(max=1))]
 
 
-def _products(c: LowRank, A: Operator, B: Operator) -> Iterator[_Pair]:
-    for a, b in zip((c.left @ c.core).T, c.right.T, strict=True):
-        yield _weighted(a, A, b, B)
+def _modulus(g: Node) -> Node:
+    return combined("abs", g)
 
 
-def _weighted(a: Array, A: Operator, b: Array, B: Operator) -> _Pair:
-    """diag(a) A and diag(b) B. A constant goes to the other side, so that an identity stays one."""
-    if sparse.issparse(B) and B.nnz == len(b) and (b == b[0]).all():
-        return _rows_scaled(a * b[0], A), B
-    if (a == a[0]).all():
-        return A, _rows_scaled(a[0] * b, B)
-    return _rows_scaled(a, A), _rows_scaled(b, B)
+def _weighted(products: list[Product], A: Any, B: Any, g: Node) -> list[Stencil]:
+    return [Stencil(_rows_scaled(a, A), _rows_scaled(b, B), g) for a, b in products]
 
 
-def _rows_scaled(weights: Array, operator: Operator) -> Operator:
+def _rows_scaled(weights: Array, operator: Any) -> Any:
     if isinstance(operator, SparsePlusLowRank):
-        S = _rows_scaled(weights, operator.S)
+        S = scaled(weights, operator.S)
         return SparsePlusLowRank(S, weights[:, None] * operator.U, operator.V)
-    return sparse.csr_array(sparse.diags_array(weights) @ operator)
+    return scaled(weights, operator)
+
+
+def _is_constant(values: Array) -> bool:
+    return bool(np.abs(values - values[0]).max() <= 1e-13 * abs(values[0]))
+
+
+def _is_sparse(stencil: Stencil) -> bool:
+    return sparse.issparse(stencil.A) and sparse.issparse(stencil.B)
+
+
+def _pattern(operator: Matrix) -> tuple[complex, tuple[bytes, ...]]:
+    """One of its largest entries, and a key that it shares with its multiples."""
+    operator = operator.sorted_indices()
+    operator.eliminate_zeros()
+    sizes = np.abs(operator.data)
+    if not sizes.size:
+        return 1, ()
+    size = operator.data[np.argmax(sizes > 0.9 * sizes.max())]
+    # Each entry is rounded by itself, since a coefficient may span many orders of magnitude.
+    logarithms = np.log(operator.data / size + 0j).round(12) + 0.0
+    indices = (part.astype(np.int64) for part in (operator.indptr, operator.indices))
+    return size, tuple(part.tobytes() for part in (*indices, logarithms))

@@ -11,26 +11,27 @@ import numpy as np
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.entrywise import NotLowRankError
 from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.problems.square import Cells, norm, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.typed.errors import TextError, pointing_into
-from dlra_app.core.typed.frozen import FrozenLimit, backward_diffusion
-from dlra_app.core.typed.grid import PROBE, Grid
+from dlra_app.core.typed.form import Form
+from dlra_app.core.typed.frozen import FrozenLimit, warnings_of
+from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.linear import time_formulas
-from dlra_app.core.typed.pilot import pilot_run
+from dlra_app.core.typed.pilot import coarse, pilot_run
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import (
+    BOUNDARY,
+    CELLS,
     EQUATION,
     START,
     Interval,
     Statement,
-    formula_of,
     statement_of,
 )
-from dlra_app.core.typed.tree import walk
 
+WALLS = "the conditions at the walls"
 _LONGEST_FORMULA = 500  # characters of TeX; a longer one could not be read on one line
 
 
@@ -38,30 +39,42 @@ def pde(
     text: str,
     *,
     initial: str | None = None,
-    x: Interval = (-1, 1),
-    y: Interval = (-1, 1),
-    boundary: str | tuple[str, str] = "zero",
-    cells: Cells = 128,
+    x: Interval | None = None,
+    y: Interval | None = None,
+    domain: Mapping[str, Interval] | None = None,
+    boundary: str | tuple[str, ...] | Mapping[str, str | tuple[str, str]] = BOUNDARY,
+    cells: Cells | Mapping[str, int] = CELLS,
     parameters: Mapping[str, float] | None = None,
 ) -> MatrixODE:
-    """One equation for u(t, x, y), from text. U holds u at the cell centres, times √(ΔxΔy).
+    """One equation in one or two variables, from text.
 
-    The text is parsed, never evaluated as Python. A fault is a `ValueError` that points at it.
+    U holds the field at the cell centres, times the root of a cell's area. With one variable it
+    is m×1. The text is parsed, never evaluated as Python. A fault is a `ValueError` that points
+    at it.
 
     Args:
         text: Such as "u_t + y*u_x = d*laplace(u) + u - u^3".
-        initial: u at t = 0, as a formula in x and y. By default it is a Gaussian.
-        x, y: The domain.
-        boundary: "zero", "periodic" or "reflecting", or a pair of them for x and y.
-        cells: The cells on each side, or a pair.
-        parameters: The value of each other name in the two texts.
+        initial: The field at the start, as a formula in the variables. By default a Gaussian.
+        x, y: Their intervals, by default (−1, 1).
+        domain: In place of those, the name and the interval of each variable.
+        boundary: "zero", "periodic", "neumann" (no slope), "reflecting" (no flux), or an equation
+            such as "u_x = -3*(u - 1)". Give one for all walls, one for each variable, or a
+            mapping from each variable to one condition or to a pair (low, high).
+        cells: The cells on each side: one number, one for each variable, or a mapping.
+        parameters: The value of each other name in the texts.
 
     >>> ode = pde("u_t = d*u_xx", initial="sin(pi*x)", cells=64, parameters={"d": 0.1})
     >>> round(ode.rhs(0, ode.initial).norm() / ode.initial.norm(), 2)  # d π²
     0.99
     """
-    arguments = {"x": x, "y": y, "boundary": boundary, "cells": cells, "parameters": parameters}
-    return TypedODE(statement_of(text, initial=initial, **arguments))  # type: ignore[arg-type]
+    on_grid: dict[str, Any] = {
+        "x": x,
+        "y": y,
+        "domain": domain,
+        "boundary": boundary,
+        "cells": cells,
+    }
+    return TypedODE(statement_of(text, initial=initial, parameters=parameters, **on_grid))
 
 
 class TypedODE(MatrixODE):
@@ -75,43 +88,47 @@ class TypedODE(MatrixODE):
     @one_blas_thread()  # so that each process builds the same bits
     def __init__(self, statement: Statement) -> None:
         self.statement = statement
-        grid = Grid(statement, statement.cells)
-        x, y = (
-            DGSpace(axis.cells, interval=axis.interval, label=label, periodic=wall == "periodic")
-            for axis, label, wall in zip(grid.axes, "xy", statement.boundary, strict=True)
+        form = Form(statement)
+        with _blaming(WALLS):
+            grid = Grid(statement)
+        first, second = (
+            DGSpace(
+                line.size, interval=line.axis.interval, label=line.name, periodic=line.is_periodic
+            )
+            for line in grid.lines
         )
-        trees = [*statement.form.trees, statement.start]
-        is_complex = any(isinstance(node.value, complex) for tree in trees for node in walk(tree))
         with _blaming(START):
-            start = grid.separated(statement.start)
-            core = grid.scale * start.core.astype(complex if is_complex else float)
+            start = grid.separated(form.start)
+            core = grid.scale * start.core.astype(complex if form.is_complex else float)
             start = factored(start.left, core, start.right).svd()
-        formula = formula_of(statement.text, dict(statement.parameters))
-        with _blaming(EQUATION):
-            self._scheme = Scheme(statement.form, grid)
+        formula = statement.formula
+        mass = {} if form.is_complex else {"mass": total_mass(first, second)}
+        with _blaming(EQUATION, statement.text):
+            self._scheme = Scheme(form, grid)
+            self._scheme.check(start)
             super().__init__(
                 name="typed equation",
                 formula=formula if len(formula) <= _LONGEST_FORMULA else "",
                 initial=start,
-                axes=(x, y),
-                observables={"norm": norm} | ({} if is_complex else {"mass": total_mass(x, y)}),
-                **self._scheme.parts,
+                axes=(first, second),
+                observables={"norm": norm} | mass,
+                **self._scheme.parts(start),
             )
-            self._scheme.check_at(self.initial)
-            self.warnings = backward_diffusion(self._scheme, self.initial)
+            self.warnings = warnings_of(self._scheme, self.initial)
         self.account = tuple(self._scheme.account)
-        self.time_formulas = time_formulas(statement.form.trees)
+        self.time_formulas = time_formulas(form.trees)
         self._limit_steps_of(self)
 
     def coarsened(self, cells: int) -> MatrixODE:
         """The same statement with at most that many cells a side."""
-        fewer = tuple(min(count, cells) for count in self.statement.cells)
-        if fewer == self.statement.cells:
-            return self
-        return built(dataclasses.replace(self.statement, cells=fewer))  # type: ignore[arg-type]
+        statement = coarse(self.statement, cells)
+        return self if statement == self.statement else built(statement)
 
     def replace(self, **changes: Any) -> MatrixODE:
         changed = super().replace(**changes)
+        if "initial" in changes and "rhs" not in changes:  # its range sets the upwinding
+            function = self._scheme.parts(changed.initial)["rhs"]
+            changed.parts = dataclasses.replace(changed.parts, function=function)
         if changes.keys() <= {"initial", "name", "stable_dt"} and not changes.get("stable_dt"):
             self._limit_steps_of(changed)
         return changed
@@ -138,15 +155,10 @@ def built(statement: Statement) -> TypedODE:
 
 
 @contextmanager
-def _blaming(subject: str) -> Iterator[None]:
+def _blaming(subject: str, text: str = "") -> Iterator[None]:
     """Turn a failure on the grid into a fault of this text."""
-    with pointing_into(subject, ""), np.errstate(all="ignore"):
+    with pointing_into(subject, text), np.errstate(all="ignore"):
         try:
             yield
-        except NotLowRankError:
-            raise TextError(
-                "a formula in it is not of low rank on this grid. Smooth its jumps and kinks, as "
-                f"tanh does, or take at most {PROBE} cells a side"
-            ) from None
         except NotFiniteError as error:
             raise TextError(str(error)) from None

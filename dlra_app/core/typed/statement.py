@@ -9,10 +9,8 @@ from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.space.axes import MAX_AXIS_SIZE
-from dlra_app.core.typed.calculus import expanded
 from dlra_app.core.typed.conditions import NAMED, Condition, condition_of, wall_of
 from dlra_app.core.typed.errors import TextError, listed, pointing_into
-from dlra_app.core.typed.form import Form, form_of
 from dlra_app.core.typed.names import Names, with_field
 from dlra_app.core.typed.notation import WORD, spelled_out
 from dlra_app.core.typed.parser import parse_equation, parse_formula
@@ -25,7 +23,6 @@ EQUATION, START = "the equation", "the start"
 VARIABLES, INTERVAL, BOUNDARY, CELLS = ("x", "y"), (-1, 1), "zero", 128  # unless others are given
 LEAST_CELLS = 8
 MAX_PARAMETERS = 16
-_MOST_MEANS = 8
 _WIDTHS = 1e-9, 1e9
 
 Interval = tuple[float, float]
@@ -103,47 +100,6 @@ class Statement:
 
     def _in_scalars(self, tree: Node) -> Node:
         return in_scalars(tree, self._names, dict(self.parameters))
-
-    @property
-    def x(self) -> Interval:
-        """The first variable's interval."""
-        return self.variables[0].interval
-
-    @property
-    def y(self) -> Interval:
-        """The last variable's interval."""
-        return self.variables[-1].interval
-
-    @property
-    def boundary(self) -> tuple[str, ...]:
-        """The condition at each variable's lower end."""
-        return tuple(axis.boundary[0] for axis in self.variables)
-
-    @property
-    def cells(self) -> tuple[int, int]:
-        """The cells along the first and the last variable."""
-        return self.variables[0].cells, self.variables[-1].cells
-
-    @cached_property
-    def form(self) -> Form:
-        """The equation, solved for u_t."""
-        with pointing_into(EQUATION, self.text):
-            form = form_of(*self.sides, {})
-            _check_means(*form.trees)
-        return form
-
-    @cached_property
-    def start(self) -> Node:
-        """u at t = 0."""
-        with pointing_into(START, self.initial):
-            start = expanded(self.initial_tree, {})
-            _check_means(start)
-        return start
-
-    @property
-    def operations(self) -> int:
-        """What the equation and the start take at each point."""
-        return sum(tree.size for tree in (*self.form.trees, self.start))
 
 
 def statement_of(
@@ -279,7 +235,6 @@ def _check(statement: Statement, has_walls: Collection[str]) -> None:
             raise ValueError(
                 f"the boundary needs a condition for {axis.name}, which has a derivative"
             )
-    _ = statement.form, statement.start
 
 
 def _parsed_start(text: str, names: Names) -> Node:
@@ -289,11 +244,6 @@ def _parsed_start(text: str, names: Names) -> Node:
             reason = f"it is a formula in {listed(names.variables)}, without {node.value}"
             raise TextError(reason, node.position)
     return tree
-
-
-def _check_means(*trees: Node) -> None:
-    if sum(node.kind == "mean" for tree in trees for node in walk(tree)) > _MOST_MEANS:
-        raise TextError(f"multiplied out, it has over {_MOST_MEANS} means")
 
 
 def _values(parameters: Any) -> dict[str, float]:

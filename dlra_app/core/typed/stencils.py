@@ -1,73 +1,200 @@
-"""Differences along one axis. Two ghost cells beyond each wall carry the boundary condition."""
+"""Differences along one axis, between its n cells and its n + 1 faces.
+
+Most act on an *extended* vector of n + 4 entries: the cells, and at each end two estimates of the
+value at the wall. `walls.py` makes those from the wall's condition.
+"""
+
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy import sparse
 
+from dlra_app.core.checks import Array
 from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
 from dlra_app.core.space.axes import Axis
+from dlra_app.core.typed.calculus import product, total
+from dlra_app.core.typed.conditions import Condition
+from dlra_app.core.typed.tree import ZERO, Node, combined, name, number
 
-BOUNDARIES = ("zero", "periodic", "reflecting")
-LEAST_CELLS = 8
-WALL_ROWS = (0, 1, -2, -1)  # those whose stencils reach a ghost cell
+Matrix: TypeAlias = sparse.csr_array
+Weights = dict[int, float]
 
-# Weights by offset, for a cell width of 1. The upwind differences are of third order.
-SECOND = {-1: 1.0, 0: -2.0, 1: 1.0}
-CENTRAL = {-1: -0.5, 1: 0.5}
-FROM_BELOW = {-2: 1 / 6, -1: -1.0, 0: 1 / 2, 1: 1 / 3}
-_FROM_ABOVE = {-offset: -weight for offset, weight in FROM_BELOW.items()}
+# Where the wall's value stands, counted from the wall like the cells 0, 1, …: that from a line
+# through the condition and one cell, and that from a parabola through it and two.
+BY_LINE, BY_PARABOLA = -1, -2
+WALL_ROWS = (0, 1, -2, -1)  # the cells, or the faces, whose upwinding reaches a wall
+GHOSTS = 3
 
-# Each ghost cell's weights on the cells inside, both counted from the wall.
-_GHOSTS = {
-    "zero": [{0: -1.0}, {1: -1.0}],
-    "reflecting": [{0: 1.0}, {1: 1.0}],
-    "periodic": [{-1: 1.0}, {-2: 1.0}],
-    "inflow": [{0: -2.0, 1: 1 / 3}, {0: -9.0, 1: 2.0}],  # a parabola through 0 and two cells
-    "outflow": [{0: 3.0, 1: -3.0, 2: 1.0}, {}],  # a parabola through three cells: no condition
-}
+# A face's weights on the cells, where cell 0 is the one above it.
+MEAN = {-1: 0.5, 0: 0.5}
+FROM_BELOW = {-2: -1 / 6, -1: 5 / 6, 0: 1 / 3}  # upwind, of third order
+FIFTH_ORDER = {-3: 1 / 30, -2: -13 / 60, -1: 47 / 60, 0: 9 / 20, 1: -1 / 20}  # WENO, where smooth
+_FROM_ABOVE = {-1 - offset: weight for offset, weight in FROM_BELOW.items()}
+
+# Each ghost cell's weights, counted from the wall.
+_Ghosts = list[Weights]
+_MIRRORED: _Ghosts = [{BY_LINE: 2.0, 0: -1.0}]
+_INFLOW: _Ghosts = [{BY_PARABOLA: 8 / 3, 0: -2.0, 1: 1 / 3}, {BY_PARABOLA: 8.0, 0: -9.0, 1: 2.0}]
+_OUTFLOW: _Ghosts = [{0: 3.0, 1: -3.0, 2: 1.0}, {0: 6.0, 1: -8.0, 2: 3.0}]  # through three cells
+_STRAIGHT: _Ghosts = [{0: 2.0, 1: -1.0}]
+_FLAT: _Ghosts = [{0: 1.0}] * GHOSTS
 
 
-class Stencils:
-    """The operators along one axis.
+class Line:
+    """One variable's cells, with the kinds of its two walls.
 
     Attributes:
-        second, central: d²/dz² and d/dz, of second order. A mixed derivative uses `central`.
-        first, damping: c · first + |c| · damping is the upwind form of c d/dz. Away from walls,
-            they are the central d/dz of fourth order, and −Δz³/12 d⁴/dz⁴.
+        faces: Their places. A wall's is just inside, where a jump on the wall cannot show.
+        midpoints: The places at which `slope` holds. At a wall with a given value, that is half
+            way to the first centre.
     """
 
-    def __init__(self, axis: Axis, boundary: str) -> None:
-        size, width = axis.size, axis.cell_width
-        self.is_periodic = boundary == "periodic"
-        outflow = boundary if self.is_periodic else "outflow"
-        inflow = "inflow" if boundary == "zero" else boundary
-        closed = _with_ghosts(size, boundary, boundary)
-        below = _applied(FROM_BELOW, _with_ghosts(size, inflow, outflow)) / width
-        above = _applied(_FROM_ABOVE, _with_ghosts(size, outflow, inflow)) / width
-        self.identity = sparse.eye_array(size, format="csr")
-        self.second = _applied(SECOND, closed) / width**2
-        self.central = _applied(CENTRAL, closed) / width
-        self.first, self.damping = (above + below) / 2, (above - below) / 2
-        ones = np.ones((size, 1))
-        self.mean = SparsePlusLowRank(sparse.csr_array((size, size)), ones, ones / size)
+    def __init__(self, axis: Axis, conditions: tuple[Condition, Condition]) -> None:
+        self.axis, self.conditions, self.name = axis, conditions, axis.label
+        self.size, self.width = axis.size, axis.cell_width
+        self.is_periodic = conditions[0].kind == "periodic"
+        self.is_closed = [condition.kind == "reflecting" for condition in conditions]
+        self.centres = axis.centres()
+        self.faces = np.linspace(*axis.interval, self.size + 1)
+        inwards = np.array([1, -1]) * self.width
+        self.faces[[0, -1]] += inwards * 1e-9 + np.spacing(np.abs(axis.interval)) * [1, -1]
+        self.midpoints = self.faces.copy()
+        if not self.is_periodic:
+            shares = [1e-4 if c.kind == "linear" and c.slope != ZERO else 0.25 for c in conditions]
+            self.midpoints[[0, -1]] = axis.interval + inwards * shares
+        self.cells = sparse.eye_array(self.size, self.size + 4, k=2, format="csr")
+
+    @property
+    def reach(self) -> Node:
+        """How far a difference at one of the `midpoints` extends to each side, as a formula."""
+        half, z = number(self.width / 2), name(self.name)
+        low, high = map(number, self.axis.interval)
+        to_wall = combined("min", combined("-", z, low), combined("-", high, z))
+        return half if self.is_periodic else combined("min", half, to_wall)
+
+    def shifted(self, share: float) -> Node:
+        """The place that lies this share of the `reach` further on, as a formula."""
+        z = total([name(self.name), product(number(share), self.reach)])
+        if not self.is_periodic:
+            return z
+        low, high = self.axis.interval
+        beyond = combined(">", z, number(high)) if share > 0 else combined("<", z, number(low))
+        return total([z, product(number(np.sign(share) * (low - high)), beyond)])
+
+    # From an extended vector to the faces.
+
+    @cached_property
+    def slope(self) -> Matrix:
+        """d/dz."""
+        return self._to_faces({-1: -1.0, 0: 1.0}, _MIRRORED, _MIRRORED) / self.width
+
+    @cached_property
+    def mean(self) -> Matrix:
+        """The mean of the two cells, or the wall's value."""
+        return self._to_faces(MEAN, _MIRRORED, _MIRRORED)
+
+    @cached_property
+    def value(self) -> Matrix:
+        """The value at the `midpoints`."""
+        return self.mean + scaled(self.midpoints - self.faces, self.slope)
+
+    @cached_property
+    def upwind(self) -> tuple[Matrix, Matrix]:
+        """C and D, for which a C + |a| D is the upwind flux of u_t = (a u)_z.
+
+        A wall's condition holds only where the wind blows in.
+        """
+        return self._upwind(_INFLOW)
+
+    # From the cells alone to the faces.
+
+    @cached_property
+    def free_upwind(self) -> tuple[Matrix, Matrix]:
+        """`upwind` without a condition. C interpolates."""
+        centred, damped = self._upwind(_OUTFLOW)
+        return centred @ self.cells.T, damped @ self.cells.T
+
+    @cached_property
+    def padded(self) -> Matrix:
+        """The cells with three ghosts at each end, which repeat the last cell or wrap around."""
+        return self._with_ghosts(_FLAT, _FLAT) @ self.cells.T
+
+    # From the faces to the cells.
+
+    @cached_property
+    def difference(self) -> Matrix:
+        """d/dz."""
+        shape = self.size, self.size + 1
+        return Matrix(sparse.diags_array([-1.0, 1.0], offsets=[0, 1], shape=shape)) / self.width
+
+    @cached_property
+    def divergence(self) -> Matrix:
+        """d/dz of a flux. None passes a reflecting wall, and periodic ends are one face."""
+        weights = np.ones(self.size + 1)
+        weights[[0, -1]] = 0.5 if self.is_periodic else np.logical_not(self.is_closed)
+        faces = Matrix(sparse.diags_array(weights))
+        if self.is_periodic:
+            faces = faces + Matrix(([0.5, 0.5], ([0, self.size], [self.size, 0])))
+        return self.difference @ faces
+
+    # From an extended vector to the cells.
+
+    @cached_property
+    def derivatives(self) -> tuple[Matrix, Matrix, Matrix]:
+        """Those of the orders 0, 1 and 2, by central differences."""
+        return self.cells, self.difference @ self.mean, self.difference @ self.slope
+
+    @cached_property
+    def advection(self) -> tuple[Matrix, Matrix]:
+        """C and D, for which a C + |a| D is the upwind form of a d/dz.
+
+        Away from walls they are the central d/dz of fourth order, and −Δz³/12 d⁴/dz⁴.
+        """
+        return self.difference @ self.upwind[0], self.difference @ self.upwind[1]
+
+    @cached_property
+    def tangent(self) -> Matrix:
+        """d/dz within another axis's flux. No flux does not mean no slope, so it assumes none."""
+        low, high = (_STRAIGHT if is_closed else _MIRRORED for is_closed in self.is_closed)
+        return self.difference @ self._to_faces(MEAN, low, high)
+
+    @cached_property
+    def average(self) -> SparsePlusLowRank:
+        """From the cells to the cells: their mean."""
+        ones = np.ones((self.size, 1))
+        return SparsePlusLowRank(Matrix((self.size, self.size)), ones, ones / self.size)
+
+    def _upwind(self, inflow: _Ghosts) -> tuple[Matrix, Matrix]:
+        below = self._to_faces(FROM_BELOW, inflow, _OUTFLOW)
+        above = self._to_faces(_FROM_ABOVE, _OUTFLOW, inflow)
+        return (above + below) / 2, (above - below) / 2
+
+    def _to_faces(self, weights: Weights, low: _Ghosts, high: _Ghosts) -> Matrix:
+        offsets, shape = [GHOSTS + k for k in weights], (self.size + 1, self.size + 2 * GHOSTS)
+        band = sparse.diags_array(list(weights.values()), offsets=offsets, shape=shape)
+        return Matrix(band @ self._with_ghosts(low, high))
+
+    def _with_ghosts(self, low: _Ghosts, high: _Ghosts) -> Matrix:
+        n = self.size
+        if self.is_periodic:
+            low = high = [{n - 1 - ghost: 1.0} for ghost in range(GHOSTS)]
+        ends = sparse.lil_array((GHOSTS, n + 4)), sparse.lil_array((GHOSTS, n + 4))
+        for ghost, weights in enumerate(low):
+            for cell, weight in weights.items():
+                ends[0][-1 - ghost, 2 + cell] = weight
+        for ghost, weights in enumerate(high):
+            for cell, weight in weights.items():
+                ends[1][ghost, -3 - cell] = weight
+        return Matrix(sparse.vstack([ends[0].tocsr(), self.cells, ends[1].tocsr()]))
 
 
-def symbol(weights: dict[int, float], angles: np.ndarray) -> np.ndarray:
-    """What a stencil multiplies the wave exp(i · angle · cell) by."""
-    return np.sum([weight * np.exp(1j * k * angles) for k, weight in weights.items()], axis=0)
+def scaled(weights: Array, operator: Matrix) -> Matrix:
+    """diag(weights) · operator."""
+    return Matrix(sparse.diags_array(weights) @ operator)
 
 
-def _with_ghosts(size: int, lower: str, upper: str) -> sparse.csr_array:
-    """The map from the cells' values to those of the cells −2 to size + 1."""
-    below, above = sparse.lil_array((2, size)), sparse.lil_array((2, size))
-    for ghost in range(2):
-        for cell, weight in _GHOSTS[lower][ghost].items():
-            below[1 - ghost, cell] = weight
-        for cell, weight in _GHOSTS[upper][ghost].items():
-            above[ghost, -1 - cell] = weight
-    return sparse.csr_array(sparse.vstack([below, sparse.eye_array(size), above]))
-
-
-def _applied(weights: dict[int, float], extension: sparse.csr_array) -> sparse.csr_array:
-    offsets = [offset + 2 for offset in weights]
-    band = sparse.diags_array(list(weights.values()), offsets=offsets, shape=extension.shape[::-1])
-    return sparse.csr_array(band @ extension)
+def symbol(weights: Weights, angles: np.ndarray) -> np.ndarray:
+    """What the difference of such face values multiplies the wave exp(i · angle · cell) by."""
+    at_face = np.sum([weight * np.exp(1j * k * angles) for k, weight in weights.items()], axis=0)
+    return at_face * (np.exp(1j * angles) - 1)
