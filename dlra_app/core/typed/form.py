@@ -66,7 +66,7 @@ class Form:
     @property
     def operations(self) -> int:
         """What all its formulas take at each point."""
-        return sum(tree.size for tree in (*self.trees, self.start))
+        return sum(tree.size for tree in (*self.trees, self.start) if tree.arguments) or 1
 
     def _in_flux_form(self, node: Node) -> Node:
         """With every derivative multiplied out, but those in space of a formula in the field."""
