@@ -8,7 +8,17 @@ from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from benchmarks import anatomy, asking, conservation, entrywise, grids, runs, stiff, worth
+from benchmarks import (
+    anatomy,
+    asking,
+    conservation,
+    entrywise,
+    grids,
+    random_problems,
+    runs,
+    stiff,
+    worth,
+)
 from benchmarks.report import machine, spread, table
 from benchmarks.timing import Options
 
@@ -32,6 +42,7 @@ def dashboard(options: Options) -> None:
 SECTIONS: dict[str, Callable[[Options], None]] = {
     "worth": worth.low_rank_against_full,
     "asking": asking.cost_of_asking,
+    "trust": random_problems.trust,
     "stiff": stiff.heat_at_equal_error,
     "entrywise": entrywise.sampled_against_dense,
     "conserve": conservation.cost_of_conserving,
