@@ -50,6 +50,10 @@ class StepLimit:
         explicit, damping = self._spectrum(max(t_end, horizon), implicit=True)
         return stable_dt_with_implicit_part(explicit, damping, order, t_end)
 
+    def starting_at(self, t_start: float) -> "StepLimit":
+        """The limit for a run from this time. This one looks at F from t = 0 on."""
+        return self
+
     def eigenvalues(self, t_end: float) -> np.ndarray:
         """Points near the edge of the spectrum of F′, up to `t_end`."""
         return self._spectrum(t_end, implicit=False)[0]

@@ -111,7 +111,8 @@ def _step_for_growing_waves(course: Course, run: Pass) -> float:
 
     A step of third order damps such a wave at the rate ω(hω)³/24. Infinite, if the run's steps do.
     """
-    limit, longest = course.ode.step_limit, float(np.diff(run.times).max())
+    limit = course.ode.step_limit.starting_at(course.clock.t_start)
+    longest = float(np.diff(run.times).max())
     if limit.stated is not None and course.bounds[1] * longest < 0.5:
         return math.inf  # the terms have no fast wave, and no spectrum is at hand
     try:
