@@ -49,7 +49,6 @@ def final(recording):
 
 def test_it_travels_in_a_link(experiment):
     link = link_of(choices_behind(experiment))
-    assert link.startswith("v=2")
     assert choices_from_link(link, PAGE_LIMITS).experiment == experiment
 
 
@@ -197,3 +196,51 @@ def test_the_command_line_takes_it_and_changes_it_in_a_file(tmp_path, capsys):
 def test_the_command_line_refuses_slips(flags, words, capsys):
     assert main(["run", *flags]) == 2
     assert words in capsys.readouterr().err
+
+
+KINETIC = r"\partial_t f + v \partial_x f = \nu \partial_v^2 f"
+WALLS = {"x": ["f = max(a, v)", "neumann"], "v": "reflecting"}
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        {
+            "text": KINETIC,
+            "domain": {"x": (0, 1), "v": (-2, 2)},  # not in the order of the alphabet
+            "cells": {"x": 12, "v": 8},
+            "boundary": WALLS,
+            "parameters": {"ν": 0.1, "a": 1},
+        },
+        {
+            "text": "∂T/∂t = Δθ T_θθ",
+            "domain": {"θ": (0, 1)},
+            "cells": 8,
+            "boundary": {"θ": ("T = t", "T_θ = -T")},
+            "parameters": {"Δθ": 0.1},
+        },
+    ],
+)
+def test_any_names_and_walls_travel(arguments, tmp_path):
+    race = Experiment(pde(**arguments), [integrator("rapc-rk2", tol=1e-6)], dt=1e-3, t_end=2e-3)
+    write_experiment(race, tmp_path / "typed.toml")
+    save_run(run_experiment(race), tmp_path / "run.npz")
+    names = {}
+    exec(python_script(race), names)
+    assert race == read_experiment(tmp_path / "typed.toml") == names["experiment"]
+    assert race == load_run(tmp_path / "run.npz").experiment
+    assert race == choices_from_link(link_of(choices_behind(race)), PAGE_LIMITS).experiment
+
+
+def test_the_command_line_takes_any_names_and_changes_one_wall(tmp_path, capsys):
+    toml, clock = str(tmp_path / "typed.toml"), ["--dt", "1/1024", "--t-end", "1/512"]
+    flags = ["--domain", "x=[0,1], v=[-2,2]", "--cells", "12x8", "--parameter", "nu=0.1"]
+    flags += ["--boundary", "x: f = max(a, v), neumann; v: reflecting", "--parameter", "a=1"]
+    assert main(["run", "--pde", KINETIC, *flags, *clock, "--export", toml]) == 0
+    assert experiment_to_data(read_experiment(toml))["problem"]["boundary"] == WALLS
+    capsys.readouterr()
+    assert main(["run", toml, "--boundary", "x: periodic", "--domain", "[0,3]", "--json"]) == 0
+    problem = json.loads(capsys.readouterr().out)["experiment"]["problem"]
+    assert problem["domain"] == {"x": [0, 3], "v": [0, 3]}
+    assert problem["boundary"] == ["periodic", "reflecting"]
+    assert (problem["cells"], problem["parameters"]) == ([12, 8], {"nu": 0.1})

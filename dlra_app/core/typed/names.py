@@ -245,7 +245,7 @@ def _differentiated(
     patterns = (
         rf"(?<![A-Za-z])(?P<operand>{WORD}{subscript})",
         rf"(?=(?P<operand>{GROUP}){subscript})",
-        rf"[∂ð]{power}{subscript}{power}(?=(?:\s*[∂∇Δ]{power}(?:_\{{\w+\}})?{power})*{operand})",
+        rf"[∂ð]{power}{subscript}{power}(?=(?:\s*[∂∇Δ]{power}(?:_\{{\w+\}})?{power}){{0,4}}{operand})",
         rf"∂{subscript}(?=\s*(?:[-+]{BALANCED})?{CLOSING}[\s*]*{operand})",  # (∂_t + …)u
     )
     matches = (match for pattern in patterns for match in re.finditer(pattern, text))

@@ -101,7 +101,7 @@ class Spelling(NamedTuple):
 def plain(text: str, variables: Sequence[str], declared: Collection[str]) -> Spelling:
     """The text in that notation. `variables` includes time. A `declared` name stays a name."""
     spelling = Spelling(text.translate(_LOOKALIKES), [(k, k + 1) for k in range(len(text))])
-    spelling = _without_latex(_without_unicode(spelling))
+    spelling = _without_latex(_without_unicode(spelling)).replaced(r"\s{2,}", [" "])
     variable = "|".join(map(_spellings, sorted(variables, key=len, reverse=True))) or "(?!)"
     spelling = _without_quotients(spelling, f"(?:{variable})", declared)
     spelling = spelling.replaced(
@@ -112,7 +112,7 @@ def plain(text: str, variables: Sequence[str], declared: Collection[str]) -> Spe
     spelling = spelling.replaced(rf"_\s*(?:\{{({BALANCED})\}}|({bare}))", _subscript)
     spelling = spelling.replaced(rf"({_LETTER})([0-9]*)", lambda m: [f" {GREEK[m[1]]}{m[2]} "])
     return spelling.replaced(
-        rf"(?<![A-Za-z_])(?<![A-Za-z]\d)[dD]((?:{variable})+)(?=\s*[(\[])",
+        rf"(?<![A-Za-z_])(?<![A-Za-z]\d)[dD]((?:{variable})++)(?=\s*[(\[])",
         lambda m: [0] if m[0] in declared else [f"ð_{{{m[1]}}}"],
     )
 
@@ -169,7 +169,7 @@ def _without_latex(spelling: Spelling) -> Spelling:
     spelling = spelling.replaced_within_too(rf"\\sqrt{_ARGUMENT}", ["√(", 1, ")"])
     spelling = spelling.replaced_within_too(rf"⟦\{{({BALANCED})\}}⟧", ["⟦", 1, "⟧"])
     spelling = spelling.replaced_within_too(rf"\{{\s*(⟦{BALANCED}⟧)\s*\}}", [1])
-    return spelling.replaced_within_too(r"⌊([^⌊⌋]*)⌋", [" floor(", 1, ")"])
+    return spelling.replaced("⌊", [" floor("]).replaced("⌋", [")"])
 
 
 def _word_or_group(match: re.Match[str]) -> Pieces:
@@ -184,7 +184,7 @@ def _without_quotients(spelling: Spelling, variable: str, declared: Collection[s
     step = rf"[d∂]\s*({variable})({order})?"
     first, steps = rf"[d∂]\s*{variable}", rf"(?:\s*[d∂]\s*{variable}{order}?)+"
     subscript = r"(?:\s*_\s*(?:\w+|\{[^{}]*\}))?"
-    operand = rf"(?:(?:{WORD}|{_LETTER}\d*)+{subscript})?\s*(?:{GROUP})?(?:{POWER})?"
+    operand = rf"(?:(?:{WORD}|{_LETTER}\d*){{1,4}}{subscript})?\s*(?:{GROUP})?(?:{POWER})?"
 
     def derivative(match: re.Match[str]) -> Pieces:
         _, power, above, below = match.groups()

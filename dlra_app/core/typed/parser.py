@@ -32,12 +32,12 @@ _ANY_NAMES = Names(is_open=True)
 def parse_equation(text: str, names: Names) -> tuple[Node, Node]:
     """Its two sides."""
     parser = _Parser(text, names)
+    for sign in [token for token in parser.tokens if token.kind == "="][1:]:
+        reason = "there may be one equation only: systems and definitions are not offered"
+        raise TextError(reason, sign.start)
     left = parser.side()
     parser.expect("=", "an equation needs an =")
     right = parser.side()
-    if any(token.kind == "=" for token in parser.tokens[parser.at :]) and parser.next.kind in ";,=":
-        reason = "there may be one equation only: systems and definitions are not offered"
-        raise TextError(reason, parser.next.start)
     parser.finish(left, right)
     return left, right
 
