@@ -47,7 +47,6 @@ class Description:
     is_self_contained: ClassVar[bool] = False
     is_users_code: ClassVar[bool] = False
     options: Options = Options({})
-    format_version = 1  # the oldest that can read its table
 
     @property
     def name(self) -> str:

@@ -114,7 +114,7 @@ def test_a_sweep_runs_it_in_other_processes_and_caches_it(experiment, recording,
     ("changes", "words"),
     [
         ({"cells": 16384}, "cells is 16,384, above the limit of 8,192"),
-        ({"cells": 8192, "equation": "u_t = tan(x*y*u)_xx + tan(x*y*u)_yy"}, "operations"),
+        ({"cells": 8192, "equation": "u_t = (tan(x*y*u)_xx + tan(x*y*u)_yy)^2"}, "operations"),
         ({"equation": ["u_t = u"]}, "must be text"),
         ({"parameters": {"d": [1]}}, "real number"),
         ({"bondary": "zero"}, "Did you mean 'boundary'"),

@@ -195,15 +195,13 @@ def parameter_names(
     return found
 
 
-def formula_of(text: str, names: Names | Mapping[str, float] | None = None) -> str:
+def formula_of(text: str, names: Names | None = None) -> str:
     r"""An equation in TeX, from its syntax tree.
 
     >>> print(formula_of("u_t + uu_x = nu*laplace(u)"))
     u_{t} + u\,u_{x} = {\nu}\,\Delta u
     """
-    names = (
-        names if isinstance(names, Names) else names_in(text, parameters=names or (), is_open=True)
-    )
+    names = names or names_in(text, is_open=True)
     with pointing_into(EQUATION, text):
         return " = ".join(map(tex_of, parse_equation(text, names)))
 
