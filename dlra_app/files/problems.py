@@ -50,7 +50,7 @@ class FromFiles(Description):
         self.fields = {key: contiguous(field) for key, field in fields.items()}
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
         if is_drawing(recipe.initial):
-            start, self.format_version = " from a drawing", 2
+            start = " from a drawing"
         title = {None: "own operators", TYPED: "typed equation"}.get(recipe.name, recipe.name)
         name = f"{title}{start}"
         if terms:
