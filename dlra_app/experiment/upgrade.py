@@ -10,6 +10,7 @@ from importlib import resources
 from typing import Any
 
 from dlra_app.experiment.typed import TYPED
+from dlra_app.experiment.typed_upgrade import from_version_2
 
 # The defaults that have changed since, by method.
 _DEFAULTS: dict[str, dict[str, Any]] = {
@@ -32,6 +33,7 @@ def upgraded(data: Mapping[str, Any]) -> dict[str, Any]:
     data, problem = {**data, "version": 3}, data.get("problem")
     is_typed = False
     if isinstance(problem, Mapping) and problem.get("name") == TYPED:
+        data["problem"] = from_version_2(problem)
         is_typed = not problem.keys() & {"initial", "source"}  # with files, it got the five too
     lanes = data.get("lanes", None if is_typed else _PROPOSED_LANES)
     if isinstance(lanes, list):

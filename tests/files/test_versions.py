@@ -9,10 +9,11 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from dlra_app.core import integrator, solve
+from dlra_app.core import integrator, pde, solve
 from dlra_app.core.integrators import integrator_names, option_names, placeholder
 from dlra_app.experiment import Experiment, propose, run_experiment
 from dlra_app.files import (
+    export,
     load_run,
     read_experiment,
     read_problem,
@@ -112,6 +113,30 @@ def test_a_lane_may_leave_its_tolerance_to_be_proposed():
     lanes = 'lanes = [{method = "rast", tol = "auto"}, {method = "rast", tol = 0.5}]'
     tolerances = [lane.tol for lane in toml(f'problem = "rotating-box"\n{lanes}').lanes]
     assert tolerances == [propose("rotating-box").lanes[1].tol, 0.5]
+
+
+def test_a_typed_run_of_version_2_keeps_its_meaning():
+    recording = load_run(DATA / "version-2-typed.npz")
+    meant = pde("u_t = (x*u)_x + 0.1*u_xx - e^(-2)*t*u", cells=8, boundary="neumann")
+    ode = recording.experiment.ode
+    assert (ode.rhs(0.5, meant.initial) - meant.rhs(0.5, meant.initial)).norm() < 1e-13
+
+
+@pytest.mark.parametrize("equation", ["u_t = ((", "u_t = u_xx + unheard_of(u)"])
+def test_a_typed_run_opens_whole_though_its_text_cannot_be_read(equation, assert_same_numbers):
+    readable = load_run(DATA / "version-2-typed.npz")
+    with np.load(save_run(readable, "run.npz")) as run:
+        metadata = json.loads(run["metadata"].item())
+        metadata["experiment"]["problem"]["equation"] = equation
+        np.savez("other.npz", **{**run, "metadata": json.dumps(metadata)})
+    recording = load_run("other.npz")
+    assert_same_numbers(recording, readable)
+    assert recording.experiment.ode.formula == readable.experiment.ode.formula
+    export(recording, "series.csv")
+    with np.load(save_run(recording, "again.npz")) as run:
+        assert json.loads(run["metadata"].item())["experiment"] == metadata["experiment"]
+    with pytest.raises(ValueError, match="replayed and exported, but its equation cannot be set"):
+        run_experiment(recording.experiment)
 
 
 def test_the_files_of_version_2_open():

@@ -12,8 +12,9 @@ RELEASES = sorted(Path(__file__).parent.glob("*.json"))
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 # The manual says that only `explore` makes one, so its arguments were never public.
 MADE_BY_A_FUNCTION = ("ui.Dashboard",)
-# The arguments whose defaults have changed, as CHANGELOG.md says.
-ANNOUNCED = {"experiment.propose": ["lanes"]}
+# Defaults that were changed on purpose. CHANGELOG.md has that of `propose`. Those of `pde` are
+# None, so that it can tell them from `domain=`, and still mean (-1, 1).
+CHANGED = {"experiment.propose": ["lanes"], "core.pde": ["x", "y"]}
 CHANGELOG = (Path(__file__).parents[2] / "CHANGELOG.md").read_text(encoding="utf-8")
 
 
@@ -47,7 +48,7 @@ def test_functions_and_classes_take_the_same_calls(released, today):
         if name not in MADE_BY_A_FUNCTION
         and (faults := broken_calls(then, today["arguments"][name]))
     }
-    assert broken == ANNOUNCED
+    assert broken == {name: CHANGED[name] for name in CHANGED.keys() & released["arguments"].keys()}
 
 
 @pytest.mark.parametrize(

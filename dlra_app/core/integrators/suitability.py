@@ -25,9 +25,11 @@ def check_suits(integrator: Integrator, ode: MatrixODE) -> None:
         raise ValueError(reason)
 
 
-def stable_step(traits: Traits, ode: MatrixODE, t_end: float, *, horizon: float = 0.0) -> float:
+def stable_step(
+    traits: Traits, ode: MatrixODE, t_end: float, *, t_start: float = 0.0, horizon: float = 0.0
+) -> float:
     """The method's own longest stable step. It is infinite if all of F is taken implicitly."""
-    limit, order = ode.step_limit, max(traits.stability_order, 1)
+    limit, order = ode.step_limit.starting_at(t_start), max(traits.stability_order, 1)
     if traits.explicit:
         pairs = traits.stable_multiples or [(order, 1)]
         return traits.substeps * max(k * limit.until(t_end, q, horizon=horizon) for q, k in pairs)
