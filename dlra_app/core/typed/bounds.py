@@ -9,12 +9,14 @@ from itertools import product
 import numpy as np
 
 from dlra_app.core.checks import Array
+from dlra_app.core.typed.products import axes_of
 from dlra_app.core.typed.tree import FUNCTIONS, Node, evaluate, leaves, name
 
 JUMPS_AND_KINKS = frozenset({"<", ">", "step", "sign", "floor", "abs", "min", "max"})
 # In each argument these are monotone on either side of 0.
 _MONOTONE = JUMPS_AND_KINKS | {"+", "-", "*", "/", "^", "negative", "exp", "log", "sqrt"}
 _MONOTONE |= {"atan", "erf", "sinh", "cosh", "tanh", "sech"}
+_TURNING = {"abs", "cosh", "sech", "^", "/"}  # the others are monotone throughout
 _TILES = 64  # a side
 _OPERANDS = name("first"), name("second")
 
@@ -43,7 +45,7 @@ def _bounds(
     node: Node, t: float, values: Mapping[Node, Array], starts: list[np.ndarray]
 ) -> tuple[Array, Array]:
     """Its least and largest value on each tile. NaN means that they are unknown."""
-    if 1 in np.broadcast_shapes((1, 1), *(values[leaf].shape for leaf in leaves(node))):
+    if len(axes_of(node, values)) < 2:
         line = np.atleast_2d(evaluate(node, t, values))
         line = np.where(np.isfinite(line) & np.isrealobj(line), line.real, np.nan)
         axis = int(len(line) == 1)
@@ -60,7 +62,10 @@ def _bounds(
         return unknown + np.nan, unknown + np.nan
     operands = _OPERANDS[: len(ends)]
     operation = Node(node.kind, operands)
-    candidates = [(low, np.clip(0, low, high), high) for low, high in ends]
+    turns = node.kind in _TURNING
+    candidates = [
+        (low, high, np.clip(0, low, high)) if turns else (low, high) for low, high in ends
+    ]
     results = np.array(
         [
             evaluate(operation, t, dict(zip(operands, corner, strict=True)))
