@@ -8,16 +8,15 @@ from typing import Any
 
 from dlra_app.core import Integrator, MatrixODE, checks
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.control.stepping import ControlledStepper
-from dlra_app.core.driver.control.tolerances import Control
 from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
+from dlra_app.core.driver.reference import controlled_or_fixed
+from dlra_app.core.driver.rounding import followed_tolerances
 from dlra_app.core.driver.stepping import MAX_SEED, Stepper
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment.description import Description, describe
-from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane, scale_tolerance
-from dlra_app.experiment.refined import TIGHTER, InParts
+from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane
 
 REFERENCES = ("auto", "exact", "estimate", "none")
 
@@ -33,8 +32,8 @@ class Experiment:
         reference: What errors are measured against: "auto" is `full-rk3` where the grid is
             small enough, "exact" is the problem's exact solution, "estimate" is a much tighter
             low-rank run, which fits any grid, and "none" turns errors off.
-        substeps: The reference's steps to each Δt. By default it follows the lanes' orders.
-            It takes more where it needs them to be stable.
+        substeps: The reference's steps to each Δt. By default it takes as many as make it far
+            more accurate than every lane. Given ones are raised only to be stable.
         max_growth: A lane has diverged beyond this many times its start and its source.
     """
 
@@ -91,15 +90,20 @@ class Experiment:
         return dataclasses.replace(self, **changes)
 
     def with_dt(self, dt: float) -> "Experiment":
-        """Change Δt, and let each lane's τ follow it as Δt^(order + 1), as the theory asks."""
+        """Change Δt, and let each lane's τ follow it as Δt^(order + 1), down to rounding."""
         ratio = Clock(dt, self.t_end).dt / self.dt
         if not 1e-12 < ratio < 1e12:
             raise ValueError(f"dt={dt:g} is too far from {self.dt:g} for the tolerances to follow")
-        lanes = [
-            lane if lane.local_tol else scale_tolerance(lane, ratio ** (lane.order + 1))
-            for lane in self.lanes
-        ]
-        return self.replace(dt=dt, lanes=lanes)
+        moved = self.replace(dt=dt)
+        return moved.replace(lanes=[following_dt(lane, moved, ratio) for lane in self.lanes])
+
+
+def following_dt(lane: Lane, experiment: Experiment, ratio: float) -> Lane:
+    """The lane with its τ moved to the experiment's Δt, which is `ratio` times the lane's."""
+    if lane.local_tol or ratio == 1:
+        return lane
+    tols = followed_tolerances(experiment.ode, lane.integrator, clock_of(experiment), ratio)
+    return lane.with_options(**{name: tols[name] for name in tols if name in lane.options})
 
 
 def description_of(experiment: Experiment) -> Description:
@@ -121,17 +125,10 @@ def stepper_of(
     experiment: Experiment, lane: Lane | Integrator, seed: int = 0, **options: Any
 ) -> Stepper:
     """A run of this lane or integrator on the experiment's problem and clock."""
-    ode, clock = experiment.ode, clock_of(experiment)
-    integrator = lane.integrator if isinstance(lane, Lane) else lane
+    lane = lane if isinstance(lane, Lane) else Lane(lane)
     options |= {"seed": seed, "max_growth": experiment.max_growth}
-    if isinstance(lane, Lane) and lane.local_tol:
-        control = Control(lane.local_tol)
-        if isinstance(
-            integrator, InParts
-        ):  # an estimate must cut less than a lane by this rule too
-            control = dataclasses.replace(control, change_share=TIGHTER * control.change_share)
-        return ControlledStepper(ode, integrator, clock, control, **options)
-    return Stepper(ode, integrator, clock, **options)
+    ode, clock = experiment.ode, clock_of(experiment)
+    return controlled_or_fixed(ode, lane.integrator, clock, lane.local_tol, **options)
 
 
 def shared_conditions(experiment: Experiment) -> Hashable:

@@ -11,7 +11,7 @@ from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import so_far, step_counts, worst_of
-from dlra_app.core.driver.truth import diverged_reference
+from dlra_app.core.driver.referee import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
@@ -174,14 +174,14 @@ def lost_reference(frame: Frame) -> str:
 
 def without_errors(frame: Frame, warning: str) -> Frame:
     """The frame with every error unknown, and this warning on why."""
-    unknown = so_far(np.full(len(frame.sample_times), math.nan), len(frame.sample_times))
-    lanes = tuple(
-        dataclasses.replace(
-            lane, error=math.nan, errors=unknown, warnings=(*lane.warnings, warning)
-        )
-        for lane in frame.lanes
-    )
-    return dataclasses.replace(frame, lanes=lanes)
+    return dataclasses.replace(frame, lanes=tuple(unjudged(lane, warning) for lane in frame.lanes))
+
+
+def unjudged(lane: LaneFrame, warning: str) -> LaneFrame:
+    """The same for one lane."""
+    unknown = so_far(np.full(len(lane.errors), math.nan), len(lane.errors))
+    warnings = (*lane.warnings, warning)
+    return dataclasses.replace(lane, error=math.nan, errors=unknown, warnings=warnings)
 
 
 def is_preview(frame: Frame) -> bool:

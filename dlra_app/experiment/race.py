@@ -2,17 +2,19 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from dlra_app.core import LowRank
-from dlra_app.core.driver.measurer import error_of, so_far
+from dlra_app.core.driver.measurer import so_far
+from dlra_app.core.driver.referee import Referee
 from dlra_app.core.equation.observables import observed
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
+from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, unjudged, without_errors
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import Recording, Reel
@@ -34,13 +36,16 @@ class Race:
         self._samples = 0
         self._step = 0
         self._cache = cache or TrackCache(budget=0)
-        self._entries = [self._enter(lane, seed_of(experiment, lane)) for lane in experiment.lanes]
-        reference = self._chosen = reference_of(experiment)
-        self._reference = None
-        if reference.lane is not None:
-            self._reference = self._enter(reference.lane, seed=0)
-        everyone = self._entries + ([self._reference] if self._reference else [])
-        self._tracks = list(dict.fromkeys(entry.track for entry in everyone))
+        tols = [*(lane.tol for lane in experiment.lanes), None]  # the last is the reference's
+        self._entries = [_Entry(experiment, tol, len(self._checkpoints)) for tol in tols]
+        self._lanes = [
+            self._cache.track(experiment, lane, seed_of(experiment, lane))
+            for lane in experiment.lanes
+        ]
+        self._reference = reference_of(experiment)
+        plan, follow = self._reference.plan, partial(self._cache.reference, experiment)
+        self._referee = None if plan is None else Referee(plan, follow)
+        self._judging: Iterator[None] | None = None
 
     def advance(self, interrupted: Callable[[], bool] = lambda: False) -> Frame | None:
         """The frame at the next checkpoint, or an earlier preview where steps are slow.
@@ -58,7 +63,10 @@ class Race:
                     track.advance()
             self._step += 1
             if time.monotonic() > preview_at and self._can_preview(target):
+                self._judge(lambda: False)  # between checkpoints, that takes no step
                 return self._frame(sampled=False)
+        if not self._judge(interrupted):
+            return None
         self._samples += 1
         frame = self._frame(sampled=True)
         self.done = target == self._clock.steps or all(
@@ -67,52 +75,73 @@ class Race:
         self._cache.trim(self._tracks, self._step)
         return frame
 
-    def _enter(self, lane: Lane, seed: int) -> "_Entry":
-        track = self._cache.track(self.experiment, lane, seed)
-        return _Entry(self.experiment, lane, track, len(self._checkpoints))
+    @property
+    def _tracks(self) -> list[Track[Any]]:
+        return [*self._lanes, *(self._referee.in_use if self._referee else ())]
 
     def _can_preview(self, target: int) -> bool:
         # A track that is being replayed has solutions at checkpoints only.
         return self._step < target and all(track.step <= self._step for track in self._tracks)
 
+    def _judge(self, interrupted: Callable[[], bool]) -> bool:
+        """Take the errors, for which a finer reference may have to start. False if interrupted."""
+        if self._referee is None:
+            return True
+        if self._judging is None:
+            readings = enumerate(track.at(self._step) for track in self._lanes)
+            alive = {k: own.solution for k, own in readings if own.step == self._step}
+            self._judging = self._referee.judge(self._step, alive)
+        for _ in self._judging:
+            self._cache.trim(self._tracks, self._step)
+            if interrupted():
+                return False
+        self._judging = None
+        self._reference = self._reference.with_plan(self._referee.plan)
+        return True
+
     def _frame(self, *, sampled: bool) -> Frame:
-        moment = (self._step, self._samples, sampled)
-        reference = self._reference.frame(*moment, truth=None) if self._reference else None
-        truth = truth_in(reference)
+        moment, referee = (self._step, self._samples, sampled), self._referee
+        errors, unknown = (referee.errors, referee.unknown) if referee else ({}, {})
+        lanes = []
+        for k, (lane, track) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
+            own = self._entries[k].frame(lane, track, errors.get(k, math.nan), *moment)
+            lanes.append(unjudged(own, unknown[k]) if k in unknown else own)
+        reference = None
+        if referee and (own_lane := self._reference.lane):
+            reference = self._entries[-1].frame(own_lane, referee.follower, math.nan, *moment)
         frame = Frame(
             experiment=self.experiment,
             step=self._step,
             t=self._clock.time(self._step),
-            lanes=tuple(entry.frame(*moment, truth=truth) for entry in self._entries),
+            lanes=tuple(lanes),
             reference=reference,
             sample_times=so_far(self._sample_times, self._samples),
-            measured_against=self._chosen.description,
-            estimated=self._chosen.estimated,
+            measured_against=self._reference.description,
+            estimated=self._reference.estimated,
         )
-        warning = self._chosen.warning or lost_reference(frame)
+        warning = self._reference.warning or lost_reference(frame)
         return without_errors(frame, warning) if warning else frame
 
 
 class _Entry:
-    """A lane in one race: its track, and the samples that depend on the race."""
+    """A lane's samples, which depend on the race."""
 
-    def __init__(self, experiment: Experiment, lane: Lane, track: Track, samples: int) -> None:
-        self.track = track
-        self._lane, self._tol = lane, lane.tol
+    def __init__(self, experiment: Experiment, tol: float | None, samples: int) -> None:
+        self._tol = tol
         self._functions = experiment.ode.observables
         self._errors = np.full(samples, math.nan)
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
 
-    def frame(self, step: int, samples: int, sampled: bool, truth: LowRank | None) -> LaneFrame:
-        reading = self.track.at(step)
-        alive = reading.step == step
-        error = error_of(reading.solution, truth if alive else None)
-        if sampled and alive:
+    def frame(
+        self, lane: Lane, track: Track[Any], error: float, step: int, samples: int, sampled: bool
+    ) -> LaneFrame:
+        reading = track.at(step)
+        if sampled and reading.step == step:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
                 self._observed[name][samples - 1] = observed(name, function, reading.solution)
         return LaneFrame(
-            lane=self._lane,
+            lane=lane,
             solution=reading.solution,
             error=error,
             seconds=reading.seconds,

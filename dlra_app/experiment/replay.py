@@ -65,7 +65,7 @@ def _stepped(
     return dataclasses.replace(
         lane,
         solution=freeze(reading.solution),
-        error=error_of(reading.solution, truth),
+        error=math.nan if math.isnan(lane.error) else error_of(reading.solution, truth),
         seconds=lane.seconds + reading.seconds,
         capped=lane.capped or reading.capped,
         pace=reading.pace,

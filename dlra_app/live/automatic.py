@@ -5,12 +5,10 @@ from enum import StrEnum
 
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment import Experiment, Lane, propose
-from dlra_app.experiment.definition import stable_dt
+from dlra_app.experiment.definition import following_dt, stable_dt
 from dlra_app.experiment.lane import MAX_NAME_LENGTH
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.tolerance import implicit_rounding, proposed_tolerance
-
-_ROUNDING = 1e-13  # a τ below this share of ‖U‖ would only keep rounding errors as rank
+from dlra_app.experiment.tolerance import proposed_tolerance
 
 
 class TolFrom(StrEnum):
@@ -40,12 +38,7 @@ def with_automatic_tol(lane: Lane, source: TolFrom, draft: Experiment, preset: s
     explicit = traits_of(lane.integrator).explicit
     if source is TolFrom.PROPOSAL:
         return lane.with_options(tol=proposed_tolerance(draft, lane.order, explicit))
-    tol, ratio = lane.options["tol"], draft.dt / PRESETS[preset].experiment.dt
-    if ratio == 1:
-        return lane
-    rounding = _ROUNDING if explicit else implicit_rounding(draft)
-    least = min(tol, float(f"{rounding * draft.ode.initial.norm():.2g}"))
-    return lane.with_options(tol=max(tol * ratio ** (lane.order + 1), least))
+    return following_dt(lane, draft, draft.dt / PRESETS[preset].experiment.dt)
 
 
 def free_name(wanted: str, taken: Container[str]) -> str:

@@ -54,6 +54,8 @@ def fit_order(points: Sequence[WorkPoint]) -> Fit:
 def _fault_of(point: WorkPoint) -> str:
     if point.status != Status.FINISHED:
         return str(point.status)
+    if math.isnan(point.worst_error):
+        return "error unknown"
     if not point.worst_error < _BELOW_SOLUTION * point.solution_norm:
         return "error as large as the solution"
     if point.worst_error == 0 or point.worst_error <= _ABOVE_REFERENCE * point.reference_error:

@@ -11,14 +11,14 @@ class WorkPoint:
     Attributes:
         name, method: The lane's name, and its integrator's.
         tol: τ at this Δt; None for a method without one.
-        worst_error: The largest error at the times that all points share; NaN if it diverged.
+        worst_error: The largest error at the times that all points share; NaN if it is unknown.
         seconds: The CPU time of the steps, without that of measuring the error.
         max_memory: The paper's model, in vectors.
         status: "finished", "diverged" or "unconverged".
         reference: A sentence on what the error is measured against.
         warnings: Sentences on why its figures may mislead.
-        reference_error: An estimate of the reference's own error, with rounding. NaN for a
-            computed reference in a study of too few levels for an order.
+        reference_error: An estimate of the reference's own error, with rounding. NaN for one
+            with given substeps, in a study of too few levels for an order.
         solution_norm: The reference's largest norm.
     """
 

@@ -10,7 +10,6 @@ from dlra_app.cli import main
 from dlra_app.core import integrator
 from dlra_app.display.sheets import sheet_of
 from dlra_app.experiment import Experiment, Lane, reference, run_experiment
-from dlra_app.experiment.codec import experiment_to_data
 from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.table import headings
 from dlra_app.files import export, load_run, save_run
@@ -62,7 +61,6 @@ def test_estimates_are_near_the_true_errors(race):
 
 def test_every_figure_is_labelled(recording, tmp_path):
     save_run(recording, tmp_path / "run.npz")
-    assert experiment_to_data(BOX)["version"] == 2
     for kept in (recording, load_run(tmp_path / "run.npz")):
         last = kept.frames[-1]
         assert all(row["estimated"] for row in kept.summary())

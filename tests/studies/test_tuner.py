@@ -11,7 +11,7 @@ import pytest
 
 from dlra_app.core import LowRank, MatrixODE, Step, integrator
 from dlra_app.experiment import Experiment, Lane, preset, run_experiment
-from dlra_app.studies.tuning import shelf
+from dlra_app.studies import shelf
 from dlra_app.studies.tuning.tuner import tune
 
 pytestmark = pytest.mark.slow

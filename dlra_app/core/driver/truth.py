@@ -7,30 +7,33 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.measurer import Measurer
+from dlra_app.core.driver.referee import UNKNOWN, Forgetful, Referee, diverged_reference
+from dlra_app.core.driver.reference import (
+    MOST_WORK,
+    ReferenceRun,
+    checked_plan,
+    first_substeps,
+    given_plan,
+    in_one_part,
+)
 from dlra_app.core.driver.run import Run, has_target
 from dlra_app.core.driver.step_size import stable_substeps
 from dlra_app.core.driver.stepping import State, Stepper
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.protocol import Integrator, check_integrator
+from dlra_app.core.integrators.suitability import check_suits
+from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import BROKEN
 
-UNKNOWN = "Errors are unknown"
-_MOST_WORK = 2**34  # entries of the grid × substeps over the run: some minutes of `full-rk3`
-
-
-def diverged_reference(message: str) -> str:
-    """The warning of a run whose reference ended with this message."""
-    return f"{UNKNOWN}: the reference {message}"
-
 
 def too_dear(ode: MatrixODE, clock: Clock, substeps: int) -> str:
     """The warning for a reference that would need too many substeps to be stable; or nothing."""
-    if substeps <= MAX_SUBSTEPS and math.prod(ode.shape) * clock.steps * substeps <= _MOST_WORK:
+    if substeps <= MAX_SUBSTEPS and math.prod(ode.shape) * clock.steps * substeps <= MOST_WORK:
         return ""
     return (
         f"{UNKNOWN}: a stable reference would need {substeps:,} substeps to each Δt, "
@@ -48,6 +51,9 @@ class Truth:
 
     failure = ""
 
+    def look_at(self, state: State) -> None:
+        """See the run at one of its clock's checkpoints, whether or not that is saved."""
+
     def at(self, state: State) -> LowRank | None:
         """The solution at this state's time. The states come in order."""
         raise NotImplementedError
@@ -64,10 +70,12 @@ class Truth:
         )
 
 
-def truth_of(reference: Any, lane: Stepper, saved_steps: set[int]) -> Truth | None:
+def truth_of(
+    reference: Any, lane: Stepper, saved_steps: set[int], cancellation: Cancellation | None = None
+) -> Truth | None:
     """The truth for any kind of `reference=`, checked before the run starts."""
     if hasattr(reference, "step"):
-        return _RunAlongside(reference, lane)
+        return _RunAlongside(reference, lane, cancellation or Cancellation(None))
     return given_truth(reference, lane.ode, lane.clock, saved_steps)
 
 
@@ -102,28 +110,34 @@ class _EarlierRun(Truth):
 
 
 class _RunAlongside(Truth):
-    def __init__(self, integrator: Integrator, lane: Stepper) -> None:
-        check_integrator(integrator)
-        ode, clock = lane.ode, lane.clock
-        substeps = stable_substeps(ode, integrator, clock)
-        self.failure = too_dear(ode, clock, substeps) if substeps > 1 else ""
-        self._measurer = Measurer(
-            Stepper(
-                ode,
-                integrator,
-                clock,
-                seed=lane.seed,
-                max_growth=lane.max_growth,
-                substeps=substeps,
-            )
+    def __init__(self, method: Integrator, lane: Stepper, cancellation: Cancellation) -> None:
+        check_integrator(method)
+        ode, clock, traits = lane.ode, lane.clock, traits_of(method)
+        check_suits(method, ode)
+        if traits.substeps > 1:
+            method, wanted = in_one_part(method)
+            plan = given_plan(ode, method, clock, wanted)
+        else:
+            wanted = first_substeps(traits, lane.traits)
+            plan = checked_plan(ode, method, clock, wanted)
+        self.failure = too_dear(ode, clock, plan.substeps) if plan.substeps > wanted else ""
+        options: dict[str, Any] = {"seed": lane.seed, "max_growth": lane.max_growth}
+        self._referee = Referee(
+            plan, lambda own: Forgetful(ReferenceRun(ode, own, clock, **options))
         )
+        self._cancellation, self._judged = cancellation, -1
+
+    def look_at(self, state: State) -> None:
+        self._judge(state, self._cancellation)
 
     def at(self, state: State) -> LowRank | None:
-        measurer = self._measurer
-        while measurer.state.step < state.step and not self.failure:
-            measurer.advance()
-            self.failure = measurer.message and diverged_reference(measurer.message)
-        return None if self.failure else measurer.state.solution
+        self._judge(state, Cancellation(None))  # each snapshot must get its error
+        return None if self.failure else self._referee.follower.solution_at(state.step)
+
+    def _judge(self, state: State, cancellation: Cancellation) -> None:
+        if not self.failure and state.step > self._judged:
+            self._referee.error(state.step, state.solution, cancellation)
+            self.failure, self._judged = self._referee.failure, state.step
 
 
 class _Formula(Truth):

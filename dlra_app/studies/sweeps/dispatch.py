@@ -137,7 +137,10 @@ class _Dispatcher:
             self._release(group, len(group.waiting))
         while group.early and (group.truth or not group.reference):
             index, row = group.early.pop(0)
-            yield index, _finished(self._jobs[index], row, group.truth)
+            if finished := _finished(self._jobs[index], row, group.truth):
+                yield index, finished
+            else:  # in a race of its own, the reference is refined as far as it needs
+                self._ready.append((_Group(None, unfinished=1), index))
             group.unfinished -= 1
         if not group.unfinished:
             self._bytes -= group.size
@@ -147,12 +150,13 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
     groups: dict[object, _Group] = {}
     for index in indices:
         experiment = jobs[index].experiment
-        lane = reference_of(experiment).lane
-        key = (shared_conditions(experiment), lane)
+        plan = reference_of(experiment).plan
+        key = (shared_conditions(experiment), plan)
         if key not in groups:
             groups[key] = _Group(None)
-            if lane is not None and traits_of(lane.integrator).rank_kind is RankKind.FULL:
-                job, ode = unmeasured(experiment.replace(lanes=[lane], seed=0)), experiment.ode
+            if plan is not None and traits_of(plan.method).rank_kind is RankKind.FULL:
+                job = unmeasured(experiment.replace(lanes=[plan.method], seed=0))
+                job, ode = dataclasses.replace(job, plan=plan), experiment.ode
                 size = _entry_bytes(ode) * math.prod(ode.shape) * len(job.save_at)
                 if size <= REFERENCE_BUDGET_BYTES:
                     groups[key] = _Group(job, size)
@@ -177,7 +181,7 @@ def _row_of(future: Future, job: Job) -> SweepRow:
         return SweepRow(experiment=job.experiment, status=Status.FAILED, message=message)
 
 
-def _finished(job: Job, row: SweepRow, truth: SweepRow | None) -> SweepRow:
+def _finished(job: Job, row: SweepRow, truth: SweepRow | None) -> SweepRow | None:
     if truth is None or row.status == Status.FAILED:
         return dataclasses.replace(row, experiment=job.experiment)
     if truth.status == Status.FAILED:

@@ -12,14 +12,17 @@ import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import error_of, worst_of
-from dlra_app.core.driver.truth import diverged_reference
+from dlra_app.core.driver.referee import diverged_reference, is_sure
+from dlra_app.core.driver.reference import Doubt, Plan
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import contiguous
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, run_experiment
 from dlra_app.experiment.definition import clock_of, description_of
 from dlra_app.experiment.frame import is_preview
+from dlra_app.experiment.reference import reference_run
 
 _HASHED_FOLDERS = ("core", "display", "experiment", "studies/sweeps")
 _empty = partial(np.empty, 0)
@@ -27,10 +30,14 @@ _empty = partial(np.empty, 0)
 
 @dataclass(frozen=True)
 class Job:
-    """An experiment of one lane, and the times at which to keep its solution."""
+    """An experiment of one lane, and the times at which to keep its solution.
+
+    With a `plan`, it is the run of that reference, whose row has its doubts as `errors`.
+    """
 
     experiment: Experiment
     save_at: tuple[float, ...] = ()
+    plan: Plan | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -121,6 +128,8 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
     """Do the run, in whichever process this is. `version` is that of the code which asks."""
     if version != source_version():
         raise RuntimeError("this worker has another version of dlra_app: install the same one")
+    if job.plan is not None:
+        return _reference_row(job.experiment, job.plan)
     wanted = _samples_to_keep(job)
     kept: dict[float, LowRank] = {}
     spectrum: list[Array] = []
@@ -155,19 +164,38 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
     )
 
 
+def _reference_row(experiment: Experiment, plan: Plan) -> SweepRow:
+    run, steps = reference_run(experiment, plan), set(clock_of(experiment).checkpoints())
+    with one_blas_thread():
+        kept = [state for state in run.states(Cancellation(None)) if state.step in steps]
+    return SweepRow(
+        experiment=experiment,
+        status=run.status,
+        message=run.message,
+        errors=np.array([max(run.doubts.get(state.step, Doubt())) for state in kept]),
+        snapshot_times=np.array([state.t for state in kept]),
+        snapshots=tuple(contiguous(state.solution) for state in kept),
+    )
+
+
 def unmeasured(experiment: Experiment) -> Job:
     """The job that takes no errors itself, but keeps its solution at every sample time."""
     alone = experiment.replace(reference="none", substeps=None)
     return Job(alone, tuple(sample_times(experiment).tolist()))
 
 
-def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow:
-    """The row of `job`, from those of its `unmeasured` form and of its reference's."""
+def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow | None:
+    """The row of `job`, from those of its `unmeasured` form and of its reference's.
+
+    It is None if that reference is not accurate enough to judge the run.
+    """
     errors = np.full(len(row.sample_times), math.nan)
     truths = reference.snapshots if reference.status == Status.FINISHED else ()
     with one_blas_thread():
         for sample, (u, truth) in enumerate(zip(row.snapshots, truths, strict=False)):
             errors[sample] = error_of(u, truth)
+    if not all(map(is_sure, reference.errors, errors)):
+        return None
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
     lost = reference.status in BROKEN
     return dataclasses.replace(

@@ -12,7 +12,7 @@ from dlra_app.experiment import Experiment
 from dlra_app.experiment.definition import seed_of
 from dlra_app.experiment.lane import scale_tolerance
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.reference import accurate_substeps, implicit_substeps, reference_of
+from dlra_app.experiment.reference import reference_of
 from dlra_app.studies.sweeps.dispatch import run_jobs
 from dlra_app.studies.sweeps.executors import open_executor
 from dlra_app.studies.sweeps.jobs import Job, SweepRow
@@ -78,22 +78,18 @@ def jobs_of(
     factors: Iterable[float] = (1.0,),
     save_at: Iterable[float] = (),
 ) -> list[Job]:
-    """A job for each lane, factor and seed, each with the reference of the whole experiment."""
+    """A job for each lane, factor and seed."""
     if not isinstance(experiment, Experiment):
         raise TypeError(f"experiments must be Experiment objects, not {type(experiment).__name__}")
     check_limits(experiment, SCRIPT_LIMITS)
     times = tuple(checks.number("save_at", t, least=0, most=experiment.t_end) for t in save_at)
-    reference = reference_of(experiment)
-    substeps = {
-        "full-rk3": accurate_substeps(experiment),
-        "full-implicit": implicit_substeps(experiment),
-    }.get(reference.name)
+    reference_of(experiment)  # refuses a problem that has no exact solution
     jobs = []
     for lane in experiment.lanes:
         for factor in factors:
             scaled = scale_tolerance(dataclasses.replace(lane, seed=None), factor)
             for seed in [seed_of(experiment, lane)] if seeds is None else seeds:
-                alone = experiment.replace(lanes=[scaled], seed=seed, substeps=substeps)
+                alone = experiment.replace(lanes=[scaled], seed=seed)
                 jobs.append(Job(alone, times))
     return jobs
 

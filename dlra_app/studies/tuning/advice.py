@@ -4,8 +4,9 @@ import math
 from collections.abc import Sequence
 
 from dlra_app.core.driver.clock import MAX_STEPS
-from dlra_app.core.status import BROKEN
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
+from dlra_app.experiment.definition import following_dt
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.tuning.bench import Bench
@@ -49,6 +50,8 @@ class Adviser:
                 last.status,
                 f"With {at} it {last.message}",
             )
+        if last.status == Status.FINISHED and math.isnan(last.error) and not goal.is_budget:
+            return "exhausted", f"With {at}: {last.warnings[-1]}"
         if goal.is_budget and last.tol == search.loosest:
             return "over-budget", f"Even at {at}, the size of the solution, {self._need(last)}"
         if self.finds_stall(last):
@@ -120,7 +123,9 @@ class Adviser:
         return self._padding
 
     def _error_with_half_steps(self, trial: Trial) -> float:
-        lane = with_tolerance(self._lane, trial.tol / 2 ** (self._lane.order + 1))
+        experiment = self._bench.experiment
+        halved = experiment.replace(dt=experiment.dt / 2)
+        lane = following_dt(with_tolerance(self._lane, trial.tol), halved, 1 / 2)
         return self._bench.run(lane, trial.seed, substeps=2).error
 
     def _smaller_step(self, trial: Trial) -> str:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import cache
 
 from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import Measurer, error_of, step_counts, worst_of
-from dlra_app.core.status import BROKEN, Status
+from dlra_app.core.driver.measurer import Measurer, step_counts, worst_of
+from dlra_app.core.driver.referee import Referee
+from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
@@ -15,10 +17,11 @@ from dlra_app.experiment.reference import (
     estimate_of,
     estimate_tolerance,
     reference_of,
+    reference_run,
 )
 from dlra_app.experiment.tolerance import expected_size, own_tolerance
+from dlra_app.studies.shelf import Shelf, Shelved
 from dlra_app.studies.tuning.results import Goal, Trial
-from dlra_app.studies.tuning.shelf import Shelf
 
 # A run that is just over budget is worth finishing, for the plot. Far over, it only costs.
 _STOP_AT_BUDGETS = 2
@@ -53,20 +56,23 @@ class Bench:
                 raise ValueError(f"{self.reference.warning} Try a smaller Δt.")
         self._clock = clock_of(experiment)
         self._checkpoints = set(self._clock.checkpoints())
-        self._truth = Shelf(files)
+        shelf = Shelf(files)
+        assert self.reference.plan is not None
+        self._plan = self.reference.plan
+        self._follow = cache(lambda plan: Shelved(reference_run(experiment, plan), shelf))
         self._cancellation, self._on_progress = cancellation, on_progress
 
     def run_reference(self) -> None:
         """Compute the reference. It may raise `DivergenceError`."""
-        lane = self.reference.lane
-        assert lane is not None
-        measurer = Measurer(stepper_of(self.experiment, lane))
-        for state in self._states("the reference", measurer):
-            if state.step in self._checkpoints:
-                self._truth.keep(state.step, state.solution)
-                self.size = max(self.size, state.solution.norm())
-        if measurer.status in BROKEN:
-            raise DivergenceError(measurer.message)
+        referee = Referee(self._plan, self._follow)
+        for step in sorted(self._checkpoints):
+            self._cancellation.check()
+            for _ in referee.judge(step, {}):
+                self._cancellation.check()
+            if message := referee.follower.measurer.message:
+                raise DivergenceError(message)
+            self.size = max(self.size, referee.follower.solution_at(step).norm())
+            self._on_progress("the reference", step / self._clock.steps)
         self.size = self.size or 1.0
         self.tightest = max(self.tightest, 1e-14 * self.size)
 
@@ -75,10 +81,10 @@ class Bench:
         goal, tol = self.goal, lane.tol or math.nan
         activity = f"{lane.name} at τ = {scientific(tol, 2)}" if lane.tol else lane.name
         measurer = Measurer(stepper_of(self.experiment, lane, seed, substeps=substeps))
-        errors, stopped = [], False
+        errors, stopped, referee = [], False, Referee(self._plan, self._follow)
         for state in self._states(activity, measurer):
             if state.step in self._checkpoints:
-                errors.append(error_of(state.solution, self._truth.at(state.step)))
+                errors.append(referee.error(state.step, state.solution, self._cancellation))
             spent = goal.spent(0, state.solution.rank, state.memory)
             if stopped := bool(lane.tol) and spent > _STOP_AT_BUDGETS * goal.limit:
                 break
@@ -86,7 +92,9 @@ class Bench:
             self.randomised.add(lane.name)
         reading = measurer.reading()
         status = Status.STOPPED if stopped else reading.status
-        if status is not Status.FINISHED:
+        if referee.plan.substeps >= (self.reference.plan or self._plan).substeps:
+            self.reference = self.reference.with_plan(referee.plan)
+        if status is not Status.FINISHED or referee.failure:
             errors = [math.nan]
         rank, memory = int(reading.ranks.max()), int(reading.memory.max())
         error = worst_of(errors) if goal.measure == "worst" else errors[-1]
@@ -105,7 +113,7 @@ class Bench:
             seconds=reading.seconds,
             status=status,
             capped=reading.capped,
-            warnings=reading.warnings,
+            warnings=(*reading.warnings, *filter(None, [referee.failure])),
             message=reading.message,
         )
 

@@ -19,6 +19,7 @@ from dlra_app.core.kernels.implicit.k_solve import k_solve
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 
 _GMRES_ERROR = 1e-12  # as a share of ‖W‖
+_SAME_STEP = 1e-12
 
 
 class WholeGrid:
@@ -26,13 +27,13 @@ class WholeGrid:
 
     def __init__(self, left: Side, right: Side) -> None:
         self._left, self._right = left, right
-        self._factored: dict[bytes, Solver] = {}
+        self._factored: list[tuple[np.ndarray, Solver]] = []
         in_x = diagonalised(left)
         in_y = in_x and diagonalised(right)
         self.diagonalisations = (in_x, in_y) if in_x and in_y else None
 
     def solve(self, weights: np.ndarray, W: np.ndarray) -> np.ndarray:
-        """X. A factorisation is kept, for as long as the weights stay the same."""
+        """X. The last two factorisations are kept: a reference and its check take turns."""
         left, right = self._left, self._right
         if self.diagonalisations:
             return self.backward(self.forward(W) / (1 - self.eigenvalues(weights)))
@@ -49,9 +50,7 @@ class WholeGrid:
         ):
             W = W.astype(np.result_type(dtype, W), copy=False)
             return by_gmres(partial(self._applied, weights), W, atol)
-        key = weights.tobytes()
-        solver = self._factored.get(key) or self._sparse_solver(weights)
-        self._factored = {key: solver}
+        solver = self._kept_solver(weights)
         column = W.reshape(-1, 1)
         if column.dtype.kind == "c" and dtype.kind != "c":  # a real factorisation takes real data
             return (solver(column.real) + 1j * solver(column.imag)).reshape(W.shape)
@@ -78,6 +77,14 @@ class WholeGrid:
     def _applied(self, weights: np.ndarray, X: np.ndarray) -> np.ndarray:
         left, right = self._left, self._right
         return X - sum(w * left.apply(k, right.apply(k, X.T).T) for k, w in enumerate(weights))
+
+    def _kept_solver(self, weights: np.ndarray) -> Solver:
+        # Equal steps between two given times differ by rounding, which must not cost a new LU.
+        kept = self._factored
+        same = [own for own in kept if (abs(own[0] - weights) <= _SAME_STEP * abs(weights)).all()]
+        newest = same[0] if same else (weights, self._sparse_solver(weights))
+        self._factored = [newest, *(own for own in kept if own is not newest)][:2]
+        return newest[1]
 
     def _sparse_solver(self, weights: np.ndarray) -> Solver:
         left, right = self._left, self._right

@@ -1,0 +1,74 @@
+"""The reference's solutions, kept for all the runs of a study."""
+
+import os
+import tempfile
+from collections.abc import Hashable
+from contextlib import ExitStack
+from typing import IO
+
+import numpy as np
+
+from dlra_app.core import LowRank
+from dlra_app.core.driver.reference import ReferenceRun
+from dlra_app.core.matrices.conversions import from_arrays
+
+MEMORY_BUDGET_BYTES = 256 * 2**20
+
+
+class Shelf:
+    """Solutions by key, bit for bit: in memory up to a budget, and then in a temporary file."""
+
+    def __init__(self, files: ExitStack) -> None:
+        self._files = files
+        self._file: IO[bytes] | None = None
+        self._room = MEMORY_BUDGET_BYTES
+        self._held: dict[Hashable, LowRank] = {}
+        self._places: dict[
+            Hashable, tuple[int, list[str]]
+        ] = {}  # the offset, and the arrays' names
+
+    def keep(self, key: Hashable, u: LowRank) -> None:
+        """Put a solution on the shelf."""
+        if u.nbytes <= self._room:
+            self._held[key] = u
+            self._room -= u.nbytes
+            return
+        if self._file is None:
+            self._file = self._files.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        arrays = u.to_arrays()
+        self._places[key] = self._file.seek(0, os.SEEK_END), list(arrays)
+        for array in arrays.values():
+            np.save(self._file, array)
+
+    def at(self, key: Hashable) -> LowRank:
+        """The solution that was kept under this key."""
+        if key in self._held:
+            return self._held[key]
+        assert self._file is not None
+        offset, names = self._places[key]
+        self._file.seek(offset)
+        return from_arrays({name: np.load(self._file) for name in names}, is_orthonormal=True)
+
+
+class Shelved:
+    """A reference that puts its solution at each checkpoint on a shelf."""
+
+    def __init__(self, measurer: ReferenceRun, shelf: Shelf) -> None:
+        self.measurer, self._shelf = measurer, shelf
+        self._wanted = set(measurer.stepper.clock.checkpoints())
+        self._keep()
+
+    def advance(self) -> None:
+        """Make one attempt."""
+        self.measurer.attempt()
+        self._keep()
+
+    def solution_at(self, step: int) -> LowRank:
+        """At a checkpoint that it has reached."""
+        return self._shelf.at((self, step))
+
+    def _keep(self) -> None:
+        state = self.measurer.state
+        if state.step in self._wanted:
+            self._wanted.remove(state.step)
+            self._shelf.keep((self, state.step), state.solution)
