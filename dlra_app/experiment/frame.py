@@ -10,7 +10,7 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.control.stepping import Pace
-from dlra_app.core.driver.measurer import so_far, step_counts, worst_of
+from dlra_app.core.driver.measurer import largest_memory, so_far, step_counts, worst_of
 from dlra_app.core.driver.referee import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
@@ -28,7 +28,7 @@ class LaneFrame:
         status: "running", "finished" or "diverged". `message` explains the last.
         capped: Whether `max_rank` has overruled the tolerance so far.
         ranks, memory, decisions: One entry for the start and one for each step. A decision is
-            1 for cull, 2 for keep and 3 for add; the start has 0.
+            1 for cull, 2 for keep and 3 for add; the start has 0. Unknown memory is 0.
         errors, observables: One entry for each of the frame's `sample_times`; NaN where unknown.
         warnings: Sentences on why its figures so far may mislead, each with what to try.
         tol: The τ that it ran with, even if a user's integrator has been changed since.
@@ -137,7 +137,7 @@ class Frame:
                 "local_tol": lane.lane.local_tol,
                 **step_counts(lane),
                 "max_rank": int(lane.ranks.max()),
-                "max_memory": int(lane.memory.max()),
+                "max_memory": largest_memory(lane.memory),
                 "seconds": lane.seconds,
                 "status": lane.status,
                 "capped": lane.capped,

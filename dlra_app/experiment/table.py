@@ -32,7 +32,7 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
             row["status"] if row["status"] in BROKEN else scientific(row["final_error"]),
             scientific(row["worst_error"]),
             str(row["max_rank"]),
-            str(row["max_memory"]),
+            str(row["max_memory"] or "–"),
             f"{row['seconds']:.2f} s",
         )
         for row in frame.summary()
@@ -57,6 +57,8 @@ def notes(frame: Frame) -> list[str]:
     for lane in frame.lanes:
         if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
+        if not lane.memory.all():
+            lines.append(f"{lane.lane.name} does not report its memory.")
         if lane.capped:
             lines.append(f"{lane.lane.name} was held at max_rank, so it did not always meet τ.")
     return [*lines, *frame.warnings]

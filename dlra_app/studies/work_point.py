@@ -13,7 +13,7 @@ class WorkPoint:
         tol: τ at this Δt; None for a method without one.
         worst_error: The largest error at the times that all points share; NaN if it is unknown.
         seconds: The CPU time of the steps, without that of measuring the error.
-        max_memory: The paper's model, in vectors.
+        max_memory: The paper's model, in vectors; None if the method reports none.
         status: "finished", "diverged" or "unconverged".
         reference: A sentence on what the error is measured against.
         warnings: Sentences on why its figures may mislead.
@@ -29,7 +29,7 @@ class WorkPoint:
     worst_error: float
     seconds: float
     max_rank: int
-    max_memory: int
+    max_memory: int | None
     status: str
     reference: str
     warnings: tuple[str, ...] = ()

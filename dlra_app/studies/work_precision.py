@@ -16,7 +16,7 @@ from dlra_app.core import LowRank, checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
-from dlra_app.core.driver.measurer import Measurer, worst_of
+from dlra_app.core.driver.measurer import Measurer, largest_memory, worst_of
 from dlra_app.core.driver.referee import Referee
 from dlra_app.core.driver.reference import Plan, checked_plan, given_plan, stable_check_ratio
 from dlra_app.core.driver.rounding import followed_tolerances
@@ -181,7 +181,7 @@ class _Study:
             worst_error=worst_of(errors) if is_known else math.nan,
             seconds=reading.seconds,
             max_rank=int(reading.ranks.max()),
-            max_memory=int(reading.memory.max()),
+            max_memory=largest_memory(reading.memory),
             status=reading.status,
             reference=self._description,
             warnings=(*reading.warnings, *filter(None, [referee.failure])),

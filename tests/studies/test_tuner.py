@@ -175,15 +175,21 @@ def test_a_target_below_the_time_stepping_error_names_a_step_that_works():
 
 
 def test_a_stall_is_found_early_and_its_cure_works():
-    lane = only(box(integrator("rauc", tol=1e-3)), error=0.01)
+    lane = only(box(integrator("rauc", tol=1e-3, start_rank=None, rejection=None)), error=0.01)
     assert (lane.status, lane.tol) == ("stalled", None)
     assert "start_rank=5" in lane.message
     assert len(lane.trials) <= 3
-    assert only(box(integrator("rauc", tol=1e-3, start_rank=5)), error=0.01).status == "met"
+    assert (
+        only(box(integrator("rauc", tol=1e-3, start_rank=5, rejection=None)), error=0.01).status
+        == "met"
+    )
 
 
 def test_a_stall_within_a_budget_is_pointed_out():
-    assert "start_rank=5" in only(box(integrator("rauc", tol=1e-3)), rank=32).message
+    assert (
+        "start_rank=5"
+        in only(box(integrator("rauc", tol=1e-3, start_rank=None, rejection=None)), rank=32).message
+    )
 
 
 @pytest.mark.parametrize(

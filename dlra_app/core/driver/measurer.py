@@ -168,6 +168,16 @@ def worst_of(errors: ArrayLike) -> float:
     return float(np.fmax.reduce(np.asarray(errors, dtype=float), initial=math.nan))
 
 
+def largest_memory(memory: np.ndarray) -> int | None:
+    """That of a run's series, or None if some step did not report its own."""
+    return int(memory.max()) if memory.size and memory.all() else None
+
+
+def known_memory(memory: np.ndarray) -> np.ndarray:
+    """The series to plot or export: all NaN if its largest entry is unknown."""
+    return memory if memory.all() else np.full(len(memory), math.nan)
+
+
 def step_counts(run: Any) -> dict[str, Any]:
     """The steps that a reading or a lane has taken and rejected, its own ones under control."""
     if run.accepted is None:

@@ -37,8 +37,8 @@ class State(NamedTuple):
 
     @property
     def memory(self) -> int:
-        """The paper's model, in vectors; the rank, where the integrator reports none."""
-        return self.diagnostics.get("memory") or self.solution.rank
+        """The paper's model, in vectors; 0 after a step of a user's method that reports none."""
+        return self.diagnostics.get("memory", self.solution.rank)
 
 
 class DivergenceError(ArithmeticError):
@@ -151,6 +151,8 @@ class Stepper:
             result = lend(u, "step", lambda lent: method.step(self.ode, lent, t, h, context))
         solution, diagnostics = result if isinstance(result, Step) else Step(result)
         u = as_state(as_matrix("the result of step", solution, self.ode.shape))
+        if not (self._is_built_in or diagnostics.get("memory")):
+            diagnostics = {**diagnostics, "memory": 0}  # its rank would flatter it
         return Step(u, diagnostics)
 
     def _divergence(self, number: int, cause: str, *, only_grew: bool = False) -> DivergenceError:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.core.driver.measurer import known_memory
 from dlra_app.core.status import Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.settings import symbol_of, varying
@@ -33,12 +34,12 @@ _AXES = {"dt": "time step Δt", "tol": "tolerance τ"}
 _FIGURES: dict[str, Callable[[SweepRow], Any]] = {
     WORST_ERROR: lambda row: row.worst_error,
     MAX_RANK: lambda row: row.ranks.max(),
-    MAX_MEMORY: lambda row: row.memory.max(),
+    MAX_MEMORY: lambda row: known_memory(row.memory).max(),
     SECONDS: lambda row: row.seconds,
 }
 _HISTORIES: dict[str, Callable[[SweepRow], tuple[np.ndarray, np.ndarray]]] = {
     RANK: lambda row: (row.times, row.ranks),
-    MEMORY: lambda row: (row.times, row.memory),
+    MEMORY: lambda row: (row.times, known_memory(row.memory)),
     ERROR: lambda row: (row.sample_times[1:], row.errors[1:]),
 }
 

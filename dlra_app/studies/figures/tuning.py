@@ -60,7 +60,9 @@ def _series(lane: TunedLane, colour: str, field: str) -> Series:
     trials = [
         trial
         for trial in _trials_of(lane)
-        if 0 < trial.error < math.inf and not trial.confirmation and getattr(trial, field) > 0
+        if 0 < trial.error < math.inf
+        and not trial.confirmation
+        and (getattr(trial, field) or 0) > 0
     ]
     trials.sort(key=lambda trial: trial.tol)
     answer = lane.status if lane.tol is None else f"τ = {scientific(lane.tol, 2)}"

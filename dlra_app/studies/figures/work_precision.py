@@ -115,7 +115,7 @@ def _rows(lane: _Lane) -> list[tuple[str, ...]]:
             scientific(point.tol, 2),
             scientific(point.worst_error),
             str(point.max_rank),
-            str(point.max_memory),
+            str(point.max_memory or "–"),
             f"{point.seconds:.2g} s" if point.seconds < 10 else f"{point.seconds:.0f} s",
             f"left out: {why}" if why else order,
         )

@@ -13,7 +13,7 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import error_of, worst_of
+from dlra_app.core.driver.measurer import error_of, largest_memory, worst_of
 from dlra_app.core.driver.referee import diverged_reference, is_sure
 from dlra_app.core.driver.reference import Doubt, Plan
 from dlra_app.core.kernels.threads import one_blas_thread
@@ -106,7 +106,7 @@ class SweepRow:
             "worst_error": None if math.isnan(self.worst_error) else self.worst_error,
             **({"estimated": True} if self.experiment.reference == "estimate" else {}),
             "max_rank": int(self.ranks.max()) if self.ranks.size else None,
-            "max_memory": int(self.memory.max()) if self.memory.size else None,
+            "max_memory": largest_memory(self.memory),
             "seconds": self.seconds,
             "status": self.status,
             "capped": self.capped,

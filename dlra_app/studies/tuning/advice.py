@@ -39,6 +39,14 @@ class Adviser:
         suspect = not self._goal.is_budget and not trial.capped and self._search.beyond_cuts(trial)
         return suspect and bool(self._padding_advice(trial))
 
+    def unmeasured(self, trial: Trial) -> str:
+        """Why a run that finished cannot be held against the goal; usually nothing."""
+        if trial.status != Status.FINISHED:
+            return ""
+        if self._goal.figure == "memory" and trial.max_memory is None:
+            return 'Its memory is unknown: have its step report "memory", or give a rank budget.'
+        return trial.warnings[-1] if math.isnan(trial.error) else ""
+
     def on_failure(self, trials: Sequence[Trial]) -> tuple[str, str]:
         """The status and the message of a lane whose trials all failed."""
         goal, search = self._goal, self._search
@@ -50,8 +58,6 @@ class Adviser:
                 last.status,
                 f"With {at} it {last.message}",
             )
-        if last.status == Status.FINISHED and math.isnan(last.error) and not goal.is_budget:
-            return "exhausted", f"With {at}: {last.warnings[-1]}"
         if goal.is_budget and last.tol == search.loosest:
             return "over-budget", f"Even at {at}, the size of the solution, {self._need(last)}"
         if self.finds_stall(last):

@@ -7,7 +7,7 @@ from functools import cache
 
 from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import Measurer, step_counts, worst_of
+from dlra_app.core.driver.measurer import Measurer, largest_memory, step_counts, worst_of
 from dlra_app.core.driver.referee import Referee
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
@@ -96,7 +96,7 @@ class Bench:
             self.reference = self.reference.with_plan(referee.plan)
         if status is not Status.FINISHED or referee.failure:
             errors = [math.nan]
-        rank, memory = int(reading.ranks.max()), int(reading.memory.max())
+        rank, memory = int(reading.ranks.max()), largest_memory(reading.memory)
         error = worst_of(errors) if goal.measure == "worst" else errors[-1]
         return Trial(
             name=lane.name,
@@ -105,7 +105,7 @@ class Bench:
             error=error,
             max_rank=rank,
             max_memory=memory,
-            met=status is Status.FINISHED and goal.spent(error, rank, memory) <= goal.limit,
+            met=not math.isnan(error) and goal.spent(error, rank, memory) <= goal.limit,
             confirmation=confirmation,
             final_error=errors[-1],
             worst_error=worst_of(errors),

@@ -21,6 +21,7 @@ class Trial:
 
     Attributes:
         error: The worst or the final error, whichever was asked for.
+        max_memory: None if the method reports none.
         met: Whether the run reached the end within the target or the budget.
         confirmation: Whether it ran on a seed that the search did not use.
         status: "finished", "diverged", or "stopped" far over budget. Unless the run finished,
@@ -34,7 +35,7 @@ class Trial:
     seed: int
     error: float
     max_rank: int
-    max_memory: int
+    max_memory: int | None
     met: bool
     confirmation: bool
     final_error: float = math.nan
@@ -61,9 +62,9 @@ class Goal:
         """A budget is met by loosening τ, and a target error by tightening it."""
         return self.figure != "error"
 
-    def spent(self, error: float, rank: int, memory: int) -> float:
-        """The one of these that is limited."""
-        return {"error": error, "rank": rank, "memory": memory}[self.figure]
+    def spent(self, error: float, rank: int, memory: int | None) -> float:
+        """The one of these that is limited; NaN if it is unknown."""
+        return {"error": error, "rank": rank, "memory": memory or math.nan}[self.figure]
 
     def of(self, trial: Trial) -> float:
         """The trial's limited figure."""

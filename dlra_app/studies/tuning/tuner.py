@@ -154,6 +154,8 @@ class _LaneTuner:
             reason = "Step control sets its τ"
         elif self._lane.tol is not None:
             reason = "Its τ cannot be set, since `tol` is not a field of a dataclass"
+        if unmeasured := self._adviser.unmeasured(run):
+            return _answer(self._lane, "fixed", f"{reason}. {unmeasured}", result=run)
         verdict = "meets the goal" if run.met else "misses the goal"
         verdict += f", with {goal.words(goal.of(run))}"
         verdict = run.message or f"{verdict}."
@@ -163,6 +165,10 @@ class _LaneTuner:
         tol: float | None = self._first_tolerance()
         while tol is not None and self._may_search():
             trial = self._run(tol, self._seed)
+            if unmeasured := self._adviser.unmeasured(trial):
+                if self._search.best(self._trials) is None:
+                    return self._found(None, "unmeasured", unmeasured)
+                break
             if self._search.best(self._trials) is None and self._adviser.finds_stall(trial):
                 break
             tol = self._search.next(self._trials)

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from dlra_app.core.driver.measurer import known_memory
 from dlra_app.core.equation.known import Invariant
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
@@ -199,7 +200,7 @@ def _by_step(frame: Frame, values: np.ndarray, most: int) -> tuple[Any, Any]:
 
 
 def _modelled_memory(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
-    return _by_step(frame, lane.memory, most)
+    return _by_step(frame, known_memory(lane.memory), most)
 
 
 def _factor_bytes(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:

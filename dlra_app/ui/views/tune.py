@@ -157,6 +157,6 @@ def _cells(lane: TunedLane, goal: Goal | None) -> list[str]:
         scientific(run.error if run else None),
         " to ".join(map(scientific, lane.spread)) if lane.spread else "–",
         str(run.max_rank) if run else "–",
-        str(run.max_memory) if run else "–",
+        str(run.max_memory or "–") if run else "–",
         f"{met} {in_page_words(lane.message)}".strip() or lane.status,
     ]
