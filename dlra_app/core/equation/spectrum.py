@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
+from dlra_app.core.equation.von_neumann import cell_waves
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, factored, leading
 
@@ -20,6 +21,7 @@ _Ritz = Callable[[list[Array], int], np.ndarray]
 
 _BASIS = 20  # vectors on each side of the space in which eigenvalues are sought
 _WAVE_BASIS = 12
+_LEAST_FREQUENCY = 0.01  # of the norm: slower waves do not limit the step
 
 
 def spectrum_outline(
@@ -40,6 +42,9 @@ def spectrum_outline(
             found.append(_rim(ritz, norms[k], modes[k], slow, rng))
     ritz = partial(_ritz_values, jacobians[largest], damping, rng)
     found += _long_waves(ritz, norms[largest], modes[largest], slow)
+    if max(np.abs(values[0].imag).max() for values in found) > _LEAST_FREQUENCY * norms[largest]:
+        waves = cell_waves(jacobians[largest], damping, modes[largest])
+        found.append(waves[:, np.abs(waves[0]) <= norms[largest]])
     return np.concatenate(found, axis=1)
 
 

@@ -34,6 +34,17 @@ def stable_dt_for(eigenvalues: np.ndarray, order: int, duration: float) -> float
     return float(stable)
 
 
+@dataclass(frozen=True, eq=False)
+class SpectralLimit:
+    """A stated `stable_dt` that allows a factor e within `duration`, or within a longer run."""
+
+    eigenvalues: np.ndarray
+    duration: float
+
+    def __call__(self, order: int, t_end: float = 0.0) -> float:
+        return stable_dt_for(self.eigenvalues, order, max(self.duration, t_end))
+
+
 @dataclass(frozen=True)
 class LimitForOneStart:
     """A stated `stable_dt` that rests on the start, so that `replace(initial=…)` drops it."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.ode import MatrixODE, Observable
-from dlra_app.core.equation.stability import stable_dt_for
+from dlra_app.core.equation.stability import SpectralLimit
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank, factored
 from dlra_app.core.space.dg import DGSpace, upwind_spectrum
@@ -82,13 +82,11 @@ def as_figure(value: Any) -> float:
 
 def transport_limit(space: DGSpace, speed: float, damping: float = 0.0) -> Callable[[int], float]:
     """The stable Δt by order, for a speed along `space` and relaxation rates up to `damping`."""
-    return partial(_transport_limit, space, speed, damping)
-
-
-def _transport_limit(space: DGSpace, speed: float, damping: float, order: int) -> float:
     transport = speed * upwind_spectrum(space)
     crossing_time = (space.interval[1] - space.interval[0]) / speed
-    return stable_dt_for(np.concatenate([transport, transport - damping]), order, crossing_time)
+    limit = SpectralLimit(np.concatenate([transport, transport - damping]), crossing_time)
+    # Relaxation takes back the factor e of each crossing, so that it does not add up.
+    return limit if damping * crossing_time < 1 else partial(limit, t_end=0.0)
 
 
 def square_shape(options: Mapping[str, Any]) -> tuple[int, int]:
