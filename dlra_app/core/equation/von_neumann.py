@@ -45,6 +45,14 @@ def cell_waves(jacobian: _Jacobian, damping: _Jacobian | None, fastest: LowRank)
     symbols = _symbols(jacobian, shape, *cell)
     rates = 0 * symbols if damping is None else _symbols(damping, shape, *cell)
     values = np.hstack(list(map(linalg.paired_eigenvalues, symbols, rates)))
+    # The wind may be faster beside the wall than in the cell that stood in.
+    stand_in = (
+        own[k % len(own)] if k not in own else k for own, k in zip(cell, (row, column), strict=True)
+    )
+    here, there = (
+        abs(jacobian(_unit(shape, i, j)).rows([i])[0, j]) for i, j in ((row, column), stand_in)
+    )
+    values[0] *= np.clip(here / (there or np.inf), 1, 2)
     values[0] -= np.maximum(values[0].real, 0)  # growth at one place does not last
     return values[:, -values[0].real < _WEAK_DAMPING * np.abs(values[0].imag)]
 

@@ -66,7 +66,9 @@ class Store:
         settings = experiment_to_data(experiment)
         settings["lanes"][0].pop("name", None)
         code = [_FORMAT, source_version(), np.__version__, scipy.__version__]
-        key = json.dumps([code, settings, job.save_at, repr(job.plan)])  # unsorted: axes have an order
+        key = json.dumps(
+            [code, settings, job.save_at, repr(job.plan)]
+        )  # unsorted: axes are ordered
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
 
