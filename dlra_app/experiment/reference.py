@@ -23,7 +23,7 @@ from dlra_app.core.matrices.conversions import as_matrix
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.tolerance import own_tolerance
+from dlra_app.experiment.tolerance import own_tolerance, tolerance_cap
 
 MAX_REFERENCE_ENTRIES = 2**20
 
@@ -143,7 +143,7 @@ def estimate_tolerance(experiment: Experiment, tol: float | None = None) -> floa
         tol = 10.0 ** math.floor(math.log10(max(tol, 1e-300)) + 1e-9)
     # The estimate divides this among its substeps, whose rounding shrinks in proportion.
     floor = size * least_share(ode, traits_of(_low_rank_method(experiment, 1.0)), clock)
-    return max(min(tol, 1e-6 * size), floor)
+    return max(min(tol, 1e-6 * size, tolerance_cap(experiment)), floor)
 
 
 def _low_rank_method(experiment: Experiment, tol: float) -> Integrator:

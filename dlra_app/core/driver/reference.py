@@ -4,6 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from dlra_app.core.driver.rounding import least_share, norm_bound
 from dlra_app.core.driver.step_size import is_past, limit_for, stable_substeps
 from dlra_app.core.driver.stepping import DivergenceError, Stepper
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.pulses import find_pulses
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.full import MAX_SUBSTEPS, FullRK3
 from dlra_app.core.integrators.full_implicit import FullImplicit
@@ -33,6 +35,7 @@ _LOOSER_CUTS = 4  # the check's τ for each Δt, as a multiple of the reference'
 _WAVE_FACTOR = 10  # a wave that a step damps is at most this many times the embedded estimate
 
 _WITH_SUBSTEPS = (FullRK3, FullImplicit, InParts)
+_PULSES: WeakKeyDictionary[MatrixODE, dict[tuple[float, float], bool]] = WeakKeyDictionary()
 
 
 class Doubt(NamedTuple):
@@ -124,7 +127,10 @@ def checked_plan(
     local_tol: float | None = None,
     most_substeps: int = MAX_SUBSTEPS,
 ) -> Plan:
-    """At least these substeps, and enough that a check with longer ones is stable too."""
+    """At least these substeps, and enough that a check with longer ones is stable too.
+
+    Where equal steps could miss the same thing in both runs, they get step control.
+    """
     traits, entries = traits_of(method), math.prod(ode.shape)
     substeps = stable_substeps(ode, method, clock, substeps)
     while not (ratio := stable_check_ratio(ode, method, clock, substeps)):
@@ -143,10 +149,10 @@ def checked_plan(
     if traits.tol:
         least_tol = least_share(ode, traits, clock) * norm_bound(ode, clock)
         plan = dataclasses.replace(plan, least_tol=least_tol)
-    if plan.may_damp and not local_tol:
+    if not local_tol and (plan.may_damp or _has_pulses(ode, clock)):
         local_tol = (traits.tol or 0) / TOL_SHARE or _FIRST_LOCAL_TOL * norm_bound(ode, clock)
-        work = 2 * max(work, planned)
-        return dataclasses.replace(plan, local_tol=_power_of_ten(local_tol), most_work=work)
+        most_work = 2 * max(work, planned) if plan.may_damp else math.inf
+        return dataclasses.replace(plan, local_tol=_power_of_ten(local_tol), most_work=most_work)
     return plan
 
 
@@ -251,6 +257,14 @@ def _may_damp(ode: MatrixODE, traits: Traits, clock: Clock) -> bool:
     times = np.linspace(clock.t_start, clock.t_end, 8)
     is_real = not any(stiff.weights(t, 1.0).imag.any() for t in times.tolist())
     return not (is_real and all(all(side.is_hermitian) for side in stiff.sides))
+
+
+def _has_pulses(ode: MatrixODE, clock: Clock) -> bool:
+    """Whether F jumps or peaks in t, which both runs could step over. Step control lands there."""
+    known, times = _PULSES.setdefault(ode, {}), (clock.t_start, clock.t_end)
+    if clock.steps and times not in known:
+        known[times] = bool(find_pulses(ode, *times).times.size)
+    return known.get(times, False)
 
 
 def _check_clock(clock: Clock) -> Clock:
