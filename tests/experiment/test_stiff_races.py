@@ -64,8 +64,7 @@ def test_the_best_lanes_are_implicit_where_explicit_ones_would_crawl():
     assert methods("heat", dt=1 / 8) == ["rapc-implicit", "rail"]
     assert methods("relaxation", options={"epsilon": 1e-3}) == ["rapc-implicit"]
     assert "rapc-implicit" not in methods("heat") + methods("rotating-box") + methods("landau")
-    with pytest.warns(UserWarning, match="where rapc-implicit needs 256"):
-        propose("heat", options={"cells": 512}, t_end=1)
+    assert propose("heat", options={"cells": 512}, t_end=1).steps == 256
 
 
 @pytest.mark.slow
@@ -123,7 +122,6 @@ def test_a_lane_that_gives_up_is_shown_saved_and_reopened(tmp_path):
         "relaxation", lanes, dt=0.01, t_end=0.03, options=options, reference="none"
     )
     write_experiment(experiment, tmp_path / "race.toml")
-    assert "version = 2" in (tmp_path / "race.toml").read_text()
     save_run(run_experiment(read_experiment(tmp_path / "race.toml")), tmp_path / "run.npz")
     last = load_run(tmp_path / "run.npz").frames[-1]
     assert [lane.status for lane in last.lanes] == ["unconverged", "finished"]

@@ -11,6 +11,7 @@ from scipy.io.matlab._mio5 import MatFile5Writer, VarWriter5
 
 from dlra_app.core import DGSpace, LowRank, MatrixODE, Run
 from dlra_app.core.checks import Array
+from dlra_app.core.driver.measurer import known_memory
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.sheets import Record
 from dlra_app.experiment import LaneFrame, Recording
@@ -113,7 +114,7 @@ def _outcome(run: LaneFrame | Run, times: Array) -> dict[str, Any]:
         **_factors(run.solution),
         "times": times[: len(run.ranks)],
         "ranks": run.ranks.astype(float),  # MATLAB's integers round whatever they touch
-        "memory": run.memory.astype(float),
+        "memory": known_memory(run.memory).astype(float),
         "errors": run.errors,
     }
 

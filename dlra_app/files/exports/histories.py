@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import Run
+from dlra_app.core.driver.measurer import known_memory
 from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import drawable, picture
@@ -64,7 +65,7 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
             lane.tol,
             lane.status,
             (times, lane.ranks),
-            (times, lane.memory),
+            (times, known_memory(lane.memory)),
             (samples, lane.errors),
             {name: (samples, values) for name, values in lane.observables.items()},
         )
@@ -96,7 +97,7 @@ def runs_sheet(runs: list[Run]) -> Sheet:
             None if "τ = " in name else tol_of(run),
             run.status,
             (run.times, run.ranks),
-            (run.times, run.memory),
+            (run.times, known_memory(run.memory)),
             (run.snapshot_times, run.errors),
             {observable: (run.times, values) for observable, values in run.series.items()},
         )

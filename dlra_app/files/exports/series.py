@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dlra_app.core import Run
-from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.driver.measurer import DECISIONS, known_memory
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.sheets import Record
 from dlra_app.experiment import Recording
@@ -37,7 +37,8 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
         values = np.column_stack([lane.errors, *lane.observables.values()]).tolist()
         rows = [["" if math.isnan(value) else value for value in row] for row in values]
         samples, nothing = dict(zip(sampled_steps, rows, strict=True)), [""] * len(rows[0])
-        series = zip(times.tolist(), lane.ranks, lane.memory, lane.decisions, strict=False)
+        held = map(_cell, known_memory(lane.memory).tolist())
+        series = zip(times.tolist(), lane.ranks, held, lane.decisions, strict=False)
         counts = [getattr(lane, name) for name in counted]
         table.writerows(
             (
@@ -64,7 +65,7 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
     for name, run in zip(names, runs, strict=True):
         errors, unknown = np.full((2, len(run.times)), math.nan)
         errors[np.searchsorted(run.times, run.snapshot_times[: len(run.errors)])] = run.errors
-        series = [run.times, run.ranks, run.memory, errors]
+        series = [run.times, run.ranks, known_memory(run.memory), errors]
         series += [run.series.get(observable, unknown) for observable in observables]
         labels = _as_text(name), _as_text(traits_of(run.integrator).name)
         table.writerows(

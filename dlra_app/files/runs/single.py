@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import Run, checks
+from dlra_app.core.driver.measurer import largest_memory
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.status import Status
 from dlra_app.experiment import Lane
@@ -33,7 +34,7 @@ def run_to_data(run: Run) -> dict[str, Any]:
         "t": float(run.times[-1]),
         "steps": len(run.times) - 1,
         "max_rank": int(run.ranks.max()),
-        "max_memory": int(run.memory.max()),
+        "max_memory": largest_memory(run.memory),
         "capped": run.capped,
         "seconds": run.seconds,
         "warnings": list(run.warnings),
