@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from dlra_app.core import Context, Integrator, LowRank, MatrixODE, Step, integrator
-from dlra_app.core.driver.control.tolerances import TOL_SHARE
 from dlra_app.core.driver.reference import (
     Plan,
     ReferenceRun,
@@ -157,7 +156,7 @@ def _planned(experiment: Experiment, method: Integrator) -> Reference:
     ode, clock, tol = experiment.ode, clock_of(experiment), traits_of(method).tol
     # No Δt bounds the error of a lane with step control, so its reference needs that too.
     local_tols = [TIGHTER * lane.local_tol for lane in experiment.lanes if lane.local_tol]
-    local_tol = min(*local_tols, tol / TOL_SHARE if tol else math.inf) if local_tols else None
+    local_tol = min(local_tols, default=None)
     wanted = wanted_substeps(experiment, method)
     make = given_plan if experiment.substeps else checked_plan
     plan = make(ode, method, clock, wanted, local_tol)

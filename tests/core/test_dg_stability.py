@@ -48,7 +48,7 @@ def test_own_operators(kind, degree):
 @pytest.mark.parametrize("t_end", [1, 100])
 @pytest.mark.parametrize("name", ["rotating-box", "relaxation", "sources", "plane-source"])
 def test_built_in_problems(name, degree, t_end):
-    ode = problem(name, cells=5, degree=degree)
+    ode = problem(name, cells=4, degree=degree, **{"moments": 8} if name == "plane-source" else {})
     dense = [
         (term.A @ np.eye(ode.shape[0]), term.B @ np.eye(ode.shape[1]))
         for term in ode.parts.operator.terms

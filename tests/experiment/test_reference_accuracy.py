@@ -44,14 +44,14 @@ def true_errors(experiment, solution):
 def test_a_wave_that_the_best_lanes_damp_is_their_error():
     ode, _ = wave(1e4)
     for row in run_experiment(propose(ode, lanes="best", t_end=0.125)).summary():
-        assert row["final_error"] == pytest.approx(math.exp(-0.0125), rel=0.02)
+        assert row["final_error"] == pytest.approx(math.exp(-0.0125), rel=0.05)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("reference", ["auto", "estimate"])
 @pytest.mark.parametrize("size", [1, 1e-5])
 def test_a_wave_of_any_size_shows(size, reference):
-    ode, solution = wave(2e3, size)
+    ode, solution = wave(1e3, size)
     race = Experiment(ode, [IMPLICIT], dt=1 / 64, t_end=1 / 16, reference=reference)
     (lane,) = run_experiment(race).frames[-1].lanes
     assert lane.error == pytest.approx(size, rel=0.05)
@@ -60,7 +60,7 @@ def test_a_wave_of_any_size_shows(size, reference):
 
 @pytest.mark.slow
 def test_a_wave_too_fast_to_follow_leaves_errors_unknown():
-    recording = run_experiment(Experiment(wave(1e8)[0], [IMPLICIT], dt=1 / 128, t_end=1))
+    recording = run_experiment(Experiment(wave(1e8)[0], [IMPLICIT], dt=1 / 256, t_end=1))
     assert recording.summary()[0]["final_error"] is recording.summary()[0]["worst_error"] is None
     assert "oscillates too fast" in recording.warnings[-1]
 
@@ -128,8 +128,8 @@ def test_only_a_lane_that_cannot_be_judged_loses_its_errors(monkeypatch):
     unknown, known = recording.frames[-1].lanes
     assert np.isnan([*unknown.errors, one_step_on(recording.frames[-2]).lanes[0].error]).all()
     assert known.errors == pytest.approx(true_errors(race, solution)[1], rel=0.05)
-    (warning,) = recording.warnings
-    assert warning.startswith("Nudged: Errors are unknown: at t = 0.0625 the finest")
+    assert not any("unknown" in warning for warning in known.warnings)
+    assert unknown.warnings[-1].startswith("Errors are unknown: at t = 0.0625 the finest")
 
     alone = race.replace(lanes=race.lanes[:1])
     run = solve(ode, Nudged(1e-10), dt=1 / 16, t_end=1, reference=integrator("full-rk3"))

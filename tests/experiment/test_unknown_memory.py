@@ -80,5 +80,6 @@ def test_the_studies(tmp_path):
     assert (silent.status, silent.tol, telling.status) == ("unmeasured", None, "met")
     tuning = tune(RACE, error=0.1)
     assert [row["max_memory"] for row in tuning.summary()] == EXPECTED
-    for results in (rows, sweep(RACE, workers=1, tol_factors=[1, 2]), points, tuning):
-        export(results, tmp_path / "figure.png")
+    for results in (rows, points, tuning):
+        export(results, tmp_path / "table.csv")
+    assert drawn(sweep(RACE, workers=1, tol_factors=[1, 2]), MAX_MEMORY)[:2] == [False, True]

@@ -10,7 +10,7 @@ import numpy as np
 
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control.stepping import ControlledStepper
-from dlra_app.core.driver.control.tolerances import TOL_SHARE, Control
+from dlra_app.core.driver.control.tolerances import Control
 from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.driver.refined import TIGHTER, EmbeddedImplicit, InParts
 from dlra_app.core.driver.rounding import least_share, norm_bound
@@ -150,7 +150,7 @@ def checked_plan(
         least_tol = least_share(ode, traits, clock) * norm_bound(ode, clock)
         plan = dataclasses.replace(plan, least_tol=least_tol)
     if not local_tol and (plan.may_damp or _has_pulses(ode, clock)):
-        local_tol = (traits.tol or 0) / TOL_SHARE or _FIRST_LOCAL_TOL * norm_bound(ode, clock)
+        local_tol = _FIRST_LOCAL_TOL * norm_bound(ode, clock)
         most_work = 2 * max(work, planned) if plan.may_damp else math.inf
         return dataclasses.replace(plan, local_tol=_power_of_ten(local_tol), most_work=most_work)
     return plan
@@ -172,6 +172,8 @@ def controlled_or_fixed(
     clock: Clock,
     local_tol: float | None,
     substeps: int = 1,
+    *,
+    is_reference: bool = False,
     **options: Any,
 ) -> Stepper:
     """A run in `substeps` parts of each Δt, or under step control in at least that many."""
@@ -179,8 +181,10 @@ def controlled_or_fixed(
         return Stepper(ode, integrator, clock, substeps=substeps, **options)
     longest = np.full(clock.steps, clock.dt / substeps) if substeps > 1 else None
     control = Control(local_tol, longest=longest)
-    if isinstance(integrator, InParts):  # an estimate must cut less than a lane by this rule too
-        control = dataclasses.replace(control, change_share=TIGHTER * control.change_share)
+    if is_reference or isinstance(integrator, InParts):  # it must cut less than any lane
+        most_tol = traits_of(integrator).tol or math.inf
+        share = TIGHTER * control.change_share
+        control = dataclasses.replace(control, change_share=share, most_tol=most_tol)
     return ControlledStepper(ode, integrator, clock, control, **options)
 
 
@@ -193,6 +197,7 @@ class ReferenceRun(Measurer):
 
     def __init__(self, ode: MatrixODE, plan: Plan, clock: Clock, **options: Any) -> None:
         method, parts = _in_parts(plan, plan.substeps, 1.0)
+        options["is_reference"] = True
         super().__init__(controlled_or_fixed(ode, method, clock, plan.local_tol, parts, **options))
         self.doubts: dict[int, Doubt] = {}
         self._plan, self._meetings = plan, clock.checkpoints()
