@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.measurer import worst_of
+from dlra_app.core.driver.measurer import largest_memory, worst_of
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import traits_of
@@ -22,7 +22,7 @@ class Run:
     Attributes:
         solution: The last good solution, at `times[-1]`.
         times, ranks, memory: One entry for the start and one for each step. Memory is the
-            paper's model, in vectors.
+            paper's model, in vectors, or 0 for a step that reports none.
         series: Each observable, at the same times.
         snapshot_times, snapshots: The solutions kept for `save_at`.
         errors: The distance to the reference at each snapshot; empty without a reference.
@@ -100,7 +100,7 @@ def figures_of(run: Run) -> dict[str, str]:
         "Worst error": scientific(run.worst_error),
         "Final rank": str(run.ranks[-1]),
         "Largest rank": str(run.ranks.max()),
-        "Largest memory": str(run.memory.max()),
+        "Largest memory": str(largest_memory(run.memory) or "–"),
         "Compute time": f"{run.seconds:.2f} s",
     }
     return {heading: text for heading, text in figures.items() if text != "–"}

@@ -58,7 +58,8 @@ def solve(
         observe: Named functions of the solution, taken at every step.
         reference: What errors are measured against: an earlier run, an integrator to run
             alongside, or the exact solution as a function of t. An integrator takes as many
-            substeps as it needs to be stable.
+            substeps as it needs to be stable and far more accurate than the run. If its own
+            `substeps` is above 1, that stays.
         cancel: An event or a function, asked before each step.
         max_growth: The run has diverged beyond this many times its start and its source.
         max_steps: With `error`, the most steps to try, in all runs together: a million by default.
@@ -102,7 +103,7 @@ def solve(
     measurer = Measurer(stepper, estimate_limit=False)
     saved_steps = _saved_steps(clock, save_at, reference)
     checkpoints = set(clock.checkpoints())
-    truth = truth_of(reference, stepper, saved_steps)
+    truth = truth_of(reference, stepper, saved_steps, cancellation)
 
     series = {name: array("d") for name in observables}
     snapshots: list[State] = []
@@ -112,6 +113,8 @@ def solve(
             for name, function in observables.items():
                 series[name].append(observed(name, function, state.solution))
             if state.step in checkpoints:
+                if truth is not None:
+                    truth.look_at(state)
                 on_progress(stepper.traits.name, state.step / (clock.steps or 1))
             if state.step in saved_steps:
                 snapshots.append(state)

@@ -71,11 +71,11 @@ class Truth:
 
 
 def truth_of(
-    reference: Any, lane: Stepper, saved_steps: set[int], cancellation: Cancellation | None = None
+    reference: Any, lane: Stepper, saved_steps: set[int], cancellation: Cancellation
 ) -> Truth | None:
     """The truth for any kind of `reference=`, checked before the run starts."""
     if hasattr(reference, "step"):
-        return _RunAlongside(reference, lane, cancellation or Cancellation(None))
+        return _RunAlongside(reference, lane, cancellation)
     return given_truth(reference, lane.ode, lane.clock, saved_steps)
 
 

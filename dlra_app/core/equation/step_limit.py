@@ -13,7 +13,11 @@ from dlra_app.core.equation.jacobians import (
 )
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.spectrum import spectrum_outline
-from dlra_app.core.equation.stability import stable_dt_for, stable_dt_with_implicit_part
+from dlra_app.core.equation.stability import (
+    SpectralLimit,
+    stable_dt_for,
+    stable_dt_with_implicit_part,
+)
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lowrank import LowRank
 
@@ -38,6 +42,8 @@ class StepLimit:
             return stable_dt_for(
                 self._spectrum(max(t_end, horizon), implicit=False)[0], order, t_end
             )
+        if isinstance(self.stated, SpectralLimit) and t_end > self.stated.duration:
+            return self.stated(order, t_end)
         known = self._by_order  # another thread may replace it
         if order not in known:
             known[order] = self.stated(order) if callable(self.stated) else self.stated
