@@ -110,7 +110,7 @@ def test_work_against_precision_shows_the_order(ode):
 
 
 def test_a_sweep_shares_an_implicit_reference():
-    experiment = race(UNSOLVED, IMPLICIT, integrator("rail", tol=1e-7, order=2))
+    experiment = race(UNSOLVED, IMPLICIT, integrator("rail", tol=1e-7, order=3))
     raced = [row["worst_error"] for row in run_experiment(experiment).summary()]
     assert [row.worst_error for row in sweep(experiment, workers=1)] == pytest.approx(raced)
 

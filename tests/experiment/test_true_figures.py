@@ -21,9 +21,10 @@ RAST = integrator("rast", tol=1e-3)
 
 def test_the_reference_stays_stable_at_a_step_too_long_for_it():
     race = preset("quick").replace(dt=1 / 64, lanes=[integrator("full-rk3", substeps=8)])
-    for experiment in (race.replace(substeps=1), preset("quick").with_dt(1 / 64)):
+    checked = preset("quick").with_dt(1 / 64)  # its check must be stable too
+    for experiment, substeps in ((race.replace(substeps=1), 2), (checked, 4)):
         recording = run_experiment(experiment)
-        assert "full-rk3 with Δt/2" in recording.frames[-1].measured_against
+        assert f"full-rk3 with Δt/{substeps}" in recording.frames[-1].measured_against
         assert max(row["worst_error"] for row in recording.summary()) < 1
     assert "past the stable limit" in recording.warnings[0]
 
@@ -57,7 +58,7 @@ def test_a_reference_that_would_be_too_dear_gives_way():
 
     unknown = run_experiment(unsolved.replace(lanes=[RAST]))
     assert unknown.summary()[0]["worst_error"] is None
-    assert unknown.warnings[-1].startswith("Errors are unknown: a stable reference would need 26,")
+    assert unknown.warnings[-1].startswith("Errors are unknown: a stable reference would need 52,")
 
 
 @pytest.fixture

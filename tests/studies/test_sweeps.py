@@ -110,12 +110,11 @@ def test_one_reference_serves_all_runs_of_a_setting(executed):
     assert len(executed) == 2 + 3 * 3 * 4
 
 
-def test_a_lane_alone_keeps_the_reference_of_its_experiment():
+def test_a_lane_alone_has_the_errors_of_its_race():
     mixed = BOX.replace(lanes=[EULER, integrator("full-rk3")])
-    expected = [row["final_error"] for row in run_experiment(mixed).summary()]
-    assert [row.final_error for row in sweep(mixed, workers=1)] == pytest.approx(
-        expected, rel=1e-12
-    )
+    for row, raced in zip(sweep(mixed, workers=1), run_experiment(mixed).summary(), strict=True):
+        assert row.final_error == pytest.approx(raced["final_error"], rel=1e-3)
+        assert row.final_error == run_experiment(row.experiment).summary()[0]["final_error"]
 
 
 @pytest.mark.parametrize(("budget", "references"), [(8 * 24 * 24 * 33, 2), (1000, 0)])
