@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import error_of
@@ -68,7 +68,7 @@ class Referee(Generic[F]):
         self.errors: dict[Hashable, float] = {}
         self.unknown: dict[Hashable, str] = {}
 
-    def judge(self, step: int, solutions: Mapping[Hashable, LowRank]) -> Iterator[None]:
+    def judge(self, step: int, solutions: Mapping[Any, LowRank]) -> Iterator[None]:
         """Work towards their `errors`. It yields before each attempt, so the caller can pause.
 
         Only at the clock's checkpoints is the reference checked.

@@ -18,7 +18,7 @@ def limit_for(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
     if clock.steps == 0:
         return math.inf
     try:
-        return stable_step(traits, ode, duration)
+        return stable_step(traits, ode, duration, t_start=clock.t_start)
     except Exception:  # the estimate tries a user's F far from the solution, where it may raise
         return math.nan
 
