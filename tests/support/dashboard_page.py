@@ -1,7 +1,9 @@
 """The dashboard as a user sees it, through Playwright."""
 
+import base64
 import json
-from urllib.parse import quote, urlsplit
+import zlib
+from urllib.parse import parse_qs, quote, urlsplit
 
 from playwright.sync_api import expect
 from servers import until
@@ -54,6 +56,13 @@ class DashboardPage:
         if full_speed:
             self.page.get_by_label("Speed").select_option("full speed")
         return self
+
+    def linked(self):
+        """The JSON of the set-up in the address bar."""
+        packed = parse_qs(urlsplit(self.page.url).fragment).get("setup")
+        return (
+            zlib.decompress(base64.urlsafe_b64decode(packed[0] + "==")).decode() if packed else ""
+        )
 
     def until(self, condition, **options):
         return until(condition, sleep=lambda s: self.page.wait_for_timeout(1000 * s), **options)

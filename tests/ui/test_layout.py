@@ -96,4 +96,4 @@ def test_options_unfold_and_reach_the_link(done):
     done.enter("Batch: rapc-proj", "0")
     expect(done.remark("batch must be")).to_be_visible()
     done.enter("Batch: rapc-proj", "5")
-    done.until(lambda: "batch%22:5" in done.page.url and "sketch" in done.page.url)
+    done.until(lambda: '"batch":5' in done.linked() and '"sketch"' in done.linked())

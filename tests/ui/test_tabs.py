@@ -191,5 +191,5 @@ def test_another_problem_can_be_chosen_and_changed(done):
     done.enter("ε", "1/2")
     done.enter("Cells", "1000000")
     expect(done.page.locator("tr .remark")).to_contain_text("above the limit")
-    done.until(lambda: "epsilon%22:0.5" in done.page.url)
+    done.until(lambda: '"epsilon":0.5' in done.linked())
     done.button("Cancel").click()
