@@ -26,10 +26,10 @@ def read_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
     if 0 not in header[:4]:  # which marks version 4
         raise ValueError("it is damaged, or is not a MATLAB file: save it again with '-v7'")
     file.seek(0)
-    return flattened(_loaded(file))
+    return flattened(_read_by_scipy(file))
 
 
-def _loaded(file: BinaryIO) -> dict[str, Any]:
+def _read_by_scipy(file: BinaryIO) -> dict[str, Any]:
     from scipy.io import loadmat
 
     with as_damage("a MATLAB file"), warnings.catch_warnings(action="ignore"):
@@ -68,7 +68,7 @@ class _Survey:
         try:
             self._check_matrix(matrix, depth=0)
             alone.seek(0)
-            return _loaded(alone)
+            return _read_by_scipy(alone)
         except DamageError:
             return {name: Unreadable("is damaged, or of a kind that cannot be read")}
 
