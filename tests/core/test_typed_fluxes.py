@@ -94,6 +94,13 @@ def test_a_linear_flux_keeps_the_mass(text, boundary):
     assert abs(mass_of(ode, end) - mass_of(ode, ode.initial)) < 1e-12
 
 
+def test_a_nonlinear_flux_sees_its_layers_too():
+    """u² is steady if it falls by 10 parts in the left layer and by 1 in the right."""
+    start = "sqrt(3 - 10*min(x + 1, 1)/11 - max(x, 0)/11)"
+    ode = pde("u_t = ((1 + 9*(x > 0))*u*u_x)_x", initial=start, domain=LINE, cells=32)
+    assert np.abs(values(ode, ode.rhs(0, ode.initial))[1:-1]).max() < 1e-9
+
+
 @pytest.mark.parametrize("jump", [0, 1 / 32, 0.3])
 def test_layers_in_series_conduct_as_they_should(jump):
     walls = {"x": ("u = 1", "u = 0")}
@@ -187,6 +194,24 @@ def test_traffic_leaves_a_green_light_in_a_fan():
 
 
 @pytest.mark.slow
+def test_traffic_jams_at_a_red_light_without_overshoot():
+    walls = {"x": ("r = 0.4", "r = 1")}
+    ode = pde("r_t + (1 - 2*r)*r_x = 0", initial="0.4", domain=LINE, boundary=walls)
+    run = solve(ode, integrator("full-rk3"), dt=0.01, t_end=1, save_at=np.arange(1, 21) / 100)
+    assert max(values(ode, U).max() for U in run.snapshots) < 1.005
+    tail = steepest_fall(ode.axes[0].centres(), -values(ode, run.solution))
+    assert tail == pytest.approx(1 - 0.4, abs=1 / 64)
+
+
+@pytest.mark.slow
+def test_rain_on_a_dry_slope_reaches_mannings_profile():
+    ode = pde("h_t + (h^(5/3))_x = 1", initial="0", domain={"x": (0, 1)}, cells=64)
+    assert np.abs(values(ode, at_the_end(ode, 1.5)) - ode.axes[0].centres() ** 0.6).mean() < 2e-3
+    with pytest.raises(ValueError, match="no number at h = -1"):
+        pde("h_t + (h^(5/3))_x = 1", initial="-1", cells=8)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("right", ["laplace(u^2)", "div(2*u*grad(u))"])
 def test_the_porous_medium_follows_barenblatt(right):
     start = "max(0, 0.2 - (x^2 + y^2)/16)"
@@ -201,7 +226,7 @@ def test_ice_melts_at_neumanns_rate():
     """Stefan's problem for the enthalpy, with a latent heat of 1."""
     walls = {"x": ("h = 2", "neumann")}
     ode = pde(
-        "h_t = (max(h - 1, 0))_xx", initial="0", domain={"x": (0, 1)}, boundary=walls, cells=50
+        "h_t = (max(h - 1, 0))_xx", initial="0", domain={"x": (0, 1)}, boundary=walls, cells=40
     )
     melted = values(ode, at_the_end(ode, 0.2)).clip(0, 1).mean()
     rate = optimize.brentq(lambda z: z * np.exp(z**2) * special.erf(z) - np.pi**-0.5, 0, 1)

@@ -52,7 +52,7 @@ def error_of(ode, exact, t_end):
     return np.linalg.norm(end - scale_of(ode) * values_of(exact, ode, t_end))
 
 
-def manufactured(operator, boundary, cells, t_end=0.25):
+def manufactured(operator, boundary, cells, t_end):
     exact = SOLUTIONS[boundary]
     on_u, on_exact = operator.replace("W", "u"), operator.replace("W", f"({exact})")
     text = f"u_t - ({on_u}) = ({exact})_t - ({on_exact})"
@@ -64,8 +64,10 @@ def manufactured(operator, boundary, cells, t_end=0.25):
 @pytest.mark.parametrize("kind", OPERATORS)
 def test_manufactured_solutions_converge_at_second_order(kind, boundary):
     # At a zero wall, Burgers' errors of second and third order partly cancel on a coarse grid.
-    sides = (48, 96) if kind == "burgers" and "zero" in boundary else (24, 48)
-    coarse, fine = (manufactured(OPERATORS[kind], boundary, (n, n + n // 4)) for n in sides)
+    sides, t_end = (
+        ((96, 192), 0.02) if kind == "burgers" and "zero" in boundary else ((24, 48), 0.25)
+    )
+    coarse, fine = (manufactured(OPERATORS[kind], boundary, (n, n + n // 4), t_end) for n in sides)
     print(f"{kind}, {boundary}: order {math.log2(coarse / fine):.2f}")
     assert math.log2(coarse / fine) > (2.8 if kind == "wind" else 1.9)
 
@@ -111,6 +113,54 @@ def check_spectrum(ode):
 def test_no_mode_grows_in_a_resolved_wind_that_does_not_separate(boundary):
     text = "u_t = sin(pi*x + 2*sin(pi*y))*u_x + cos(pi*(x - y))*u_y"
     check_spectrum(pde(text, boundary=boundary, cells=28))
+
+
+@pytest.mark.parametrize("walls", ["reflecting", ("u_x = 3*u", "u_x = -1000*u")], ids=str)
+@pytest.mark.parametrize(
+    "text",
+    [
+        "u_t = (x^2*u_x)_x/x^2",
+        "u_t = u_xx + 2*u_x/x",
+        "(1 + 99*(x > 0.5))*u_t = ((1 + 99*(x > 0.5))*u_x)_x",
+        "u_t = ((1 + 9*(x > 0.5))*u)_xx",
+        "u_t = 0.02*u_xx + (x*u)_x",
+    ],
+)
+def test_the_stable_step_holds_for_fluxes_and_walls(text, walls):
+    check_spectrum(pde(text, domain={"x": (0, 1)}, boundary={"x": walls}, cells=40))
+
+
+@pytest.mark.slow
+def test_the_stable_step_sees_a_thin_layer_and_a_tensor():
+    check_spectrum(
+        pde("u_t = ((1 + 999*(|x - 0.3| < 0.004))*u_x)_x", domain={"x": (0, 1)}, cells=300)
+    )
+    check_spectrum(pde("u_t = u_xx + 1.9*u_xy + u_yy", boundary="reflecting", cells=(14, 12)))
+
+
+def test_a_wind_that_moves_keeps_third_order_up_to_the_walls():
+    exact = "sin(x + 1)*exp(-t)"
+    text = f"u_t + ((2 + sin(x - t))*u)_x = ({exact})_t + ((2 + sin(x - t))*{exact})_x"
+    odes = (pde(text, initial=exact, domain={"x": (-1, 1)}, cells=n) for n in (24, 48))
+    coarse, fine = (error_of(ode, exact, 0.2) for ode in odes)
+    assert math.log2(coarse / fine) > 2.8
+
+
+@pytest.mark.parametrize(
+    ("right", "is_implicit"),
+    [
+        ("(x*u)_x + (y*u)_y + laplace(u)", True),
+        ("((2*x + y)*u)_x + ((x + 2*y)*u)_y + laplace(u)", True),
+        ("u_x + u_xx - u^3", True),
+        ("y*u_x - x*u_y + laplace(u)", False),
+        ("(sin(x)*cos(y)*u)_x - (cos(x)*sin(y)*u)_y + laplace(u)", False),
+        ("-y*u_x + u_yy", False),
+    ],
+)
+def test_a_drift_is_implicit_where_that_is_less_work(right, is_implicit):
+    ode = pde(f"u_t = {right}", cells=16)
+    assert (not ode.parts.terms) == is_implicit
+    assert ("upwinded and stiff" in " ".join(ode.account)) == is_implicit
 
 
 def test_a_vanishing_rate_sets_no_limit():

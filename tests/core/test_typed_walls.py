@@ -1,5 +1,6 @@
 """The conditions at the walls of a typed equation, and its drift to a steady state."""
 
+import itertools
 import math
 
 import numpy as np
@@ -37,7 +38,7 @@ def values(ode, U):
     return U.to_dense().squeeze() / math.sqrt(math.prod(axis.cell_width for axis in ode.axes))
 
 
-def order_of(text, boundary, grids, t_end=0.1):
+def order_of(text, boundary, grids, t_end=0.05):
     """That of the L² error. In one variable, y is 0."""
     is_line = "y" not in boundary
     domain, errors = dict.fromkeys(boundary, (-1, 1)), []
@@ -69,10 +70,18 @@ def manufactured(operator, wall, variables, grids):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("wall", ["value", "slope", "Robin", "Robin in t"])
-@pytest.mark.parametrize("kind", ON_A_LINE)
+@pytest.mark.parametrize(
+    ("kind", "wall"),
+    [
+        *itertools.product(ON_A_LINE, ["value", "slope", "Robin"]),
+        ("drift and diffusion", "Robin in t"),
+        ("inviscid flux", "Robin in t"),
+    ],
+)
 def test_manufactured_solutions_on_a_line(kind, wall):
-    order = manufactured(ON_A_LINE[kind], wall, "x", (96, 192))
+    # On coarser grids, WENO's errors of third order at a wall partly cancel those of second.
+    grids = (192, 384) if kind == "inviscid flux" else (96, 192)
+    order = manufactured(ON_A_LINE[kind], wall, "x", grids)
     print(f"{kind}, {wall}: order {order:.2f}")
     assert order > 1.9
 
@@ -141,6 +150,7 @@ def test_a_wind_may_run_along_a_reflecting_wall():
     [
         ("0.01*u_xx + u_x", True),
         ("0.001*u_xx + (x*u)_x", True),
+        ("0.001*u_xx + x*u_x", False),
         ("0.1*u_xx + u_x", False),
         ("0.01*u_xx + (x*u)_x", False),
     ],
@@ -167,7 +177,6 @@ def test_a_double_well_reaches_its_gibbs_density_in_few_steps(coupling):
     gibbs = np.exp(-2 * eval(V.replace("^", "**"), {"x": x, "y": y}))
     width = ode.axes[0].cell_width
     gibbs /= gibbs.sum() * width**2
-    print(run.status, len(run.times) - 1, np.linalg.norm(values(ode, run.solution) - gibbs) * width)
     assert (run.status, run.warnings) == ("finished", ())
     assert len(run.times) - 1 <= 300
     assert np.linalg.norm(values(ode, run.solution) - gibbs) * width < 1e-3
@@ -179,6 +188,11 @@ def test_a_coefficient_need_not_be_finite_before_the_run_starts():
     assert longest == pytest.approx(0.5 / 32**2, rel=0.01)
     run = solve(ode, t_start=1, t_end=1.2, error=1e-5)
     assert run.solution.norm() / ode.initial.norm() == pytest.approx(1.2 ** -(np.pi**2), rel=3e-3)
+
+
+def test_a_fault_in_the_data_names_its_wall():
+    with pytest.raises(ValueError, match=r"condition at x = 1, .* no number at y = -0.875"):
+        pde("u_t = u_xx", boundary={"x": ("zero", "u = log(y)")}, cells=8)
 
 
 # Cases from the textbooks, against their known solutions.

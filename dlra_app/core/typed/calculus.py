@@ -53,7 +53,8 @@ class Symbols:
         self.unknowns: dict[Node, Orders] = {}
         self._parts: dict[str, tuple[str, tuple[str, ...]]] = {}
         for field, order in itertools.product(fields, (2, 1, 0)):
-            for by in itertools.combinations_with_replacement(variables, order):
+            choices = itertools.combinations_with_replacement(variables, order)
+            for by in sorted(choices, key=lambda by: len(set(by))):  # mixed ones last
                 first = by.count(variables[0])
                 self.unknowns[self.unknown(field, *by)] = first, order - first
                 self._parts[self.unknown(field, *by).value] = field, by
@@ -175,15 +176,20 @@ def addends(node: Node, holds: Callable[[Node], bool]) -> list[tuple[Node, Node]
     return [(ONE, node)]
 
 
-def factors(node: Node, variable: str) -> tuple[Node, Node]:
-    """The formula as a product of two: the factors that have the variable, and the others."""
-    if variable not in node.names:
+def factors(node: Node, holds: Callable[[Node], bool]) -> tuple[Node, Node]:
+    """The formula as a product of two: the factors for which that `holds`, and the others."""
+    if not holds(node):
         return ONE, node
     if node.kind not in ("negative", "*", "/"):
         return node, ONE
-    varying, others = zip(*(factors(part, variable) for part in node.arguments), strict=True)
-    kept = varying[0] if node.kind == "negative" else combined(node.kind, *varying)
+    held, others = zip(*(factors(part, holds) for part in node.arguments), strict=True)
+    kept = held[0] if node.kind == "negative" else combined(node.kind, *held)
     return kept, combined(node.kind, *others)
+
+
+def has_mean(node: Node) -> bool:
+    """Whether the formula holds a mean."""
+    return node.kind == "mean" or any(map(has_mean, node.arguments))
 
 
 def total(nodes: Iterable[Node]) -> Node:

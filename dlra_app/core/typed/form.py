@@ -9,13 +9,14 @@ from dlra_app.core.typed.calculus import (
     Symbols,
     addends,
     factors,
+    has_mean,
     product,
     substituted,
     total,
 )
 from dlra_app.core.typed.errors import TextError, pointing_into
 from dlra_app.core.typed.statement import EQUATION, START, Statement
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number, walk
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, number, walk
 
 _MOST_MEANS = 8
 _HIGHEST_DEGREE = 15  # of a polynomial g(u) in g(u) u_x that is taken as a flux
@@ -33,12 +34,14 @@ class Flux(NamedTuple):
 class Form:
     """u_t = Σ `fluxes` + Σ `linear`[v] · v + `source` + `rest`, from u = `start`.
 
-    Each v is an unknown or a mean of the field. The `source` does not depend on u.
+    Each v is an unknown or a mean of the field. The `source` does not depend on u. `roots` has
+    the fractional powers within the fluxes, as they were typed.
     """
 
     def __init__(self, statement: Statement) -> None:
         (self.field,), variables = statement.fields, tuple(z.name for z in statement.variables)
         self.symbols = Symbols(statement.fields, variables)
+        self._u = self.unknown()
         self.multiplied_out = Differentiation(self.symbols).of
         walls = [wall for z in variables for wall in statement.conditions(self.field, z)]
         self._wall_trees = [tree for wall in walls for tree in (wall.value, wall.slope, wall.data)]
@@ -46,14 +49,16 @@ class Form:
         self.is_complex = any(isinstance(n.value, complex) for tree in given for n in walk(tree))
         self.linear: dict[Node, Node] = {}
         self.source, self.rest = ZERO, ZERO
+        self.roots: list[Node] = []
         self._fluxes: dict[tuple[int, Node], Node] = {}
         with pointing_into(START, statement.initial):
             self.start = self.multiplied_out(statement.initial_tree)
             _check_means(self.start)
         with pointing_into(EQUATION, statement.text):
             left, right = map(self._in_flux_form, statement.sides)
-            self._sort(self._solved(combined("-", right, left)))
-            self.fluxes = [Flux(*key, G) for key, G in self._fluxes.items()]
+            self._capacity, parts = self._solved(combined("-", right, left))
+            self._sort(parts)
+            self.fluxes = [Flux(*key, self._with_safe_roots(G)) for key, G in self._fluxes.items()]
             self.linear = {v: c for v, c in self.linear.items() if c != ZERO}
             _check_means(*self.trees)
 
@@ -67,6 +72,10 @@ class Form:
     def operations(self) -> int:
         """What all its formulas take at each point."""
         return sum(tree.size for tree in (*self.trees, self.start) if tree.arguments) or 1
+
+    def unknown(self, *by: str) -> Node:
+        """The field, differentiated by these variables."""
+        return self.symbols.unknown(self.field, *by)
 
     def _in_flux_form(self, node: Node) -> Node:
         """With every derivative multiplied out, but those in space of a formula in the field."""
@@ -99,18 +108,18 @@ class Form:
             return Node(node.kind, parts, node.value, node.position)
         return total(parts)
 
-    def _solved(self, difference: Node) -> list[tuple[Node, Node]]:
-        """The addends of right − left but u_t, whose factor is noted."""
-        rate = self.symbols.unknown(self.field, "t")
+    def _solved(self, difference: Node) -> tuple[Node, list[tuple[Node, Node]]]:
+        """From right − left: the factor of u_t on the left, and the addends on the right."""
+        rate = self.unknown("t")
         parts = addends(difference, self.symbols.has_field)
         others = [(c, part) for c, part in parts if part != rate]
         for node in (node for _, part in others for node in walk(part) if node == rate):
             allowed = f"a formula in {', '.join(self.symbols.variables)} and t"
             raise TextError(f"{rate.value} may be multiplied by {allowed} only", node.position)
-        self._capacity = combined("negative", total(c for c, part in parts if part == rate))
-        if self._capacity == ZERO:
+        capacity = combined("negative", total(c for c, part in parts if part == rate))
+        if capacity == ZERO:
             raise TextError(f"it has no {rate.value}, so it does not say how {self.field} changes")
-        return others
+        return capacity, others
 
     def _sort(self, parts: list[tuple[Node, Node]]) -> None:
         for c, part in parts:
@@ -131,7 +140,7 @@ class Form:
             return
         for order in dict.fromkeys([by, by[::-1]]):
             share = product(c, _HALF) if len(set(by)) > 1 else c
-            self._add_flux(order[0], share, self.symbols.unknown(self.field, *order[1:]))
+            self._add_flux(order[0], share, self.unknown(*order[1:]))
 
     def _add_nonlinear(self, c: Node, formula: Node) -> None:
         """It may hold g(u) u_x, or g(u) (G)_x with a diffusive G."""
@@ -161,15 +170,27 @@ class Form:
         self.rest = total([self.rest, product(self._per_capacity(c), left)])
 
     def _add_flux(self, variable: str, c: Node, G: Node) -> None:
-        outer, inner = factors(self._per_capacity(c), variable)
+        outer, inner = factors(self._per_capacity(c), lambda node: variable in node.names)
         if self.symbols.has_field(inner):
             outer, inner = product(outer, inner), ONE
         key = self.symbols.variables.index(variable), outer
         self._fluxes[key] = total([self._fluxes.get(key, ZERO), product(inner, G)])
 
+    def _with_safe_roots(self, node: Node) -> Node:
+        """max(u, 0)^p for u^p. Ahead of a front, an undershoot leaves u slightly negative."""
+        if self.is_complex or node.kind == "name" or not self.symbols.has_field(node):
+            return node
+        inner, power = [*map(self._with_safe_roots, node.arguments)], node.arguments[-1]
+        is_fraction = power.kind == "number" and power.value > 0 and not power.value.is_integer()
+        is_root = node.kind == "sqrt" or (node.kind == "^" and is_fraction)
+        if is_root and not self.symbols.has_derivative(node):
+            self.roots.append(node)
+            inner[0] = combined("max", inner[0], ZERO)
+        return Node(node.kind, tuple(inner), node.value, node.position)
+
     def _integral(self, g: Node, variable: str) -> Node | None:
         """∫ g du from 0, for a polynomial or a power of u that does not have the variable."""
-        if variable in g.names or any(node.kind == "mean" for node in walk(g)):
+        if variable in g.names or has_mean(g):
             return None
         if (power := _power(g, self.field)) is not None and power > -1:
             return product(number(1 / (power + 1)), g, self._u)
@@ -187,10 +208,6 @@ class Form:
 
     def _per_capacity(self, c: Node) -> Node:
         return combined("/", c, self._capacity)
-
-    @property
-    def _u(self) -> Node:
-        return name(self.field)
 
 
 def _power(node: Node, field: str) -> float | None:

@@ -5,7 +5,8 @@ on the grid, so the step is known at once on a grid of any size.
 """
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import Orders
+from dlra_app.core.typed.drift import thin_layers
 from dlra_app.core.typed.grid import Points, State, in_order
-from dlra_app.core.typed.linear import Piece
+from dlra_app.core.typed.linear import Piece, coefficient
 from dlra_app.core.typed.remainder import Remainder, slope
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.stencils import BY_LINE, FIFTH_ORDER, FROM_BELOW, MEAN, symbol
@@ -110,7 +112,8 @@ class FrozenLimit(StepLimit):
 def warnings_of(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
     """What the coefficients up to t = 1 show to be wrong with the equation or its grid."""
     looks = _looks_at_the_start(scheme, initial, _TIMES)
-    return (*_backward_diffusion(scheme, looks), *_thin_layers(scheme, [look.t for look in looks]))
+    layers = thin_layers(scheme.grid, scheme.winds, scheme.stiff, [look.t for look in looks])
+    return (*_backward_diffusion(scheme, looks), *layers)
 
 
 def _backward_diffusion(scheme: Scheme, looks: list[State]) -> Iterator[str]:
@@ -124,35 +127,6 @@ def _backward_diffusion(scheme: Scheme, looks: list[State]) -> Iterator[str]:
             f"The diffusion runs backward {where}, so the finest ripples grow fastest, and a finer "
             "grid makes it worse. Check the signs of the second derivatives."
         )
-
-
-def _thin_layers(scheme: Scheme, times: Sequence[float]) -> Iterator[str]:
-    """Where a flux's wind gathers u, at a wall or from both sides, into less than a cell."""
-    for axis, line in enumerate(scheme.grid.lines):
-        winds = [
-            piece
-            for piece in scheme.winds
-            if piece.is_flux and piece.orders == in_order(axis, 1, 0)
-        ]
-        points = in_order(axis, np.arange(line.size), scheme.points[1 - axis])
-        worst = 0.0
-        for t in times if winds else ():
-            a, k = (
-                np.moveaxis(
-                    scheme.coefficient(pieces, in_order(axis, order, 0), t, points).real, axis, 0
-                )
-                for pieces, order in ((winds, 1), (scheme.stiff, 2))
-            )
-            a = np.vstack([a[:1] * (not line.is_closed[0]), a, a[-1:] * (not line.is_closed[1])])
-            k = np.pad(k, ((1, 0), (0, 0)), mode="edge")
-            meets = (a[:-1] <= 0) & (a[1:] >= 0) & (k > 0)  # the velocity is −a
-            worst = max(worst, (np.diff(a, axis=0)[meets] * line.width / k[meets]).max(initial=0))
-        if worst > 2:
-            yield (
-                f"The drift along {line.name} gathers the solution into a layer thinner than a "
-                f"cell (|a|Δ{line.name}/k = {worst:.2g}), where it will be wrong and may dip below "
-                f"0. Take about {int(worst * line.size):,} cells along {line.name}."
-            )
 
 
 def _looks_at_the_start(scheme: Scheme, initial: LowRank, times: Array) -> list[State]:
@@ -175,13 +149,11 @@ def _slopes(
                 scheme.grid.lines, look.grid.centres, points, strict=True
             )
         )
-        linear = {key: scheme.coefficient(terms, key, look.t, (i, j)) for key in (*_ORDERS, None)}
-        try:
-            extras = (
-                [{}] if remainder is None else list(_of_remainder(remainder, look, points, (i, j)))
-            )
-        except NotFiniteError:
-            extras = [{}]
+        linear = {key: coefficient(terms, key, look.t, (i, j)) for key in (*_ORDERS, None)}
+        extras: list[_Slopes] = [{}]
+        if remainder is not None and not remainder.is_zero:
+            with suppress(NotFiniteError):
+                extras = list(_of_remainder(remainder, look, points, (i, j)))
         found += [{key: c + extra.get(key, 0) for key, c in linear.items()} for extra in extras]
     joined = {key: np.concatenate([part[key].ravel() for part in found]) for key in found[0]}
     return {key: np.where(np.isfinite(values), values, 0) for key, values in joined.items()}
@@ -192,8 +164,7 @@ def _of_remainder(
 ) -> Iterator[_Slopes]:
     """At the look's values, with the gain through means, and at the values of the walls."""
     symbols, t = look.grid.symbols, look.t
-    formulas = [remainder.formula, *(tree for flux in remainder.fluxes for tree in flux[1:])]
-    formulas += [outer for outer, _ in remainder.transports]
+    formulas = remainder.formulas
     means = [node for formula in formulas for node in walk(formula) if node.kind == "mean"]
     values: _Values = {}
     for formula in (*formulas, *(mean.arguments[0] for mean in means)):
@@ -242,8 +213,8 @@ def _speeds(remainder: Remainder, look: State) -> Iterator[tuple[int, Node, Arra
             limits = flux.limits(look, limits) if look.grid is flux.grid else limits
         except NotFiniteError:
             continue
-        speeds = flux.speeds(look.t, limits)
-        yield flux.axis, outer, speeds, not flux.is_resolved(look.t, speeds)
+        speeds, is_resolved = flux.speeds(look.t, limits)
+        yield flux.axis, outer, speeds, not is_resolved
 
 
 def _gain_through_means(formula: Node, t: float, values: _Values, leaf: Node) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
@@ -18,11 +18,13 @@ from dlra_app.core.typed.conditions import Condition
 from dlra_app.core.typed.separation import finite_values, separated
 from dlra_app.core.typed.statement import Statement
 from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, Line, Matrix
-from dlra_app.core.typed.tree import Node, leaves, name
+from dlra_app.core.typed.tree import Node, evaluate, leaves, name
 from dlra_app.core.typed.walls import Link, Wall
 
 Points = tuple[np.ndarray, np.ndarray]  # rows and columns, whose crossings are meant
 Places = tuple[Array, Array]  # the values of the two variables
+
+TIMES = (0.0, 0.38, 1.0, 7.1, 1e3)  # to look at a formula, before those of a run are known
 
 _T = TypeVar("_T")
 _SEEN_WHOLE = 2**17  # cells, up to which `map` takes no samples
@@ -53,11 +55,13 @@ class Grid:
         self.centres: Places = first.centres, second.centres
         self.scale = math.sqrt(first.width * second.width)
         # The first axis is extended first, so the second's walls reach into the corners.
-        with_corners = np.pad(first.centres, 2, constant_values=first.faces[[0, -1]])
-        across = (second.name, second.centres), (first.name, with_corners)
         self.walls = [
-            [] if line.is_periodic else [Wall(line, side, places) for side in (0, -1)]
-            for line, places in zip(self.lines, across, strict=True)
+            [
+                Wall(line, side, across, has_corners=line is second)
+                for side in (0, -1)
+                if not line.is_periodic
+            ]
+            for line, across in ((first, second), (second, first))
         ]
         self.links = [_links(*pair) for pair in zip(self.lines, self.walls, strict=True)]
         self.walls_with_data = [wall for walls in self.walls for wall in walls if wall.has_data]
@@ -66,8 +70,7 @@ class Grid:
 
     def points(self, most: int) -> Points:
         """Up to `most` rows and as many columns, evenly from wall to wall."""
-        i, j = (np.linspace(0, n - 1, min(n, most)).round().astype(np.intp) for n in self.shape)
-        return i, j
+        return _evenly(self.shape[0], most), _evenly(self.shape[1], most)
 
     def places(self, axis: int, along: Array) -> Places:
         """These places along one axis, and the centres across it."""
@@ -96,6 +99,20 @@ class Grid:
         if isinstance(found := self._steady[key], str):
             raise NotFiniteError(found)
         return found
+
+    def looked_at(
+        self, formula: Node, axis: int, along: Array, given: Mapping[Node, float] | None = None
+    ) -> Array:
+        """Its values at the `TIMES`, these places, and some across, or 0 where it has none."""
+        across = self.lines[1 - axis]
+        most = max(_SEEN_WHOLE // len(along), 65) if across.name in formula.names else 1
+        places = in_order(axis, along, across.centres[self.points(most)[1 - axis]])
+        values, shape = {**self.coordinates(places), **(given or {})}, tuple(map(len, places))
+        for mean in (leaf for leaf in leaves(formula) if leaf.kind == "mean"):
+            values[mean] = self.separated(mean, TIMES[1], places).as_array()
+        times = TIMES if "t" in formula.names else TIMES[:1]
+        found = np.array([np.broadcast_to(evaluate(formula, t, values), shape) for t in times])
+        return np.nan_to_num(found.mT if axis else found, posinf=0, neginf=0)
 
     def operators(self, orders: Orders) -> tuple[Matrix, Matrix]:
         """The pair (A, B) that gives a derivative as A u Bᵀ, for an extended u."""
@@ -126,7 +143,7 @@ class Grid:
             inner, u = u, applied(self.links[axis][0].matrix.__matmul__, u, axis)
             for wall in (wall for wall in walls if wall.has_data or not wall.is_constant):
                 nearest = np.array([wall.place(0), wall.place(1)]) - 2
-                cells = None if wall.is_constant else lines_of(inner, nearest, axis)
+                cells = () if wall.is_constant else lines_of(inner, nearest, axis)
                 units = np.zeros((u.shape[axis], 2))
                 units[[wall.place(BY_LINE), wall.place(BY_PARABOLA)], [0, 1]] = 1
                 values = [wall.estimate(which, t, cells) for which in (BY_LINE, BY_PARABOLA)]
@@ -153,9 +170,9 @@ class State:
 
     def at_centres(self, formula: Node) -> LowRank:
         """A formula's values."""
-        if formula not in self._known:
-            self._known[formula] = self._at_centres(formula)
-        return self._known[formula]
+        if (values := self._known.get(formula)) is None:
+            values = self._known[formula] = self._at_centres(formula)
+        return values
 
     def at_midpoints(self, formula: Node, axis: int) -> LowRank:
         """A flux's values."""
@@ -245,6 +262,11 @@ def mapped(formula: Node, t: float, fields: Mapping[Node, LowRank]) -> LowRank:
 def _entries(formula: Node, t: float, keys: list[Node], *arguments: Array) -> Array:
     values = finite_values(formula, t, dict(zip(keys, arguments, strict=True)))
     return values if np.shape(values) == arguments[0].shape else values + 0 * arguments[0]
+
+
+@lru_cache(maxsize=32)
+def _evenly(size: int, most: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, most)).round().astype(np.intp)
 
 
 def _parts_without_field(node: Node, symbols: Symbols) -> Iterator[Node]:

@@ -18,6 +18,7 @@ from dlra_app.core.typed.grid import Grid, Points, at_points, in_order, lines_of
 from dlra_app.core.typed.stencils import WALL_ROWS, Line, Matrix, scaled
 from dlra_app.core.typed.tree import ONE, Node, combined, evaluate, name, walk
 
+_SAMPLES = 65  # a side
 _ENVELOPE_SAMPLES = 128
 
 Product = tuple[Array, Array]  # a(x) b(y)
@@ -45,10 +46,10 @@ class Piece(NamedTuple):
     stencils: list[Stencil]
     is_flux: bool = False
 
-    def at(self, t: float, points: Points) -> Array:
-        """The coefficient at the points."""
-        i, j = points
-        return evaluate(self.g, t, {}) * sum(np.outer(a[i], b[j]) for a, b in self.products)
+    @property
+    def axis(self) -> int:
+        """That of a first derivative."""
+        return int(self.orders == (0, 1))
 
 
 @dataclass(frozen=True)
@@ -117,6 +118,25 @@ def in_flux(
     return Piece(in_order(axis, along + 1, across), g, products, found, is_flux=True)
 
 
+def coefficient(pieces: Iterable[Piece], orders: Orders | None, t: float, points: Points) -> Array:
+    """That of one derivative in these pieces."""
+    i, j = points
+    values = np.zeros((len(i), len(j)))
+    for piece in (piece for piece in pieces if piece.orders == orders):
+        steady = sum(np.outer(a[i], b[j]) for a, b in piece.products)
+        values = values + evaluate(piece.g, t, {}) * steady
+    return values
+
+
+def telling_points(grid: Grid, pieces: Iterable[Piece]) -> Points:
+    """Even rows and columns, and those where a factor of a coefficient is least or largest."""
+    i, j = map(set, grid.points(_SAMPLES))
+    for a, b in (pair for piece in pieces for pair in piece.products):
+        i |= {a.real.argmin(), a.real.argmax()}
+        j |= {b.real.argmin(), b.real.argmax()}
+    return np.array(sorted(i)), np.array(sorted(j))
+
+
 def products_of(c: LowRank, axis: int) -> list[Product]:
     """Its products. A constant across this axis is exactly 1, so that an identity stays one."""
     products = []
@@ -147,10 +167,10 @@ def merged(stencils: Iterable[Stencil]) -> list[Stencil]:
     return result
 
 
-def terms_of(grid: Grid, stencils: Iterable[Stencil]) -> list[Term]:
+def terms_of(grid: Grid, pieces: Iterable[Piece]) -> list[Term]:
     """Their sum on the cells, where the walls have no data."""
     found = []
-    for stencil in merged(stencils):
+    for stencil in merged(stencil for piece in pieces for stencil in piece.stencils):
         if not _is_sparse(stencil):
             found.append(stencil)
             continue
@@ -167,8 +187,9 @@ def terms_of(grid: Grid, stencils: Iterable[Stencil]) -> list[Term]:
     return [Term(A, B, factors[g]) for A, B, g in merged(found)]
 
 
-def reaching_walls(stencils: Iterable[Stencil]) -> list[Stencil]:
-    """Those that read a wall's value."""
+def reaching_walls(pieces: Iterable[Piece]) -> list[Stencil]:
+    """Their stencils that read a wall's value."""
+    stencils = (stencil for piece in pieces for stencil in piece.stencils)
     return [
         stencil
         for stencil in merged(filter(_is_sparse, stencils))

@@ -38,13 +38,15 @@ class Remainder:
         transports: Sequence[tuple[Node, Transport]],
     ) -> None:
         self.grid, self.formula, self.fluxes, self.transports = grid, formula, fluxes, transports
-        trees = [formula, *(tree for flux in fluxes for tree in flux[1:])]
-        trees += [tree for outer, flux in transports for tree in (outer, flux.formula)]
-        self.is_autonomous = grid.has_steady_walls and all("t" not in tree.names for tree in trees)
+        self.formulas = [formula, *(product(outer, G) for _, outer, G in fluxes)]
+        self.formulas += [product(outer, flux.formula) for outer, flux in transports]
+        self.is_autonomous = grid.has_steady_walls and all(
+            "t" not in f.names for f in self.formulas
+        )
         self.is_zero = formula == ZERO and not fluxes and not transports
-        self._range: Range = np.inf, -np.inf
+        self._range: Range | None = None
         unknowns = grid.symbols.unknowns
-        self._carried = [leaf for leaf in leaves(formula) if sum(unknowns.get(leaf, ())) == 1]
+        self.slopes = [leaf for leaf in leaves(formula) if sum(unknowns.get(leaf, ())) == 1]
 
     def starting_from(self, initial: LowRank) -> "Remainder":
         """The same with this start, whose range sets the speeds and the scale of WENO."""
@@ -54,13 +56,14 @@ class Remainder:
 
     def range_with(self, state: State) -> Range:
         """The range of the start and of this state."""
-        return widened(range_of(state), *[self._range] * (self._range[0] <= self._range[1]))
+        present = range_of(state)
+        return widened(present, self._range or present)
 
     def __call__(self, t: float, U: LowRank) -> LowRank:
         grid, state = self.grid, State(self.grid, t, U)
         parts = [] if self.formula == ZERO else [state.at_centres(self.formula)]
-        values = state.sampled(self.formula, grid.points(_SPEED_SAMPLES)) if self._carried else {}
-        for leaf in self._carried:
+        values = state.sampled(self.formula, grid.points(_SPEED_SAMPLES)) if self.slopes else {}
+        for leaf in self.slopes:
             along, across = in_order(axis := grid.symbols.unknowns[leaf][1], *grid.lines)
             damping = both(*in_order(axis, along.advection[1], across.cells), state.extended)
             parts.append(float(np.abs(slope(self.formula, t, values, leaf)).max()) * damping)
@@ -95,14 +98,15 @@ class Source:
     """All of F that does not depend on u: a formula, fluxes, and the walls' data in the terms.
 
     Attributes:
-        is_separable: Whether t factors out of each formula, which is then separated only once.
+        separated: Σ g(t) G, for the formulas from which t factors out.
+        is_moving: Whether there are others, which are separated anew at each time.
     """
 
     def __init__(
         self, grid: Grid, formula: Node, fluxes: Sequence[Flux], stencils: Sequence[Stencil]
     ) -> None:
         self._grid = grid
-        self._stencils = stencils if grid.walls_with_data else ()
+        self._stencils = stencils
         self.separated: list[tuple[Node, LowRank]] = []
         self._moving: list[tuple[int | None, Node, Node]] = []
         parts: list[tuple[int | None, Node, Node]] = [(None, ONE, formula), *fluxes]
@@ -115,8 +119,7 @@ class Source:
                 for h, d in inside.items():
                     self.separated.append((product(g, h), self._part(axis, c, d, 0.0)))
         self.has_walls, self.is_moving = bool(self._stencils), bool(self._moving)
-        data = [wall.condition.data for wall in grid.walls_with_data if self.has_walls]
-        self.is_separable = not self.is_moving and all(map(time_factors, data))
+        self.is_zero = not (self.separated or self.is_moving or self.has_walls)
         factors = [*(g for g, _ in self.separated), *(stencil.g for stencil in self._stencils)]
         self.is_steady = not self.is_moving and all(g == ONE for g in factors)
         self.is_steady &= grid.has_steady_walls or not self.has_walls

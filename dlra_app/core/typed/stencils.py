@@ -13,9 +13,8 @@ from scipy import sparse
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
 from dlra_app.core.space.axes import Axis
-from dlra_app.core.typed.calculus import product, total
 from dlra_app.core.typed.conditions import Condition
-from dlra_app.core.typed.tree import ZERO, Node, combined, name, number
+from dlra_app.core.typed.tree import ZERO
 
 Matrix: TypeAlias = sparse.csr_array
 Weights = dict[int, float]
@@ -64,23 +63,6 @@ class Line:
             shares = [1e-4 if c.kind == "linear" and c.slope != ZERO else 0.25 for c in conditions]
             self.midpoints[[0, -1]] = axis.interval + inwards * shares
         self.cells = sparse.eye_array(self.size, self.size + 4, k=2, format="csr")
-
-    @property
-    def reach(self) -> Node:
-        """How far a difference at one of the `midpoints` extends to each side, as a formula."""
-        half, z = number(self.width / 2), name(self.name)
-        low, high = map(number, self.axis.interval)
-        to_wall = combined("min", combined("-", z, low), combined("-", high, z))
-        return half if self.is_periodic else combined("min", half, to_wall)
-
-    def shifted(self, share: float) -> Node:
-        """The place that lies this share of the `reach` further on, as a formula."""
-        z = total([name(self.name), product(number(share), self.reach)])
-        if not self.is_periodic:
-            return z
-        low, high = self.axis.interval
-        beyond = combined(">", z, number(high)) if share > 0 else combined("<", z, number(low))
-        return total([z, product(number(np.sign(share) * (low - high)), beyond)])
 
     # From an extended vector to the faces.
 

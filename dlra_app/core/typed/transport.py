@@ -6,6 +6,7 @@ bounds |G′| over the whole range of u, since a flux that is not convex may be 
 
 from collections.abc import Callable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +17,28 @@ from dlra_app.core.typed.grid import Grid, State, applied, at_points, in_order, 
 from dlra_app.core.typed.separation import finite_values
 from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, GHOSTS
 from dlra_app.core.typed.tree import ZERO, Node, evaluate, leaves, name
-from dlra_app.core.typed.walls import Wall
 
 Range = tuple[float, float]
 
 _RANGE_SAMPLES = 128  # a side
 _SPEED_SAMPLES = 2**16  # in all, where G depends on the place
-_BETWEEN = np.linspace(0, 1, 17)[:, None]
+_BETWEEN = np.linspace(0, 1, 17)[:, None, None]
 # ε/(max |u|)² in WENO's weights. With Jiang and Shu's 1e-6, a smooth flux has twice the rank.
 _EPSILON = 1e-4
+
+
+class _Ends(NamedTuple):
+    """u at the two walls of an axis, with a row for each wall.
+
+    Attributes:
+        step, bend: The first and the second difference there, inwards.
+        inside, outside: The value at the wall: from the cells alone, and from the condition.
+    """
+
+    step: Array
+    bend: Array
+    inside: Array
+    outside: Array
 
 
 class Transport:
@@ -40,54 +54,53 @@ class Transport:
     ) -> None:
         self.grid, self.axis, self.formula = grid, axis, G
         self._diffusion, self._is_linear = diffusion, is_linear
-        self._line, self._across = in_order(axis, *grid.lines)
-        self._u = name(grid.symbols.fields[0])
-        self._walls = [wall for wall in grid.walls[axis] if wall.condition.kind == "linear"]
-        inner = np.ones(self._line.size + 1)
-        inner[[0, -1]] = self._line.is_periodic
-        self._divergence = self._line.divergence @ sparse.diags_array(inner)
-        self._centred = self._divergence @ self._line.free_upwind[0]
-        sides = [wall.side for wall in self._walls]
-        self._through_walls = self._line.divergence[:, sides].toarray()
-        self._last: tuple[object, Array] = None, np.zeros(0)
+        line, self._across = in_order(axis, *grid.lines)
+        self._line, self._u, self._walls = line, name(grid.symbols.fields[0]), grid.walls[axis]
+        inner = np.ones(line.size + 1)
+        inner[[0, -1]] = line.is_periodic
+        self._divergence = line.divergence @ sparse.diags_array(inner)  # of the inner faces
+        self._through_walls = line.divergence[:, [0, -1]].toarray()
+        self._centred = self._divergence @ line.free_upwind[0]
+        self._nearest = np.ravel([(k, line.size - 1 - k) for k in range(4)])
+        self._last: tuple[object, tuple[Array, bool]] = None, (np.zeros(0), False)
 
     def __call__(self, state: State, known: Range) -> LowRank:
         """`known` is the range of the start and of the present u."""
         line, axis, t = self._line, self.axis, state.t
-        ends = [self._at_wall(wall, state) for wall in self._walls]
-        limits = widened(known, *(outside for outside, _ in ends))
-        speeds = self.speeds(t, limits)
-        fluxes = [self._godunov(wall, t, *end) for wall, end in zip(self._walls, ends, strict=True)]
-        if self.is_resolved(t, speeds):  # third-order upwinding of G at the centres
+        ends = self._ends(state, known) if self._walls else None
+        limits = widened(known, ends.outside) if ends else known
+        speeds, is_resolved = self.speeds(t, limits)
+        if is_resolved:  # third-order upwinding of G at the centres
             G, damped = state.at_centres(self.formula), line.free_upwind[1]
-            result = applied(self._centred.__matmul__, G, axis)
-            result += applied(
+            result = applied(self._centred.__matmul__, G, axis) + applied(
                 lambda v: self._divergence @ (speeds[:, None] * (damped @ v)), state.u, axis
             )
-            # Such a face holds G − Δz²G″/24, whose difference is G′ to third order. So must a wall.
-            for flux, wall in zip(fluxes, self._walls, strict=True):
-                flux -= _trend(self._nearest(wall, G))[1] / 24
         else:
-            result = applied(self._divergence.__matmul__, self._weno(state, speeds, limits), axis)
-        return result + spread(self._through_walls, np.array(fluxes), axis) if fluxes else result
-
-    def is_resolved(self, t: float, speeds: Array) -> bool:
-        """Whether a linear stencil will do: at a cell Péclet number up to 2, no front is sharp."""
-        return self._is_linear or speeds.max() * self._line.width <= 2 * self._diffusion(t)
+            fluxes = self._weno(state, speeds, _size(limits), ends)
+            result = applied(self._divergence.__matmul__, fluxes, axis)
+        if ends is None:
+            return result
+        at_walls = self._godunov(t, ends)
+        if self._is_linear:  # a face holds G − Δz²G″/24, whose difference is G′ to third order
+            at_walls -= np.diff(self._near_walls(G)[:3], 2, axis=0)[0] / 24
+        return result + spread(self._through_walls, at_walls, axis)
 
     def limits(self, state: State, known: Range) -> Range:
         """That range, with the walls' values."""
-        return widened(known, *(self._at_wall(wall, state)[0] for wall in self._walls))
+        return widened(known, self._ends(state, known).outside) if self._walls else known
 
-    def speeds(self, t: float, limits: Range) -> Array:
-        """At each face, the largest |∂G/∂u| across the axis and over this range of u."""
+    def speeds(self, t: float, limits: Range) -> tuple[Array, bool]:
+        """At each face, the largest |∂G/∂u| across the axis and over this range of u.
+
+        With them, whether a linear stencil will do: no front is sharp where sΔz ≤ 2k.
+        """
         names, line = self.formula.names, self._line
-        key, speeds = self._last
-        if key == (wanted := (t if "t" in names else 0, None if self._is_linear else limits)):
-            return speeds
+        key, found = self._last
+        if key == (wanted := (t if "t" in names else 0, limits, self._diffusion(t))):
+            return found
         low, high = limits
         count = 2 if self._is_linear else 129 if names <= {"t", self._u.value} else 33
-        u = np.linspace(low, max(high, low + 1e-6 * (abs(low) or 1)), count)
+        u = np.linspace(low, max(high, low + 1e-6 * _size(limits)), count)
         along = line.faces if line.name in names else line.faces[:1]
         most = max(_SPEED_SAMPLES // (count * len(along)), 33) if self._across.name in names else 1
         across = self._across.centres[self.grid.points(most)[1 - self.axis]]
@@ -95,18 +108,18 @@ class Transport:
         secants = np.abs(np.diff(evaluate(self.formula, t, values | {self._u: u}))) / (u[1] - u[0])
         secants = np.where(np.isfinite(secants), secants, 0).reshape(len(along), -1)
         speeds = np.broadcast_to(secants.max(axis=1), len(line.faces))
-        self._last = wanted, speeds
-        return speeds
+        found = speeds, self._is_linear or speeds.max() * line.width <= 2 * wanted[-1]
+        self._last = wanted, found
+        return found
 
-    def _weno(self, state: State, speeds: Array, limits: Range) -> LowRank:
+    def _weno(self, state: State, speeds: Array, size: float, ends: _Ends | None) -> LowRank:
         """The flux at the faces, as an entrywise function of six shifted copies of u."""
         grid, line, axis = self.grid, self._line, self.axis
         padded = applied(line.padded.__matmul__, state.u, axis)
-        for wall in grid.walls[axis]:
-            ghosts, steps = np.zeros((line.size + 2 * GHOSTS, 2)), np.arange(1, GHOSTS + 1)
-            rows = wall.place(0) + 1 - wall.inwards * steps
-            ghosts[rows] = np.column_stack([-steps, steps * (steps + 1) / 2])
-            padded += spread(ghosts, np.array(_trend(self._nearest(wall, state.u))), axis)
+        if ends:  # the ghost k cells out is u₀ − k·step + k(k + 1)/2·bend
+            ghosts, k = np.zeros((line.size + 2 * GHOSTS, 4)), np.arange(1, GHOSTS + 1)
+            ghosts[GHOSTS - k, ::2] = ghosts[k - GHOSTS - 1, 1::2] = np.c_[-k, k * (k + 1) / 2]
+            padded += spread(ghosts, np.vstack([ends.step, ends.bend]), axis)
         windows = (slice(k, k + line.size + 1) for k in range(2 * GHOSTS))
         copies = [applied(partial(_rows, window), padded, axis) for window in windows]
         others = [leaf for leaf in leaves(self.formula) if leaf != self._u]
@@ -115,7 +128,6 @@ class Transport:
         copies += state.hints(self.formula, places).values()
         if is_local := line.name in self.formula.names:
             copies.append(spread(speeds[:, None], np.ones((1, self._across.size)), axis))
-        size = max(map(abs, limits)) or 1.0
 
         def flux(*arguments: Array) -> Array:
             cells = [values / size for values in arguments[:6]]
@@ -126,27 +138,36 @@ class Transport:
 
         return copies[0].map(flux, *copies[1:])
 
-    def _nearest(self, wall: Wall, values: LowRank) -> Array:
-        return lines_of(values, wall.place(0) - 2 + wall.inwards * np.arange(4), self.axis)
+    def _near_walls(self, values: LowRank) -> Array:
+        """By the cell from 0 to 3, the wall, and the place along it."""
+        return lines_of(values, self._nearest, self.axis).real.reshape(4, 2, -1)
 
-    def _at_wall(self, wall: Wall, state: State) -> tuple[Array, Array]:
-        """The value that the condition gives, and that from the cells alone."""
-        cells = self._nearest(wall, state.u)
-        step, bend = _trend(cells)
-        inside = cells[0] - step / 2 + bend / 3  # as the upwind values are, for such a parabola
-        corners = 2 * self.axis
-        rows = np.pad(cells[:2], ((0, 0), (corners, corners))) if corners else cells
-        which = BY_LINE if wall.condition.slope == ZERO else BY_PARABOLA
-        outside = wall.estimate(which, state.t, rows)[corners : -corners or None]
-        return (outside if which == BY_LINE else outside - bend / 24), inside
+    def _ends(self, state: State, known: Range) -> _Ends:
+        cells = self._near_walls(state.u)
+        steps = cells[1:] - cells[:-1]
+        bends = steps[1:] - steps[:-1]
+        # Near a shock, a parabola would overshoot. So it gives way to a constant, as in WENO.
+        roughness = (bends[0] ** 2 + bends[1] ** 2) / _size(known) ** 2
+        weight = 1 / (1 + (roughness / _EPSILON) ** 2)
+        step, bend = weight * steps[0], weight * bends[0]
+        inside = cells[0] - step / 2 + bend / 3  # it lacks Δz²u″/24, as an upwind value does
+        outside = inside.copy()
+        for k, wall in enumerate(self._walls):
+            if wall.condition.slope == ZERO:
+                outside[k] = wall.beside_cells(BY_LINE, state.t, cells[:, k])
+            elif wall.condition.kind == "linear":
+                # Against the cells of that parabola, so that a shock does not overshoot here.
+                smooth = cells[0, k], cells[0, k] + step[k]
+                outside[k] = wall.beside_cells(BY_PARABOLA, state.t, smooth) - bend[k] / 24
+        return _Ends(step, bend, inside, outside)
 
-    def _godunov(self, wall: Wall, t: float, outside: Array, inside: Array) -> Array:
+    def _godunov(self, t: float, ends: _Ends) -> Array:
         """The flux of the Riemann problem at a wall: its value counts only where u flows in."""
-        line, across = self._line, self._across
-        given = {name(line.name): line.faces[wall.side], name(across.name): across.centres}
-        between = outside + _BETWEEN * (inside - outside)
-        G = finite_values(self.formula, t, given | {self._u: between})
-        return np.where(wall.inwards * (inside - outside).real >= 0, G.max(axis=0), G.min(axis=0))
+        line, across, jump = self._line, self._across, ends.inside - ends.outside
+        given = {name(line.name): line.faces[[0, -1], None], name(across.name): across.centres}
+        G = finite_values(self.formula, t, given | {self._u: ends.outside + _BETWEEN * jump})
+        rises = jump * [[1], [-1]] >= 0
+        return np.where(rises, G.max(axis=0), G.min(axis=0))
 
 
 def range_of(state: State) -> Range:
@@ -155,36 +176,23 @@ def range_of(state: State) -> Range:
     return float(values.min()), float(values.max())
 
 
-def widened(limits: Range, *others: Array | Range) -> Range:
+def widened(limits: Range, values: Array | Range) -> Range:
     """The range that also holds these values."""
-    values = np.concatenate([limits, *others]).real
-    return float(values.min()), float(values.max())
+    return min(limits[0], float(np.min(values))), max(limits[1], float(np.max(values)))
+
+
+def _size(limits: Range) -> float:
+    return max(map(abs, limits)) or 1.0
 
 
 def _weno(a: Array, b: Array, c: Array, d: Array, e: Array) -> Array:
     """Jiang and Shu's value of fifth order between the cells c and d, for values up to 1."""
     first, second, third, fourth = b - a, c - b, d - c, e - d
-    roughness = (
-        13 / 12 * (second - first) ** 2 + (3 * second - first) ** 2 / 4,
-        13 / 12 * (third - second) ** 2 + (second + third) ** 2 / 4,
-        13 / 12 * (fourth - third) ** 2 + (3 * third - fourth) ** 2 / 4,
-    )
-    p, q, r = (
-        share / (_EPSILON + beta) ** 2 for share, beta in zip((1, 6, 3), roughness, strict=True)
-    )
+    p = 1 / (_EPSILON + 13 / 12 * (second - first) ** 2 + (3 * second - first) ** 2 / 4) ** 2
+    q = 6 / (_EPSILON + 13 / 12 * (third - second) ** 2 + (second + third) ** 2 / 4) ** 2
+    r = 3 / (_EPSILON + 13 / 12 * (fourth - third) ** 2 + (3 * third - fourth) ** 2 / 4) ** 2
     change = p * (5 * second - 2 * first) + q * (second + 2 * third) + r * (4 * third - fourth)
     return c + change / (6 * (p + q + r))
-
-
-def _trend(cells: Array) -> tuple[Array, Array]:
-    """The first and second difference at a wall, limited so that a shock nearby sets neither."""
-    first, second, third = np.diff(cells.real, axis=0)
-    bend = _minmod(second - first, third - second)
-    return _minmod(first, second - bend), bend
-
-
-def _minmod(a: Array, b: Array) -> Array:
-    return np.clip(a, np.minimum(b, 0), np.maximum(b, 0))
 
 
 def _rows(window: slice, columns: Array) -> Array:

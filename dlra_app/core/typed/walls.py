@@ -1,11 +1,11 @@
 """The value at a wall, as a linear function of the nearest cells plus the wall's data."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from dlra_app.core.checks import Array
+from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.typed.calculus import product
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.separation import finite_values
@@ -25,19 +25,24 @@ class Link(NamedTuple):
 
 
 class Wall:
-    """One end of a line: `side` is 0 or −1. `across` has the other variable's places along it."""
+    """One end of a line: `side` is 0 or −1. It runs along the line `across`.
 
-    def __init__(self, line: Line, side: int, across: tuple[str, Array]) -> None:
+    With `has_corners`, its values are those of an extended vector of that line.
+    """
+
+    def __init__(self, line: Line, side: int, across: Line, *, has_corners: bool) -> None:
         self.line, self.side, self.condition = line, side, line.conditions[side]
-        self.inwards = -1 if side else 1
-        self._across, self._size = {name(across[0]): across[1]}, len(across[1])
+        places = np.pad(across.centres, 2 * has_corners, constant_values=across.faces[[0, -1]])
+        self._across, self._size = {name(across.name): places}, len(places)
+        self._without_corners = slice(2, -2) if has_corners else slice(None)
         _, value, slope, data = self.condition
         self._formulas: dict[int, list[Node]] = {}  # the data, and the weight of each cell
         for estimate, (own, others) in _SLOPES.items():
-            q = product(slope, number(self.inwards / line.width))
+            q = product(slope, number((-1 if side else 1) / line.width))
             divisor = combined("+", value, product(q, number(own)))
             parts = [data, *(product(q, number(-weight)) for weight in others)]
             self._formulas[estimate] = [combined("/", part, divisor) for part in parts]
+        self._last: tuple[float, dict[int, list[Array]]] = np.nan, {}  # their values at one time
         self.has_data = data != ZERO
         self.is_constant = not (value.names or slope.names)
         self.is_steady = "t" not in value.names | slope.names | data.names
@@ -46,11 +51,31 @@ class Wall:
         """The index in an extended vector of a cell, or of an estimate, counted from this wall."""
         return self.line.size + 1 - cell if self.side else 2 + cell
 
-    def estimate(self, which: int, t: float, cells: Array | None = None) -> Array:
+    def estimate(self, which: int, t: float, cells: Iterable[Array] = ()) -> Array:
         """The values along the wall, from rows of the nearest `cells`, or from the data alone."""
-        data, *weights = (finite_values(f, t, self._across) for f in self._formulas[which])
-        rows = () if cells is None else zip(weights, cells, strict=False)
-        return sum((weight * row for weight, row in rows), data + np.zeros(self._size))
+        data, *weights = self._values(t)[which]
+        return sum((weight * row for weight, row in zip(weights, cells, strict=False)), data)
+
+    def beside_cells(self, which: int, t: float, cells: Iterable[Array]) -> Array:
+        """The same without the corners, for rows that have none."""
+        data, *weights = (values[self._without_corners] for values in self._values(t)[which])
+        return sum((weight * row for weight, row in zip(weights, cells, strict=False)), data).real
+
+    def _values(self, t: float) -> dict[int, list[Array]]:
+        time, known = self._last
+        if known and (self.is_steady or time == t):
+            return known
+        zeros = np.zeros(self._size)
+        try:
+            known = {
+                which: [finite_values(formula, t, self._across) + zeros for formula in formulas]
+                for which, formulas in self._formulas.items()
+            }
+        except NotFiniteError as error:
+            place = f"{self.line.name} = {self.line.axis.interval[self.side]:g}"
+            raise NotFiniteError(f"in the condition at {place}, {error}") from None
+        self._last = t, known
+        return known
 
     def links(self) -> Iterator[Link]:
         """How the estimates depend on the cells."""

@@ -1,0 +1,87 @@
+"""A flux with derivatives, rewritten as a formula in u and its slopes at one face."""
+
+import numpy as np
+
+from dlra_app.core.typed.calculus import addends, factors, has_mean, product, substituted, total
+from dlra_app.core.typed.form import Form
+from dlra_app.core.typed.grid import Grid
+from dlra_app.core.typed.stencils import Line
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number
+
+_SHARES = np.arange(-7, 8, 2) / 8  # of the reach: eight points between two centres
+_STEEP = 0.01  # the share of k by which it may leave a straight line between two centres
+
+
+def at_faces(form: Form, grid: Grid, axis: int, parts: list[tuple[Node, Node]]) -> dict[Node, Node]:
+    """The addends (c, a) of a flux as a coefficient for each formula in u and its slopes."""
+    slope, result = form.unknown(grid.lines[axis].name), []
+    split = ((c, *factors(part, form.symbols.has_field)) for c, part in parts)
+    for part, k in _gathered([(product(c, k), part) for c, part, k in split]).items():
+        differenced = _differenced(part, form, grid.lines[axis])
+        k = _conductivity(k, grid, axis) if slope.value in differenced.names else k
+        result += [(product(k, c), a) for c, a in addends(differenced, form.symbols.has_field)]
+    return _gathered(result)
+
+
+def _gathered(parts: list[tuple[Node, Node]]) -> dict[Node, Node]:
+    sums: dict[Node, Node] = {}
+    for c, part in parts:
+        sums[part] = total([sums.get(part, ZERO), c])
+    return sums
+
+
+def _differenced(node: Node, form: Form, line: Line) -> Node:
+    """With (φ(u, z))_z as the difference of φ in the two cells, so that φ may jump or bend."""
+    if node.arguments and node.kind not in ("derivative", "mean"):
+        return combined(node.kind, *(_differenced(part, form, line) for part in node.arguments))
+    if node.kind != "derivative" or node.value != (line.name,) or has_mean(node):
+        return form.multiplied_out(node)
+    u, slope, reach, parts = form.unknown(), form.unknown(line.name), _reach(line), []
+    for c, part in addends(node.arguments[0], form.symbols.has_field):
+        if part == u and line.name not in c.names:
+            parts.append(product(c, slope))
+            continue
+        for side in (-1, 1):
+            in_cell = total([u, product(number(side), reach, slope)])
+            value = substituted(
+                product(c, part), {line.name: _shifted(line, side), u.value: in_cell}
+            )
+            parts.append(combined("/", product(number(side / 2), value), reach))
+    return total(parts)
+
+
+def _conductivity(k: Node, grid: Grid, axis: int) -> Node:
+    """Its harmonic mean between the two centres, which is exact for layers in series.
+
+    A smooth k keeps its value at the face: that is of the same order, and of a lower rank.
+    """
+    line = grid.lines[axis]
+    varying, others = factors(k, lambda node: line.name in node.names)
+    if varying == ONE:
+        return k
+    shifted = [substituted(varying, {line.name: _shifted(line, share)}) for share in _SHARES]
+    values = np.array([grid.looked_at(part, axis, line.midpoints) for part in shifted])
+    bends = np.abs(values - np.linspace(values[0], values[-1], len(values)))
+    allowed = _STEEP * np.abs(values).min(axis=0) + 1e-9 * np.abs(values).max()
+    if (bends <= allowed).all() or values.real.min() < 0 < values.real.max():
+        return k
+    resistance = total(combined("/", ONE, part) for part in shifted)
+    return product(others, combined("/", number(len(shifted)), resistance))
+
+
+def _reach(line: Line) -> Node:
+    """How far the difference at one of the line's `midpoints` extends to each side."""
+    half, z = number(line.width / 2), name(line.name)
+    low, high = map(number, line.axis.interval)
+    to_wall = combined("min", combined("-", z, low), combined("-", high, z))
+    return half if line.is_periodic else combined("min", half, to_wall)
+
+
+def _shifted(line: Line, share: float) -> Node:
+    """The place that lies this share of the reach further on, around a periodic line."""
+    z = total([name(line.name), product(number(share), _reach(line))])
+    if not line.is_periodic:
+        return z
+    low, high = line.axis.interval
+    beyond = combined(">", z, number(high)) if share > 0 else combined("<", z, number(low))
+    return total([z, product(number(np.sign(share) * (low - high)), beyond)])

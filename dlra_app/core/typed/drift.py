@@ -1,0 +1,82 @@
+"""A linear drift beside diffusion: when it is implicit, and whether the grid resolves it."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from dlra_app.core.checks import Array
+from dlra_app.core.typed.grid import Grid, Points, in_order
+from dlra_app.core.typed.linear import Piece, coefficient
+from dlra_app.core.typed.tree import ONE
+
+_SAMPLES = 65  # a side
+_PECLET = 2  # the largest |a|Δz/k at which diffusion resolves a drift
+
+
+def implicit_axes(grid: Grid, winds: list[Piece], stiff: list[Piece], is_linear: bool) -> set[int]:
+    """Those whose drift joins the stiff terms.
+
+    A drift A U along an axis that diffuses joins that term at no cost. One that acts on both
+    sides makes each solve about four times as costly. That pays where it gathers u into a steady
+    state, and not where it only stirs, which needs short steps anyway.
+    """
+    axes = range(len(grid.symbols.variables))
+    samples = [_along(axis, winds, stiff, 1.0, grid.points(_SAMPLES)) for axis in axes]
+    is_resolved = all(
+        np.mean(np.abs(a) * line.width < _PECLET * k) > 0.5
+        for (a, k), line in zip(samples, grid.lines, strict=False)
+    )
+    if is_linear and is_resolved and _compresses(grid, winds):
+        return set(axes)
+    return {axis for axis in axes if samples[axis][1].any() and _is_one_sided(axis, winds)}
+
+
+def thin_layers(
+    grid: Grid, winds: list[Piece], stiff: list[Piece], times: Sequence[float]
+) -> Iterator[str]:
+    """A warning where a flux gathers u, at a wall or from both sides, into less than a cell."""
+    fluxes = [piece for piece in winds if piece.is_flux]
+    for axis, line in enumerate(grid.lines if fluxes else ()):
+        points = in_order(axis, np.arange(line.size), grid.points(_SAMPLES)[1 - axis])
+        counts = np.full((line.size + 1, 1), _compresses(grid, winds))  # or u flows off sideways
+        counts[[0, -1], 0] = line.is_closed
+        peclet = 0.0
+        for t in times:
+            a, k = _along(axis, fluxes, stiff, t, points)
+            a, k = np.pad(a, ((1, 1), (0, 0))), np.pad(k, ((1, 0), (0, 0)), mode="edge")
+            meets = counts & (a[:-1] <= 0) & (a[1:] >= 0) & (k > 0)  # the velocity is −a
+            peclet = (np.diff(a, axis=0)[meets] * line.width / k[meets]).max(initial=peclet)
+        if peclet > _PECLET:
+            yield (
+                f"The drift along {line.name} gathers the solution into a layer thinner than a "
+                f"cell (a cell Péclet number of {peclet:.2g}), where it will be wrong and may dip "
+                f"below 0. Take more cells along {line.name}: {peclet * line.size:,.0f} would do."
+            )
+
+
+def _along(
+    axis: int, winds: Sequence[Piece], stiff: Sequence[Piece], t: float, points: Points
+) -> tuple[Array, Array]:
+    """a and k of a u_z + k u_zz at the points, with this axis first."""
+    a = coefficient(winds, in_order(axis, 1, 0), t, points)
+    k = coefficient(stiff, in_order(axis, 2, 0), t, points)
+    a, k = (np.nan_to_num(np.moveaxis(c.real, axis, 0), posinf=0, neginf=0) for c in (a, k))
+    return a, k
+
+
+def _is_one_sided(axis: int, winds: list[Piece]) -> bool:
+    """Whether its drift is steady, and the same all across the axis."""
+    along = [piece for piece in winds if piece.orders == in_order(axis, 1, 0)]
+    across = (pair[1 - axis] for piece in along for pair in piece.products)
+    return all(piece.g == ONE for piece in along) and all((b == b[0]).all() for b in across)
+
+
+def _compresses(grid: Grid, winds: list[Piece]) -> bool:
+    """Whether ∂a/∂x + ∂b/∂y is more than what is left where the two cancel."""
+    points, stretches = grid.points(_SAMPLES), []
+    for axis in range(len(grid.symbols.variables)):
+        a = _along(axis, winds, (), 1.0, points)[0]
+        stretch = np.gradient(a, grid.centres[axis][points[axis]], axis=0)
+        is_rounding = np.ptp(a, axis=0).max() <= 1e-9 * np.abs(a).max()
+        stretches.append(np.moveaxis(stretch, 0, axis) * (not is_rounding))
+    return bool(np.abs(sum(stretches)).sum() > np.abs(stretches).sum() / 2)
