@@ -12,6 +12,7 @@ from dlra_app.live.opening import is_preset
 from dlra_app.ui.components.base import Component, script
 
 _WHAT_TO_WATCH = "Watch how much rank each lane needs, and what error that leaves."
+_ON_A_LINE = "With one variable the rank is 1. Line cut shows the curve."
 
 
 class Headline(Component):
@@ -36,7 +37,7 @@ def _sentence(choices: Choices) -> str:
     """The preset's sentence is about the preset, so it says when the sliders have left it."""
     if not is_preset(choices.baseline):
         ode = choices.experiment.ode
-        watch = _of_example(ode) or _WHAT_TO_WATCH
+        watch = _of_example(ode) or (_WHAT_TO_WATCH if ode.shape[1] > 1 else _ON_A_LINE)
         return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}. {watch}"
     preset = PRESETS[choices.baseline.preset]
     return (

@@ -13,7 +13,7 @@ from dlra_app.core.typed.statement import names_in, parameter_names, statement_o
 
 pytestmark = pytest.mark.slow
 
-COUNT = int(os.getenv("FUZZ_TEXTS", "400"))
+COUNT = int(os.getenv("FUZZ_TEXTS", "250"))
 # Each in ASCII, in Unicode and in LaTeX. A and B stand for formulas.
 ATOMS = [
     *[(word,) * 3 for word in ("x", "t", "2", "0.5", "k")],

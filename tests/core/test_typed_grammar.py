@@ -88,6 +88,8 @@ u_t = u_xx + u(1 − u)(u − a) + e⁻ᵗ sin πx
     rho*c*u_t = k*(x*u_x)_x + k*x*u_yy - u_x - 2*u_y
 dt(u) = dx(u) + 2*Dy(u) + d2u/dx2 + d(u^2/2)/dx + d/dy(x*u) + laplace(u, y)
     u_t = u_x + 2*u_y + u_xx + u*u_x + x*u_y + u_yy
+V_t = S - K e^{-rt}
+    u_t = S - K*exp(-r*t) @ S @ r
 u_t = x^2y + 10^-3 laplace(u) + nu + mu + tau
     u_t = x*x*y + (u_xx + u_yy)/1000 + (nu) + (mu) + (tau)
 u_t = dx(u) + d(u)/dx + div(u) + e*noise + Δx*u
@@ -186,6 +188,7 @@ def test_what_has_two_readings_is_refused_with_both(typed, readings):
         ("H(u - 1)", "H", "heaviside(u - 1)"),
         ("laplace(U)", "U", "laplace(u)"),
         ("U_xx", "U_xx", "u_xx"),
+        ("D_x(u)", "D_x", "∂_x(u)"),
         ("u2", "u2", "u^2"),
         ("sinx", "sinx", "sin(x)"),
         ("Sin[x]", "Sin", "sin[x]"),
@@ -212,7 +215,7 @@ def test_a_doubtful_name_is_a_question_until_it_is_declared(typed, word, reading
         ("u_t = Δx*u_xx", "Δ is the Laplacian"),
         ("u_t = u(t-1)", "at another time or place"),
         ("u_t = V(x, y)*u", "cannot name a function"),
-        ("u_t = b·∇u", "write b as a tuple"),
+        ("u_t = b·∇u", "in place of b"),
         ("u_t = u + grad(u)", "this is a vector"),
         ("u_t = div(u)", "needs a vector of 2"),
         ("u_t = ∇u ∇u", "scalar product"),

@@ -202,6 +202,7 @@ KINETIC = r"\partial_t f + v \partial_x f = \nu \partial_v^2 f"
 WALLS = {"x": ["f = max(a, v)", "neumann"], "v": "reflecting"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "arguments",
     [
@@ -232,6 +233,7 @@ def test_any_names_and_walls_travel(arguments, tmp_path):
     assert race == choices_from_link(link_of(choices_behind(race)), PAGE_LIMITS).experiment
 
 
+@pytest.mark.slow
 def test_the_command_line_takes_any_names_and_changes_one_wall(tmp_path, capsys):
     toml, clock = str(tmp_path / "typed.toml"), ["--dt", "1/1024", "--t-end", "1/512"]
     flags = ["--domain", "x=[0,1], v=[-2,2]", "--cells", "12x8", "--parameter", "nu=0.1"]

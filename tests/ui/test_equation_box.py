@@ -81,6 +81,8 @@ def test_questions_are_answered_by_buttons_and_a_line_gets_its_own_walls(done):
     expect(done.page.locator(".headline p")).to_contain_text("16 × 1")
     expect(done.page.get_by_role("textbox", name="Dr", exact=True)).to_have_value("1")
     expect(done.reading("b")).to_have_text("3")
+    done.tab("Line cut")
+    expect(done.page.get_by_text("A click on a picture moves the line too.")).to_be_hidden()
     done.button("Undo").click()
     expect(done.page.locator(".headline p")).to_contain_text("rotating-box")
     done.button("Cancel").click()

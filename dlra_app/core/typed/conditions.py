@@ -4,7 +4,7 @@ from typing import Any, Literal, NamedTuple
 
 from dlra_app.core import checks
 from dlra_app.core.typed.errors import TextError
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number
+from dlra_app.core.typed.tree import ONE, TIME, ZERO, Node, combined, name, number
 
 
 class Condition(NamedTuple):
@@ -49,7 +49,10 @@ def condition_of(left: Node, right: Node, field: str, variable: str, wall: float
         if node in unknowns:
             return [ONE if node == unknown else ZERO for unknown in (*unknowns, None)]
         if node.kind in ("derivative", "mean"):
-            raise TextError(f"{linear}, without other derivatives or means", node.position)
+            reason = f"{linear}, without other derivatives or means"
+            if node.kind == "derivative" and not {variable, TIME} & set(node.value):
+                reason += f". Give the walls of {variable} a condition of their own"
+            raise TextError(reason, node.position)
         if not node.arguments:
             return [ZERO, ZERO, number(wall) if node == name(variable) else node]
         inner = [parts(argument) for argument in node.arguments]

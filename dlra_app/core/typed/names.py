@@ -124,6 +124,11 @@ class Names:
             radius = f"sqrt({' + '.join(z + '^2' for z in self.variables)})"
             cause = f"the domain has {listed(self.variables) or 'no variable'}, and no {word}"
             return Doubt(cause, (radius,) if word == "r" and self.variables else ())
+        if stem in self.fields and subscript == "n" and self.variables:
+            z = self.variables[0]
+            return Doubt(f"the slope across a wall of {z} is {stem}_{z}, along +{z} at both walls")
+        if is_called and stem in ("d", "D") and self.along(subscript):
+            return Doubt("", (f"∂_{subscript}",), "function")
         is_label = subscript.isdigit() or len(set(subscript)) > 2  # as in u_0 or u_max
         if stem in self.fields and (not is_label or subscript.startswith((*GREEK.values(),))):
             return Doubt(self.only_these())

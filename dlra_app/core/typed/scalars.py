@@ -31,7 +31,7 @@ class _Writer:
         if others:
             reason = "this is a vector, where a scalar must stand"
             if node.kind in ("*", "·"):
-                reason += ". In b·∇u, write b as a tuple, such as (1, 0)"
+                reason += ". In b·∇u, put a tuple such as (1, 0) or (b1, b2) in place of b"
             raise TextError(reason, node.position)
         return first
 

@@ -59,12 +59,13 @@ def tokens_of(text: str, names: Names) -> list[Token]:
     steps = [rf"Δ\s*{re.escape(p[1:])}(?!\w)" for p in names.parameters if p.startswith("Δ")]
     patterns = {"step": "|".join(steps) or "(?!)"} | _PATTERNS
     pattern = "|".join(f"(?P<{kind}>{pattern})" for kind, pattern in patterns.items())
+    is_latex = bool(re.search(r"\\|[_^]\{", text))
     tokens: list[Token] = []
     for match in re.finditer(pattern, spelling.text):
         token = Token(str(match.lastgroup), match[0], *spelling.span(*match.span()))
         if token.kind == "name":
             is_exponent = bool(tokens) and tokens[-1].kind == "^"
-            tokens += _names(match, spelling, names, is_latex="\\" in text, is_exponent=is_exponent)
+            tokens += _names(match, spelling, names, is_latex=is_latex, is_exponent=is_exponent)
         elif token.kind != "space":
             tokens += _others(token, names, text)
     return [*tokens, Token("end", "", len(text), len(text))]

@@ -32,8 +32,8 @@ from dlra_app.ui.views.parameter_sliders import ParameterSliders
 
 _END = "An end of the domain, such as -1 or 2pi."
 _WALL = (
-    "zero; neumann, for no slope; reflecting, for no flux; periodic; "
-    "or an equation, such as u = sin(t) or u_x = -3*(u - 1)."
+    "At an end, write zero, neumann (no slope), reflecting (no flux), periodic, "
+    "or an equation such as u = 1."
 )
 _VARIABLES = "One or two names, such as x or x, v. The first runs across the picture."
 _GRID = "The cells along each axis, such as 128 or 256 × 64."
@@ -118,7 +118,7 @@ class EquationBox(View):
             "busy": self.task is not None,
         }
         rows = [{"cells": [], "fields": fields} for fields in self._rows() if fields]
-        self._form.content = {"style": "form", "rows": rows}
+        self._form.content = {"style": "form", "rows": rows, "notes": [_WALL]}
 
     def _rows(self) -> Iterator[list[dict[str, Any]]]:
         def control(field: str, label: str, tooltip: str, **more: Any) -> dict[str, Any]:

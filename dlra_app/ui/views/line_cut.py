@@ -51,6 +51,10 @@ class LineCut(View):
         self._slide("", int(distances.argmin()))
 
     def sync(self) -> None:
+        has_choice = self.bench.experiment.ode.shape[1] > 1  # one column is one line
+        self._along.visible = self._slider.visible = has_choice
+        if not has_choice:
+            self._along.value = "x"
         label, texts = f"Position in {self._axes()[1].label}", [f"{v:.4g}" for v in self._levels()]
         hint = "A click on a picture moves the line too."
         self._slider.offer(slider("place", label, self._place, texts, hint=hint))
