@@ -49,7 +49,7 @@ DOUBTFUL = [
     *("A B", "AB", "A/B", "A^B", "A^-B", "e^AB", "A²_x", "A^2_x", "A(B)", "sin A", "√A", "ΔA"),
     *("∂_x A", "∇·A∇psi", r"\cos A", r"\frac{A}{B}", r"\sqrt{A}", r"\left(A\right)", "A + B"),
 ]
-WORDS = ["psi", "ψ_x", "x", "θ", "t", "2", "k", "kx", "H", "I", "Re", "X", r"\nu ", "x²", "½"]
+WORDS = ["psi", "ψ_x", "x", "θ", "t", "2", "k", "kx", "xψ", "H", "I", "Re", "X", r"\nu ", "x²", "½"]
 SCRAPS = [*"(){}|=,;^/_.²ₓΔ∂∇·√⟨⌊$\\\n\0\1\ud800⟦ð", r"\frac", r"\sqrt[", r"\over ", "/∂x", "d"]
 
 

@@ -196,7 +196,8 @@ def test_what_has_two_readings_is_refused_with_both(typed, readings):
         ("nabla^2 u", "nabla", "∇^2 u"),
         *[(typed, word, None) for typed, word in [("f(u)", "f"), ("RAND", "RAND"), ("z*u", "z")]],
         *[(typed, word, None) for typed, word in [("Δx*u_xx", "Δx"), ("dx*u_xx", "dx")]],
-        *[(typed, word, None) for typed, word in [("v_xx", "v_xx"), ("u_z", "u_z"), ("Δv", "v")]],
+        *[(typed, word, None) for typed, word in [("v_xx", "v_xx"), ("u_z", "u_z"), ("Δp", "Δp")]],
+        ("u*∂v/∂x", "v", None),
         *[(f"{word}(x)", word, None) for word in ("delta", "curl", "sinc", "asinh")],
     ],
 )

@@ -49,6 +49,8 @@ def check_name(cursor: Cursor, token: Token) -> None:
     if names.is_factor(word) and inside & {"+", "-"} and inside & set(names.fields):
         is_called = False
     doubt = names.doubt(word, is_called=is_called, is_base=cursor.next.kind == "^")
+    if not (doubt and doubt.readings):
+        _check_difference(cursor, cursor.at - 1)
     if not names.is_open:
         doubt = doubt or Doubt()
         if not doubt.readings and (slips := names.nearest(word)):
@@ -86,9 +88,7 @@ def check_operand(cursor: Cursor, first: int, operand: Node, skip: Skip) -> None
         raise ambiguous(cursor, operator, literal, outside)
     if cursor.names.has_field(operand):
         return
-    if operator.text == "laplace" and (z := cursor.tokens[first].text) in cursor.names.coordinates:
-        reason = f"Δ is the Laplacian, so Δ{z} is no step. If Δ{z} is a parameter, give it a value."
-        raise TextError(reason, operator.start, literal=literal, parameter=f"Δ{z}")
+    _check_difference(cursor, first, literal)
     if cursor.is_at_factor() or (not cursor.is_after_bracket(first) and cursor.take("*", "·")):
         middle = cursor.at
         skip()
@@ -195,6 +195,21 @@ def bare_argument(cursor: Cursor, first: int, skip: Skip) -> Node:
     short = cursor.reading((first, start), "(", (start, end), ")", (end, cursor.at))
     long = cursor.reading((first, start), "(", (start, cursor.at), ")")
     raise ambiguous(cursor, function, short, long)
+
+
+def _check_difference(cursor: Cursor, at: int, literal: Reading | None = None) -> None:
+    """Refuse Δx and Δp, whose x or p is the token `at`. As Laplacians they would be 0."""
+    before, token = cursor.tokens[at - 1], cursor.tokens[at]
+    is_delta = before.kind == "operator" and cursor.typed(before).strip() in ("Δ", "∆", r"\Delta")
+    if is_delta and token.kind == "name" and not cursor.names.function(token.text):
+        word = f"Δ{token.text}"
+        reason = (
+            f"Δ is the Laplacian, and no step or difference, but {token.text} is not the field."
+        )
+        if word in cursor.names.parameters:  # it is part of a longer word
+            raise TextError(f"{reason} Put a * after {word}.", before.start)
+        reason += f" If {word} is a parameter, give it a value."
+        raise TextError(reason, before.start, literal=literal, parameter=word)
 
 
 def _is_at_plain_factor(cursor: Cursor) -> bool:
