@@ -29,7 +29,7 @@ def test_type_draw_move_a_parameter_and_play_the_download_without_the_server(pag
         expect(page.locator(".headline p")).to_contain_text("from a drawing, 24 × 24")
         app.move("k", "ArrowRight", 6)
         expect(page.get_by_role("textbox", name="k", exact=True)).to_have_value("0.02")
-        app.until(lambda: "k%22:0.02" in page.url and "drawing=" in page.url)
+        app.until(lambda: "drawing=" in page.url and '"k":0.02' in app.linked())
         app.reload()
         app.pictures.first.wait_for()
         page.get_by_label("Speed").select_option("full speed")
