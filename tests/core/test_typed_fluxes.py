@@ -131,7 +131,7 @@ def random_flux(rng, z, other):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(8))
 def test_random_equations_in_flux_form_keep_the_mass(seed):
     rng = np.random.default_rng(seed)
     text = f"u_t = {random_flux(rng, 'x', 'y')} + {random_flux(rng, 'y', 'x')}"

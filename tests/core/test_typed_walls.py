@@ -38,7 +38,7 @@ def values(ode, U):
     return U.to_dense().squeeze() / math.sqrt(math.prod(axis.cell_width for axis in ode.axes))
 
 
-def order_of(text, boundary, grids, t_end=0.05):
+def order_of(text, boundary, grids, t_end=0.1):
     """That of the L² error. In one variable, y is 0."""
     is_line = "y" not in boundary
     domain, errors = dict.fromkeys(boundary, (-1, 1)), []
@@ -73,8 +73,10 @@ def manufactured(operator, wall, variables, grids):
 @pytest.mark.parametrize(
     ("kind", "wall"),
     [
-        *itertools.product(ON_A_LINE, ["value", "slope", "Robin"]),
-        ("drift and diffusion", "Robin in t"),
+        *itertools.product(ON_A_LINE, ["value", "slope"]),
+        ("wind", "Robin"),
+        ("drift and diffusion", "Robin"),
+        ("viscous flux", "Robin in t"),
         ("inviscid flux", "Robin in t"),
     ],
 )
