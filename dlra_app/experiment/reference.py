@@ -169,6 +169,8 @@ def _planned(experiment: Experiment, method: Integrator) -> Reference:
 def _described(plan: Plan) -> Reference:
     traits = traits_of(plan.integrator)
     steps = "the same Δt" if plan.substeps == 1 else f"Δt/{plan.substeps}"
+    if plan.boost > 1:
+        steps += f" (Δt/{plan.substeps * plan.boost} at first)"
     if plan.local_tol:
         steps = f"step control to a local tolerance of {scientific(plan.local_tol, 2)}"
     if traits.rank_kind is RankKind.FULL:

@@ -129,7 +129,7 @@ def test_only_a_lane_that_cannot_be_judged_loses_its_errors(monkeypatch):
     assert np.isnan([*unknown.errors, one_step_on(recording.frames[-2]).lanes[0].error]).all()
     assert known.errors == pytest.approx(true_errors(race, solution)[1], rel=0.05)
     assert not any("unknown" in warning for warning in known.warnings)
-    assert unknown.warnings[-1].startswith("Errors are unknown: at t = 0.0625 the finest")
+    assert unknown.warnings[-1].startswith("Errors are unknown: at t = ")
 
     alone = race.replace(lanes=race.lanes[:1])
     run = solve(ode, Nudged(1e-10), dt=1 / 16, t_end=1, reference=integrator("full-rk3"))
@@ -191,3 +191,15 @@ def test_a_refined_race_is_the_same_from_the_cache_and_with_pauses(substeps_take
     for frame in (replayed, finished(Race(race), lambda: next(pauses))):
         assert np.array_equal(frame.lanes[0].errors, first.lanes[0].errors)
         assert frame.measured_against == first.measured_against
+
+
+def test_an_initial_layer_refines_only_the_start(substeps_taken):
+    A = np.diag([-50.0, -1])
+    race = Experiment(
+        MatrixODE(terms=[(A, np.eye(2))], initial=np.eye(2)), [Nudged(1e-4)], dt=1 / 64, t_end=1
+    )
+    last = run_experiment(race).frames[-1]
+    assert "at first" in last.measured_against
+    assert sum(substeps_taken) < 16 * race.steps
+    true = true_errors(race, lambda t: expm(t * A))[0]
+    assert last.lanes[0].errors == pytest.approx(true, rel=0.05)

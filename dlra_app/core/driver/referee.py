@@ -76,6 +76,7 @@ class Referee(Generic[F]):
         first, warnings = (self.plan, self.follower), {}
         while True:
             run = self.follower.measurer
+            clock = run.stepper.clock
             while run.state.step < step and run.status is Status.RUNNING:
                 yield
                 self.follower.advance()
@@ -85,11 +86,11 @@ class Referee(Generic[F]):
                 judged = [key for key in solutions if key not in self.unknown]
                 self.errors |= {key: error_of(solutions[key], truth) for key in judged}
                 warnings = {
-                    key: _too_close(run.stepper.clock.time(step), max(doubt), self.errors[key])
+                    key: _too_close(clock.time(step), max(doubt), self.errors[key])
                     for key in judged
                     if not is_sure(max(doubt), self.errors[key])
                 }
-                finer = self.plan.finer(doubt) if warnings else None
+                finer = self.plan.finer(doubt, step, clock.steps) if warnings else None
             if not warnings or not self.plan.most_substeps:
                 self.in_use = [self.follower]
                 return

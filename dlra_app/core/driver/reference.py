@@ -28,6 +28,8 @@ from dlra_app.core.status import Status
 MOST_WORK = 2**34  # entries of the grid × substeps over the run: some minutes of `full-rk3`
 _SLIGHT_WORK = 2**30  # so much may always be spent on accuracy, and else `_MOST_REFINED`
 _MOST_REFINED = 16  # times the first plan's work
+_EARLY = 1 / 8  # of the run
+_MOST_BOOST = 32
 _OVERHEAD = 4096  # a substep takes at least as long as on so many entries
 _FIRST_TRIES = 256  # of step control, for a transient, beyond its share of the work
 _FIRST_LOCAL_TOL = 1e-4  # of the solution's size
@@ -58,6 +60,7 @@ class Plan:
         method: Any τ of it is for a whole Δt, and is divided among the `substeps`.
         check_ratio: The check's steps are about this many times as long. With 0 there is none.
         most_substeps: How far `finer` may go. It is 0 where the user chose the substeps.
+        boost, boosted_steps: It takes so many times the substeps in so many first steps.
         local_tol: That of its step control, if it has any.
         may_damp: Whether a fast wave could vanish from both runs.
         most_work: The substeps that step control may try, in both runs together.
@@ -68,6 +71,8 @@ class Plan:
     substeps: int = 1
     check_ratio: float = 0
     most_substeps: int = 0
+    boost: int = 1
+    boosted_steps: int = 0
     local_tol: float | None = None
     may_damp: bool = False
     most_work: float = math.inf
@@ -78,20 +83,27 @@ class Plan:
         """What takes one Δt, or for a method without substeps of its own, one part of it."""
         return _in_parts(self, self.substeps, 1.0)[0]
 
-    def finer(self, doubt: Doubt) -> "Plan | None":
-        """The next plan to try against this doubt; None if that would cost too much."""
+    def finer(self, doubt: Doubt, step: int, steps: int) -> "Plan | None":
+        """The next plan against a doubt after `step` of `steps`; None if that costs too much."""
         if self.local_tol and doubt.damped > doubt.distance:
             return dataclasses.replace(self, local_tol=_power_of_ten(TIGHTER * doubt.damped / 3))
         if self.check_ratio > 2:  # the fault may be the check's alone
             return dataclasses.replace(self, check_ratio=2)
+        tol = traits_of(self.method).tol
+        if step <= _EARLY * steps and not (tol or self.local_tol):  # it may be an initial layer
+            if step > self.boosted_steps > 0:
+                return dataclasses.replace(self, boosted_steps=2 * step)
+            if self.boost < _MOST_BOOST:
+                until = max(step, self.boosted_steps)
+                return dataclasses.replace(self, boost=2 * self.boost, boosted_steps=until)
         if 2 * self.substeps > self.most_substeps:
             return None
-        tol = traits_of(self.method).tol
         cuts = max(1 / _LOOSER_CUTS, min(self.least_tol / tol, 1)) if tol else 1 / _LOOSER_CUTS
         return dataclasses.replace(
             self,
             method=_with_cuts(self.method, cuts),
             substeps=2 * self.substeps,
+            boost=max(self.boost // 2, 1),
             local_tol=self.local_tol and self.local_tol / 8,
         )
 
@@ -203,6 +215,7 @@ class ReferenceRun(Measurer):
         self._plan, self._meetings = plan, clock.checkpoints()
         self._check: Stepper | None = None
         self._check_is_lost = False
+        self._parts: dict[Stepper, int] = {}
         self._work, self._largest = 0, self.state.solution.norm()
         if plan.check_ratio and clock.steps:
             self._check = self._coarser(options | {"max_growth": math.inf})
@@ -219,16 +232,23 @@ class ReferenceRun(Measurer):
                 "followed at a bearable cost."
             )
         elif check is not None and check.state.step < meeting and not self._check_is_lost:
-            self._work += check.traits.substeps
+            self._prepare(check)
             try:
                 check.advance()
             except DivergenceError:
                 self._check_is_lost = True
         else:
-            self._work += self.stepper.traits.substeps
+            self._prepare(self.stepper)
             super().attempt(context)
             if check is not None and self.state.step == self._meetings[meeting]:
                 self.doubts[self.state.step] = self._doubt(check)
+
+    def _prepare(self, stepper: Stepper) -> None:
+        """Set the parts of its next step, and count them."""
+        plan, parts = self._plan, self._parts.setdefault(stepper, stepper.substeps)
+        is_early = self._meetings[len(self.doubts)] < plan.boosted_steps
+        stepper.substeps = parts * (plan.boost if is_early else 1)
+        self._work += stepper.substeps * stepper.traits.substeps
 
     def _coarser(self, options: dict[str, Any]) -> Stepper:
         plan, ode, clock = self._plan, self.stepper.ode, self.stepper.clock
