@@ -16,7 +16,7 @@ from dlra_app.core.kernels.implicit.half_sweeps import rounding_limit
 ROUNDING = 1e-13  # of ‖U‖: no estimate of a step's error can be relied on below it
 TOL_SHARE = 0.1  # of e: the most that a cut may drop
 _LEAST_TOL_SHARE = 1e-6  # or a steady state would keep its rounding errors as rank
-_LEAST_CAP = 3e-13  # of ‖U‖: below it, the rounding of many steps is kept as rank
+_NOISE = 3e-13  # of ‖U‖: a τ below it keeps the rounding of many steps as rank
 _LEAST_FACTOR, _MOST_FACTOR, _SAFETY = 0.2, 4.0, 0.9
 
 
@@ -51,9 +51,9 @@ class Control:
         With e/10 alone, a small perturbation would be cut away in every step, and never grow.
         """
         allowed = self.allowed_error(norm)
-        tol = max(min(TOL_SHARE * allowed, self.change_share * change), _LEAST_TOL_SHARE * allowed)
-        cap = max(self.most_tol, _LEAST_CAP * norm)
-        return max(min(tol, cap), rounding * norm, 5e-324)
+        tol = min(max(self.change_share * change, _LEAST_TOL_SHARE * allowed), self.most_tol)
+        tol = min(max(tol, _NOISE * norm), TOL_SHARE * allowed)
+        return max(tol, rounding * norm, 5e-324)
 
 
 def step_factor(error: float, allowed: float, power: int) -> float:
