@@ -98,7 +98,7 @@ def _with_every_sign(text: str) -> str:
     for match in _TOKEN.finditer(text.translate(_LOOKALIKES)):
         kind, word = match.lastgroup, _RESPELLED.get(match[0], match[0])
         if kind == "space":
-            gap = word
+            gap = " "
             continue
         closes = word in ")]}" or (word == "|" and has_operand and brackets[-1:] == ["|"])
         opens = word in "([{|" and not closes

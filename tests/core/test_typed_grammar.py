@@ -222,6 +222,8 @@ def test_a_doubtful_name_is_a_question_until_it_is_declared(typed, word, reading
         ("u_t = ∇u ∇u", "scalar product"),
         ("u_t = (1, 2, 3)·∇u", "differ in length"),
         ("u_t = sin^-1(x)", "call an inverse by its name"),
+        ("\frac{du}{dt} = u", r"the backslash of \frac was taken for an escape"),
+        ("\\partial_t u = \nu u_xx", r"the backslash of \nu"),
         ("u_t = 1½", "½ has no meaning"),
         (r"u_t = \int u", r"\int has no meaning here: mean"),
         ("u_t = ∂u/∂x²", "write a derivative as"),

@@ -37,6 +37,7 @@ def test_random_texts_keep_their_trees():
         ("u_t = Δx*u_xx + u(t-1)", "", "u_t = Δ(x)*u_xx + u*(t-1)"),
         ("u_t = d^2u/dx^2 + d*dx", "d dx", "u_t = u_xx + d*dx"),
         ("u_t = (Δ-u)u + 1/Re(u)", "", "u_t = (-Δu)*u + 1/real(u)"),
+        ("u_t = nu*u_xx +\nu", "nu", "u_t = nu*u_xx + u"),
         ("u_t = x _x + x_x", "x_x", "u_t = (x) _x + x_x"),
     ],
 )

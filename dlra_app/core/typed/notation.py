@@ -126,6 +126,11 @@ def spelled_out(word: str) -> str:
     return re.sub(r"^\s+|\s+$|[{}]|\s+(?=_)|(?<=Δ)\s+", "", plain(word, (), ()).text)
 
 
+def is_command(word: str) -> bool:
+    """Whether a backslash makes it LaTeX that is read."""
+    return word in _COMMANDS or bool(re.fullmatch(rf"{_LAYOUT}|{_FONT}|\\t?frac", "\\" + word))
+
+
 def _without_unicode(spelling: Spelling) -> Spelling:
     def decomposed(match: re.Match[str]) -> Pieces:
         character = match[0]

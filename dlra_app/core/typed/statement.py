@@ -16,7 +16,7 @@ from dlra_app.core.typed.notation import WORD, spelled_out
 from dlra_app.core.typed.parser import parse_equation, parse_formula
 from dlra_app.core.typed.scalars import in_scalars
 from dlra_app.core.typed.tex import tex_of
-from dlra_app.core.typed.tokens import MAX_LENGTH, check_length
+from dlra_app.core.typed.tokens import MAX_LENGTH, check_text
 from dlra_app.core.typed.tree import CONSTANTS, TIME, Node, walk
 
 EQUATION, START = "the equation", "the start"
@@ -151,7 +151,7 @@ def names_in(
     if clashes and not is_open:
         raise ValueError(f"{min(clashes)} cannot be both a variable and a parameter")
     with pointing_into(EQUATION, text):
-        check_length(text)
+        check_text(text, parameters)
         return with_field(text, replace(names, parameters=set(parameters) - clashes))
 
 

@@ -2,12 +2,12 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.names import Names
-from dlra_app.core.typed.notation import GREEK, NUMBER, POWER, WORD, Spelling, plain
+from dlra_app.core.typed.notation import GREEK, NUMBER, POWER, WORD, Spelling, is_command, plain
 
 MAX_LENGTH = 4000
 
@@ -21,6 +21,7 @@ _PATTERNS = {
     "space": r"\s+",
     "other": r"\\[A-Za-z]+|.",
 }
+_ESCAPES = dict(zip("\a\b\f\n\r\t\v", "abfnrtv", strict=True))
 _SAME_SIGNS = {"**": "^", "×": "*", "≤": "<=", "≥": ">="}
 _HINTS = {
     **dict.fromkeys(("∫", r"\int"), ": mean(…) times the interval's length is an integral"),
@@ -46,15 +47,24 @@ class Token(NamedTuple):
     along: tuple[str, ...] = ()
 
 
-def check_length(text: str) -> None:
-    """Refuse a text that would take long to read."""
+def check_text(text: str, parameters: Collection[str]) -> None:
+    """Refuse a text that would take long to read, or whose LaTeX has lost its backslashes."""
     if len(text) > MAX_LENGTH:
         raise TextError(f"it has {len(text):,} characters, above the limit of {MAX_LENGTH:,}")
+    for match in re.finditer(f"([{''.join(_ESCAPES)}])([a-z]+)", text):
+        word = _ESCAPES[match[1]] + match[2]
+        may_be_a_line = word == "nu" and word not in parameters and "\\" not in text
+        if is_command(word) and not may_be_a_line:
+            reason = (
+                f"the backslash of \\{word} was taken for an escape. "
+                'Write LaTeX as r"…" in Python, and in single quotes in TOML'
+            )
+            raise TextError(reason, match.start())
 
 
 def tokens_of(text: str, names: Names) -> list[Token]:
     """The tokens, of which the last is the end."""
-    check_length(text)
+    check_text(text, names.parameters)
     spelling = plain(text, names.coordinates, names.parameters)
     steps = [rf"Δ\s*{re.escape(p[1:])}(?!\w)" for p in names.parameters if p.startswith("Δ")]
     patterns = {"step": "|".join(steps) or "(?!)"} | _PATTERNS
