@@ -1,4 +1,7 @@
-"""A program written against a release keeps working. The files here never change."""
+"""A program that follows a release's manual keeps working, and its files keep their meaning.
+
+0.1.0.json, of the first format version, has only the names and defaults that its files lean on.
+"""
 
 import json
 from pathlib import Path
@@ -9,9 +12,8 @@ from public_surface import surface
 from dlra_app.experiment.codec import in_newest_version, lane_from_data
 
 RELEASES = sorted(Path(__file__).parent.glob("*.json"))
+WITH_PROGRAMS = [path for path in RELEASES if path.stem != "0.1.0"]
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
-# The manual says that only `explore` makes one, so its arguments were never public.
-MADE_BY_A_FUNCTION = ("ui.Dashboard",)
 # Defaults that were changed on purpose. CHANGELOG.md has that of `propose`. Those of `pde` are
 # None, so that it can tell them from `domain=`, and still mean (-1, 1).
 CHANGED = {"experiment.propose": ["lanes"], "core.pde": ["x", "y"]}
@@ -28,6 +30,11 @@ def released(request):
     return json.loads(request.param.read_text(encoding="utf-8"))
 
 
+@pytest.fixture(params=WITH_PROGRAMS, ids=lambda path: path.stem)
+def documented(request):
+    return json.loads(request.param.read_text(encoding="utf-8"))
+
+
 def broken_calls(then, now):
     """The arguments through which an old call would fail, or mean something else."""
     old, new = ({name: (kind, default) for name, kind, default in a} for a in (then, now))
@@ -40,15 +47,15 @@ def broken_calls(then, now):
     ]
 
 
-def test_functions_and_classes_take_the_same_calls(released, today):
-    assert released["arguments"].keys() <= today["arguments"].keys()
+def test_functions_and_classes_take_the_same_calls(documented, today):
+    arguments = documented["arguments"]
+    assert arguments.keys() <= today["arguments"].keys()
     broken = {
         name: faults
-        for name, then in released["arguments"].items()
-        if name not in MADE_BY_A_FUNCTION
-        and (faults := broken_calls(then, today["arguments"][name]))
+        for name, then in arguments.items()
+        if (faults := broken_calls(then, today["arguments"][name]))
     }
-    assert broken == {name: CHANGED[name] for name in CHANGED.keys() & released["arguments"].keys()}
+    assert broken == {name: CHANGED[name] for name in CHANGED.keys() & arguments.keys()}
 
 
 @pytest.mark.parametrize(
@@ -67,14 +74,17 @@ def test_a_changed_argument_is_noticed(now, broken):
 
 
 @pytest.mark.parametrize("part", ["members", "flags", "json keys"])
-def test_members_flags_and_json_keys_stay(part, released, today):
-    lost = {name: set(then) - set(today[part][name]) for name, then in released[part].items()}
+def test_members_flags_and_json_keys_stay(part, documented, today):
+    lost = {name: set(then) - set(today[part][name]) for name, then in documented[part].items()}
     assert {name: names for name, names in lost.items() if names} == {}
 
 
-@pytest.mark.parametrize("part", ["presets", "problem attributes"])
-def test_names_stay(part, released, today):
-    assert set(released[part]) <= set(today[part])
+def test_problems_keep_their_attributes(documented, today):
+    assert set(documented["problem attributes"]) <= set(today["problem attributes"])
+
+
+def test_presets_keep_their_names(released, today):
+    assert set(released["presets"]) <= set(today["presets"])
 
 
 def test_problems_keep_their_defaults(released, today):
