@@ -15,7 +15,6 @@ PRESETS = (
             [integrator("rapc-implicit", tol=1e-5, order=3), integrator("perk2", rank=12)],
             dt=1 / 10,
             t_end=10,
-            substeps=2,
         ),
     ),
     Preset(
