@@ -172,6 +172,16 @@ def test_a_slanted_shock_is_the_same_at_low_rank():
     assert -5e-3 < values(ode, thin).min() < values(ode, thin).max() < 1
 
 
+@pytest.mark.parametrize("flux", ["mean(x*y^2)*u^2", "mean(x^2, x)*u", "mean(y^2*u)*u"])
+def test_a_mean_within_a_flux_is_taken_over_the_cells(flux):
+    ode = pde(f"u_t = ({flux})_x", initial="x + 2", boundary="neumann", cells=(64, 16))
+    x, y = (axis.centres() for axis in ode.axes)
+    m, u = np.mean(y**2), x + 2
+    slopes = {"x*y": m * (u**2 + 2 * x * u), "x^2": np.mean(x**2) + 0 * x, "y^2": 2 * m * u}
+    found = values(ode, ode.rhs(0, ode.initial))[2:-2, 3]
+    assert found == pytest.approx(slopes[flux[5:8]][2:-2], abs=1 / 32**2)
+
+
 def test_another_start_brings_its_own_speed():
     def burgers(start):
         return pde("u_t + u*u_x = 0", initial=start, domain=LINE, cells=32)

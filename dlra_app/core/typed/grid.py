@@ -13,7 +13,7 @@ from dlra_app.core.kernels.stacks import Operator
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal, zero
 from dlra_app.core.space.axes import Axis
-from dlra_app.core.typed.calculus import Orders, Symbols
+from dlra_app.core.typed.calculus import Orders, Symbols, has_mean
 from dlra_app.core.typed.conditions import Condition
 from dlra_app.core.typed.separation import finite_values, separated
 from dlra_app.core.typed.statement import Statement
@@ -178,7 +178,7 @@ class State:
         """A flux's values."""
         grid, line = self.grid, self.grid.lines[axis]
         places = grid.places(axis, line.midpoints)
-        if not grid.symbols.has_field(formula):
+        if not grid.symbols.has_field(formula) and not has_mean(formula):
             return grid.remembered(formula, self.t, places)
         if formula.kind == "mean":
             return applied(line.free_upwind[0].__matmul__, self.at_centres(formula), axis)

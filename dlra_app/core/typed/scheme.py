@@ -28,7 +28,7 @@ from dlra_app.core.typed.linear import (
 from dlra_app.core.typed.remainder import Remainder, Source
 from dlra_app.core.typed.separation import finite_values, time_factors
 from dlra_app.core.typed.transport import Transport
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, walk
 
 MAX_COEFFICIENT_RANK = 32
 _MOST_MAPPED = 512  # cells a side on which a coefficient of a higher rank goes through `map`
@@ -188,6 +188,8 @@ class Scheme:
         label = f"({'a' if within == self._u.value else 'k'} {within})_{line.name}"
         if line.name not in c.names:
             label = grid.symbols.next_derivative(within, line.name, None).value
+        if any(node.kind == "mean" and line.name in node.value for node in walk(c)):
+            return False  # that mean is over the centres, and not over the faces
         if not (outside := self._separated(label, outer, None)):
             return False
         places = grid.places(axis, line.midpoints if unknown else line.faces)
@@ -210,7 +212,8 @@ class Scheme:
         (axis, outer, G), line = flux, self.grid.lines[flux.axis]
         weights = self.grid.looked_at(outer, axis, line.centres).real
         # Upwinding needs an order of the values of u, and an outer factor of one sign.
-        if not self.form.is_complex and (weights >= 0).all() != (weights <= 0).all():
+        has_one_sign = (weights >= 0).all() != (weights <= 0).all()
+        if has_one_sign and not self.form.is_complex and not has_mean(G):
             if weights.min() < 0:
                 outer, G = combined("negative", outer), combined("negative", G)
             diffusion = partial(self._least_diffusion, axis, np.abs(weights).max())
@@ -218,7 +221,7 @@ class Scheme:
             self._note(
                 flux, "upwinded" + ", by WENO unless diffusion resolves it" * (not is_linear)
             )
-        elif any(line.is_closed):
+        elif any(line.is_closed) or has_mean(G):
             self._add_central(flux)
         else:
             difference = self.form.multiplied_out(Node("derivative", (G,), (line.name,)))

@@ -89,6 +89,7 @@ class Transport:
         """That range, with the walls' values."""
         return widened(known, self._ends(state, known).outside) if self._walls else known
 
+    @np.errstate(all="ignore")
     def speeds(self, t: float, limits: Range) -> tuple[Array, bool]:
         """At each face, the largest |∂G/∂u| across the axis and over this range of u.
 
