@@ -94,6 +94,13 @@ def test_a_linear_flux_keeps_the_mass(text, boundary):
     assert abs(mass_of(ode, end) - mass_of(ode, ode.initial)) < 1e-12
 
 
+@pytest.mark.slow
+def test_a_long_conductivity_with_jumps_is_taken():
+    k = "+".join(f"(x>{j / 50})" for j in range(-40, 40))
+    ode = pde(f"u_t = ((1+{k})*u_x)_x", domain=LINE, boundary="periodic", cells=16)
+    assert abs(mass_of(ode, ode.rhs(0, ode.initial))) < 1e-10 < ode.rhs(0, ode.initial).norm()
+
+
 def test_a_nonlinear_flux_sees_its_layers_too():
     """u² is steady if it falls by 10 parts in the left layer and by 1 in the right."""
     start = "sqrt(3 - 10*min(x + 1, 1)/11 - max(x, 0)/11)"

@@ -1,8 +1,11 @@
 """A flux with derivatives, rewritten as a formula in u and its slopes at one face."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from dlra_app.core.typed.calculus import addends, factors, has_mean, product, substituted, total
+from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.stencils import Line
@@ -18,7 +21,9 @@ def at_faces(form: Form, grid: Grid, axis: int, parts: list[tuple[Node, Node]]) 
     split = ((c, *factors(part, form.symbols.has_field)) for c, part in parts)
     for part, k in _gathered([(product(c, k), part) for c, part, k in split]).items():
         differenced = _differenced(part, form, grid.lines[axis])
-        k = _conductivity(k, grid, axis) if slope.value in differenced.names else k
+        if slope.value in differenced.names:
+            with suppress(TextError):  # too long to write eight times: k keeps its face value
+                k = _conductivity(k, grid, axis)
         result += [(product(k, c), a) for c, a in addends(differenced, form.symbols.has_field)]
     return _gathered(result)
 
