@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import Integrator, MatrixODE, checks
+from dlra_app.core.driver import step_size
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
 from dlra_app.core.driver.reference import controlled_or_fixed
 from dlra_app.core.driver.rounding import followed_tolerances
+from dlra_app.core.driver.step_size import StableStep
 from dlra_app.core.driver.stepping import MAX_SEED, Stepper
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.suitability import stable_step
@@ -140,6 +142,18 @@ def shared_conditions(experiment: Experiment) -> Hashable:
         experiment.t_end,
         experiment.max_growth,
     )
+
+
+def stable_steps(experiment: Experiment, *, horizon: float = 0.0) -> list[StableStep]:
+    """Each lane's limit on Δt, up to the end time. Under step control there is none."""
+    return [
+        StableStep(math.inf, "stated")
+        if lane.local_tol
+        else step_size.stable_step(
+            experiment.ode, lane.integrator, experiment.t_end, horizon=horizon
+        )
+        for lane in experiment.lanes
+    ]
 
 
 def stable_dts(experiment: Experiment, *, horizon: float = 0.0) -> list[float]:

@@ -1,33 +1,94 @@
-"""Whether a step is short enough for its integrator, and what to tell the user."""
+"""The longest stable step of a method on a problem, where it is from, and the margins on it."""
 
 import math
+from typing import Literal, NamedTuple
 
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.protocol import Integrator
-from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import Traits, traits_of
 from dlra_app.display.notation import scientific
 
-_MARGIN = 0.8  # of the limit, for substeps: an estimated limit can be a little too long
+_MARGIN = 0.8  # an estimate sees the spectrum from within, so it can be a little too long
+
+
+class StableStep(NamedTuple):
+    """A limit on Δt.
+
+    Attributes:
+        dt: Infinite if nothing limits the step, or if the limit is unknown.
+        failure: What kept it from being estimated.
+    """
+
+    dt: float
+    source: Literal["stated", "estimated", "unknown"]
+    failure: Exception | None = None
+
+    def allows(self, dt: float) -> bool:
+        """Whether steps of `dt` are within it, up to rounding."""
+        return dt <= self.dt * (1 + 1e-9)
+
+    @property
+    def safe(self) -> float:
+        """A stated limit, or an estimated one less its margin."""
+        return self.dt if self.source == "stated" else _MARGIN * self.dt
+
+    @property
+    def proposed(self) -> float:
+        """For a fixed Δt. Half leaves room for a solution that the estimate did not foresee."""
+        return self.dt / 2
+
+    def under_control(self, traits: Traits) -> float:
+        """The longest try of step control: in low rank, instability first shows only as rank.
+
+        Without an embedded estimate, what is kept of a try is its two halves.
+        """
+        return self.safe if traits.error_order else 2 * self.safe
+
+    def substeps(self, dt: float, least: int = 1) -> int:
+        """The parts in which a step of `dt` must be taken to be stable, and at least `least`."""
+        if self.allows(dt / least):
+            return least
+        return math.ceil(min(dt / (_MARGIN * self.dt or 5e-324), 1e18))
+
+
+def stable_step(
+    ode: MatrixODE,
+    integrator: Integrator,
+    t_end: float,
+    t_start: float = 0.0,
+    *,
+    horizon: float = 0.0,
+) -> StableStep:
+    """That of a run between these times. Unless the problem states it, this takes a while.
+
+    F is followed to `horizon` if that is later, so that several calls can share the work.
+    """
+    traits, duration = traits_of(integrator), max(t_end, t_end - t_start)
+    if t_end == t_start:
+        return StableStep(math.inf, "stated")
+    limit, order = ode.step_limit.starting_at(t_start), max(traits.stability_order, 1)
+    try:
+        if traits.explicit:
+            pairs = traits.stable_multiples or [(order, 1)]
+            dt = max(k * limit.until(duration, q, horizon=horizon) for q, k in pairs)
+        else:
+            dt = limit.of_explicit_part(duration, order, horizon=horizon)
+    except Exception as failure:  # a user's F is tried far from the solution, where it may raise
+        return StableStep(math.inf, "unknown", failure)
+    is_stated = traits.explicit and limit.stated is not None
+    return StableStep(traits.substeps * dt, "stated" if is_stated else "estimated")
 
 
 def limit_for(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
     """The longest stable step of this method on this clock, or NaN if it cannot be told."""
-    duration = max(clock.t_end, clock.t_end - clock.t_start)
-    if clock.steps == 0:
-        return math.inf
-    try:
-        return stable_step(traits, ode, duration, t_start=clock.t_start)
-    except Exception:  # the estimate tries a user's F far from the solution, where it may raise
-        return math.nan
+    limit = stable_step(ode, traits, clock.t_end, clock.t_start)  # type: ignore[arg-type]
+    return math.nan if limit.failure else limit.dt
 
 
 def safe_step(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
     """The longest step that step control takes: infinite, if the limit cannot be told."""
-    limit = limit_for(ode, traits, clock)
-    is_stated = traits.explicit and ode.step_limit.stated is not None
-    return math.inf if math.isnan(limit) else limit if is_stated else _MARGIN * limit
+    return stable_step(ode, traits, clock.t_end, clock.t_start).safe  # type: ignore[arg-type]
 
 
 def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
@@ -37,10 +98,7 @@ def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
 
 def stable_substeps(ode: MatrixODE, integrator: Integrator, clock: Clock, least: int = 1) -> int:
     """The parts in which each step must be taken to be stable, and at least `least`."""
-    limit = limit_for(ode, traits_of(integrator), clock)
-    if not is_past(limit, clock, least):
-        return least
-    return math.ceil(min(clock.length(1) / (_MARGIN * limit or 5e-324), 1e18))
+    return stable_step(ode, integrator, clock.t_end, clock.t_start).substeps(clock.length(1), least)
 
 
 def unstable_warning(limit: float, clock: Clock) -> str:

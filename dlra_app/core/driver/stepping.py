@@ -11,7 +11,7 @@ from dlra_app.core import checks
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.growth import MAX_GROWTH, Growth, checked_max_growth, outgrown
 from dlra_app.core.driver.start import equation_for, starting_point
-from dlra_app.core.driver.step_size import divergence_advice, limit_for
+from dlra_app.core.driver.step_size import StableStep, divergence_advice, limit_for, stable_step
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context, Integrator, Step, check_integrator
@@ -106,6 +106,11 @@ class Stepper:
     def is_done(self) -> bool:
         """Whether the end time has been reached."""
         return self.state.step >= self.clock.steps
+
+    @cached_property
+    def stable_step(self) -> StableStep:
+        """That of this run. Unless the problem states it, this takes a while."""
+        return stable_step(self.ode, self.integrator, self.clock.t_end, self.clock.t_start)
 
     @cached_property
     def limit(self) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -19,17 +20,19 @@ from dlra_app.core.equation.stability import (
     stable_dt_with_implicit_part,
 )
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.matrices.lowrank import LowRank
 
 
 class StepLimit:
-    """The limit on Δt of one problem. It remembers the spectra that it has estimated."""
+    """The limit on Δt of one problem. It remembers the spectra that it has estimated.
+
+    Without `parts` nothing is estimated, so the limit is known only if it is stated.
+    """
 
     def __init__(
-        self, stated: float | Callable[[int], float] | None, parts: Parts, initial: LowRank
+        self, stated: float | Callable[[int], float] | None, parts: Parts | None, initial: Any
     ) -> None:
         self.stated = stated
-        self._parts, self._initial = parts, initial
+        self._known_parts, self._initial = parts, initial
         self._by_order: dict[int, float] = {}
         self._spectra: dict[tuple[float, bool], np.ndarray] = {}
 
@@ -51,6 +54,8 @@ class StepLimit:
 
     def of_explicit_part(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
         """The same for an implicit method: infinite, unless it takes some of F explicitly."""
+        if not self._parts.operator.terms:  # a user's method, which has its own way with `rhs`
+            return math.inf
         if self._parts.split()[1].is_zero:
             return math.inf
         explicit, damping = self._spectrum(max(t_end, horizon), implicit=True)
@@ -67,6 +72,12 @@ class StepLimit:
     def forget(self) -> None:
         """Estimate anew from now on, since the user's code may have changed."""
         self._by_order, self._spectra = {}, {}
+
+    @property
+    def _parts(self) -> Parts:
+        if self._known_parts is None:
+            raise ValueError("cannot estimate a stable step for this kind of problem: state one")
+        return self._known_parts
 
     def _spectrum(self, t_end: float, *, implicit: bool) -> np.ndarray:
         """That of all of F, or for an `implicit` method, that of the part which it leaves."""
