@@ -10,6 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from dlra_app.display.notices import argument
+
 Array = NDArray[Any]  # of float64 or complex128
 
 
@@ -71,38 +73,40 @@ def number(
 ) -> float:
     """Return `value` as a finite float within the given bounds."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a real number, not {reprlib.repr(value)}")
+        raise TypeError(argument(name) + f" must be a real number, not {reprlib.repr(value)}")
     try:
         result = float(value)
     except OverflowError:
         result = math.inf
     if not math.isfinite(result):
-        raise ValueError(f"{name} must be finite, not {result}")
+        raise ValueError(argument(name) + f" must be finite, not {result}")
     if above is not None and result <= above:
-        raise ValueError(f"{name} must be greater than {above:g}, not {result:g}")
+        raise ValueError(argument(name) + f" must be greater than {above:g}, not {result:g}")
     if least is not None and result < least:
-        raise ValueError(f"{name} must be at least {least:g}, not {result:g}")
+        raise ValueError(argument(name) + f" must be at least {least:g}, not {result:g}")
     if most is not None and result > most:
-        raise ValueError(f"{name} must be at most {most:g}, not {result:g}")
+        raise ValueError(argument(name) + f" must be at most {most:g}, not {result:g}")
     return result
 
 
 def whole_number(name: str, value: Any, *, least: int = 0, most: int | None = None) -> int:
     """Return `value` as an int within the given bounds."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be a whole number, not {reprlib.repr(value)}")
+        raise TypeError(argument(name) + f" must be a whole number, not {reprlib.repr(value)}")
     result = int(value)
     if result < least:
-        raise ValueError(f"{name} must be at least {least:,}, not {reprlib.repr(result)}")
+        raise ValueError(
+            argument(name) + f" must be at least {least:,}, not {reprlib.repr(result)}"
+        )
     if most is not None and result > most:
-        raise ValueError(f"{name} must be at most {most:,}, not {reprlib.repr(result)}")
+        raise ValueError(argument(name) + f" must be at most {most:,}, not {reprlib.repr(result)}")
     return result
 
 
 def switch(name: str, value: Any) -> bool:
     """Return `value` if it is True or False."""
     if not isinstance(value, bool | np.bool_):
-        raise TypeError(f"{name} must be true or false, not {reprlib.repr(value)}")
+        raise TypeError(argument(name) + f" must be true or false, not {reprlib.repr(value)}")
     return bool(value)
 
 

@@ -22,6 +22,7 @@ from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 
 _SAMPLES = 24  # steps that are looked at, in a long run
 _LEAST_STRIDE = 6
@@ -123,7 +124,7 @@ class FreezeWatch:
         share = "Nearly all" if discarded > 0.9 else "Most"
         return (
             f"{share} of what F would have changed was discarded, so the solution is held back or "
-            f"frozen. Try {self._cure(capped)}."
+            "frozen. Try " + self._cure(capped) + "."
         )
 
     def _cure(self, capped: bool) -> str:
@@ -131,11 +132,11 @@ class FreezeWatch:
         if traits.rank_kind is RankKind.FIXED:
             return "a higher rank"
         if capped:
-            return "a higher max_rank"
+            return Notice("a higher {max_rank}")
         tol = self._tol(self._stepper.state.solution)
         safe = 10.0 ** math.floor(math.log10(_SAFE_SHARE * self._asked / self._samples) + 0.5)
         tighter = f"τ = {scientific(min(safe, tol / 10), 1)}"
         if traits.sees_all_of_f or not isinstance(integrator, RankAdaptive):
             return tighter
-        padding = "a higher start_rank, since this method sees F only within its bases"
-        return f"{tighter} and {padding}" if safe < tol else padding
+        padding = Notice("a higher {start_rank}, since this method sees F only within its bases")
+        return f"{tighter} and " + padding if safe < tol else padding

@@ -48,4 +48,4 @@ def by_sentence(sentences: Iterable[tuple[str, str]]) -> list[str]:
     names: dict[str, dict[str, None]] = {}
     for name, sentence in sentences:
         names.setdefault(sentence, {})[name] = None
-    return [f"{', '.join(own)}: {sentence}" for sentence, own in names.items()]
+    return [f"{', '.join(own)}: " + sentence for sentence, own in names.items()]

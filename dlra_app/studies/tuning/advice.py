@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dlra_app.core.driver.clock import MAX_STEPS
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice, argument, for_scripts, setting
 from dlra_app.experiment.definition import following_dt
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.quantity import format_quantity
@@ -16,6 +17,7 @@ from dlra_app.studies.tuning.search import Search
 # A change that leaves less than this share of the error has found its cause.
 _HELPS = 0.75
 _ROUNDING = 1e-11
+_OR_ALLOW_MORE = for_scripts(", or allow more tolerances") + "."
 
 
 def with_tolerance(lane: Lane, tol: float) -> Lane:
@@ -54,18 +56,16 @@ class Adviser:
         at = f"τ = {scientific(last.tol, 2)}"
         still = f"The error is still {scientific(last.error)} at {at}"
         if last.status in BROKEN:
-            return (
-                last.status,
-                f"With {at} it {last.message}",
-            )
+            return last.status, f"With {at} it " + last.message
         if goal.is_budget and last.tol == search.loosest:
-            return "over-budget", f"Even at {at}, the size of the solution, {self._need(last)}"
+            return "over-budget", f"Even at {at}, the size of the solution, " + self._need(last)
         if self.finds_stall(last):
-            return "stalled", f"{still}: the method stalls. {self._padding}"
+            return "stalled", f"{still}: the method stalls. " + self._padding_advice(last)
         if goal.is_budget or not (last.tol == search.tightest or search.levelled_off(trials)):
-            return "exhausted", f"No τ met the goal. Start from {at}, or allow more tolerances."
+            return "exhausted", f"No τ met the goal. Start from {at}" + _OR_ALLOW_MORE
         if last.capped:
-            return "capped", f"{still}, with the rank held at {last.max_rank}. Raise max_rank."
+            held = f"{still}, with the rank held at {last.max_rank}. "
+            return "capped", held + Notice("Raise {max_rank}.")
         halved = self._error_with_half_steps(last)
         if halved < _HELPS * last.error:
             return "time-step", (
@@ -84,14 +84,15 @@ class Adviser:
     def on_success(self, trials: Sequence[Trial], best: Trial) -> str:
         """What to know about an answer; usually nothing."""
         if best.capped:
-            return f"The rank was held at max_rank={best.max_rank}, so τ was not always met."
+            cap = setting("max_rank", best.max_rank)
+            return "The rank was held at " + cap + ", so τ was not always met."
         suspect = self._search.beyond_cuts(best) or (self._goal.is_budget and _level(trials, best))
         if suspect and self._padding_advice(best):
-            return f"The method stalls. {self._padding}"
+            return "The method stalls. " + self._padding_advice(best)
         if not all(trial.met for trial in trials):
             return ""
         if self._search.next(trials) is not None:
-            return "Every τ tried met the goal. Tune again from this one, or allow more tolerances."
+            return "Every τ tried met the goal. Tune again from this one" + _OR_ALLOW_MORE
         if not self._goal.is_budget:
             return "Every τ up to the size of the solution meets this target."
         if self._bench.estimated and not self._search.levelled_off(trials):
@@ -104,14 +105,16 @@ class Adviser:
         return (
             f"τ = {scientific(refusal.tol, 2)} met the goal on the lane's own seed, but seed "
             f"{refusal.seed} {'broke off' if refusal.status == 'diverged' else outcome}. "
-            "Leave more room in the goal, or allow more tolerances."
+            "Leave more room in the goal" + _OR_ALLOW_MORE
         )
 
     def _need(self, trial: Trial) -> str:
         sketch = ("oversampling", "batch") if self._goal.figure == "memory" else ()
         levers = [option for option in ("start_rank", *sketch) if self._lane.options.get(option)]
-        lower = f", or lower {' or '.join(levers)}" if levers else ""
-        return f"it reaches {self._goal.words(self._goal.of(trial))}. Raise the budget{lower}."
+        need = f"it reaches {self._goal.words(self._goal.of(trial))}. Raise the budget"
+        for number, lever in enumerate(levers):
+            need += (" or " if number else ", or lower ") + argument(lever)
+        return need + "."
 
     def _padding_advice(self, trial: Trial) -> str:
         """Words on a larger start rank, if a run shows that it helps. That is tested once."""
@@ -125,7 +128,7 @@ class Adviser:
                 test = self._bench.run(lane, trial.seed)
                 if test.error < _HELPS * trial.error and (test.met or not self._goal.is_budget):
                     gain = f"gives {scientific(test.error)} at τ = {scientific(test.tol, 2)}"
-                    self._padding = f"Set start_rank={rank}, which {gain}."
+                    self._padding = "Set " + setting("start_rank", rank) + f", which {gain}."
         return self._padding
 
     def _error_with_half_steps(self, trial: Trial) -> float:

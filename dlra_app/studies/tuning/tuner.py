@@ -155,11 +155,11 @@ class _LaneTuner:
         elif self._lane.tol is not None:
             reason = "Its τ cannot be set, since `tol` is not a field of a dataclass"
         if unmeasured := self._adviser.unmeasured(run):
-            return _answer(self._lane, "fixed", f"{reason}. {unmeasured}", result=run)
+            return _answer(self._lane, "fixed", f"{reason}. " + unmeasured, result=run)
         verdict = "meets the goal" if run.met else "misses the goal"
         verdict += f", with {goal.words(goal.of(run))}"
         verdict = run.message or f"{verdict}."
-        return _answer(self._lane, "fixed", f"{reason}. As it is, it {verdict}", result=run)
+        return _answer(self._lane, "fixed", f"{reason}. As it is, it " + verdict, result=run)
 
     def _tuned(self) -> TunedLane:
         tol: float | None = self._first_tolerance()

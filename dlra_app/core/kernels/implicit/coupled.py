@@ -17,6 +17,7 @@ from dlra_app.core.kernels.implicit.bands import Bands, band_solver
 from dlra_app.core.kernels.implicit.failure import SolveError, singular
 from dlra_app.core.kernels.implicit.sides import Side
 from dlra_app.core.kernels.stacks import Operator
+from dlra_app.display.notices import Notice
 
 Solver = Callable[[np.ndarray], np.ndarray]
 
@@ -93,7 +94,7 @@ def by_gmres(apply: Solver, rhs: np.ndarray, atol: float) -> np.ndarray:
     if failed:
         raise SolveError(
             f"GMRES did not converge in {restart * _RESTARTS:,} iterations. Give the stiff terms "
-            "as sparse matrices, which are solved directly, or try a smaller dt."
+            + Notice("as sparse matrices, which are solved directly, or try a smaller {dt}.")
         )
     return x.reshape(rhs.shape)
 

@@ -19,6 +19,7 @@ from dlra_app.core.kernels.implicit.shifted import schur
 from dlra_app.core.kernels.implicit.sides import Side
 from dlra_app.core.kernels.products import combine, coordinates, inner
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 
 _FIRST_SKETCH, _WIDEST_SKETCH = 4, 64
 _MOST_HALF_SWEEPS = 60
@@ -166,11 +167,12 @@ def _check_progress(system: System, history: list[HalfSweep], tol: float, size: 
     if stagnates and min(changes) < 10 * floor:
         raise SolveError(
             f"rounding keeps the implicit solve from meeting τ = {scientific(tol, 2)}. "
-            f"Try τ = {scientific(max(floor, 10 * min(changes[-3:])), 1)}, or a smaller dt."
+            f"Try τ = {scientific(max(floor, 10 * min(changes[-3:])), 1)}, "
+            + Notice("or a smaller {dt}.")
         )
     if len(history) >= _MOST_HALF_SWEEPS:
         raise SolveError(
             f"the implicit solve still moved by {scientific(changes[-1], 2)} after "
             f"{len(history)} half sweeps, at rank {history[-1].rank}. The rank may be high, or F "
-            "far from dissipative: try a smaller dt, a looser τ or full-implicit."
+            + Notice("far from dissipative: try a smaller {dt}, a looser τ or full-implicit.")
         )
