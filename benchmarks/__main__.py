@@ -9,6 +9,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from benchmarks import (
+    against,
     anatomy,
     asking,
     conservation,
@@ -53,6 +54,7 @@ SECTIONS: dict[str, Callable[[Options], None]] = {
     "threads": grids.threads,
     "overheads": runs.overheads,
     "long": runs.long_run,
+    "against": against.against_a_checkout,
     "dashboard": dashboard,
 }
 
@@ -81,7 +83,7 @@ def _parse(arguments: Sequence[str] | None) -> tuple[list[str], Options]:
     add("--repeats", type=int, metavar="N", help="samples of each figure: 5, or 3 with --quick")
     add("--cpu-time", action="store_true", help="count CPU time, which suits a busy machine")
     add("--plot", type=Path, metavar="FILE", help="draw the crossover as .png, .svg or .pdf")
-    add("--against", type=Path, metavar="FOLDER", help="time another checkout's dashboard too")
+    add("--against", type=Path, metavar="FOLDER", help="another checkout, to time beside this one")
     given = parser.parse_args(arguments)
 
     names = list(dict.fromkeys(given.sections or SECTIONS))

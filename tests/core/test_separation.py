@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from dlra_app.core import pde
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.kernels import range_finder
 from dlra_app.core.matrices.entrywise import NotLowRankError
@@ -242,3 +243,10 @@ def test_factors_in_time_add_up_to_the_formula():
     total = sum(evaluate(g, 0.7, {}) * dense(c, points) for g, c in parts.items())
     assert total == pytest.approx(dense(formula, points, 0.7))
     assert time_factors(tree("tanh(x - s)")) is None
+
+
+def test_a_variable_beside_its_own_mean():
+    ode = pde("u_t = mean(y^2)*y + x", initial="0", cells=8)
+    z = ode.axes[0].centres()
+    source = ode.rhs(0, ode.initial).to_dense() / ode.axes[0].cell_width
+    assert source == pytest.approx(np.add.outer(z, np.mean(z**2) * z))

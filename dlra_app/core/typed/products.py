@@ -129,5 +129,4 @@ def _lines(products: list[Product]) -> Product:
 
 def axes_of(node: Node, values: Values) -> set[int]:
     """Those along which it may vary."""
-    within = [node] if node.kind == "mean" else [v for v in values if v.names <= node.names]
-    return {k for leaf in within for k, side in enumerate(values[leaf].shape) if side > 1}
+    return {k for leaf in leaves(node) for k, side in enumerate(values[leaf].shape) if side > 1}
