@@ -5,9 +5,11 @@ from dlra_app.core.driver.solver import solve
 from dlra_app.core.driver.stepping import DivergenceError, State, iterate
 from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator, integrator_names
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.traits import Card
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis
@@ -28,7 +30,9 @@ __all__ = [
     "KnownValue",
     "LowRank",
     "MatrixODE",
+    "Problem",
     "Run",
+    "Solution",
     "State",
     "Step",
     "integrator",

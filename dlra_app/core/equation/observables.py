@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lending import lend
-from dlra_app.core.matrices.lowrank import LowRank
 
 
-def observed(name: str, function: Callable[[LowRank], Any], u: LowRank) -> float:
+def observed(name: str, function: Callable[[Any], Any], u: Solution) -> float:
     """The value of a user's observable. A complex one is refused, since a series is real."""
     value = lend(u, f"the observable {name!r}", function)
     if not np.iscomplexobj(value):

@@ -8,23 +8,21 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.known import Invariant, Known, checked_known
+from dlra_app.core.equation.known import Invariant, Known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
+from dlra_app.core.equation.problem import Observable, Problem, checked_observables  # noqa: F401
 from dlra_app.core.equation.stability import LimitForOneStart
 from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import GivenTerm, checked_terms
-from dlra_app.core.matrices.conversions import Matrix, compressed_copy
+from dlra_app.core.matrices.conversions import Matrix, as_matrix, as_state, compressed_copy
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.space.axes import Axis, checked_axes
-
-Observable = Callable[[LowRank], float]
-
+from dlra_app.core.space.axes import Axis
 
 _ARGUMENTS_OF_F = {"stiff", "terms", "rhs", "source"}
 
 
-class MatrixODE:
+class MatrixODE(Problem):
     """dU/dt = F(t, U), where F is the sum of all the parts that are given.
 
     Any of them, and the start, may be complex. Nothing is conjugated: a term is always A U Bᵀ.
@@ -49,9 +47,9 @@ class MatrixODE:
         formula: The equation in TeX, which the dashboard shows.
     """
 
-    # Set by the readers of files: what it was built from, and what they were unsure of.
-    origin: Any = None
-    warnings: tuple[str, ...] = ()
+    initial: LowRank
+    shape: tuple[int, int]
+    axes: tuple[Axis, Axis]
 
     # For the search for pulses: how often F may be sampled, and its typed formulas in t alone.
     most_source_samples = 4096
@@ -78,18 +76,18 @@ class MatrixODE:
     ) -> None:
         if terms is None and stiff is None and rhs is None:
             raise TypeError("give at least one of terms=, stiff= and rhs=")
-        for argument, function in (("rhs", rhs), ("exact", exact)):
-            if function is not None and not callable(function):
-                raise TypeError(f"{argument} must be a function, not {type(function).__name__}")
-        self.initial = compressed_copy("initial", initial)
-        self.shape = self.initial.shape
+        if rhs is not None and not callable(rhs):
+            raise TypeError(f"rhs must be a function, not {type(rhs).__name__}")
+        super().__init__(
+            initial=compressed_copy("initial", initial),
+            axes=axes,
+            observables=observables,
+            exact=exact,
+            known=known,
+            name=name,
+            formula=formula,
+        )
         self.conserved = _checked_conserved(conserved, self.shape[1])
-        self.axes = _checked_axes(axes, self.shape)
-        self.observables = checked_observables("observables", observables)
-        self.exact = exact
-        self.known = checked_known(known, self.observables)
-        self.name = str(name)
-        self.formula = str(formula)
         if source is not None and not callable(source):
             source = compressed_copy("source", source, self.shape)
         self.parts = Parts(
@@ -122,6 +120,15 @@ class MatrixODE:
         The first is `stiff`, or else `terms`, with the source. It also has a `solve`.
         """
         return self.parts.split()
+
+    def as_solution(self, name: str, value: Any) -> LowRank:
+        return as_matrix(name, value, self.shape)
+
+    def as_state(self, result: Any) -> LowRank:
+        return as_state(self.as_solution("the result of step", result))
+
+    def forget(self) -> None:
+        self.step_limit.forget()
 
     def replace(self, **changes: Any) -> "MatrixODE":
         """This problem with some arguments changed, less what may no longer hold.
@@ -177,15 +184,6 @@ class MatrixODE:
         return f"<MatrixODE {self.name!r}, {self.shape[0]}×{self.shape[1]}>"
 
 
-def checked_observables(name: str, functions: Any) -> dict[str, Observable]:
-    """Check a mapping from names to functions of the solution."""
-    if functions is None:
-        return {}
-    if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
-        raise TypeError(f"{name} must map names to functions of the solution")
-    return {str(key): function for key, function in functions.items()}
-
-
 def _checked_conserved(conserved: Any, n: int) -> Array | None:
     if conserved is None:
         return None
@@ -199,10 +197,3 @@ def _checked_conserved(conserved: Any, n: int) -> Array | None:
         raise ValueError("conserved is zero, so it names nothing to conserve")
     moments.setflags(write=False)
     return moments
-
-
-def _checked_axes(axes: Any, shape: tuple[int, int]) -> tuple[Axis, Axis]:
-    m, n = shape
-    if axes is None:
-        return Axis(m, interval=(0, m), label="row"), Axis(n, interval=(0, n), label="column")
-    return checked_axes(axes, "initial", shape)

@@ -1,29 +1,51 @@
 """What every solution offers, and what each kind of matrix supplies to `LowRank`."""
 
-from typing import Any
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, ClassVar
 
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.core.kernels import truncation
+from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import combine, inner
 from dlra_app.core.kernels.truncation import Triplets
 
 Factors = tuple[Array, Array, Array]
+KINDS: dict[str, type["Solution"]] = {}  # by tag
 
 
 class Solution:
-    """All that code outside `core` needs of a solution, besides `space.pictures`.
+    """All that code above the integrators sees of a solution, however it is held.
 
-    It does not say how the solution is held, so that a tensor could be one too.
+    A kind supplies `tag`, `shape`, sums, multiples, `to_dense`, `picture`, `to_arrays` and
+    `from_arrays`. The rest defaults to the whole array, so a compressed kind overrides it.
+
+    Attributes:
+        tag: The name of its kind in a file.
+        is_dense: Whether it is held as one whole array.
+        is_orthonormal: Whether its bases are known to have orthonormal columns.
     """
 
+    tag: ClassVar[str]
     shape: tuple[int, ...]
+    is_dense = False
+    is_orthonormal = False
+
+    def __init_subclass__(cls) -> None:
+        if "tag" in vars(cls):
+            KINDS[cls.tag] = cls
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        """The number of directions held at each bond, that is, between neighbouring axes."""
+        return full_ranks(self.shape)
 
     @property
     def rank(self) -> int:
-        """The number of directions held."""
-        raise NotImplementedError
+        """The largest of `ranks`."""
+        return max(self.ranks)
 
     @property
     def nbytes(self) -> int:
@@ -37,14 +59,85 @@ class Solution:
 
     def norm(self) -> float:
         """The Frobenius norm."""
+        return linalg.norm(self.to_dense())
+
+    def distance(self, other: "Solution") -> float:
+        """‖self − other‖. Solutions of two kinds meet as whole arrays."""
+        if other.tag == self.tag:
+            return (self - other).norm()
+        return linalg.norm(self.to_dense() - other.to_dense())
+
+    def truncate(self, tol: float = 0.0, *, max_rank: int | None = None) -> "Solution":
+        """Drop a tail whose norm is below `tol`. A whole array stays as it is."""
+        return self
+
+    def sketch(self, columns: int, seed: int = 0, *, exact_if_narrow: bool = False) -> Array:
+        """UΩ, for a Gaussian Ω on the last axis. It is linear in U, and its norm is about ‖U‖.
+
+        Args:
+            exact_if_narrow: Take Ω = I where the last axis is no longer than `columns`.
+        """
+        n = self.shape[-1]
+        is_exact = exact_if_narrow and n <= columns
+        return self.times(np.eye(n) if is_exact else _gaussian(n, columns, seed))
+
+    def times(self, thin: Array) -> Array:
+        """The product with a matrix on the last axis, with a row for each index of the others."""
+        return self.to_dense().reshape(-1, self.shape[-1]) @ thin
+
+    def spectra(self) -> tuple[Array, ...]:
+        """The singular values at each bond, largest first."""
+        array = self.to_dense()
+        rows = (math.prod(self.shape[:bond]) for bond in range(1, len(self.shape)))
+        return tuple(linalg.dense_singular_values(array.reshape(m, -1)) for m in rows)
+
+    def singular_values(self) -> Array:
+        """Those at the bond that has the largest rank."""
+        return self.spectra()[self.ranks.index(self.rank)]
+
+    def picture(self) -> "Factored":
+        """One field on the first two axes, as a `LowRank`: a slice or a marginal, say."""
+        raise NotImplementedError
+
+    def to_dense(self) -> Array:
+        """Form the whole array."""
         raise NotImplementedError
 
     def to_arrays(self) -> dict[str, Array]:
-        """The stored arrays by name, not copied. `conversions.from_arrays` is the inverse."""
+        """The stored arrays by name, not copied."""
+        raise NotImplementedError
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, Array]) -> "Solution":
+        """The inverse of `to_arrays`. Arrays that do not fit together are a `ValueError`."""
+        raise NotImplementedError
+
+    def __add__(self, other: Any) -> "Solution":
+        raise NotImplementedError
+
+    def __mul__(self, scale: complex) -> "Solution":
         raise NotImplementedError
 
     def __sub__(self, other: Any) -> "Solution":
-        raise NotImplementedError
+        return self + other * -1.0
+
+    def __rmul__(self, scale: complex) -> "Solution":
+        return self * scale
+
+    def __truediv__(self, scale: complex) -> "Solution":
+        return self * (1 / scale)
+
+
+def full_ranks(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """The largest rank that an array of this shape can have at each bond."""
+    return tuple(min(math.prod(shape[:k]), math.prod(shape[k:])) for k in range(1, len(shape)))
+
+
+@lru_cache(maxsize=4)  # step control asks several times in every step
+def _gaussian(rows: int, columns: int, seed: int) -> Array:
+    omega = np.random.default_rng(seed).standard_normal((rows, columns)) / math.sqrt(columns)
+    omega.setflags(write=False)
+    return omega
 
 
 class Factored(Solution):
@@ -55,14 +148,21 @@ class Factored(Solution):
 
     Attributes:
         factors: C, S and D.
-        is_orthonormal: Whether C and D are known to have orthonormal columns.
-        is_dense: Whether the matrix is held as one m×n array.
     """
 
+    tag = "matrix"
     shape: tuple[int, int]
     factors: Factors
-    is_orthonormal = False
-    is_dense = False
+
+    @property
+    def ranks(self) -> tuple[int, ...]:
+        return (self.rank,)
+
+    def spectra(self) -> tuple[Array, ...]:
+        return (self.singular_values(),)
+
+    def picture(self) -> "Factored":
+        return self
 
     def to_arrays(self) -> dict[str, Array]:
         return dict(zip(("left", "core", "right"), self.factors, strict=True))

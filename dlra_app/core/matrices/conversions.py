@@ -1,7 +1,7 @@
-"""Between a `LowRank` and what users, steps and files hand over."""
+"""Between a solution and what users, steps and files hand over."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +9,16 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.matrices.base import KINDS, Solution
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 
 Matrix = LowRank | ArrayLike
+Kind = TypeVar("Kind", bound=Solution)
+TAG = "tag"
 
 
-def as_matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> LowRank:
+def as_matrix(name: str, value: Any, shape: tuple[int, ...] | None = None) -> LowRank:
     """Check a user's `LowRank` or array, and wrap the array without compressing it."""
     if not isinstance(value, LowRank):
         array = checks.finite_array(name, value.toarray() if sparse.issparse(value) else value)
@@ -43,25 +46,33 @@ def as_state(matrix: LowRank) -> LowRank:
     return matrix.svd()
 
 
-def from_arrays(arrays: Mapping[str, Array], *, is_orthonormal: bool = False) -> LowRank:
-    """The matrix whose `to_arrays` gave these. They are trusted: no check and no copy."""
+def tagged_arrays(u: Solution) -> dict[str, np.ndarray]:
+    """What a file holds of a solution: its arrays, and its "tag" unless it is a matrix."""
+    return u.to_arrays() if u.tag == LowRank.tag else {**u.to_arrays(), TAG: np.array(u.tag)}
+
+
+def from_arrays(arrays: Mapping[str, Array], *, is_orthonormal: bool = False) -> Any:
+    """The solution whose `tagged_arrays` these are. A matrix's are neither checked nor copied."""
+    if (tag := str(arrays.get(TAG, LowRank.tag))) != LowRank.tag:
+        kind = KINDS[checks.one_of("kind of solution", tag, KINDS)]
+        return kind.from_arrays({name: array for name, array in arrays.items() if name != TAG})
     if "dense" in arrays:
         return FullRank(arrays["dense"])
     build = orthonormal if is_orthonormal else factored
     return build(arrays["left"], arrays["core"], arrays["right"])
 
 
-def contiguous(matrix: LowRank) -> LowRank:
-    """The matrix with its arrays stored by rows, as they come back from a file or a pipe.
+def contiguous(u: Kind) -> Kind:
+    """The solution with its arrays stored by rows, as they come back from a file or a pipe.
 
     BLAS rounds differently for each memory order, so this makes a run repeat to the last bit.
     """
-    arrays = {name: np.ascontiguousarray(array) for name, array in matrix.to_arrays().items()}
-    return from_arrays(arrays, is_orthonormal=matrix.is_orthonormal)
+    arrays = {name: np.asarray(array, order="C") for name, array in tagged_arrays(u).items()}
+    return from_arrays(arrays, is_orthonormal=u.is_orthonormal)
 
 
-def freeze(matrix: LowRank) -> LowRank:
-    """Make the arrays read-only, before the matrix is shared between frames and threads."""
-    for array in matrix.to_arrays().values():
+def freeze(u: Kind) -> Kind:
+    """Make the arrays read-only, before the solution is shared between frames and threads."""
+    for array in u.to_arrays().values():
         array.setflags(write=False)
-    return matrix
+    return u

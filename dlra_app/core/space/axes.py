@@ -57,12 +57,12 @@ class Axis:
         return np.clip(cell, 0, self.cells - 1)
 
 
-def checked_axes(axes: Any, name: str, shape: tuple[int, int]) -> tuple[Axis, Axis]:
-    """Check a pair of axes against the shape of the matrix with this name."""
-    if not isinstance(axes, tuple | list) or [isinstance(a, Axis) for a in axes] != [True, True]:
-        raise TypeError("axes must be a pair of Axis or DGSpace objects")
-    if (axes[0].size, axes[1].size) != shape:
-        raise ValueError(
-            f"axes have sizes {(axes[0].size, axes[1].size)}, but {name} has shape {shape}"
-        )
-    return axes[0], axes[1]
+def checked_axes(axes: Any, name: str, shape: tuple[int, ...]) -> tuple[Axis, ...]:
+    """Check the axes against the shape of the solution with this name."""
+    are_axes = isinstance(axes, tuple | list) and all(isinstance(axis, Axis) for axis in axes)
+    if not are_axes or len(axes) != len(shape):
+        count = "a pair of" if len(shape) == 2 else len(shape)
+        raise TypeError(f"axes must be {count} Axis or DGSpace objects")
+    if (sizes := tuple(axis.size for axis in axes)) != shape:
+        raise ValueError(f"axes have sizes {sizes}, but {name} has shape {shape}")
+    return tuple(axes)

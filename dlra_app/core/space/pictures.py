@@ -1,12 +1,12 @@
 """The values of a solution at points, for pictures and line cuts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dlra_app.core.checks import Array
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.space.axes import Axis
 
 PARTS: dict[str, Callable[[Array], Array]] = {
@@ -16,17 +16,18 @@ PARTS: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def values_at(u: LowRank, axes: tuple[Axis, Axis], x: ArrayLike, y: ArrayLike) -> Array:
-    """The values of `u` on the grid x × y, at a cost set by that grid."""
-    rows, columns = axes
-    if u.is_dense:
-        return columns.evaluate(rows.evaluate(u.as_array(), x).T, y).T
-    return rows.evaluate(u.left, x) @ u.core @ columns.evaluate(u.right, y).T
+def values_at(u: Solution, axes: Sequence[Axis], x: ArrayLike, y: ArrayLike) -> Array:
+    """The values of the picture of `u` on the grid x × y, at a cost set by that grid."""
+    matrix, (rows, columns) = u.picture(), axes[:2]
+    if matrix.is_dense:
+        return columns.evaluate(rows.evaluate(matrix.as_array(), x).T, y).T
+    C, S, D = matrix.factors
+    return rows.evaluate(C, x) @ S @ columns.evaluate(D, y).T
 
 
-def picture(u: LowRank, axes: tuple[Axis, Axis], pixels: int = 256) -> Array:
+def picture(u: Solution, axes: Sequence[Axis], pixels: int = 256) -> Array:
     """Sample `u` on at most `pixels` points a side. Rows are x and columns are y, as in `u`."""
-    x, y = (axis.centres(sample_count(axis, pixels)) for axis in axes)
+    x, y = (axis.centres(sample_count(axis, pixels)) for axis in axes[:2])
     return values_at(u, axes, x, y)
 
 

@@ -4,12 +4,14 @@ import dataclasses
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Description, Script
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.problems.square import Cells, norm, total_mass
@@ -30,6 +32,7 @@ from dlra_app.core.typed.statement import (
     Statement,
     statement_of,
 )
+from dlra_app.core.typed.table import TYPED, statement_in, table_of
 
 WALLS = "the conditions at the walls"
 _LONGEST_FORMULA = 500  # characters of TeX; a longer one could not be read on one line
@@ -119,6 +122,10 @@ class TypedODE(MatrixODE):
         self.time_formulas = time_formulas(form.trees)
         self._limit_steps_of(self)
 
+    @property
+    def description(self) -> Description:
+        return Typed(self)
+
     def coarsened(self, cells: int) -> MatrixODE:
         """The same statement with at most that many cells a side."""
         statement = coarse(self.statement, cells)
@@ -146,6 +153,39 @@ class TypedODE(MatrixODE):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return built, (self.statement,)
+
+
+class Typed(Description):
+    """An equation that `pde` made from text."""
+
+    kind = TYPED
+    is_self_contained = True
+
+    def __init__(self, ode: TypedODE) -> None:
+        self._ode = ode
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        return {**dict(self._ode.statement.parameters), "equation": self._ode.statement.text}
+
+    @property
+    def typed_table(self) -> dict[str, Any]:
+        return table_of(self._ode.statement)
+
+    def build(self) -> MatrixODE:
+        return self._ode
+
+    def to_data(self, folder: Path | None = None) -> dict[str, Any]:
+        return {"name": TYPED, **self.typed_table}
+
+    def to_python(self) -> Script:
+        statement = self._ode.statement
+        keywords = [f"{key}={value!r}" for key, value in statement.arguments().items() if value]
+        lines = [f"    {argument}," for argument in (repr(statement.text), *keywords)]
+        return Script(["from dlra_app.core import pde"], ["ode = pde(", *lines, ")"], "ode")
+
+    def with_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        return {"problem": built(statement_in({**self.typed_table, **options}))}
 
 
 @lru_cache(maxsize=8)

@@ -10,11 +10,11 @@ from scipy import sparse
 
 from dlra_app.core import Axis, LowRank, MatrixODE, checks
 from dlra_app.core.equation.known import Known
+from dlra_app.core.equation.problem import InPython
+from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment import Lane
 from dlra_app.experiment.codec import lane_from_data
-from dlra_app.experiment.description import InPython
 from dlra_app.experiment.recording import ReplayOnlyError
-from dlra_app.experiment.typed import TYPED
 
 
 class StoredProblem(MatrixODE):

@@ -1,0 +1,209 @@
+"""What every problem offers, whatever kind of solution it has, and how it describes itself."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, ClassVar, NamedTuple
+
+from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import Known, checked_known
+from dlra_app.core.matrices.base import Solution
+from dlra_app.core.space.axes import Axis, checked_axes
+
+Observable = Callable[[Any], float]
+
+
+class Problem:
+    """dU/dt = F(t, U): all that code above the integrators sees of it. A kind supplies `rhs`.
+
+    The arguments are those of `MatrixODE`, and each is an attribute too.
+
+    Attributes:
+        fields: The names of the unknowns.
+        can_step: False for a saved run's problem, which can be drawn but has no F.
+        conserved: Moments that a method may be asked to keep.
+        warnings: What its reader or its scheme was unsure of.
+        origin: Its description, where it was read from files.
+    """
+
+    fields: tuple[str, ...] = ("u",)
+    can_step = True
+    conserved: Array | None = None
+    warnings: tuple[str, ...] = ()
+    origin: "Description | None" = None
+
+    def __init__(
+        self,
+        *,
+        initial: Solution,
+        axes: Sequence[Axis] | None = None,
+        observables: Mapping[str, Observable] | None = None,
+        exact: Callable[[float], Any] | None = None,
+        known: Iterable[Known] = (),
+        name: str = "own problem",
+        formula: str = "",
+    ) -> None:
+        if exact is not None and not callable(exact):
+            raise TypeError(f"exact must be a function, not {type(exact).__name__}")
+        self.initial, self.shape = initial, initial.shape
+        self.axes = checked_axes(
+            _indices(self.shape) if axes is None else axes, "initial", self.shape
+        )
+        self.observables = checked_observables("observables", observables)
+        self.exact = exact
+        self.known = checked_known(known, self.observables)
+        self.name, self.formula = str(name), str(formula)
+
+    @property
+    def description(self) -> "Description":
+        """How files, links and scripts write it down."""
+        return self.origin or InPython(self)
+
+    def rhs(self, t: float, u: Any) -> Solution:
+        """F(t, u)."""
+        raise NotImplementedError
+
+    def split(self) -> tuple[Any, Any]:
+        """The stiff part of F, which has a `solve`, and the rest. Each has an `rhs`."""
+        raise ValueError(f"{self.name} has no stiff part to take implicitly")
+
+    def stable_dt(self, order: int = 1) -> float:
+        """The largest Δt that is safe for an explicit method of this order; infinite if unknown."""
+        return math.inf
+
+    def as_solution(self, name: str, value: Any) -> Solution:
+        """Check what a user's function has returned. `name` says which, in the error."""
+        if not isinstance(value, Solution):
+            raise TypeError(f"{name} must be a Solution, not {type(value).__name__}")
+        if value.shape != self.shape:
+            raise ValueError(
+                f"{name} has shape {value.shape}, but the solution has shape {self.shape}"
+            )
+        return value
+
+    def as_state(self, result: Any) -> Solution:
+        """The result of a step, checked and in the form in which the next step receives it."""
+        return self.as_solution("the result of step", result)
+
+    def forget(self) -> None:
+        """Drop what was estimated from F, since the user's code may have changed."""
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r}, {'×'.join(map(str, self.shape))}>"
+
+
+def checked_observables(name: str, functions: Any) -> dict[str, Observable]:
+    """Check a mapping from names to functions of the solution."""
+    if functions is None:
+        return {}
+    if not isinstance(functions, Mapping) or not all(map(callable, functions.values())):
+        raise TypeError(f"{name} must map names to functions of the solution")
+    return {str(key): function for key, function in functions.items()}
+
+
+def _indices(shape: tuple[int, ...]) -> list[Axis]:
+    labels = ["row", "column", *(f"index {k + 1}" for k in range(2, len(shape)))]
+    return [Axis(n, interval=(0, n), label=label) for n, label in zip(shape, labels, strict=True)]
+
+
+class Options(Mapping[str, Any]):
+    """A mapping that can be hashed and pickled, which `MappingProxyType` cannot."""
+
+    def __init__(self, values: Mapping[str, Any]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, key: str) -> Any:
+        return self._values[key]
+
+    def __iter__(self) -> Any:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+class Description:
+    """One source of problems. `files.problems` adds those that are read from files.
+
+    Attributes:
+        kind: Its name in a saved run.
+        options: The numbers that set the size and the physics of a built-in problem.
+        is_self_contained: Whether `to_data` alone rebuilds it, as a link or a cache needs.
+        is_users_code: Whether it may call the user's Python, which no file can hold.
+    """
+
+    kind: ClassVar[str]
+    is_self_contained: ClassVar[bool] = False
+    is_users_code: ClassVar[bool] = False
+    options: Options = Options({})
+
+    @property
+    def name(self) -> str:
+        """The problem's title."""
+        return self.build().name
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The grid. A built-in problem knows it without being set up."""
+        return self.build().shape
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The numbers that tell it from others of its name, as on the axis of a sweep."""
+        return self.options
+
+    @property
+    def typed_table(self) -> dict[str, Any]:
+        """The texts and numbers of a typed equation, for editing; empty for any other problem."""
+        return {}
+
+    def build(self) -> Any:
+        """The equation."""
+        raise NotImplementedError
+
+    def to_data(self, folder: Path | None = None) -> dict[str, Any]:
+        """The [problem] table of a TOML file in `folder`; by default, files keep their names."""
+        return {"name": self.name}
+
+    def to_arrays(self) -> dict[str, Any]:
+        """What a saved run must hold beside that table to run again."""
+        return {}
+
+    def paths(self) -> list[Path]:
+        """The files on disk that it was read from."""
+        return []
+
+    def to_python(self) -> "Script":
+        """How a script makes it."""
+        return Script([], [f"# First set `ode` to your MatrixODE, {self.name!r}."], "ode")
+
+    def with_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
+        """The arguments of `Experiment.replace` that change some of its numbers."""
+        return {"options": {**self.options, **options}}
+
+
+class Script(NamedTuple):
+    """Lines of Python: imports, statements, and then the expression that is the problem."""
+
+    imports: list[str]
+    statements: list[str]
+    expression: str
+
+
+class InPython(Description):
+    """A problem that the user made."""
+
+    kind = "python"
+    is_users_code = True
+
+    def __init__(self, ode: Problem) -> None:
+        self._ode = ode
+
+    def build(self) -> Problem:
+        return self._ode
