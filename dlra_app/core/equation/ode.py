@@ -50,12 +50,11 @@ class MatrixODE(Problem):
     initial: LowRank
     shape: tuple[int, int]
     axes: tuple[Axis, Axis]
+    parts: Parts
 
-    # For the search for pulses: how often F may be sampled, and its typed formulas in t alone.
-    most_source_samples = 4096
-    time_formulas: tuple[Callable[[Array], Array], ...] = ()
-    # Where F can be made on another grid: from the most cells a side to a problem with that F.
-    coarsened: Any = None
+    def __init_subclass__(cls) -> None:
+        if "rhs" in vars(cls):  # implicit methods and step control read the parts, and not `rhs`
+            raise TypeError("give F to MatrixODE as rhs=, terms= or stiff=, not by overriding rhs")
 
     def __init__(
         self,
@@ -84,6 +83,7 @@ class MatrixODE(Problem):
             observables=observables,
             exact=exact,
             known=known,
+            stable_dt=stable_dt,
             name=name,
             formula=formula,
         )
@@ -98,21 +98,12 @@ class MatrixODE(Problem):
             source=source,
             conserved=self.conserved,
         )
-        if stable_dt is not None and not callable(stable_dt):
-            stable_dt = checks.number("stable_dt", stable_dt, above=0)
-        self.step_limit = StepLimit(stable_dt, self.parts, self.initial)
+        self.step_limit = StepLimit(self.step_limit.stated, self.parts, self.initial)
         self._given_axes = axes
 
     def rhs(self, t: float, u: LowRank) -> LowRank:
         """F(t, u), factored. Its `rank` is the bound ρ; `F @ Q` and `F.T @ Q` are thin."""
         return self.parts.rhs(t, u)
-
-    def stable_dt(self, order: int = 1) -> float:
-        """The largest Δt that is safe for an explicit method of this order.
-
-        Where the problem does not state it, it is estimated from F, for a run to t = 1.
-        """
-        return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
 
     def split(self) -> tuple[StiffPart, Parts]:
         """F in two parts, for an implicit method of your own. Each has an `rhs(t, u)`.
@@ -126,9 +117,6 @@ class MatrixODE(Problem):
 
     def as_state(self, result: Any) -> LowRank:
         return as_state(self.as_solution("the result of step", result))
-
-    def forget(self) -> None:
-        self.step_limit.forget()
 
     def replace(self, **changes: Any) -> "MatrixODE":
         """This problem with some arguments changed, less what may no longer hold.

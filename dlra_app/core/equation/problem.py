@@ -1,12 +1,14 @@
 """What every problem offers, whatever kind of solution it has, and how it describes itself."""
 
-import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
+from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Known, checked_known
+from dlra_app.core.equation.parts import Parts
+from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.space.axes import Axis, checked_axes
 
@@ -24,6 +26,8 @@ class Problem:
         conserved: Moments that a method may be asked to keep.
         warnings: What its reader or its scheme was unsure of.
         origin: Its description, where it was read from files.
+        default_t_end: How long a run lasts unless it is told.
+        parts: F as terms A U Bᵀ and so on. Without them the driver knows only `rhs`.
     """
 
     fields: tuple[str, ...] = ("u",)
@@ -31,6 +35,14 @@ class Problem:
     conserved: Array | None = None
     warnings: tuple[str, ...] = ()
     origin: "Description | None" = None
+    default_t_end = 1.0
+    parts: Parts | None = None
+
+    # For the search for pulses: how often F may be sampled, and its typed formulas in t alone.
+    most_source_samples = 4096
+    time_formulas: tuple[Callable[[Array], Array], ...] = ()
+    # Where F can be made on another grid: from the most cells a side to a problem with that F.
+    coarsened: Any = None
 
     def __init__(
         self,
@@ -40,6 +52,7 @@ class Problem:
         observables: Mapping[str, Observable] | None = None,
         exact: Callable[[float], Any] | None = None,
         known: Iterable[Known] = (),
+        stable_dt: float | Callable[[int], float] | None = None,
         name: str = "own problem",
         formula: str = "",
     ) -> None:
@@ -53,6 +66,9 @@ class Problem:
         self.exact = exact
         self.known = checked_known(known, self.observables)
         self.name, self.formula = str(name), str(formula)
+        if stable_dt is not None and not callable(stable_dt):
+            stable_dt = checks.number("stable_dt", stable_dt, above=0)
+        self.step_limit = StepLimit(stable_dt, None, initial)
 
     @property
     def description(self) -> "Description":
@@ -68,8 +84,11 @@ class Problem:
         raise ValueError(f"{self.name} has no stiff part to take implicitly")
 
     def stable_dt(self, order: int = 1) -> float:
-        """The largest Δt that is safe for an explicit method of this order; infinite if unknown."""
-        return math.inf
+        """The largest Δt that is safe for an explicit method of this order.
+
+        Where the problem does not state it, it is estimated from F, for a run to t = 1.
+        """
+        return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
 
     def as_solution(self, name: str, value: Any) -> Solution:
         """Check what a user's function has returned. `name` says which, in the error."""
@@ -84,9 +103,6 @@ class Problem:
     def as_state(self, result: Any) -> Solution:
         """The result of a step, checked and in the form in which the next step receives it."""
         return self.as_solution("the result of step", result)
-
-    def forget(self) -> None:
-        """Drop what was estimated from F, since the user's code may have changed."""
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, {'×'.join(map(str, self.shape))}>"
