@@ -3,14 +3,13 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.control.stepping import Pace
-from dlra_app.core.driver.measurer import largest_memory, so_far, step_counts, worst_of
+from dlra_app.core.driver.history import History, for_json
 from dlra_app.core.driver.referee import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
@@ -18,42 +17,20 @@ from dlra_app.experiment.lane import Lane
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class LaneFrame:
+class LaneFrame(History):
     """A lane at one moment, with its series so far. The arrays are read-only views, not copies.
 
     Attributes:
         solution: At the frame's time, or the last good one if the lane diverged.
         error: The distance to the reference now; NaN where there is none.
-        seconds: The CPU time of the lane's steps so far.
-        status: "running", "finished" or "diverged". `message` explains the last.
-        capped: Whether `max_rank` has overruled the tolerance so far.
-        ranks, memory, decisions: One entry for the start and one for each step. A decision is
-            1 for cull, 2 for keep and 3 for add; the start has 0. Unknown memory is 0.
         errors, observables: One entry for each of the frame's `sample_times`; NaN where unknown.
-        warnings: Sentences on why its figures so far may mislead, each with what to try.
         tol: The τ that it ran with, even if a user's integrator has been changed since.
-        accepted, rejected: Under step control, the lane's own steps within each of the race's,
-            with 0 for the start; otherwise None. `ranks` and `memory` are the largest of these.
-        pace: Internal: what step control needs to go on from here.
     """
 
     lane: Lane
     solution: LowRank
     error: float
-    seconds: float
-    status: str
-    message: str
-    capped: bool
-    ranks: np.ndarray
-    memory: np.ndarray
-    decisions: np.ndarray
-    errors: Array
-    observables: dict[str, Array]
-    warnings: tuple[str, ...] = ()
     tol: float | None = None
-    accepted: np.ndarray | None = None
-    rejected: np.ndarray | None = None
-    pace: Pace | None = None
 
     def __post_init__(self) -> None:
         if self.tol is None:
@@ -65,9 +42,12 @@ class LaneFrame:
         return int(self.ranks[-1]) if self.accepted is None else self.solution.rank
 
     @property
-    def worst_error(self) -> float:
-        """The largest error so far; NaN where none is known."""
-        return worst_of(np.append(self.errors, self.error))
+    def final_error(self) -> float:
+        """The error now, even between two samples."""
+        return self.error
+
+    def without_errors(self, *why: str) -> Self:
+        return dataclasses.replace(super().without_errors(*why), error=math.nan)
 
     def __repr__(self) -> str:
         return f"<LaneFrame {self.lane.name!r}, {self.status}, rank {self.rank}>"
@@ -107,7 +87,7 @@ class Frame:
             for warning in lane.warnings:
                 names.setdefault(warning, []).append(lane.lane.name)
         return tuple(
-            warning if len(lanes) == len(self.lanes) else f"{', '.join(lanes)}: {warning}"
+            warning if len(lanes) == len(self.lanes) else f"{', '.join(lanes)}: " + warning
             for warning, lanes in names.items()
         )
 
@@ -131,18 +111,9 @@ class Frame:
                 "name": lane.lane.name,
                 "method": lane.lane.method,
                 "tol": lane.tol,
-                "final_error": _known(lane.error),
-                "worst_error": _known(lane.worst_error),
                 "estimated": self.estimated,
                 "local_tol": lane.lane.local_tol,
-                **step_counts(lane),
-                "max_rank": int(lane.ranks.max()),
-                "max_memory": largest_memory(lane.memory),
-                "seconds": lane.seconds,
-                "status": lane.status,
-                "capped": lane.capped,
-                "message": lane.message,
-                "warnings": list(lane.warnings),
+                **for_json(lane.figures()),
             }
             for lane in self.lanes
         ]
@@ -174,20 +145,10 @@ def lost_reference(frame: Frame) -> str:
 
 def without_errors(frame: Frame, warning: str) -> Frame:
     """The frame with every error unknown, and this warning on why."""
-    return dataclasses.replace(frame, lanes=tuple(unjudged(lane, warning) for lane in frame.lanes))
-
-
-def unjudged(lane: LaneFrame, warning: str) -> LaneFrame:
-    """The same for one lane."""
-    unknown = so_far(np.full(len(lane.errors), math.nan), len(lane.errors))
-    warnings = (*lane.warnings, warning)
-    return dataclasses.replace(lane, error=math.nan, errors=unknown, warnings=warnings)
+    lanes = tuple(lane.without_errors(warning) for lane in frame.lanes)
+    return dataclasses.replace(frame, lanes=lanes)
 
 
 def is_preview(frame: Frame) -> bool:
     """Whether the frame lies between two samples, and so adds nothing to their series."""
     return bool(frame.t != frame.sample_times[-1])
-
-
-def _known(value: float) -> float | None:
-    return value if math.isfinite(value) else None

@@ -3,23 +3,25 @@
 import math
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
-from dlra_app.core.driver.measurer import so_far
+from dlra_app.core.driver.history import so_far
+from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.referee import Referee
 from dlra_app.core.equation.observables import observed
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.status import BROKEN
+from dlra_app.core.matrices.conversions import freeze
+from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, unjudged, without_errors
+from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, without_errors
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import Recording, Reel
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.track import Track, TrackCache
+from dlra_app.experiment.track import TrackCache
 
 PREVIEW_SECONDS = 0.25
 
@@ -57,10 +59,10 @@ class Race:
         preview_at = time.monotonic() + PREVIEW_SECONDS
         while self._step < target:
             for track in self._tracks:
-                while track.step == self._step and track.can_advance:
+                while track.state.step == self._step and track.status is Status.RUNNING:
                     if interrupted():
                         return None
-                    track.advance()
+                    track.attempt()
             self._step += 1
             if time.monotonic() > preview_at and self._can_preview(target):
                 self._judge(lambda: False)  # between checkpoints, that takes no step
@@ -76,20 +78,23 @@ class Race:
         return frame
 
     @property
-    def _tracks(self) -> list[Track[Any]]:
+    def _tracks(self) -> list[Measurer]:
         return [*self._lanes, *(self._referee.in_use if self._referee else ())]
 
     def _can_preview(self, target: int) -> bool:
         # A track that is being replayed has solutions at checkpoints only.
-        return self._step < target and all(track.step <= self._step for track in self._tracks)
+        return self._step < target and all(track.state.step <= self._step for track in self._tracks)
 
     def _judge(self, interrupted: Callable[[], bool]) -> bool:
         """Take the errors, for which a finer reference may have to start. False if interrupted."""
         if self._referee is None:
             return True
         if self._judging is None:
-            readings = enumerate(track.at(self._step) for track in self._lanes)
-            alive = {k: own.solution for k, own in readings if own.step == self._step}
+            alive = {
+                k: track.solution_at(self._step)
+                for k, track in enumerate(self._lanes)
+                if track.state.step >= self._step
+            }
             self._judging = self._referee.judge(self._step, alive)
         for _ in self._judging:
             self._cache.trim(self._tracks, self._step)
@@ -105,7 +110,7 @@ class Race:
         lanes = []
         for k, (lane, track) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
             own = self._entries[k].frame(lane, track, errors.get(k, math.nan), *moment)
-            lanes.append(unjudged(own, unknown[k]) if k in unknown else own)
+            lanes.append(own.without_errors(unknown[k]) if k in unknown else own)
         reference = None
         if referee and (own_lane := self._reference.lane):
             reference = self._entries[-1].frame(own_lane, referee.follower, math.nan, *moment)
@@ -133,32 +138,16 @@ class _Entry:
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
 
     def frame(
-        self, lane: Lane, track: Track[Any], error: float, step: int, samples: int, sampled: bool
+        self, lane: Lane, track: Measurer, error: float, step: int, samples: int, sampled: bool
     ) -> LaneFrame:
-        reading = track.at(step)
-        if sampled and reading.step == step:
+        history, solution = track.history(step), freeze(track.solution_at(step))
+        if sampled and track.state.step >= step:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
-                self._observed[name][samples - 1] = observed(name, function, reading.solution)
-        return LaneFrame(
-            lane=lane,
-            solution=reading.solution,
-            error=error,
-            seconds=reading.seconds,
-            status=reading.status,
-            message=reading.message,
-            capped=reading.capped,
-            warnings=reading.warnings,
-            tol=self._tol,
-            ranks=reading.ranks,
-            memory=reading.memory,
-            decisions=reading.decisions,
-            accepted=reading.accepted,
-            rejected=reading.rejected,
-            pace=reading.pace,
-            errors=so_far(self._errors, samples),
-            observables={name: so_far(values, samples) for name, values in self._observed.items()},
-        )
+                self._observed[name][samples - 1] = observed(name, function, solution)
+        observables = {name: so_far(values, samples) for name, values in self._observed.items()}
+        history = replace(history, errors=so_far(self._errors, samples), observables=observables)
+        return LaneFrame(lane=lane, solution=solution, error=error, tol=self._tol, **vars(history))
 
 
 def run_experiment(

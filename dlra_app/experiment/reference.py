@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from dlra_app.core import Context, Integrator, LowRank, MatrixODE, Step, integrator
+from dlra_app.core.driver.measurer import SolutionStore
 from dlra_app.core.driver.reference import (
     Plan,
     ReferenceRun,
@@ -96,10 +97,12 @@ def reference_of(experiment: Experiment) -> Reference:
     return _planned(experiment, integrator("full-implicit", order=highest_implicit_order(ode)))
 
 
-def reference_run(experiment: Experiment, plan: Plan) -> ReferenceRun:
+def reference_run(
+    experiment: Experiment, plan: Plan, store: SolutionStore | None = None
+) -> ReferenceRun:
     """A run of this plan on the experiment's problem and clock."""
     ode, clock = experiment.ode, clock_of(experiment)
-    return ReferenceRun(ode, plan, clock, max_growth=experiment.max_growth)
+    return ReferenceRun(ode, plan, clock, store, max_growth=experiment.max_growth)
 
 
 def is_stiff(experiment: Experiment) -> bool:

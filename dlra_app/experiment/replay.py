@@ -11,6 +11,7 @@ import numpy as np
 
 from dlra_app.core import LowRank, State
 from dlra_app.core.driver.cancellation import Cancellation
+from dlra_app.core.driver.history import STEP_SERIES
 from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
@@ -52,22 +53,20 @@ def _stepped(
         return lane
     measurer = resumed(frame, lane)
     list(itertools.islice(measurer.states(cancellation), 2))  # the present state, and the next
-    reading = measurer.reading()
-    if reading.status in BROKEN:
-        return dataclasses.replace(
-            lane, error=math.nan, status=reading.status, message=reading.message
-        )
+    later, solution = measurer.history(), freeze(measurer.state.solution)
+    if later.status in BROKEN:
+        return dataclasses.replace(lane, error=math.nan, status=later.status, message=later.message)
     series: dict[str, Any] = {
-        name: np.append(getattr(lane, name), getattr(reading, name)[-1])
-        for name in ("ranks", "memory", "decisions", "accepted", "rejected")
+        name: np.append(getattr(lane, name), getattr(later, name)[-1])
+        for name in STEP_SERIES
         if getattr(lane, name) is not None
     }
     return dataclasses.replace(
         lane,
-        solution=freeze(reading.solution),
-        error=math.nan if math.isnan(lane.error) else error_of(reading.solution, truth),
-        seconds=lane.seconds + reading.seconds,
-        capped=lane.capped or reading.capped,
-        pace=reading.pace,
+        solution=solution,
+        error=math.nan if math.isnan(lane.error) else error_of(solution, truth),
+        seconds=lane.seconds + later.seconds,
+        capped=lane.capped or later.capped,
+        pace=later.pace,
         **series,
     )

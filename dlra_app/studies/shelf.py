@@ -9,7 +9,6 @@ from typing import IO
 import numpy as np
 
 from dlra_app.core import LowRank
-from dlra_app.core.driver.reference import ReferenceRun
 from dlra_app.core.matrices.conversions import from_arrays
 
 MEMORY_BUDGET_BYTES = 256 * 2**20
@@ -27,7 +26,7 @@ class Shelf:
             Hashable, tuple[int, list[str]]
         ] = {}  # the offset, and the arrays' names
 
-    def keep(self, key: Hashable, u: LowRank) -> None:
+    def __setitem__(self, key: Hashable, u: LowRank) -> None:
         """Put a solution on the shelf."""
         if u.nbytes <= self._room:
             self._held[key] = u
@@ -40,7 +39,7 @@ class Shelf:
         for array in arrays.values():
             np.save(self._file, array)
 
-    def at(self, key: Hashable) -> LowRank:
+    def __getitem__(self, key: Hashable) -> LowRank:
         """The solution that was kept under this key."""
         if key in self._held:
             return self._held[key]
@@ -48,27 +47,3 @@ class Shelf:
         offset, names = self._places[key]
         self._file.seek(offset)
         return from_arrays({name: np.load(self._file) for name in names}, is_orthonormal=True)
-
-
-class Shelved:
-    """A reference that puts its solution at each checkpoint on a shelf."""
-
-    def __init__(self, measurer: ReferenceRun, shelf: Shelf) -> None:
-        self.measurer, self._shelf = measurer, shelf
-        self._wanted = set(measurer.stepper.clock.checkpoints())
-        self._keep()
-
-    def advance(self) -> None:
-        """Make one attempt."""
-        self.measurer.attempt()
-        self._keep()
-
-    def solution_at(self, step: int) -> LowRank:
-        """At a checkpoint that it has reached."""
-        return self._shelf.at((self, step))
-
-    def _keep(self) -> None:
-        state = self.measurer.state
-        if state.step in self._wanted:
-            self._wanted.remove(state.step)
-            self._shelf.keep((self, state.step), state.solution)

@@ -16,7 +16,7 @@ from dlra_app.core import LowRank, checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
-from dlra_app.core.driver.measurer import Measurer, largest_memory, worst_of
+from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.referee import Referee
 from dlra_app.core.driver.reference import Plan, checked_plan, given_plan, stable_check_ratio
 from dlra_app.core.driver.rounding import followed_tolerances
@@ -31,7 +31,7 @@ from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import EXACT, reference_of, reference_run, wanted_substeps
 from dlra_app.studies.orders import LEAST_POINTS
-from dlra_app.studies.shelf import Shelf, Shelved
+from dlra_app.studies.shelf import Shelf
 from dlra_app.studies.work_point import WorkPoint
 
 _LEAST_STEPS = 16
@@ -80,7 +80,7 @@ class _Study:
         self._ladders = [self._ladder(lane, levels) for lane in experiment.lanes]
         self._shared = experiment.replace(dt=self._shared_step())
         self._plan, self._description = self._reference()
-        self._follow = cache(lambda plan: Shelved(reference_run(self._shared, plan), shelf))
+        self._follow = cache(lambda plan: reference_run(self._shared, plan, shelf))
 
     def points(self) -> Iterator[WorkPoint]:
         lanes = self._experiment.lanes
@@ -148,7 +148,7 @@ class _Study:
         self._cancellation.check()
         for _ in referee.judge(steps, {}):
             self._cancellation.check()
-        if message := referee.follower.measurer.message:
+        if message := referee.follower.message:
             raise ValueError(f"the reference {message}")
         return map(referee.follower.solution_at, range(steps, -1, -stride))
 
@@ -171,17 +171,17 @@ class _Study:
             for state in measurer.states(self._cancellation)
             if state.step in samples
         ]
-        reading = measurer.reading()
+        reading = replace(measurer.history(), errors=np.array(errors))
         is_known = reading.status is Status.FINISHED and not referee.failure
         return WorkPoint(
             name=lane.name,
             method=lane.method,
             dt=experiment.dt,
             tol=lane.tol,
-            worst_error=worst_of(errors) if is_known else math.nan,
+            worst_error=reading.worst_error if is_known else math.nan,
             seconds=reading.seconds,
             max_rank=int(reading.ranks.max()),
-            max_memory=largest_memory(reading.memory),
+            max_memory=reading.figures()["max_memory"],
             status=reading.status,
             reference=self._description,
             warnings=(*reading.warnings, *filter(None, [referee.failure])),
@@ -191,7 +191,7 @@ class _Study:
         )
 
 
-def _own_error(referee: Referee[Shelved]) -> float:
+def _own_error(referee: Referee) -> float:
     """Richardson's estimate: at order p, the error of U(h) is ‖U(qh) − U(h)‖ / |qᵖ − 1|.
 
     On a stiff problem an implicit method may fall to second order.
@@ -200,7 +200,7 @@ def _own_error(referee: Referee[Shelved]) -> float:
     if not plan.check_ratio:
         return 0.0 if plan == EXACT.plan else math.nan
     order = traits.order if traits.explicit else min(traits.order, 2)
-    distances = [doubt.distance for doubt in referee.follower.measurer.doubts.values()]
+    distances = [doubt.distance for doubt in referee.follower.doubts.values()]
     return max(distances, default=0.0) / abs(plan.check_ratio**order - 1)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Any
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import error_of
@@ -17,41 +17,12 @@ UNKNOWN = "Errors are unknown"
 _MOST_DOUBT = 0.15
 
 
-class Follower(Protocol):
-    """A `ReferenceRun`, with as much of its past as its user needs."""
-
-    @property
-    def measurer(self) -> ReferenceRun: ...
-
-    def advance(self) -> None:
-        """Make one attempt."""
-
-    def solution_at(self, step: int) -> LowRank:
-        """At a step that it has reached."""
-
-
-class Forgetful:
-    """A follower that has only the present."""
-
-    def __init__(self, measurer: ReferenceRun) -> None:
-        self.measurer = measurer
-
-    def advance(self) -> None:
-        self.measurer.attempt()
-
-    def solution_at(self, step: int) -> LowRank:
-        return self.measurer.state.solution
-
-
-F = TypeVar("F", bound=Follower)
-
-
 def is_sure(doubt: float, error: float) -> bool:
     """Whether an error is far above the doubt on the reference that it was taken against."""
     return not doubt > _MOST_DOUBT * error
 
 
-class Referee(Generic[F]):
+class Referee:
     """Takes errors, and starts a finer reference wherever the present one cannot judge them.
 
     Attributes:
@@ -61,7 +32,7 @@ class Referee(Generic[F]):
         unknown: A warning for each key whose errors no affordable reference could judge.
     """
 
-    def __init__(self, plan: Plan, follow: Callable[[Plan], F]) -> None:
+    def __init__(self, plan: Plan, follow: Callable[[Plan], ReferenceRun]) -> None:
         self._follow = follow
         self.plan, self.follower = plan, follow(plan)
         self.in_use = [self.follower]
@@ -75,11 +46,11 @@ class Referee(Generic[F]):
         """
         first, warnings = (self.plan, self.follower), {}
         while True:
-            run = self.follower.measurer
+            run = self.follower
             clock = run.stepper.clock
             while run.state.step < step and run.status is Status.RUNNING:
                 yield
-                self.follower.advance()
+                self.follower.attempt()
             self.errors, finer = dict.fromkeys(solutions, math.nan), None
             if run.state.step >= step:
                 truth, doubt = self.follower.solution_at(step), run.doubts.get(step, Doubt())
@@ -110,13 +81,13 @@ class Referee(Generic[F]):
     @property
     def failure(self) -> str:
         """For that single run, the warning on why its errors are unknown; or nothing."""
-        message = self.follower.measurer.message
+        message = self.follower.message
         return diverged_reference(message) if message else self.unknown.get(None, "")
 
 
 def diverged_reference(message: str) -> str:
     """The warning of a run whose reference ended with this message."""
-    return f"{UNKNOWN}: the reference {message}"
+    return f"{UNKNOWN}: the reference " + message
 
 
 def _too_close(t: float, doubt: float, error: float) -> str:

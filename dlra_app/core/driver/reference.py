@@ -11,7 +11,7 @@ import numpy as np
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control.stepping import ControlledStepper
 from dlra_app.core.driver.control.tolerances import Control
-from dlra_app.core.driver.measurer import Measurer, error_of
+from dlra_app.core.driver.measurer import Measurer, SolutionStore, error_of
 from dlra_app.core.driver.refined import TIGHTER, EmbeddedImplicit, InParts
 from dlra_app.core.driver.rounding import least_share, norm_bound
 from dlra_app.core.driver.step_size import is_past, limit_for, stable_substeps
@@ -207,10 +207,18 @@ class ReferenceRun(Measurer):
         doubts: By step, for those checkpoints.
     """
 
-    def __init__(self, ode: MatrixODE, plan: Plan, clock: Clock, **options: Any) -> None:
+    def __init__(
+        self,
+        ode: MatrixODE,
+        plan: Plan,
+        clock: Clock,
+        store: SolutionStore | None = None,
+        **options: Any,
+    ) -> None:
         method, parts = _in_parts(plan, plan.substeps, 1.0)
         options["is_reference"] = True
-        super().__init__(controlled_or_fixed(ode, method, clock, plan.local_tol, parts, **options))
+        stepper = controlled_or_fixed(ode, method, clock, plan.local_tol, parts, **options)
+        super().__init__(stepper, store=store)
         self.doubts: dict[int, Doubt] = {}
         self._plan, self._meetings = plan, clock.checkpoints()
         self._check: Stepper | None = None

@@ -3,10 +3,8 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.measurer import largest_memory, worst_of
+from dlra_app.core.driver.history import History
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import traits_of
@@ -16,21 +14,17 @@ from dlra_app.display.tables import html_table
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class Run:
+class Run(History):
     """One integrator's way through one problem.
 
     Attributes:
         solution: The last good solution, at `times[-1]`.
-        times, ranks, memory: One entry for the start and one for each step. Memory is the
-            paper's model, in vectors, or 0 for a step that reports none.
-        series: Each observable, at the same times.
+        times: Those of `ranks`, `memory` and `series`: the start, and the end of each step.
         snapshot_times, snapshots: The solutions kept for `save_at`.
         errors: The distance to the reference at each snapshot; empty without a reference.
         status: "finished", "cancelled", "diverged", "unconverged", or "unmet" for a target
             error that was not reached; more may come. `message` says why.
-        capped: Whether `max_rank` cut off directions that the tolerance asked for.
         seconds: The CPU time of the integrator's steps, in all the runs that `error=` needed.
-        warnings: Sentences on why its figures may mislead, each with what to try.
         target_error, estimated_error: The `error=` that was asked for, and the estimate of the
             worst error. Each is NaN where there is none.
     """
@@ -39,29 +33,15 @@ class Run:
     integrator: Integrator
     solution: LowRank
     times: Array
-    ranks: np.ndarray
-    memory: np.ndarray
-    series: dict[str, Array]
     snapshot_times: Array
     snapshots: tuple[LowRank, ...]
-    errors: Array
-    status: str
-    message: str
-    capped: bool
-    seconds: float
-    warnings: tuple[str, ...] = ()
     target_error: float = math.nan
     estimated_error: float = math.nan
 
     @property
-    def final_error(self) -> float:
-        """The error at the last snapshot; NaN without a reference."""
-        return float(self.errors[-1]) if self.errors.size else math.nan
-
-    @property
-    def worst_error(self) -> float:
-        """The largest error over the snapshots; NaN without a reference."""
-        return worst_of(self.errors)
+    def series(self) -> dict[str, Array]:
+        """Each observable, at `times`."""
+        return self.observables
 
     def __repr__(self) -> str:
         rank = f"largest rank {self.ranks.max()}" + ", with warnings" * bool(self.warnings)
@@ -91,16 +71,17 @@ def tol_of(run: Run) -> float | None:
 
 def figures_of(run: Run) -> dict[str, str]:
     """Those that are known, as text, by their headings."""
+    own = run.figures()
     figures = {
         "Target error": scientific(run.target_error),
         "Estimated error": scientific(run.estimated_error),
         "τ": scientific(tol_of(run)),
-        "Steps": f"{len(run.times) - 1:,}",
+        "Steps": f"{own['steps']:,}",
         "Final error": scientific(run.final_error),
         "Worst error": scientific(run.worst_error),
         "Final rank": str(run.ranks[-1]),
-        "Largest rank": str(run.ranks.max()),
-        "Largest memory": str(largest_memory(run.memory) or "–"),
+        "Largest rank": str(own["max_rank"]),
+        "Largest memory": str(own["max_memory"] or "–"),
         "Compute time": f"{run.seconds:.2f} s",
     }
     return {heading: text for heading, text in figures.items() if text != "–"}

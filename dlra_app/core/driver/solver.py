@@ -121,7 +121,7 @@ def solve(
                 if truth is not None:
                     errors.append(error_of(state.solution, truth.at(state)))
 
-    reading = measurer.reading()
+    reading = measurer.history()
     status, message = reading.status, reading.message or f"reached t = {clock.t_end:g}"
     if status is Status.RUNNING:
         status, message = Status.CANCELLED, f"cancelled at t = {measurer.state.t:.4g}"
@@ -130,11 +130,11 @@ def solve(
     run = Run(
         ode=ode,
         integrator=integrator,
-        solution=reading.solution,
-        times=clock.times(np.arange(reading.step + 1)),
+        solution=measurer.state.solution,
+        times=clock.times(np.arange(len(reading.ranks))),
         ranks=reading.ranks.astype(np.int64),
         memory=reading.memory.astype(np.int64),
-        series={name: np.array(values) for name, values in series.items()},
+        observables={name: np.array(values) for name, values in series.items()},
         snapshot_times=np.array([snapshot.t for snapshot in snapshots]),
         snapshots=tuple(snapshot.solution for snapshot in snapshots),
         errors=np.array(errors),

@@ -9,7 +9,7 @@ import numpy as np
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.referee import UNKNOWN, Forgetful, Referee, diverged_reference
+from dlra_app.core.driver.referee import UNKNOWN, Referee, diverged_reference
 from dlra_app.core.driver.reference import (
     MOST_WORK,
     ReferenceRun,
@@ -122,9 +122,7 @@ class _RunAlongside(Truth):
             plan = checked_plan(ode, method, clock, wanted)
         self.failure = too_dear(ode, clock, plan.substeps) if plan.substeps > wanted else ""
         options: dict[str, Any] = {"seed": lane.seed, "max_growth": lane.max_growth}
-        self._referee = Referee(
-            plan, lambda own: Forgetful(ReferenceRun(ode, own, clock, **options))
-        )
+        self._referee = Referee(plan, lambda own: ReferenceRun(ode, own, clock, **options))
         self._cancellation, self._judged = cancellation, -1
 
     def look_at(self, state: State) -> None:

@@ -1,12 +1,11 @@
 """What `solve` returns, as the contents of a saved run, and back."""
 
-import math
 from typing import Any
 
 import numpy as np
 
 from dlra_app.core import Run, checks
-from dlra_app.core.driver.measurer import largest_memory
+from dlra_app.core.driver.history import for_json
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.status import Status
 from dlra_app.experiment import Lane
@@ -28,16 +27,8 @@ def run_to_data(run: Run) -> dict[str, Any]:
         "tol": lane.tol,
         "built_in": is_built_in(run.integrator),
         "settings": lane_to_data(lane),
-        "status": run.status,
-        "message": run.message,
-        **{name: value if math.isfinite(value) else None for name, value in figures.items()},
         "t": float(run.times[-1]),
-        "steps": len(run.times) - 1,
-        "max_rank": int(run.ranks.max()),
-        "max_memory": largest_memory(run.memory),
-        "capped": run.capped,
-        "seconds": run.seconds,
-        "warnings": list(run.warnings),
+        **for_json(figures | run.figures()),
     }
 
 
@@ -74,7 +65,7 @@ def run_from(contents: Contents) -> Run:
         times=times,
         ranks=contents.array("ranks", "i", len(times)),
         memory=contents.array("memory", "i", len(times)),
-        series=dict(zip(contents.observables, series, strict=True)),
+        observables=dict(zip(contents.observables, series, strict=True)),
         snapshot_times=snapshot_times,
         snapshots=tuple(contents.matrix(f"snapshot{index}") for index in range(count)),
         errors=contents.array("errors", "f", measured),

@@ -13,7 +13,8 @@ import numpy as np
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import error_of, largest_memory, worst_of
+from dlra_app.core.driver.history import History, fields_of, for_json
+from dlra_app.core.driver.measurer import error_of
 from dlra_app.core.driver.referee import diverged_reference, is_sure
 from dlra_app.core.driver.reference import Doubt, Plan
 from dlra_app.core.kernels.threads import one_blas_thread
@@ -41,34 +42,21 @@ class Job:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SweepRow:
+class SweepRow(History):
     """One run of a sweep. A failed run has empty arrays, and errors of NaN.
 
     Attributes:
         experiment: This run alone, with its seed: `run_experiment` repeats it.
         status: "finished", "diverged" or "failed". `message` explains the last two.
-        capped: Whether `max_rank` overruled the tolerance.
-        seconds: The CPU time of the integrator's steps.
         reused: Whether the run was read from the cache.
-        warnings: Sentences on why its figures may mislead.
-        ranks, memory: One entry for each of `times`: the start and every step.
         errors, observables, singular_values: One entry for each of `sample_times`. The
             singular values are a row each, filled up with zeros.
         snapshot_times, snapshots: The solutions kept for `save_at`.
     """
 
     experiment: Experiment
-    status: str
-    message: str = ""
-    capped: bool = False
-    seconds: float = 0.0
     reused: bool = False
-    warnings: tuple[str, ...] = ()
-    ranks: np.ndarray = field(default_factory=_empty)
-    memory: np.ndarray = field(default_factory=_empty)
     sample_times: Array = field(default_factory=_empty)
-    errors: Array = field(default_factory=_empty)
-    observables: dict[str, Array] = field(default_factory=dict)
     singular_values: Array = field(default_factory=partial(np.empty, (0, 0)))
     snapshot_times: Array = field(default_factory=_empty)
     snapshots: tuple[LowRank, ...] = ()
@@ -88,11 +76,6 @@ class SweepRow:
         """The error at the end time; NaN if it is unknown."""
         return float(self.errors[-1]) if self.status == Status.FINISHED else math.nan
 
-    @property
-    def worst_error(self) -> float:
-        """The largest error over the samples; NaN if none is known."""
-        return worst_of(self.errors)
-
     def summary(self) -> dict[str, Any]:
         """The settings and the main figures, ready for CSV or JSON: an unknown one is None."""
         return {
@@ -102,16 +85,8 @@ class SweepRow:
             "dt": self.experiment.dt,
             "tol": self.lane.tol,
             "seed": self.experiment.seed,
-            "final_error": None if math.isnan(self.final_error) else self.final_error,
-            "worst_error": None if math.isnan(self.worst_error) else self.worst_error,
             **({"estimated": True} if self.experiment.reference == "estimate" else {}),
-            "max_rank": int(self.ranks.max()) if self.ranks.size else None,
-            "max_memory": largest_memory(self.memory),
-            "seconds": self.seconds,
-            "status": self.status,
-            "capped": self.capped,
-            "message": self.message,
-            "warnings": list(self.warnings),
+            **for_json(self.figures()),
         }
 
     def __repr__(self) -> str:
@@ -148,16 +123,8 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
     width = max(map(len, spectrum))
     return SweepRow(
         experiment=job.experiment,
-        status=lane.status,
-        message=lane.message,
-        capped=lane.capped,
-        seconds=lane.seconds,
-        warnings=lane.warnings,
-        ranks=lane.ranks,
-        memory=lane.memory,
+        **fields_of(lane),
         sample_times=last.sample_times,
-        errors=lane.errors,
-        observables=lane.observables,
         singular_values=np.array([np.pad(sigma, (0, width - len(sigma))) for sigma in spectrum]),
         snapshot_times=np.array(list(kept)),
         snapshots=tuple(kept.values()),

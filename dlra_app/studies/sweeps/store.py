@@ -20,7 +20,15 @@ from dlra_app.studies.sweeps.jobs import Job, SweepRow, source_version
 
 _FORMAT = 1
 _SCALARS = ("status", "message", "capped", "seconds")
-_ARRAYS = ("ranks", "memory", "sample_times", "errors", "singular_values", "snapshot_times")
+_ARRAYS = (
+    "ranks",
+    "memory",
+    "decisions",
+    "sample_times",
+    "errors",
+    "singular_values",
+    "snapshot_times",
+)
 
 logger = logging.getLogger(__name__)
 

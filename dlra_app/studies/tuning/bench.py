@@ -1,13 +1,16 @@
 """Where trials run: one reference, kept at the race's checkpoints, and runs measured against it."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cache
 
+import numpy as np
+
 from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
-from dlra_app.core.driver.measurer import Measurer, largest_memory, step_counts, worst_of
+from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.referee import Referee
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
@@ -20,7 +23,7 @@ from dlra_app.experiment.reference import (
     reference_run,
 )
 from dlra_app.experiment.tolerance import expected_size, own_tolerance
-from dlra_app.studies.shelf import Shelf, Shelved
+from dlra_app.studies.shelf import Shelf
 from dlra_app.studies.tuning.results import Goal, Trial
 
 # A run that is just over budget is worth finishing, for the plot. Far over, it only costs.
@@ -59,7 +62,7 @@ class Bench:
         shelf = Shelf(files)
         assert self.reference.plan is not None
         self._plan = self.reference.plan
-        self._follow = cache(lambda plan: Shelved(reference_run(experiment, plan), shelf))
+        self._follow = cache(lambda plan: reference_run(experiment, plan, shelf))
         self._cancellation, self._on_progress = cancellation, on_progress
 
     def run_reference(self) -> None:
@@ -69,7 +72,7 @@ class Bench:
             self._cancellation.check()
             for _ in referee.judge(step, {}):
                 self._cancellation.check()
-            if message := referee.follower.measurer.message:
+            if message := referee.follower.message:
                 raise DivergenceError(message)
             self.size = max(self.size, referee.follower.solution_at(step).norm())
             self._on_progress("the reference", step / self._clock.steps)
@@ -90,31 +93,27 @@ class Bench:
                 break
         if measurer.stepper.used_rng:
             self.randomised.add(lane.name)
-        reading = measurer.reading()
+        reading = measurer.history()
         status = Status.STOPPED if stopped else reading.status
         if referee.plan.substeps >= (self.reference.plan or self._plan).substeps:
             self.reference = self.reference.with_plan(referee.plan)
         if status is not Status.FINISHED or referee.failure:
             errors = [math.nan]
-        rank, memory = int(reading.ranks.max()), largest_memory(reading.memory)
-        error = worst_of(errors) if goal.measure == "worst" else errors[-1]
+        warnings = (*reading.warnings, *filter(None, [referee.failure]))
+        figures = dataclasses.replace(
+            reading, errors=np.array(errors), status=status, warnings=warnings
+        ).figures()
+        error, rank, memory = (
+            figures[k] for k in (f"{goal.measure}_error", "max_rank", "max_memory")
+        )
         return Trial(
             name=lane.name,
             tol=tol,
             seed=seed,
             error=error,
-            max_rank=rank,
-            max_memory=memory,
             met=not math.isnan(error) and goal.spent(error, rank, memory) <= goal.limit,
             confirmation=confirmation,
-            final_error=errors[-1],
-            worst_error=worst_of(errors),
-            **step_counts(reading),
-            seconds=reading.seconds,
-            status=status,
-            capped=reading.capped,
-            warnings=(*reading.warnings, *filter(None, [referee.failure])),
-            message=reading.message,
+            **figures,
         )
 
     def _states(self, activity: str, measurer: Measurer) -> Iterator[State]:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import checks
+from dlra_app.core.driver.history import for_json
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
@@ -175,16 +176,13 @@ class Tuning:
                 "tol": lane.tol,
                 "local_tol": raced.local_tol,
                 "estimated": self.estimated,
-                **{key: _plain(getattr(lane.result, key, None)) for key in figures},
+                **for_json({key: getattr(lane.result, key, None) for key in figures}),
                 "status": lane.status,
                 "capped": lane.result.capped if lane.result else lane.status == "capped",
                 "message": lane.message,
                 "warnings": list(lane.result.warnings if lane.result else ()),
                 "spread": lane.spread and list(lane.spread),
-                "trials": [
-                    {key: _plain(value) for key, value in dataclasses.asdict(trial).items()}
-                    for trial in lane.trials
-                ],
+                "trials": [for_json(dataclasses.asdict(trial)) for trial in lane.trials],
             }
             for lane, raced in zip(self.lanes, self.experiment.lanes, strict=True)
         ]
@@ -234,9 +232,3 @@ def tuning_notes(tuning: Tuning) -> list[str]:
         ),
         *(f"{', '.join(lanes)}: {message}" for message, lanes in names.items() if message),
     ]
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, tuple):
-        return list(value)
-    return None if isinstance(value, float) and not math.isfinite(value) else value

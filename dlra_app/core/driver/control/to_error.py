@@ -46,7 +46,7 @@ def run_to_error(
         times=np.array(best.times),
         ranks=np.array(best.ranks),
         memory=np.array(best.memory),
-        series={name: np.array(values) for name, values in best.series.items()},
+        observables={name: np.array(values) for name, values in best.series.items()},
         snapshot_times=course.clock.times(np.array(kept, dtype=int)),
         snapshots=tuple(best.landings[step] for step in kept),
         errors=np.empty(0),

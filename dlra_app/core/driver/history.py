@@ -1,0 +1,172 @@
+"""The one record of a run, and the one summary of its figures."""
+
+import dataclasses
+import math
+from array import array
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+
+from dlra_app.core.checks import Array
+from dlra_app.core.driver.control.stepping import Pace
+from dlra_app.core.driver.stepping import State
+from dlra_app.core.equation.observables import observed
+from dlra_app.core.equation.ode import Observable
+from dlra_app.core.status import Status
+
+DECISIONS = ("", "cull", "keep", "add")
+_CODES = {decision: code for code, decision in enumerate(DECISIONS)}
+STEP_SERIES = ("ranks", "memory", "decisions", "accepted", "rejected")
+_FIRST_LENGTH = 256  # of a series, which doubles whenever it is full
+_no_counts = partial(np.empty, 0, int)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class History:
+    """A run's series, and how it stands. `Run`, `LaneFrame` and `SweepRow` each add a setting.
+
+    Attributes:
+        status: Such as "running", "finished" or "diverged". `message` says why it ended.
+        capped: Whether `max_rank` cut off directions that the tolerance asked for.
+        seconds: The CPU time of the integrator's steps, and of nothing else.
+        warnings: Sentences on why its figures may mislead, each with what to try.
+        ranks, memory, decisions: One entry for the start and one for each step. Memory is the
+            paper's model, in vectors, or 0 for a step that reports none. A decision is 1 for
+            cull, 2 for keep and 3 for add; the start has 0.
+        accepted, rejected: For a lane under step control, its own steps within each Δt, with 0
+            for the start; otherwise None. `ranks` and `memory` are the largest of these.
+        errors: The distance to the reference at each time when it was taken; NaN where unknown.
+        observables: The values of each, by its name.
+        pace: Internal: what step control needs to go on from here.
+    """
+
+    status: str = Status.RUNNING
+    message: str = ""
+    capped: bool = False
+    seconds: float = 0.0
+    warnings: tuple[str, ...] = ()
+    ranks: np.ndarray = field(default_factory=_no_counts)
+    memory: np.ndarray = field(default_factory=_no_counts)
+    decisions: np.ndarray = field(default_factory=_no_counts)
+    accepted: np.ndarray | None = None
+    rejected: np.ndarray | None = None
+    errors: Array = field(default_factory=partial(np.empty, 0))
+    observables: dict[str, Array] = field(default_factory=dict)
+    pace: Pace | None = None
+
+    @property
+    def final_error(self) -> float:
+        """The last error; NaN if it is unknown."""
+        return float(self.errors[-1]) if self.errors.size else math.nan
+
+    @property
+    def worst_error(self) -> float:
+        """The largest of the errors that are known; NaN if none is."""
+        return float(np.fmax.reduce(self.errors, initial=self.final_error))
+
+    def figures(self) -> dict[str, Any]:
+        """What every table says of a run. An unknown error is NaN, and an unknown size None."""
+        steps = max(len(self.ranks) - 1, 0) if self.accepted is None else self.accepted.sum()
+        has_memory = self.memory.size and self.memory.all()
+        return {
+            "final_error": self.final_error,
+            "worst_error": self.worst_error,
+            "steps": int(steps),
+            "rejected_steps": 0 if self.rejected is None else int(self.rejected.sum()),
+            "max_rank": int(self.ranks.max()) if self.ranks.size else None,
+            "max_memory": int(self.memory.max()) if has_memory else None,
+            "seconds": self.seconds,
+            "status": self.status,
+            "capped": self.capped,
+            "message": self.message,
+            "warnings": self.warnings,
+        }
+
+    def without_errors(self, *why: str) -> Self:
+        """With every error unknown, and these further warnings."""
+        unknown = so_far(np.full(len(self.errors), math.nan), len(self.errors))
+        return dataclasses.replace(self, errors=unknown, warnings=(*self.warnings, *why))
+
+
+class Recorder:
+    """Fills a history, an entry for each state. Later entries leave earlier histories unchanged.
+
+    Args:
+        observables: Each is taken at every state.
+        counts_tries: Whether each state sums up several steps of step control.
+    """
+
+    def __init__(
+        self, observables: Mapping[str, Observable] | None = None, *, counts_tries: bool = False
+    ) -> None:
+        self._functions, self._counts_tries = observables or {}, counts_tries
+        self._series = {
+            name: np.zeros(_FIRST_LENGTH, np.int8 if name == "decisions" else np.int32)
+            for name in STEP_SERIES[: 5 if counts_tries else 3]
+        }
+        self._observed = {name: array("d") for name in self._functions}
+        self._length = self._rank = 0
+        self.capped = False
+
+    def append(self, state: State) -> None:
+        """Record the start, or the end of the next step."""
+        entry, series, figures = self._length, self._series, state.diagnostics
+        if entry == len(series["ranks"]):
+            series |= {name: np.pad(values, (0, entry)) for name, values in series.items()}
+        series["decisions"][entry] = entry and decision_code(state, self._rank)
+        series["ranks"][entry] = self._rank = state.solution.rank
+        series["memory"][entry] = state.memory
+        if self._counts_tries and "accepted" in figures:
+            series["ranks"][entry] = figures["rank"]
+            series["accepted"][entry] = figures["accepted"]
+            series["rejected"][entry] = figures["rejected"]
+        for name, function in self._functions.items():
+            self._observed[name].append(observed(name, function, state.solution))
+        self.capped = self.capped or bool(figures.get("capped"))
+        self._length += 1
+
+    def history(self, **others: Any) -> History:
+        """The entries so far, with the `others` of its fields, such as `status`."""
+        series: dict[str, Any] = {
+            name: so_far(values, self._length) for name, values in self._series.items()
+        }
+        observables = {name: np.array(values) for name, values in self._observed.items()}
+        return History(capped=self.capped, observables=observables, **series, **others)
+
+
+def decision_code(state: State, rank_before: int) -> int:
+    """The step's own decision, or for a method that makes none, what happened to the rank."""
+    change = state.solution.rank - rank_before
+    fallback = "add" if change > 0 else "cull" if change < 0 else "keep"
+    return _CODES.get(state.diagnostics.get("decision", fallback), 0)
+
+
+def known_memory(memory: np.ndarray) -> np.ndarray:
+    """The series to plot or export: all NaN if its largest entry is unknown."""
+    return memory if memory.all() else np.full(len(memory), math.nan)
+
+
+def fields_of(history: History) -> dict[str, Any]:
+    """The arguments with which one view of a history is made from another."""
+    return {own.name: getattr(history, own.name) for own in dataclasses.fields(History)}
+
+
+def for_json(figures: dict[str, Any]) -> dict[str, Any]:
+    """The figures with None for each number that is not finite, and a list for each tuple."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, tuple):
+            return list(value)
+        return None if isinstance(value, float) and not math.isfinite(value) else value
+
+    return {name: plain(value) for name, value in figures.items()}
+
+
+def so_far(series: np.ndarray, count: int) -> np.ndarray:
+    """A read-only view of the first entries of a series that is still being filled."""
+    view = series[:count]
+    view.setflags(write=False)
+    return view
