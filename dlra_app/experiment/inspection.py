@@ -3,13 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
-from dlra_app.core import Context, LowRank, State, checks
+from dlra_app.core import Context, Solution, State, checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.control.stepping import ControlledStepper
-from dlra_app.core.driver.measurer import DECISIONS, Measurer, decision_code
+from dlra_app.core.driver.history import DECISIONS, decision_code
+from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import BROKEN
+from dlra_app.display.notices import Notice
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import LaneFrame
 from dlra_app.experiment.lane import Lane
@@ -36,15 +38,15 @@ class StepView:
     step: int
     t: float
     rank_before: int
-    solution: LowRank
+    solution: Solution
     singular_values: Array
     decision: str
     tol: float | None
     cull_tol: float | None
     estimate: float | None
     residual_norm: float | None
-    predictor: LowRank | None
-    residual: LowRank | None
+    predictor: Solution | None
+    residual: Solution | None
     account: tuple[RankChange, ...] = ()
     divergence: str = ""
 
@@ -56,7 +58,7 @@ class _NoteTaker(Context):
         super().__init__(seed, step)
         self.events: list[Event] = []
 
-    def note(self, event: str, solution: LowRank, **details: Any) -> None:
+    def note(self, event: str, solution: Solution, **details: Any) -> None:
         self.events.append((event, {"solution": solution, **details}))
 
     def last(self, wanted: str) -> dict[str, Any]:
@@ -101,7 +103,7 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
         )
 
 
-def _watched(measurer: Measurer, step: int) -> tuple[LowRank, State, str, _NoteTaker]:
+def _watched(measurer: Measurer, step: int) -> tuple[Solution, State, str, _NoteTaker]:
     """The next step's start, end, decision and notes. Under step control, those of its last."""
     stepper, u = measurer.stepper, measurer.state.solution
     context = _NoteTaker(stepper.seed, step)
@@ -118,7 +120,7 @@ def last_step_of(lane: LaneFrame) -> int:
     return len(lane.ranks) - (lane.status not in BROKEN)
 
 
-def _before_the_cut(notes: dict[str, Any], solution: LowRank) -> Array:
+def _before_the_cut(notes: dict[str, Any], solution: Solution) -> Array:
     if "outcome" in notes:
         return notes["outcome"].sigma
     return notes.get("uncut", solution).singular_values()
@@ -131,7 +133,9 @@ def _account(lane: Lane, rank: int, state: State, events: list[Event]) -> tuple[
         words = "does not report how it chose its rank" if is_adaptive else "keeps its rank"
         changes = [RankChange(0, f"This method {words}.", rank, after)]
     if state.diagnostics.get("capped") and all(event != "cap" for event, _ in events):
-        changes.append(RankChange(0, "The cap max_rank kept it from meeting τ.", after, after))
+        changes.append(
+            RankChange(0, Notice("The cap {max_rank} kept it from meeting τ."), after, after)
+        )
     return tuple(changes)
 
 

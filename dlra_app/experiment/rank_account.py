@@ -8,6 +8,7 @@ import numpy as np
 
 from dlra_app.core.kernels.implicit.half_sweeps import HalfSweep
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import setting
 from dlra_app.experiment.lane import Lane
 
 Event = tuple[str, dict[str, Any]]  # what `Context.note` was given, with "solution" in the details
@@ -49,7 +50,7 @@ def _moves(lane: Lane, rank: int, event: str, details: dict[str, Any]) -> Iterat
     elif event == "solve" and "outcome" in details:
         yield _on_solve(details["outcome"].half_sweeps), after
     elif event == "cap":
-        yield f"The cap max_rank={after} cuts off what τ would have kept.", after
+        yield "The cap " + setting("max_rank", after) + " cuts off what τ would have kept.", after
     elif event == "rejection":
         yield "The step left out too much of F, and is taken again in larger bases.", after
     else:

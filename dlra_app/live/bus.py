@@ -36,8 +36,10 @@ def publish(bus: Bus, **values: Any) -> None:
     for kinds in list(bus.param.watchers.values()):
         watchers = kinds.get("value", [])
         for index, watcher in enumerate(watchers):
-            if not isinstance(watcher.fn, _Guarded) and not inspect.iscoroutinefunction(watcher.fn):
-                replacement = watcher._replace(fn=_Guarded(watcher.fn, bus))
+            if not isinstance(watcher.fn, _SafeWatcher) and not inspect.iscoroutinefunction(
+                watcher.fn
+            ):
+                replacement = watcher._replace(fn=_SafeWatcher(watcher.fn, bus))
                 watchers[index] = guarded.setdefault(id(watcher), (watcher, replacement))[1]
     try:
         bus.param.update(**values)
@@ -45,7 +47,7 @@ def publish(bus: Bus, **values: Any) -> None:
         _log.exception("A watcher of the bus failed; the run goes on")
 
 
-class _Guarded:
+class _SafeWatcher:
     """A watcher's function, spared stale values, and with what it raises logged.
 
     It compares equal to the function, so that `unwatch` finds it.

@@ -7,7 +7,7 @@ from typing import Any
 
 import panel as pn
 
-from dlra_app.core import Integrator, MatrixODE, checks, problem_names
+from dlra_app.core import Integrator, Problem, checks, problem_names
 from dlra_app.experiment import Experiment, Lane, Recording, propose
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS, check_limits
@@ -27,7 +27,7 @@ from dlra_app.ui.layout import page_layout
 from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.preset_picker import PresetPicker
 from dlra_app.ui.sidebar import Sidebar
-from dlra_app.ui.stage import ERROR, Stage
+from dlra_app.ui.stage import ERROR, PictureRow
 from dlra_app.ui.tabs import Tabs
 
 _SHORTEST_INTERVAL = 1 / 25
@@ -35,7 +35,7 @@ _IN_SIGHT = {"position": "sticky", "top": "0", "z-index": "10"}
 
 
 def explore(
-    ode: MatrixODE | Experiment | Recording | str | None = None,
+    ode: Problem | Experiment | Recording | str | None = None,
     *,
     lanes: Iterable[Lane | Integrator] | None = None,
     dt: float | None = None,
@@ -65,7 +65,7 @@ def explore(
         return Dashboard(choices_behind(source.experiment), source)
     if isinstance(source, Experiment):
         experiment = source.with_dt(changes.pop("dt", source.dt)).replace(**changes)
-    elif isinstance(source, MatrixODE | str):
+    elif isinstance(source, Problem | str):
         experiment = propose(source, lanes="best" if lanes is None else lanes, dt=dt, t_end=t_end)
     else:
         kind = type(ode).__name__
@@ -93,7 +93,7 @@ class Dashboard(pn.viewable.Viewer):
         self._pickers = PresetPicker(self._bench), MethodPicker(self._bench)
         self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
-        self._stage = Stage(self._bench, self._tabs.point_at)
+        self._stage = PictureRow(self._bench, self._tabs.point_at)
         self._player = Player(self._obey)
         self._headline = Headline()
         self._alerts = Remarks(

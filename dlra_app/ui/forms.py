@@ -16,7 +16,7 @@ def control(
     choices: Sequence[str] = (),
     placeholder: str = "",
 ) -> dict[str, Any]:
-    """A `Grid`'s input, or with `choices` its drop-down list."""
+    """A `CellTable`'s input, or with `choices` its drop-down list."""
     text = "" if value is None else str(value)
     return {
         "kind": "select" if choices else "input",
@@ -31,19 +31,18 @@ def control(
 
 
 def button(field: str, label: str, tooltip: str, text: str) -> dict[str, Any]:
-    """A `Grid`'s button."""
+    """A `CellTable`'s button."""
     return control(field, label, tooltip, text) | {"kind": "button"}
 
 
-def remark_at(bench: Workbench, place: str, *, reword: bool = True) -> dict[str, str] | None:
+def remark_at(bench: Workbench, place: str) -> dict[str, str] | None:
     """The workbench's message, if it belongs at `place` or at one field of it: "place/field"."""
     message = bench.message
     at, _, field = message.place.partition("/")
     if not message.text or at != place:
         return None
-    names = [lane.name for lane in bench.experiment.lanes]
     return {
-        "text": in_page_words(message.text, names) if reword else message.text,
+        "text": in_page_words(message.text),
         "kind": "fault" if message.is_refusal else "news",
         "field": field,
     }

@@ -1,11 +1,10 @@
 """The equation, and a sentence on what to watch."""
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import Problem
 from dlra_app.core.equation.formula import formula_of
-from dlra_app.core.typed.ode import TypedODE
+from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.typed import statement_in
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.live.choices import Choices
 from dlra_app.live.opening import is_preset
@@ -26,11 +25,11 @@ class Headline(Component):
         self.content = {"formula": formula, "sentence": _sentence(choices)}
 
 
-def _of_example(ode: MatrixODE) -> str:
+def _of_example(ode: Problem) -> str:
     """What to watch, if this is one of the typed examples as it stands."""
-    examples = EXAMPLES.values() if isinstance(ode, TypedODE) else ()
-    statement = getattr(ode, "statement", None)
-    return next((e.sentence for e in examples if statement_in(e.table) == statement), "")
+    table = ode.description.typed_table
+    examples = EXAMPLES.values() if table else ()
+    return next((e.sentence for e in examples if table_of(statement_in(e.table)) == table), "")
 
 
 def _sentence(choices: Choices) -> str:
@@ -38,7 +37,7 @@ def _sentence(choices: Choices) -> str:
     if not is_preset(choices.baseline):
         ode = choices.experiment.ode
         watch = _of_example(ode) or (_WHAT_TO_WATCH if ode.shape[1] > 1 else _ON_A_LINE)
-        return f"{ode.name}, {ode.shape[0]:,} × {ode.shape[1]:,}. {watch}"
+        return f"{ode.name}, {' × '.join(f'{n:,}' for n in ode.shape)}. {watch}"
     preset = PRESETS[choices.baseline.preset]
     return (
         "With the sliders at rest: " * (choices.experiment != preset.experiment) + preset.sentence

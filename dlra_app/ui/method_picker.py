@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import Problem
 from dlra_app.core.integrators import integrator_names, is_built_in, option_names, traits_by_name
 from dlra_app.core.integrators.traits import Family, RankKind, Traits, traits_of
 from dlra_app.display.typesetting import typeset
@@ -30,7 +30,7 @@ class MethodPicker(Component):
     def __init__(self, bench: Workbench) -> None:
         super().__init__(self._obey, sizing_mode=None)
         self._bench = bench
-        self._ode: MatrixODE | None = None
+        self._ode: Problem | None = None
         self._suitable: list[Traits] = []
         self._offered: dict[str, Traits] = {}
         self._ticks = 0

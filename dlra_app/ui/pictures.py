@@ -32,11 +32,11 @@ def picture_content(
     }
 
 
-def axes_content(axes: tuple[Axis, Axis]) -> dict[str, Any]:
-    """The labels and ends of both axes."""
+def axes_content(axes: Sequence[Axis]) -> dict[str, Any]:
+    """The labels and ends of a picture's two axes."""
     return {
         key: {"label": axis.label, "start": axis.interval[0], "end": axis.interval[1]}
-        for key, axis in zip("xy", axes, strict=True)
+        for key, axis in zip("xy", axes[:2], strict=True)
     }
 
 

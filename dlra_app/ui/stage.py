@@ -34,7 +34,7 @@ class _Tile(NamedTuple):
         return self.lane.status in BROKEN
 
 
-class Stage:
+class PictureRow:
     """Draws a frame's solutions, or their errors, on one colour scale."""
 
     def __init__(self, bench: Workbench, on_click: Callable[[Any], None]) -> None:
@@ -165,3 +165,6 @@ def _reference_content(tile: _Tile, frame: Frame) -> dict[str, Any]:
 
 def _meter(label: str, text: str, value: float, everyones: list[float]) -> dict[str, Any]:
     return {"label": label, "text": text, "share": value / (max([value, *everyones]) or 1)}
+
+
+Stage = PictureRow

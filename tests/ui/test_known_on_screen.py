@@ -11,7 +11,7 @@ from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.opening import choices_behind
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.charts import Chart
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.views import Curves, Observables
 
 
@@ -44,7 +44,7 @@ def drawn(monkeypatch):
 
 
 def known_cells(view):
-    tables = [grid.content for grid in view.layout.select(Grid)]
+    tables = [grid.content for grid in view.layout.select(CellTable)]
     (table,) = [table for table in tables if "known" in table.get("style", "").split()]
     return [row["cells"] for row in table["rows"]]
 

@@ -1,11 +1,13 @@
 """An equation in TeX."""
 
-from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Problem
 
 
-def formula_of(ode: MatrixODE) -> str:
+def formula_of(ode: Problem) -> str:
     """The problem's own formula, or else one that names the parts of its F."""
     parts = ode.parts
+    if parts is None:
+        return ode.formula or "dU/dt = F(t, U)"
     count = len(parts.stiff) + len(parts.terms)
     weight = r"c_k(t)\," * any(term.coefficient for term in (*parts.stiff, *parts.terms))
     addends = [

@@ -25,6 +25,7 @@ class Problem:
         can_step: False for a saved run's problem, which can be drawn but has no F.
         conserved: Moments that a method may be asked to keep.
         warnings: What its reader or its scheme was unsure of.
+        account: Sentences on how its equation was discretised.
         origin: Its description, where it was read from files.
         default_t_end: How long a run lasts unless it is told.
         parts: F as terms A U Bᵀ and so on. Without them the driver knows only `rhs`.
@@ -34,6 +35,7 @@ class Problem:
     can_step = True
     conserved: Array | None = None
     warnings: tuple[str, ...] = ()
+    account: tuple[str, ...] = ()
     origin: "Description | None" = None
     default_t_end = 1.0
     parts: Parts | None = None

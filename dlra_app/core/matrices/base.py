@@ -57,6 +57,10 @@ class Solution:
         """Whether any of the stored arrays is."""
         return any(array.dtype.kind == "c" for array in self.to_arrays().values())
 
+    def bytes_at(self, ranks: np.ndarray) -> np.ndarray:
+        """What `nbytes` would be at each of these ranks."""
+        return np.full(len(ranks), float(self.nbytes))
+
     def norm(self) -> float:
         """The Frobenius norm."""
         return linalg.norm(self.to_dense())
@@ -166,6 +170,15 @@ class Factored(Solution):
 
     def to_arrays(self) -> dict[str, Array]:
         return dict(zip(("left", "core", "right"), self.factors, strict=True))
+
+    def svd(self) -> "Factored":
+        """The same matrix with orthonormal bases and a diagonal, decreasing core."""
+        raise NotImplementedError
+
+    def bytes_at(self, ranks: np.ndarray) -> np.ndarray:
+        if self.is_dense:
+            return super().bytes_at(ranks)
+        return (16.0 if self.is_complex else 8.0) * ranks * (sum(self.shape) + ranks)
 
     def as_array(self) -> Array:
         """The m×n array. It may be the matrix's own, so do not write to it."""

@@ -7,8 +7,8 @@ Each check gets the cursor just after the part in question, and the index at whi
 from collections.abc import Callable
 
 from dlra_app.core.typed.cursor import Cursor
-from dlra_app.core.typed.errors import Reading, TextError, listed
-from dlra_app.core.typed.names import OPERATORS, Doubt
+from dlra_app.core.typed.errors import Rewording, TextError, listed
+from dlra_app.core.typed.names import OPERATORS, Suspicion
 from dlra_app.core.typed.tokens import Token
 from dlra_app.core.typed.tree import ONE, Node, name
 
@@ -16,7 +16,7 @@ Skip = Callable[[], Node]
 
 
 def ambiguous(
-    cursor: Cursor, token: Token, *readings: Reading, literal: Reading | None = None
+    cursor: Cursor, token: Token, *readings: Rewording, literal: Rewording | None = None
 ) -> TextError:
     """The refusal. The first reading is the `literal` one, unless another is given."""
     typed = cursor.text[readings[0].start : readings[0].end]
@@ -24,14 +24,14 @@ def ambiguous(
     return TextError(reason, token.start, readings, literal=literal or readings[0])
 
 
-def question(token: Token, doubt: Doubt) -> TextError:
+def question(token: Token, doubt: Suspicion) -> TextError:
     """The same for an undeclared word."""
     word = token.text
     reason = f"unknown {doubt.kind} {word}{': ' * bool(doubt.cause)}{doubt.cause}."
     if doubt.readings:
         reason += f" Did you mean {listed(doubt.readings, 'or')}?"
     reason += f" If {word} is a parameter, give it a value."
-    readings = [Reading(token.start, token.end, text) for text in doubt.readings]
+    readings = [Rewording(token.start, token.end, text) for text in doubt.readings]
     return TextError(reason, token.start, readings, parameter=word)
 
 
@@ -52,9 +52,9 @@ def check_name(cursor: Cursor, token: Token) -> None:
     if not (doubt and doubt.readings):
         _check_difference(cursor, cursor.at - 1)
     if not names.is_open:
-        doubt = doubt or Doubt()
+        doubt = doubt or Suspicion()
         if not doubt.readings and (slips := names.nearest(word)):
-            doubt = Doubt(readings=slips)
+            doubt = Suspicion(readings=slips)
     if doubt is not None:
         raise question(token, doubt)
 
@@ -197,7 +197,7 @@ def bare_argument(cursor: Cursor, first: int, skip: Skip) -> Node:
     raise ambiguous(cursor, function, short, long)
 
 
-def _check_difference(cursor: Cursor, at: int, literal: Reading | None = None) -> None:
+def _check_difference(cursor: Cursor, at: int, literal: Rewording | None = None) -> None:
     """Refuse Δx and Δp, whose x or p is the token `at`. As Laplacians they would be 0."""
     before, token = cursor.tokens[at - 1], cursor.tokens[at]
     is_delta = before.kind == "operator" and cursor.typed(before).strip() in ("Δ", "∆", r"\Delta")

@@ -1,6 +1,6 @@
 """A place among a text's tokens, and the ways to quote and rewrite what was typed around it."""
 
-from dlra_app.core.typed.errors import Reading
+from dlra_app.core.typed.errors import Rewording
 from dlra_app.core.typed.names import Names
 from dlra_app.core.typed.tokens import Token, tokens_of
 
@@ -63,12 +63,12 @@ class Cursor:
         """What was typed for it."""
         return self.text[token.start : token.end]
 
-    def reading(self, *pieces: str | Run) -> Reading:
+    def reading(self, *pieces: str | Run) -> Rewording:
         """New text and runs of tokens, as they were typed, in place of those tokens."""
         spans = {piece: self._span(piece) for piece in pieces if not isinstance(piece, str)}
         parts = (p if isinstance(p, str) else self.text[slice(*spans[p])] for p in pieces)
         starts, ends = zip(*spans.values(), strict=True)
-        return Reading(min(starts), max(ends), "".join(parts))
+        return Rewording(min(starts), max(ends), "".join(parts))
 
     def _span(self, run: Run) -> tuple[int, int]:
         tokens = self.tokens[slice(*run)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 _CONTEXT = 36  # characters shown on each side of the place
 
 
-class Reading(NamedTuple):
+class Rewording(NamedTuple):
     """What to write in place of `text[start:end]`, so that it has one meaning."""
 
     start: int
@@ -35,9 +35,9 @@ class TextError(ValueError):
         self,
         reason: str,
         position: int | None = None,
-        readings: Sequence[Reading] = (),
+        readings: Sequence[Rewording] = (),
         *,
-        literal: Reading | None = None,
+        literal: Rewording | None = None,
         parameter: str = "",
     ) -> None:
         super().__init__(reason)
@@ -72,3 +72,6 @@ def _message(error: TextError, subject: str, text: str) -> str:
     )
     caret = " " * (error.position - first) + "^"
     return f"{subject}, at character {error.position + 1}: {error.reason}\n  {excerpt}\n  {caret}"
+
+
+Reading = Rewording

@@ -151,7 +151,7 @@ class Grid:
         return u
 
 
-class State:
+class GridState:
     """The solution at one time, and whatever has been derived from it."""
 
     def __init__(self, grid: Grid, t: float, U: LowRank | None = None) -> None:
@@ -285,3 +285,6 @@ def _links(line: Line, walls: list[Wall]) -> list[Link]:
     constant = (link.matrix for wall in walls if wall.is_constant for link in wall.links())
     changing = (link for wall in walls if not wall.is_constant for link in wall.links())
     return [Link(sum(constant, Matrix(line.cells.T))), *changing]
+
+
+State = GridState

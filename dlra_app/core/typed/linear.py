@@ -24,7 +24,7 @@ _ENVELOPE_SAMPLES = 128
 Product = tuple[Array, Array]  # a(x) b(y)
 
 
-class Stencil(NamedTuple):
+class StencilTerm(NamedTuple):
     """g(t) A u Bᵀ, for an extended u. Only a mean's operators act on the cells alone."""
 
     A: Any
@@ -43,7 +43,7 @@ class Piece(NamedTuple):
     orders: Orders | None
     g: Node
     products: list[Product]
-    stencils: list[Stencil]
+    stencils: list[StencilTerm]
     is_flux: bool = False
 
     @property
@@ -150,11 +150,11 @@ def products_of(c: LowRank, axis: int) -> list[Product]:
     return products
 
 
-def merged(stencils: Iterable[Stencil]) -> list[Stencil]:
+def merged(stencils: Iterable[StencilTerm]) -> list[StencilTerm]:
     """The same sum, with one stencil for all that share g and a multiple of one operator."""
     result = list(stencils)
     for shared in (1, 0):
-        sums: dict[object, tuple[complex, Stencil]] = {}
+        sums: dict[object, tuple[complex, StencilTerm]] = {}
         for number, stencil in enumerate(result):
             size, pattern = _pattern(stencil[shared]) if _is_sparse(stencil) else (1, number)
             first_size, first = sums.setdefault((pattern, stencil.g), (size, stencil))
@@ -162,7 +162,7 @@ def merged(stencils: Iterable[Stencil]) -> list[Stencil]:
                 kept, other = in_order(shared, first.A, first.B)
                 added = in_order(shared, stencil.A, stencil.B)[1] * (size / first_size)
                 pair = in_order(shared, kept, other + added)
-                sums[pattern, stencil.g] = first_size, Stencil(*pair, stencil.g)
+                sums[pattern, stencil.g] = first_size, StencilTerm(*pair, stencil.g)
         result = [stencil for _, stencil in sums.values()]
     return result
 
@@ -181,13 +181,13 @@ def terms_of(grid: Grid, pieces: Iterable[Piece]) -> list[Term]:
             )
             B = B if first.weights is None else B @ sparse.diags_array(first.weights)
             if A.count_nonzero() and B.count_nonzero():
-                found.append(Stencil(A, B, product(stencil.g, first.factor, second.factor)))
+                found.append(StencilTerm(A, B, product(stencil.g, first.factor, second.factor)))
     # One object for equal factors, so that a full-rank method makes one stencil of them.
     factors = {g: None if g == ONE else TimeFactor(g) for _, _, g in found}
     return [Term(A, B, factors[g]) for A, B, g in merged(found)]
 
 
-def reaching_walls(pieces: Iterable[Piece]) -> list[Stencil]:
+def reaching_walls(pieces: Iterable[Piece]) -> list[StencilTerm]:
     """Their stencils that read a wall's value."""
     stencils = (stencil for piece in pieces for stencil in piece.stencils)
     return [
@@ -227,8 +227,8 @@ def _modulus(g: Node) -> Node:
     return combined("abs", g)
 
 
-def _weighted(products: list[Product], A: Any, B: Any, g: Node) -> list[Stencil]:
-    return [Stencil(_rows_scaled(a, A), _rows_scaled(b, B), g) for a, b in products]
+def _weighted(products: list[Product], A: Any, B: Any, g: Node) -> list[StencilTerm]:
+    return [StencilTerm(_rows_scaled(a, A), _rows_scaled(b, B), g) for a, b in products]
 
 
 def _rows_scaled(weights: Array, operator: Any) -> Any:
@@ -242,7 +242,7 @@ def _is_constant(values: Array) -> bool:
     return bool(np.abs(values - values[0]).max() <= 1e-13 * abs(values[0]))
 
 
-def _is_sparse(stencil: Stencil) -> bool:
+def _is_sparse(stencil: StencilTerm) -> bool:
     return sparse.issparse(stencil.A) and sparse.issparse(stencil.B)
 
 

@@ -39,7 +39,7 @@ _USUALLY_FUNCTIONS = ("f", "g", "F", "G", "H", "delta", "theta", "Theta")
 _USUALLY_VARIABLES = ("x", "y", "z")
 
 
-class Doubt(NamedTuple):
+class Suspicion(NamedTuple):
     """Why a word may be no parameter, and what it may stand for instead."""
 
     cause: str = ""
@@ -109,41 +109,43 @@ class Names:
             "The domain names the variables, of which there may be one or two"
         )
 
-    def doubt(self, word: str, *, is_called: bool, is_base: bool) -> Doubt | None:
+    def doubt(self, word: str, *, is_called: bool, is_base: bool) -> Suspicion | None:
         """What else an undeclared word may be. It may stand before a bracket, or before a ^."""
         stem, _, subscript = word.partition("_")
         lower = stem.lower()
         if lower in _RANDOM:
-            return Doubt("random values are not offered")
+            return Suspicion("random values are not offered")
         if word in _ELSEWHERE or (word == "E" and is_base):
-            return Doubt("", (_ELSEWHERE.get(word, "e"),))
+            return Suspicion("", (_ELSEWHERE.get(word, "e"),))
         others = [z for z in (*self.fields, *self.variables) if z != stem and z.lower() == lower]
         if others:
-            return Doubt("", (others[0] + word.removeprefix(stem),))
+            return Suspicion("", (others[0] + word.removeprefix(stem),))
         if word in _USUALLY_VARIABLES or (word == "r" and is_base):
             radius = f"sqrt({' + '.join(z + '^2' for z in self.variables)})"
             cause = f"the domain has {listed(self.variables) or 'no variable'}, and no {word}"
-            return Doubt(cause, (radius,) if word == "r" and self.variables else ())
+            return Suspicion(cause, (radius,) if word == "r" and self.variables else ())
         if stem in self.fields and subscript == "n" and self.variables:
             z = self.variables[0]
-            return Doubt(f"the slope across a wall of {z} is {stem}_{z}, along +{z} at both walls")
+            return Suspicion(
+                f"the slope across a wall of {z} is {stem}_{z}, along +{z} at both walls"
+            )
         if is_called and stem in ("d", "D") and self.along(subscript):
-            return Doubt("", (f"∂_{subscript}",), "function")
+            return Suspicion("", (f"∂_{subscript}",), "function")
         is_label = subscript.isdigit() or len(set(subscript)) > 2  # as in u_0 or u_max
         if stem in self.fields and (not is_label or subscript.startswith((*GREEK.values(),))):
-            return Doubt(self.only_these())
+            return Suspicion(self.only_these())
         if word[0] == "d" and self.along(word[1:]):
-            return Doubt(f"it is no step of the grid, and a derivative is written {word}(…)")
+            return Suspicion(f"it is no step of the grid, and a derivative is written {word}(…)")
         if readings := self._as_product(word):
-            return Doubt("", readings)
+            return Suspicion("", readings)
         along = self.along(subscript)
         if len(along) > 1 or along == (TIME,):
             return self.no_field(stem)
         return self._as_function(word) if is_called else None
 
-    def no_field(self, word: str) -> Doubt:
+    def no_field(self, word: str) -> Suspicion:
         """For a derivative of this word."""
-        return Doubt(
+        return Suspicion(
             f"{word} is not the field, and systems are not offered. "
             "Write a given function's formula in its place"
         )
@@ -179,17 +181,17 @@ class Names:
             return ()
         return ("*".join([*found[1], found[2], *found[3]]) + (found[4] or ""),)
 
-    def _as_function(self, word: str) -> Doubt:
+    def _as_function(self, word: str) -> Suspicion:
         if word in ("H", "theta", "Theta"):
-            return Doubt("", ("heaviside",), "function")
+            return Suspicion("", ("heaviside",), "function")
         if word == "delta":
-            return Doubt(
+            return Suspicion(
                 "Dirac's δ is not offered, but a narrow Gaussian can stand for it", (), "function"
             )
         # These are functions of their own, and no slips.
         is_other = re.fullmatch(r"(a|ar|arc)(sin|cos|tan)h|sinc|a(rc)?tan2|log2|expm1|csch", word)
         readings = () if is_other or "_" in word else _nearest(word, [*_CALLS, *_SYNONYMS])
-        return Doubt("" if readings else "write its formula in its place", readings, "function")
+        return Suspicion("" if readings else "write its formula in its place", readings, "function")
 
 
 def with_field(equation: str, names: Names) -> Names:

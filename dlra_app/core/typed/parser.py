@@ -31,7 +31,7 @@ _ANY_NAMES = Names(is_open=True)
 
 def parse_equation(text: str, names: Names) -> tuple[Node, Node]:
     """Its two sides."""
-    parser = _Parser(text, names)
+    parser = _EquationParser(text, names)
     for sign in [token for token in parser.tokens if token.kind == "="][1:]:
         reason = "there may be one equation only: systems and definitions are not offered"
         raise TextError(reason, sign.start)
@@ -44,13 +44,13 @@ def parse_equation(text: str, names: Names) -> tuple[Node, Node]:
 
 def parse_formula(text: str, names: Names = _ANY_NAMES) -> Node:
     """The same for a text without an =."""
-    parser = _Parser(text, names)
+    parser = _EquationParser(text, names)
     formula = parser.comparison()
     parser.finish(formula)
     return formula
 
 
-class _Parser(Cursor):
+class _EquationParser(Cursor):
     _nesting = 0
 
     def expect(self, kind: str, if_at_end: str) -> None:

@@ -13,7 +13,7 @@ from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.pictures import values_at
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.form import Form
-from dlra_app.core.typed.grid import Grid, State
+from dlra_app.core.typed.grid import Grid, GridState
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import Statement
 
@@ -35,7 +35,9 @@ def rate_of_change(statement: Statement) -> float:
     return 0.0
 
 
-def pilot_run(statement: Statement, fine: Grid, initial: LowRank, times: Array) -> Iterator[State]:
+def pilot_run(
+    statement: Statement, fine: Grid, initial: LowRank, times: Array
+) -> Iterator[GridState]:
     """From the first of the `times`, the solution at those others that a few steps reach."""
     from scipy.integrate import RK23  # slow to import, and needed nowhere else
 
@@ -57,7 +59,7 @@ def pilot_run(statement: Statement, fine: Grid, initial: LowRank, times: Array) 
                 return
             while waiting and waiting[0] <= solver.t:
                 t = waiting.pop(0)
-                yield State(grid, t, FullRank(solver.dense_output()(t).reshape(grid.shape)))
+                yield GridState(grid, t, FullRank(solver.dense_output()(t).reshape(grid.shape)))
 
 
 def coarse(statement: Statement, cells: int) -> Statement:

@@ -11,8 +11,8 @@ from dlra_app.core.checks import Array
 from dlra_app.core.matrices.lowrank import LowRank, zero
 from dlra_app.core.typed.calculus import product
 from dlra_app.core.typed.form import Flux
-from dlra_app.core.typed.grid import Grid, State, applied, both, in_order, mapped
-from dlra_app.core.typed.linear import Stencil, TimeFactor, products_of
+from dlra_app.core.typed.grid import Grid, GridState, applied, both, in_order, mapped
+from dlra_app.core.typed.linear import StencilTerm, TimeFactor, products_of
 from dlra_app.core.typed.separation import time_factors
 from dlra_app.core.typed.stencils import scaled
 from dlra_app.core.typed.transport import Range, Transport, range_of, widened
@@ -51,16 +51,16 @@ class Remainder:
     def starting_from(self, initial: LowRank) -> "Remainder":
         """The same with this start, whose range sets the speeds and the scale of WENO."""
         changed = copy.copy(self)
-        changed._range = range_of(State(self.grid, 0.0, initial))
+        changed._range = range_of(GridState(self.grid, 0.0, initial))
         return changed
 
-    def range_with(self, state: State) -> Range:
+    def range_with(self, state: GridState) -> Range:
         """The range of the start and of this state."""
         present = range_of(state)
         return widened(present, self._range or present)
 
     def __call__(self, t: float, U: LowRank) -> LowRank:
-        grid, state = self.grid, State(self.grid, t, U)
+        grid, state = self.grid, GridState(self.grid, t, U)
         parts = [] if self.formula == ZERO else [state.at_centres(self.formula)]
         values = state.sampled(self.formula, grid.points(_SPEED_SAMPLES)) if self.slopes else {}
         for leaf in self.slopes:
@@ -78,7 +78,7 @@ class Remainder:
         return grid.scale * reduce(add, parts)
 
 
-def _times(outer: Node, difference: LowRank, state: State) -> LowRank:
+def _times(outer: Node, difference: LowRank, state: GridState) -> LowRank:
     if outer == ONE:
         return difference
     fields = {leaf: state.at_centres(leaf) for leaf in leaves(outer)}
@@ -103,7 +103,7 @@ class Source:
     """
 
     def __init__(
-        self, grid: Grid, formula: Node, fluxes: Sequence[Flux], stencils: Sequence[Stencil]
+        self, grid: Grid, formula: Node, fluxes: Sequence[Flux], stencils: Sequence[StencilTerm]
     ) -> None:
         self._grid = grid
         self._stencils = stencils

@@ -15,7 +15,7 @@ from dlra_app.core.typed.diffusion import at_faces
 from dlra_app.core.typed.drift import implicit_axes
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.form import Flux, Form
-from dlra_app.core.typed.grid import TIMES, Grid, Places, State, in_order
+from dlra_app.core.typed.grid import TIMES, Grid, GridState, Places, in_order
 from dlra_app.core.typed.linear import (
     Piece,
     coefficient,
@@ -99,14 +99,14 @@ class Scheme:
         errors = []
         for t in TIMES:  # a run may start later than 0
             try:
-                return self._check_at(State(self.grid, t, initial))
+                return self._check_at(GridState(self.grid, t, initial))
             except NotLowRankError:
                 raise
             except NotFiniteError as error:
                 errors.append(error)
         raise errors[0]
 
-    def _check_at(self, state: State) -> None:
+    def _check_at(self, state: GridState) -> None:
         t, points = state.t, self.grid.points(_CHECKED)
         for piece in self.stiff + self.others:
             finite_values(piece.g, t, {})

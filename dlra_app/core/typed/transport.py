@@ -13,7 +13,7 @@ from scipy import sparse
 
 from dlra_app.core.checks import Array
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.typed.grid import Grid, State, applied, at_points, in_order, lines_of, spread
+from dlra_app.core.typed.grid import Grid, GridState, applied, at_points, in_order, lines_of, spread
 from dlra_app.core.typed.separation import finite_values
 from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, GHOSTS
 from dlra_app.core.typed.tree import ZERO, Node, evaluate, leaves, name
@@ -64,7 +64,7 @@ class Transport:
         self._nearest = np.ravel([(k, line.size - 1 - k) for k in range(4)])
         self._last: tuple[object, tuple[Array, bool]] = None, (np.zeros(0), False)
 
-    def __call__(self, state: State, known: Range) -> LowRank:
+    def __call__(self, state: GridState, known: Range) -> LowRank:
         """`known` is the range of the start and of the present u."""
         line, axis, t = self._line, self.axis, state.t
         ends = self._ends(state, known) if self._walls else None
@@ -85,7 +85,7 @@ class Transport:
             at_walls -= np.diff(self._near_walls(G)[:3], 2, axis=0)[0] / 24
         return result + spread(self._through_walls, at_walls, axis)
 
-    def limits(self, state: State, known: Range) -> Range:
+    def limits(self, state: GridState, known: Range) -> Range:
         """That range, with the walls' values."""
         return widened(known, self._ends(state, known).outside) if self._walls else known
 
@@ -113,7 +113,7 @@ class Transport:
         self._last = wanted, found
         return found
 
-    def _weno(self, state: State, speeds: Array, size: float, ends: _Ends | None) -> LowRank:
+    def _weno(self, state: GridState, speeds: Array, size: float, ends: _Ends | None) -> LowRank:
         """The flux at the faces, as an entrywise function of six shifted copies of u."""
         grid, line, axis = self.grid, self._line, self.axis
         padded = applied(line.padded.__matmul__, state.u, axis)
@@ -143,7 +143,7 @@ class Transport:
         """By the cell from 0 to 3, the wall, and the place along it."""
         return lines_of(values, self._nearest, self.axis).real.reshape(4, 2, -1)
 
-    def _ends(self, state: State, known: Range) -> _Ends:
+    def _ends(self, state: GridState, known: Range) -> _Ends:
         cells = self._near_walls(state.u)
         steps = cells[1:] - cells[:-1]
         bends = steps[1:] - steps[:-1]
@@ -171,7 +171,7 @@ class Transport:
         return np.where(rises, G.max(axis=0), G.min(axis=0))
 
 
-def range_of(state: State) -> Range:
+def range_of(state: GridState) -> Range:
     """The least and the largest value on a sample of the grid."""
     values = at_points(state.u, state.grid.points(_RANGE_SAMPLES)).real
     return float(values.min()), float(values.max())

@@ -98,7 +98,7 @@ class _Stage:
         return np.vstack([scale, np.rint(255 * np.vstack([greys, *tints]))]).astype(int)
 
     def _add_panel(self, index: int) -> tuple[Any, Any]:
-        strip, side, (x, y) = self._film.strips[index], self._side, self._ode.axes
+        strip, side, (x, y) = self._film.strips[index], self._side, self._ode.axes[:2]
         row, column = divmod(index, self._columns)
         spare = _WIDTH - _LEFT - _RIGHT + _GAP - self._columns * (side + _GAP)
         left = _LEFT + spare // 2 + column * (side + _GAP)

@@ -9,9 +9,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.io.matlab._mio5 import MatFile5Writer, VarWriter5
 
-from dlra_app.core import DGSpace, LowRank, MatrixODE, Run
+from dlra_app.core import DGSpace, LowRank, Problem, Run, Solution
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.measurer import known_memory
+from dlra_app.core.driver.history import known_memory
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.sheets import Record
 from dlra_app.experiment import LaneFrame, Recording
@@ -73,10 +73,10 @@ def _save(file: BinaryIO, variables: dict[str, Any]) -> None:
     settings = MatFile5Writer(file, unicode_strings=True, long_field_names=True, oned_as="column")
     settings.write_file_header()
     for name, value in variables.items():
-        _Writer(settings).write_top(value, name.encode(), is_global=False)
+        _MatWriter(settings).write_top(value, name.encode(), is_global=False)
 
 
-class _Writer(VarWriter5):
+class _MatWriter(VarWriter5):
     def write_char(self, text: np.ndarray, codec: str) -> None:
         """A unit for each character. Octave would cut SciPy's UTF-8 to that many bytes."""
         codes = np.array([*map(ord, "".join(text.flat))], np.uint32)
@@ -119,12 +119,15 @@ def _outcome(run: LaneFrame | Run, times: Array) -> dict[str, Any]:
     }
 
 
-def _factors(solution: LowRank) -> dict[str, Any]:
+def _factors(solution: Solution) -> dict[str, Any]:
+    """A matrix's SVD. Any other kind gives its own arrays."""
+    if not isinstance(solution, LowRank):
+        return solution.to_arrays()
     svd = solution.svd()
     return {"C": svd.left, "S": svd.core, "D": svd.right}
 
 
-def _grid(ode: MatrixODE) -> np.ndarray:
+def _grid(ode: Problem) -> np.ndarray:
     return _structs(
         [
             {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlra_app.core import LowRank, MatrixODE, Run
+from dlra_app.core import Problem, Run, Solution
 from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
@@ -24,14 +24,14 @@ class Strip(NamedTuple):
     name: str
     colour: str
     is_sound: bool
-    solutions: list[LowRank]
+    solutions: list[Solution]
     captions: list[str]
 
 
 class Film(NamedTuple):
     """The lanes, with any reference last, and two panels of curves against time."""
 
-    ode: MatrixODE
+    ode: Problem
     times: list[float]
     strips: list[Strip]
     panels: list[Panel]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core import Run
-from dlra_app.core.driver.measurer import known_memory
+from dlra_app.core.driver.history import known_memory
 from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import drawable, picture
@@ -168,7 +168,7 @@ def _series(history: _History, times: np.ndarray, values: np.ndarray) -> Series:
 
 
 def _picture_of(run: Run) -> Picture:
-    x, y = run.ode.axes
+    x, y = run.ode.axes[:2]
     values = picture(run.solution, run.ode.axes)
     quantity = MODULUS if np.iscomplexobj(values) else "u"
     title = f"{quantity} at t = {run.times[-1]:.3g}"

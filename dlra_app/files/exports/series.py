@@ -9,7 +9,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from dlra_app.core import Run
-from dlra_app.core.driver.measurer import DECISIONS, known_memory
+from dlra_app.core.driver.history import DECISIONS, known_memory
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.sheets import Record
 from dlra_app.experiment import Recording

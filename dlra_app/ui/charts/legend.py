@@ -17,7 +17,7 @@ class Role(NamedTuple):
     family: str = ""
 
 
-class Entry(NamedTuple):
+class LegendEntry(NamedTuple):
     """A sample and its name."""
 
     name: str
@@ -65,7 +65,9 @@ def _stem(name: str) -> str:
     return name.rpartition(", ")[0] or name
 
 
-def legend_of(curves: Sequence[Curve], points: Sequence[Point], hollow: str = "") -> list[Entry]:
+def legend_of(
+    curves: Sequence[Curve], points: Sequence[Point], hollow: str = ""
+) -> list[LegendEntry]:
     """The lanes in the palette's order, then the rest. `hollow` says what hollow markers mean."""
     looks: dict[tuple[str, str, str], Look] = {}
     families: dict[str, Look] = {}
@@ -84,10 +86,10 @@ def legend_of(curves: Sequence[Curve], points: Sequence[Point], hollow: str = ""
     alike: dict[Look, list[str]] = {}
     for (name, *_), look in sorted(looks.items(), key=lambda item: place_of(item[1].colour)):
         alike.setdefault(look, []).append(name)
-    entries = [Entry(_joined(names), look) for look, names in alike.items()]
-    entries += [Entry(name, look) for name, look in families.items()]
+    entries = [LegendEntry(_joined(names), look) for look, names in alike.items()]
+    entries += [LegendEntry(name, look) for name, look in families.items()]
     if hollow and not all(point.filled for point in points):
-        entries.append(Entry(hollow, Look(REFERENCE_COLOUR, shape="circle", filled=False)))
+        entries.append(LegendEntry(hollow, Look(REFERENCE_COLOUR, shape="circle", filled=False)))
     return [entry for entry in entries if entry.name]
 
 

@@ -26,7 +26,7 @@ class Gallery(Component):
     _stylesheets: ClassVar = [source("components.css"), source("gallery.css")]
 
 
-class Grid(Component):
+class CellTable(Component):
     """A table whose cells are text, inputs, choices or buttons, with notes beneath."""
 
     _esm = script("grid.js")

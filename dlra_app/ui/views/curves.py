@@ -1,5 +1,6 @@
 """Rank, memory and error against time, and the table."""
 
+import math
 import threading
 from collections.abc import Callable
 from functools import partial
@@ -8,9 +9,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dlra_app.core.driver.measurer import known_memory
+from dlra_app.core.driver.history import known_memory
 from dlra_app.core.equation.known import Invariant
-from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
@@ -23,7 +23,7 @@ from dlra_app.live.problem_edits import with_problem_field
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, fitted_range
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.base import View, coloured_lanes
 from dlra_app.ui.views.known_grid import known_grid, show_compactly
 
@@ -49,7 +49,7 @@ class Curves(View):
             self._turn_estimates_on,
             visible=False,
         )
-        self._table = Grid()
+        self._table = CellTable()
         self._known = known_grid()
         self._best = widgets.Switch("Best possible rank")
         self._in_bytes = widgets.Switch("Memory in bytes")
@@ -89,9 +89,10 @@ class Curves(View):
         ranks = self._curves(newest, lambda f, lane, most: _by_step(f, lane.ranks, most)) + best
         self._rank.show(ranks, x_range=span, y_range=_from_zero(ranks))
 
-        m, n = newest.experiment.ode.shape
+        u = newest.lanes[0].solution
         held = self._curves(newest, _factor_bytes if in_bytes else _modelled_memory)
-        grid = _entry_bytes(newest.lanes[0]) * m * n if in_bytes else m * n / (m + n)
+        entries = math.prod(u.shape)
+        grid = (16 if u.is_complex else 8) * entries if in_bytes else entries / sum(u.shape)
         full = Curve("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
         if in_bytes or grid < 4 * _from_zero(held)[1]:
             held.append(full)
@@ -204,16 +205,8 @@ def _modelled_memory(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any
 
 
 def _factor_bytes(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
-    m, n = lane.solution.shape
     times, ranks = _by_step(frame, lane.ranks, most)
-    if traits_of(lane.lane.integrator).rank_kind is RankKind.FULL:
-        return times, np.full(len(times), _entry_bytes(lane) * m * n)
-    return times, _entry_bytes(lane) * ranks * (m + n + ranks)
-
-
-def _entry_bytes(lane: LaneFrame) -> float:
-    """8 for real numbers, and 16 for complex ones."""
-    return float(max(array.itemsize for array in lane.solution.to_arrays().values()))
+    return times, lane.solution.bytes_at(ranks)
 
 
 def _from_zero(curves: list[Curve]) -> tuple[float, float]:

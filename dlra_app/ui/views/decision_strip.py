@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from bokeh.events import Tap
 
-from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.driver.history import DECISIONS
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
 from dlra_app.ui.charts import Bars, Chart

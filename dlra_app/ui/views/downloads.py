@@ -40,7 +40,7 @@ class Downloads(View):
             "formats": [list(entry) for entry in _DOWNLOADS.items()],
             "script": python_script(self.bench.experiment),
             "preparing": self.task is not None,
-            "remark": forms.remark_at(self.bench, "download", reword=False),
+            "remark": forms.remark_at(self.bench, "download"),
         }
 
     def collect(self) -> bool:

@@ -18,7 +18,7 @@ from dlra_app.live.lane_options import LaneOption, lane_options
 from dlra_app.live.opening import is_preset
 from dlra_app.live.sliders import Sliders
 from dlra_app.ui import forms, widgets
-from dlra_app.ui.components import Grid, Remarks
+from dlra_app.ui.components import CellTable, Remarks
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.fields import field_cell, heading_of
 
@@ -30,8 +30,8 @@ class Editor(View):
     title = "Set-up"
 
     def build(self) -> Any:
-        self._problem = Grid(self._change_problem, margin=(0, 0, 12, 0))
-        self._lanes = Grid(self._change_lane)
+        self._problem = CellTable(self._change_problem, margin=(0, 0, 12, 0))
+        self._lanes = CellTable(self._change_lane)
         self._on_adding = Remarks()
         self._syncs = 0
         self._unfolded: set[int] = set()  # the keys of the lanes whose options are shown

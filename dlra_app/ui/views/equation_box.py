@@ -3,12 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
+from dlra_app.core import Problem
 from dlra_app.core.typed.conditions import NAMED
-from dlra_app.core.typed.errors import Reading, TextError, listed
-from dlra_app.core.typed.ode import TypedODE
+from dlra_app.core.typed.errors import Rewording, TextError, listed
 from dlra_app.core.typed.statement import formula_of
 from dlra_app.display.typesetting import typeset
-from dlra_app.experiment.typed import table_of
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.live.choices import Choices, checked
 from dlra_app.live.task import Task
@@ -25,7 +24,7 @@ from dlra_app.live.typed_edits import (
     with_field,
 )
 from dlra_app.ui import forms, widgets
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.components.base import Component, script, source
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.parameter_sliders import ParameterSliders
@@ -52,10 +51,10 @@ class EquationBox(View):
         self._parameters = parameters_in(self._texts)
         self._variables = variables_in(self._texts)
         self._question: TextError | None = None
-        self._running: TypedODE | None = None
+        self._running: Problem | None = None
         self._version, self._refusal = 0, ""
         self._line = EquationLine(self._obey)
-        self._form = Grid(self._change_field)
+        self._form = CellTable(self._change_field)
         self._sliders = ParameterSliders(self._move)
         self._account = widgets.Text(styles={"color": "#52606d"})
         return widgets.column(
@@ -69,10 +68,11 @@ class EquationBox(View):
 
     def sync(self) -> None:
         problem = self.bench.choices.baseline.problem
-        running = problem if isinstance(problem, TypedODE) else None
+        is_typed = isinstance(problem, Problem) and problem.description.typed_table
+        running: Any = problem if is_typed else None
         if running != self._running:
             self._running, self._refusal = running, ""
-            table = table_of(running.statement) if running else {}
+            table = running.description.typed_table if running else {}
             self._sliders.offer(table.get("parameters", {}))
             self._account.say(" ".join(("How it was split:", *running.account)) if running else "")
             if running:
@@ -86,7 +86,7 @@ class EquationBox(View):
         if task.error:
             self._refusal = f"Nothing was changed: {task.error}"
             if self._running:
-                self._sliders.offer(table_of(self._running.statement).get("parameters", {}))
+                self._sliders.offer(self._running.description.typed_table.get("parameters", {}))
         else:
             edit: Any = task.result
             if not self.bench.open(edit, "equation"):
@@ -189,9 +189,9 @@ class EquationBox(View):
         self.refresh()
 
 
-def _answers(question: TextError | None) -> dict[str, Reading | None]:
+def _answers(question: TextError | None) -> dict[str, Rewording | None]:
     """The buttons beneath it, by their labels. None declares its parameter."""
     if question is None:
         return {}
-    answers: dict[str, Reading | None] = {f"Write {r.text}": r for r in question.readings}
+    answers: dict[str, Rewording | None] = {f"Write {r.text}": r for r in question.readings}
     return answers | ({f"{question.parameter} is a parameter": None} if question.parameter else {})

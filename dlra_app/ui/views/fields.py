@@ -49,7 +49,7 @@ def heading_of(field: str) -> str:
 
 
 def field_cell(field: str, value: Any, **more: Any) -> dict[str, Any]:
-    """The field as a cell of a `Grid`."""
+    """The field as a cell of a `CellTable`."""
     return forms.control(field, *_words_for(field), value, **more)
 
 

@@ -2,9 +2,9 @@
 
 from dlra_app.ui.views.downloads import Downloads
 from dlra_app.ui.views.halves import Halves
-from dlra_app.ui.views.uploads import Uploads
+from dlra_app.ui.views.uploads import UploadForm
 
 
 class Files(Halves):
     title = "Files"
-    kinds = (Uploads, Downloads)
+    kinds = (UploadForm, Downloads)

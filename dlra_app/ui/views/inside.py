@@ -13,7 +13,7 @@ from dlra_app.experiment.inspection import last_step_of
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.charts import Chart, Curve, Point, fitted_range
-from dlra_app.ui.components import Gallery, Grid
+from dlra_app.ui.components import CellTable, Gallery
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.decision_strip import DecisionStrip
@@ -25,9 +25,9 @@ class InsideStep(View):
 
     def build(self) -> Any:
         self._lane = widgets.select("Lane", "The lane to look into.", {}, width=170)
-        self._step = Grid(self._type_step, width=84, sizing_mode="fixed", align="end")
+        self._step = CellTable(self._type_step, width=84, sizing_mode="fixed", align="end")
         self._typed = 0
-        self._account = Grid(min_height=72, margin=(0, 0, 4, 0))
+        self._account = CellTable(min_height=72, margin=(0, 0, 4, 0))
         self._spectrum = Chart("direction", "singular value", log_y=True, height=225, hollow="cut")
         self._gauge = Chart("", "norm of the residual", log_y=True, height=225)
         self._gauge.figure.xaxis.ticker = [1, 2]

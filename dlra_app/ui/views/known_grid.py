@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.experiment.known_answers import Check
 from dlra_app.experiment.known_table import known_headings, known_notes, known_rows
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.components.base import source
 
 
-def known_grid() -> Grid:
+def known_grid() -> CellTable:
     """An empty table, which takes no room until it has something to show."""
-    return Grid(stylesheets=[source("known.css")])
+    return CellTable(stylesheets=[source("known.css")])
 
 
-def show_by_lane(grid: Grid, checks: Sequence[Check], colours: Sequence[str]) -> None:
+def show_by_lane(grid: CellTable, checks: Sequence[Check], colours: Sequence[str]) -> None:
     """A row for each lane, and a column for each check."""
     stripes = [None, *colours, REFERENCE_COLOUR]
     rows = known_rows(checks) if checks else []
@@ -32,7 +32,7 @@ def _unbroken(cells: Sequence[str]) -> list[str]:
     return [re.sub(r"(?<=[≈<=]) | (?==)", "\N{NO-BREAK SPACE}", cell) for cell in cells]
 
 
-def show_compactly(grid: Grid, checks: Sequence[Check]) -> None:
+def show_compactly(grid: CellTable, checks: Sequence[Check]) -> None:
     """The same table on its side: one line for each check."""
     headings, *rows = zip(known_headings(checks), *known_rows(checks), strict=True)
     grid.content = {

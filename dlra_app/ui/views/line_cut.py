@@ -98,5 +98,5 @@ class LineCut(View):
             self._errors.show(errors, x_range=along.interval)
 
     def _axes(self) -> tuple[Axis, Axis]:
-        x, y = self.bench.experiment.ode.axes
+        x, y = self.bench.experiment.ode.axes[:2]
         return (x, y) if self._along.value == "x" else (y, x)

@@ -5,7 +5,7 @@ from typing import Any
 
 from dlra_app.files.recipe import IDENTITY, Recipe
 from dlra_app.ui import forms
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 
 _NONE, _IDENTITY = "none", "identity"
 _EQUATION = "dU/dt = A1 U B1ᵀ + A2 U B2ᵀ + … + G. With no A or B, the present equation stays."
@@ -16,7 +16,7 @@ class RoleForm:
     """A row for the start, the source and each term, and an empty one for a further term."""
 
     def __init__(self, on_change: Callable[[], None]) -> None:
-        self.grid = Grid(self._choose, margin=(4, 0))
+        self.grid = CellTable(self._choose, margin=(4, 0))
         self._on_change = on_change
         self.offer([], Recipe())
 

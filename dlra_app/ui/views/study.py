@@ -70,9 +70,9 @@ class StudyView(View):
         if self.is_new(task, running, len(points)):
             status = self.show(points, task.result if task and not running else None)
             if task is not None and not running:
-                done = f"{'Cancelled' if task.cancelled else 'Done'}. {status}"
-                status = f"It failed: {task.error}" if task.error else done
-            self._status.say(in_page_words(status, self._colours))
+                done = ("Cancelled. " if task.cancelled else "Done. ") + status
+                status = "It failed: " + task.error if task.error else done
+            self._status.say(in_page_words(status))
 
     def _begin(self) -> None:
         if self.busy:
@@ -81,7 +81,7 @@ class StudyView(View):
         try:
             work = self.study(experiment, points)
         except (TypeError, ValueError) as error:
-            self.bench.refuse(f"Nothing was started: {error}.", self.title)
+            self.bench.refuse("Nothing was started: " + str(error) + ".", self.title)
             return
         self.bench.runner.pause()  # the two threads would share one core
         self.studied, self._points, self.task = experiment, points, Task(work)

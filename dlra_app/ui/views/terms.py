@@ -1,10 +1,12 @@
 """A solution as a sum of terms σₖ xₖ yₖᵀ, sampled for a picture, and what its first few hold."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dlra_app.core import Axis, LowRank
+from dlra_app.core import Axis, Solution
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels.background_svd import background_svd
 from dlra_app.core.space.pictures import picture, sample_count
@@ -31,8 +33,9 @@ class Terms:
     whole: Array
 
 
-def terms_of(u: LowRank, axes: tuple[Axis, Axis]) -> Terms:
-    """Take the solution apart. Zero has no terms."""
+def terms_of(solution: Solution, axes: Sequence[Axis]) -> Terms:
+    """Take the solution's picture apart. Zero has no terms."""
+    u, axes = solution.picture(), axes[:2]
     x, y = (axis.centres(sample_count(axis, PIXELS)) for axis in axes)
     if u.rank == 0 or u.norm() == 0:
         across, up = np.zeros((len(x), 0)), np.zeros((len(y), 0))
@@ -54,12 +57,11 @@ def terms_of(u: LowRank, axes: tuple[Axis, Axis]) -> Terms:
     return Terms(u.shape, sigma, across / turn, up * turn, picture(u, axes, PIXELS))
 
 
-def svd_work(u: LowRank) -> int:
+def svd_work(u: Solution) -> int:
     """Roughly the multiplications in an SVD, up to a constant."""
-    m, n = u.shape
     if u.is_dense:
-        return m * n * min(m, n)
-    return u.rank**2 * (u.rank if u.is_orthonormal else m + n)
+        return math.prod(u.shape) * u.rank
+    return u.rank**2 * (u.rank if u.is_orthonormal else sum(u.shape))
 
 
 def stops(terms: Terms) -> list[int]:

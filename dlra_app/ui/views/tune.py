@@ -15,7 +15,7 @@ from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, chec
 from dlra_app.studies.tuning.tuner import tune
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Point
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.study import StudyView
 from dlra_app.ui.wording import in_page_words
 
@@ -60,7 +60,7 @@ class Tune(StudyView):
             )
             for field, label in _AXES.items()
         }
-        self._table = Grid(stylesheets=[_ROOM_FOR_VERDICT])
+        self._table = CellTable(stylesheets=[_ROOM_FOR_VERDICT])
         self._figures = widgets.row(*(chart.pane for chart in self._charts.values()))
         self._figures.visible = False
         self._result: Tuning | None = None

@@ -9,7 +9,7 @@ from dlra_app.live.choices import Choices, checked
 from dlra_app.live.task import Task
 from dlra_app.live.uploads import Opened, Tray, opened
 from dlra_app.ui import forms, widgets
-from dlra_app.ui.components import DropZone, Grid, Remarks
+from dlra_app.ui.components import CellTable, DropZone, Remarks
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.roles import RoleForm
 
@@ -20,14 +20,14 @@ _HELP = (
 )
 
 
-class Uploads(View):
+class UploadForm(View):
     def build(self) -> Any:
         limit = self.bench.limits.file_bytes
         self._tray = Tray(limit)
         self._dropped: DroppedFiles | None = None  # the tray's files, once they have been read
         self._is_opening = False
         self._zone = DropZone(self._receive, content={"chunk_bytes": CHUNK_BYTES}, margin=(4, 0))
-        self._list = Grid(self._remove)
+        self._list = CellTable(self._remove)
         self._form = RoleForm(lambda: self.bench.tell(""))
         self._remarks = Remarks()
         self._open = widgets.button(
@@ -61,7 +61,7 @@ class Uploads(View):
         }
         self._open.disabled = self._dropped is None or self.task is not None
         self._open.label = "Opening…" if self._is_opening else "Open"
-        self._remarks.say(forms.remark_at(self.bench, "open", reword=False))
+        self._remarks.say(forms.remark_at(self.bench, "open"))
 
     def collect(self) -> bool:
         if self.task is None or self.task.running:

@@ -11,7 +11,7 @@ from dlra_app.studies.figures.work_precision import work_sheet
 from dlra_app.studies.work_precision import WorkPoint, work_precision
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart, Curve, Point
-from dlra_app.ui.components import Grid
+from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.study import StudyView
 from dlra_app.ui.wording import ENDINGS, in_page_words
 
@@ -44,7 +44,7 @@ class WorkPrecision(StudyView):
             )
             for p in sheet.panels
         ]
-        self._table = Grid()
+        self._table = CellTable()
         panes = [chart.pane for chart in self._charts]
         self._figures = widgets.column(
             widgets.row(*panes[:2]), widgets.row(*panes[2:]), self._table, visible=False
@@ -73,7 +73,7 @@ class WorkPrecision(StudyView):
         assert sheet.table is not None
         rows = [{"cells": list(row), "colour": colours[row[0]]} for row in sheet.table.rows]
         references = {point.reference for point in points}  # the status has them
-        notes = [in_page_words(note, colours) for note in sheet.notes if note not in references]
+        notes = [in_page_words(note) for note in sheet.notes if note not in references]
         self._table.content = {
             "style": "findings",
             "headings": list(sheet.table.headings),

@@ -18,7 +18,7 @@ from dlra_app.files.exports.stills import Stills
 _PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shares of the chart
 
 
-class Chart(NamedTuple):
+class ChartImage(NamedTuple):
     """A chart, and what the player needs to mark a time on it: its `area` and its `span` of t."""
 
     label: str
@@ -42,7 +42,7 @@ def scale_colours(stills: Stills) -> list[str]:
     return [to_hex(colour) for colour in stills.colours(np.linspace(0, 1, 17))]
 
 
-def chart_of(panel: Panel, peers: Sequence[Panel]) -> Chart:
+def chart_of(panel: Panel, peers: Sequence[Panel]) -> ChartImage:
     """The panel as SVG."""
     file = io.BytesIO()
     with house_style():
@@ -51,7 +51,9 @@ def chart_of(panel: Panel, peers: Sequence[Panel]) -> Chart:
         draw_panel(axes, panel, peers)
         figure.savefig(file, format="svg", metadata={"Date": None})
     start, end = axes.get_xlim()
-    return Chart(panel.y_label, _address("svg+xml", file), _PLOT_AREA, (float(start), float(end)))
+    return ChartImage(
+        panel.y_label, _address("svg+xml", file), _PLOT_AREA, (float(start), float(end))
+    )
 
 
 def _address(kind: str, file: io.BytesIO) -> str:
