@@ -8,13 +8,18 @@ import sys
 import pytest
 from servers import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES + NOTEBOOKS}
 EXAMPLES = {page: re.findall(r"^```python\n(.*?)^```", TEXT[page], re.S | re.M) for page in PAGES}
 
 
+def path_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=lambda p: p.name)
+@pytest.mark.parametrize("page", [page for page in PAGES if EXAMPLES[page]], ids=path_of)
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
     monkeypatch.setenv("PYTHONUTF8", "1")
@@ -27,7 +32,7 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
     assert "Traceback" not in result.stderr
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.name)
+@pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=path_of)
 def test_links_lead_somewhere(page):
     prose = re.sub(r"^```.*?^```", "", TEXT[page], flags=re.S | re.M)
     for path, _, anchor in (
@@ -40,6 +45,20 @@ def test_links_lead_somewhere(page):
             "",
             *(re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings),
         ]
+
+
+def test_the_pages_that_the_code_names_exist():
+    sources = [*ROOT.glob("dlra_app/**/*.py"), *ROOT.glob("benchmarks/*.py")]
+    text = "\n".join(source.read_text(encoding="utf-8") for source in sources)
+    named = set(re.findall(r"docs/[\w-]+\.md", text))
+    assert named
+    assert [name for name in named if not (ROOT / name).exists()] == []
+
+
+@pytest.mark.parametrize("index", ["README.md", "docs/README.md"])
+def test_the_readme_and_the_guide_lead_to_every_page(index):
+    others = [page.name for page in PAGES if page.name != "README.md"]
+    assert [name for name in others if f"{name})" not in TEXT[ROOT / index]] == []
 
 
 @pytest.mark.parametrize("package", ["core", "experiment", "live", "studies", "files", "ui"])
