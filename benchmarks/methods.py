@@ -1,4 +1,4 @@
-"""The comparisons behind docs/methods.md: which method, what higher order buys, and power iterations.
+"""The figures of docs/methods.md: which method, what higher order buys, and power iterations.
 
 python -m benchmarks.methods [choice] [order] [spread]
 """
