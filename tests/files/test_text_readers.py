@@ -59,6 +59,14 @@ def test_encodings(encoding):
 
 
 @pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("T °C\n-1\n", "cp1252"), ("T °C\n−1\n", "utf-8"), ("温度、高さ\n-1\n", "shift_jis")],
+)
+def test_a_short_file_with_a_heading_that_is_not_ascii(text, encoding):
+    assert read("u.csv", text, encoding) == [[-1]]
+
+
+@pytest.mark.parametrize(
     ("text", "cause"),
     [
         ("", "empty"),

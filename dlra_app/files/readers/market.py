@@ -1,4 +1,8 @@
-"""Matrix Market. SciPy's reader takes 1.5D+03 for 1.5 and 1,5 for 1, so it is not used."""
+"""Matrix Market.
+
+`scipy.io.mmread` is not used. In SciPy 1.17 it takes 1.5D+03 for 1.5 and 1,5 for 1, refuses +5, and
+crashes the process if the file ends in a blank. Checking the entries first already reads them.
+"""
 
 import io
 import re

@@ -1,16 +1,15 @@
 """Text as editors and spreadsheets save it, and the numbers in it."""
 
-import codecs
+import math
 import re
 import reprlib
 from typing import BinaryIO
 
+import charset_normalizer
+
 from dlra_app.files.readers.complex_text import complex_value, looks_complex
 
-_ENCODINGS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]  # the last reads any bytes
 _REAL = r"(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?"
 _NUMBER = re.compile(rf"[+-]?{_REAL}", re.ASCII | re.IGNORECASE)
 _NOT_FINITE = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|#[A-Z/0]+[!?]?", re.IGNORECASE)
@@ -33,12 +32,12 @@ def read_text(file: BinaryIO) -> str:
 
 
 def decoded(content: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
-    encoding = next((name for marks, name in _ENCODINGS if content.startswith(marks)), "utf-8")
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    """The text in the first encoding that fits, with plain line ends."""
+    # The library scores prose. By that score a table with "°C" is no text, or is misread.
+    fitting = charset_normalizer.from_bytes(
+        content, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
+    )
+    text = str(min(fitting, key=lambda match: _ENCODINGS.index(match.encoding)))
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
