@@ -1,15 +1,25 @@
 """Numbers as mathematicians write them: "1/2048", "pi", "3*pi/4", "2^-11"."""
 
 import math
-import re
+import operator
 import reprlib
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from dlra_app.core import checks
+from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.parser import parse_formula
+from dlra_app.core.typed.tree import Node
+from dlra_app.display.notices import argument
 
-_NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?"
-_FACTOR = re.compile(rf"([*/]) *(?:({_NUMBER})(?:\^([+-]?\d{{1,3}}))? *(pi)?|(pi)) *", re.ASCII)
+# No sums, since 1-3 is a slip for 1e-3. NumPy's power can miss 10^-5 by its last digit.
+_OPERATIONS: dict[str, Callable[..., float]] = {
+    "*": operator.mul,
+    "/": operator.truediv,
+    "^": math.pow,
+    "negative": operator.neg,
+}
 
 
 def parse_quantity(name: str, value: Any) -> float:
@@ -20,25 +30,20 @@ def parse_quantity(name: str, value: Any) -> float:
     """
     if not isinstance(value, str):
         return checks.number(name, value)
-    text = "*" + value.strip().lower().replace("π", "pi").replace("**", "^")
-    factors = list(_FACTOR.finditer(text)) if len(text) <= 100 else []
-    if "".join(factor.group() for factor in factors) != text:
-        raise ValueError(
-            f'{name} must be a positive number such as 0.01, "1/2048" or "pi/2", '
-            f"not {reprlib.repr(value)}"
-        )
-    result = 1.0
     try:
-        for operator, number, power, times_pi, alone_pi in (factor.groups() for factor in factors):
-            if operator == "/" and times_pi:
-                raise ValueError(f"{name} is ambiguous: write {value!r} with a * or a / before pi")
-            factor = float(number or 1) ** int(power or 1) * (
-                math.pi if times_pi or alone_pi else 1
-            )
-            result = result * factor if operator == "*" else result / factor
-    except (ZeroDivisionError, OverflowError):
-        result = math.inf
-    return checks.number(name, result)
+        return checks.number(name, _value(parse_formula(value.lower())), least=0)
+    except (ArithmeticError, KeyError, TypeError, ValueError) as error:
+        hint = f": {error}" if isinstance(error, TextError) and error.literal else ""
+        raise ValueError(
+            argument(name) + ' must be a positive number such as 0.01, "1/2048" or "pi/2", '
+            f"not {reprlib.repr(value)}{hint}"
+        ) from None
+
+
+def _value(node: Node) -> float:
+    if node.kind == "number":
+        return node.value
+    return math.pi if node.value == "pi" else _OPERATIONS[node.kind](*map(_value, node.arguments))
 
 
 def format_quantity(value: float, digits: int | None = None) -> str:
@@ -54,6 +59,6 @@ def format_quantity(value: float, digits: int | None = None) -> str:
             return f"1/{count}"
         share = Fraction(value / math.pi).limit_denominator(64)
         text = f"{share.numerator}*pi/{share.denominator}".removesuffix("/1").removeprefix("1*")
-        if share.numerator <= 64 and parse_quantity("value", text) == value:
+        if share.numerator <= 64 and share.numerator * math.pi / share.denominator == value:
             return text
     return f"{value:.{digits}g}" if digits else repr(value).removesuffix(".0")

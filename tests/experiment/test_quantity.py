@@ -15,6 +15,7 @@ from dlra_app.experiment.quantity import format_quantity, parse_quantity
         ("2^-11", 1 / 2048),
         ("2**-11", 1 / 2048),
         ("1E-3", 0.001),
+        ("10^-5", 1e-5),
         ("PI", math.pi),
         ("3π/4", 3 * math.pi / 4),
         (2, 2.0),
@@ -26,11 +27,19 @@ def test_parse(text, value):
 
 @pytest.mark.parametrize(
     "text",
-    ["", "1/0", "1,5", "1+1", "-1", "1/2pi", "nan", "9^999", "1 2", "abs(1)", "1" * 999, True],
+    [
+        *("", "1/0", "1,5", "1+1", "-1", "1/2pi", "nan", "9^999", "1 2", "abs(1)", "1" * 999, True),
+        *("3-1", "1e", "2j", "(-8)^0.5"),
+    ],
 )
 def test_refusals_name_the_setting(text):
     with pytest.raises((ValueError, TypeError), match=r"^dt "):
         parse_quantity("dt", text)
+
+
+def test_an_ambiguous_quotient_gets_both_readings():
+    with pytest.raises(ValueError, match=r"write 1/2\*pi or 1/\(2pi\)"):
+        parse_quantity("dt", "1/2pi")
 
 
 def test_format():
