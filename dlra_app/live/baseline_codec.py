@@ -4,22 +4,40 @@ It is an experiment's data without `dt` where that is automatic, and with the la
 `derived` has the Δt and the τ that were run, since a later release may derive others.
 """
 
-from typing import Any
+from typing import Annotated, Any
 
-from dlra_app.core import checks
+import msgspec
+
 from dlra_app.experiment.codec import (
     experiment_from_data,
     experiment_to_data,
     lane_from_data,
     lane_to_data,
-    table,
 )
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.live.automatic import TolFrom
-from dlra_app.live.choices import PLAIN_ARGUMENTS, Baseline, LaneChoice
+from dlra_app.live.choices import PLAIN_ARGUMENTS, Baseline, LaneChoice, TolFrom
 from dlra_app.live.opening import can_be_automatic
+
+
+class _Choice(msgspec.Struct, omit_defaults=True):
+    """What a lane's data has besides the lane."""
+
+    key: Annotated[int, msgspec.Meta(ge=0, le=10**6)]
+    tol_from: TolFrom = TolFrom.USER
+    racing: bool = True
+    titled: bool = False
+
+
+class _Outline(msgspec.Struct):
+    t_end: float | str
+    lanes: list[_Choice]
+
+
+class _Derived(msgspec.Struct):
+    dt: float | str
+    tol: list[Any]
 
 
 def baseline_to_data(baseline: Baseline) -> dict[str, Any]:
@@ -37,14 +55,12 @@ def baseline_to_data(baseline: Baseline) -> dict[str, Any]:
 
 def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
     """Check and read such data. Whatever is wrong with it, the error is a `ValueError`."""
-    entries = table("the baseline", data).get("lanes")
-    if not isinstance(entries, list) or "t_end" not in data:
-        raise ValueError("its baseline needs an end time and a list of lanes")
+    entries = zip(msgspec.convert(data, _Outline).lanes, data["lanes"], strict=True)
     try:
-        lanes = tuple(_choice_from_data(entry, preset) for entry in entries)
+        lanes = tuple(_choice_from_data(choice, entry, preset) for choice, entry in entries)
     except TypeError as error:
         raise ValueError(str(error)) from None
-    if any(len(set(own)) < len(lanes) for own in ([c.key for c in lanes], _names(lanes))):
+    if min(len({c.key for c in lanes}), len({c.lane.name for c in lanes})) < len(lanes):
         raise ValueError("two of its lanes have the same key or name")
     racing = [lane_to_data(choice.lane) for choice in lanes if choice.racing]
     settings = {key: value for key, value in data.items() if key != "derived"}
@@ -61,10 +77,10 @@ def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
 
 def as_it_ran(baseline: Baseline, derived: Any) -> Baseline:
     """The baseline, in which an automatic value that now comes out otherwise counts as typed."""
-    tolerances = table("derived", derived).get("tol")
-    if not isinstance(tolerances, list) or len(tolerances) != len(baseline.racing):
+    ran = msgspec.convert(derived, _Derived)
+    if len(ran.tol) != len(baseline.racing):
         raise ValueError("it needs a derived τ for each lane")
-    if (dt := parse_quantity("dt", str(derived.get("dt")))) != baseline.experiment.dt:
+    if (dt := parse_quantity("dt", ran.dt)) != baseline.experiment.dt:
         baseline = baseline.replace(dt=dt)
     typed = {
         choice.key: choice.replace(
@@ -72,7 +88,7 @@ def as_it_ran(baseline: Baseline, derived: Any) -> Baseline:
             tol_from=TolFrom.USER,
         )
         for choice, lane, tol in zip(
-            baseline.racing, baseline.experiment.lanes, tolerances, strict=True
+            baseline.racing, baseline.experiment.lanes, ran.tol, strict=True
         )
         if choice.tol_from is not TolFrom.USER and lane.options["tol"] != tol
     }
@@ -80,28 +96,15 @@ def as_it_ran(baseline: Baseline, derived: Any) -> Baseline:
     return baseline.replace(lanes=lanes) if typed else baseline
 
 
-def _names(lanes: tuple[LaneChoice, ...]) -> list[str]:
-    return [choice.lane.name for choice in lanes]
-
-
 def _choice_to_data(choice: LaneChoice) -> dict[str, Any]:
-    data = {"key": choice.key, **lane_to_data(choice.lane)}
-    if choice.tol_from is not TolFrom.USER:
-        data["tol_from"] = choice.tol_from.value
-    if not choice.racing:
-        data["racing"] = False
-    if choice.titled:
-        data["titled"] = True
-    return data
+    besides = _Choice(choice.key, choice.tol_from, choice.racing, choice.titled)
+    return msgspec.to_builtins(besides) | lane_to_data(choice.lane)
 
 
-def _choice_from_data(entry: Any, preset: str) -> LaneChoice:
-    data = dict(table("a lane", entry))
-    key = checks.whole_number("key", data.pop("key", None), most=10**6)
-    source = TolFrom(checks.one_of("tol_from", data.pop("tol_from", "user"), TolFrom))
-    racing, titled = bool(data.pop("racing", True)), bool(data.pop("titled", False))
-    lane = lane_from_data(data)
+def _choice_from_data(choice: _Choice, entry: dict[str, Any], preset: str) -> LaneChoice:
+    besides, source = msgspec.structs.asdict(choice), choice.tol_from
+    lane = lane_from_data({key: value for key, value in entry.items() if key not in besides})
     lacks_preset = source is TolFrom.PRESET and not preset
     if source is not TolFrom.USER and (lacks_preset or not can_be_automatic(lane)):
         raise ValueError(f"{lane.name} cannot take its τ from a {source}")
-    return LaneChoice(key, lane, tol_from=source, racing=racing, titled=titled)
+    return LaneChoice(lane=lane, **besides)

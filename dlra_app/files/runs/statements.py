@@ -4,8 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from dlra_app.core import MatrixODE
+import msgspec
+import numpy as np
+
+from dlra_app.core import Problem
 from dlra_app.core.equation.known import Invariant, Known, KnownPeak, KnownRate, KnownValue
+from dlra_app.files.inputs import as_damage
 
 _KINDS: dict[str, type[Known]] = {
     "value": KnownValue,
@@ -17,53 +21,37 @@ _LONGEST_TEXT = 2000
 _MOST_STATEMENTS = 100
 
 
-def statements_to_data(ode: MatrixODE) -> dict[str, Any]:
+class _Statements(msgspec.Struct, omit_defaults=True):
+    formula: str = ""
+    known: list[dict[str, Any]] = []
+
+    def __post_init__(self) -> None:
+        if len(self.formula) > _LONGEST_TEXT:
+            self.formula = ""  # half a formula would be a wrong one
+        self.known = self.known[:_MOST_STATEMENTS]
+        for entry in self.known:
+            if "source" in entry:
+                entry["source"] = str(entry["source"])[:_LONGEST_TEXT]
+
+
+def statements_to_data(ode: Problem) -> dict[str, Any]:
     """The keys `formula` and `known`, where there are any."""
-    data = {
-        "formula": _bounded_formula(ode.formula),
-        "known": [_to_data(statement) for statement in ode.known[:_MOST_STATEMENTS]],
-    }
-    return {key: value for key, value in data.items() if value}
+    known = [
+        {"kind": name, **dataclasses.asdict(statement)}
+        for statement in ode.known
+        for name, kind in _KINDS.items()
+        if isinstance(statement, kind)
+    ]
+    return msgspec.to_builtins(_Statements(ode.formula, known), enc_hook=_plain)
 
 
 def statements_from_data(data: Mapping[str, Any]) -> tuple[str, list[Known]]:
     """The formula and the known answers, without any of a kind from a later release."""
-    entries = data.get("known", [])[:_MOST_STATEMENTS]
-    known = [_from_data(entry) for entry in entries if entry["kind"] in _KINDS]
-    return _bounded_formula(_text("formula", data.get("formula", ""))), known
+    with as_damage("a saved run"):
+        stated = msgspec.convert(data, _Statements)
+        entries = [entry for entry in stated.known if entry["kind"] in _KINDS]
+        return stated.formula, [msgspec.convert(entry, _KINDS[entry["kind"]]) for entry in entries]
 
 
-def _to_data(statement: Known) -> dict[str, Any]:
-    name, kind = next((name, kind) for name, kind in _KINDS.items() if isinstance(statement, kind))
-    data: dict[str, Any] = {"kind": name}
-    for field in dataclasses.fields(kind):
-        value = getattr(statement, field.name)
-        if field.name == "source":
-            value = str(value)[:_LONGEST_TEXT]
-        elif field.name == "between":
-            value = [float(t) for t in value]
-        elif field.name != "observable":  # JSON takes no NumPy scalar
-            value = bool(value) if field.type is bool else float(value)
-        data[field.name] = value
-    return data
-
-
-def _from_data(entry: Mapping[str, Any]) -> Known:
-    kind = _KINDS[entry["kind"]]
-    values = {f.name: entry[f.name] for f in dataclasses.fields(kind) if f.name in entry}
-    if "source" in values:
-        values["source"] = _text("source", values["source"])[:_LONGEST_TEXT]
-    if "between" in values:
-        values["between"] = tuple(values["between"])
-    return kind(**values)
-
-
-def _bounded_formula(formula: str) -> str:
-    """Half a formula would be a wrong one."""
-    return formula if len(formula) <= _LONGEST_TEXT else ""
-
-
-def _text(name: str, value: Any) -> str:
-    if not isinstance(value, str):
-        raise TypeError(f"{name} must be text, not {type(value).__name__}")
-    return value
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else float(value)
