@@ -1,15 +1,14 @@
 """A lane's options as the fields of a form, read off its integrator's dataclass."""
 
 import dataclasses
-import re
-from typing import Any, NamedTuple
+from types import NoneType, UnionType
+from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from dlra_app.core import checks
 from dlra_app.experiment import Lane
 from dlra_app.live.typed import typed_number
 
 _SWITCH = {"no": False, "yes": True}
-_KINDS = {"bool": bool, "int": int, "float": float, "str": str}
 
 
 class LaneOption(NamedTuple):
@@ -40,15 +39,17 @@ class LaneOption(NamedTuple):
 def lane_options(lane: Lane) -> dict[str, LaneOption]:
     """The options that can be typed: those that are switches, numbers or text."""
     values, options = lane.options, {}
+    try:
+        hints = get_type_hints(type(lane.integrator))
+    except NameError:  # a user's class with a type that is imported only for checking
+        hints = {}
     for field in dataclasses.fields(lane.integrator) if values else ():  # type: ignore[arg-type]
-        # An annotation may be a class, a union or text, so all are read as text.
-        words = set(re.findall(r"\w+", str(field.type))) - {"class", "typing"}
-        named = words - {"None", "Optional"}
-        kind = _KINDS.get(named.pop()) if len(named) == 1 else None
-        if field.name in values and kind is not None:
-            choices = _SWITCH if kind is bool else field.metadata.get("choices", ())
-            may_be_none = not words.isdisjoint({"None", "Optional"})
-            options[field.name] = LaneOption(
-                field.name, values[field.name], kind, tuple(choices), may_be_none
-            )
+        hint = hints.get(field.name, field.type)
+        kinds = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+        for kind in (bool, int, float, str):
+            if field.name in values and set(kinds) - {NoneType} == {kind}:
+                choices = _SWITCH if kind is bool else field.metadata.get("choices", ())
+                options[field.name] = LaneOption(
+                    field.name, values[field.name], kind, tuple(choices), NoneType in kinds
+                )
     return options
