@@ -62,15 +62,15 @@ class Serial(Executor):
 class Pool(Executor):
     """Loky processes, which can receive a notebook's classes and lambdas.
 
-    A dead worker breaks a whole loky executor, so each worker has one to itself, and a thread
-    that feeds it. A death then costs one call, which is tried once more in a new process.
+    A dead worker breaks a whole loky executor, so each worker has a thread that feeds it, for which
+    loky keeps an executor of its own. A death then costs one call, which is tried once more.
     """
 
     def __init__(self, workers: int | None = None) -> None:
         import loky
 
         self._threads = ThreadPoolExecutor(workers or loky.cpu_count(), "dlra-sweep")
-        self._processes: dict[int, Executor] = {}
+        self._processes: set[Executor] = set()
         self._starting = threading.Lock()  # no worker starts while the pool shuts down
         self._lifeline, self._held_end = multiprocessing.Pipe(duplex=False)
 
@@ -82,37 +82,29 @@ class Pool(Executor):
         self._threads.shutdown(wait=False, cancel_futures=True)
         with self._starting:
             self._held_end.close()
-            for process in list(self._processes.values()):
+            for process in self._processes:
                 _close_our_end_for_results(process)
         self._threads.shutdown()
-        for process in self._processes.values():
+        for process in self._processes:
             process.shutdown()
         self._lifeline.close()
 
     def _call(self, function: Callable[..., Any], args: Any, kwargs: Any) -> Any:
-        for _ in range(2):
-            try:
-                with self._starting:
-                    if self._held_end.closed:
-                        break
-                    future = self._process().submit(function, *args, **kwargs)
-                return future.result()
-            except BrokenExecutor as error:
-                self._processes.pop(threading.get_ident()).shutdown()
-                cause = str(error).splitlines()[0]
-        else:
-            raise BrokenExecutor(f"two workers died on this run. {cause}")
-        raise BrokenExecutor("the pool was shut down")
-
-    def _process(self) -> Executor:
         import loky
 
-        thread = threading.get_ident()
-        if thread not in self._processes:
-            self._processes[thread] = loky.ProcessPoolExecutor(
-                1, initializer=_follow_parent, initargs=(self._lifeline,), env=_ONE_THREAD
-            )
-        return self._processes[thread]
+        start = {"initializer": _follow_parent, "initargs": (self._lifeline,), "env": _ONE_THREAD}
+        for _ in range(2):
+            with self._starting:
+                if self._held_end.closed:
+                    raise BrokenExecutor("the pool was shut down")
+                process = loky.get_reusable_executor(1, timeout=None, **start)
+                self._processes.add(process)
+                future = process.submit(function, *args, **kwargs)
+            try:
+                return future.result()
+            except BrokenExecutor as error:
+                cause = str(error).splitlines()[0]
+        raise BrokenExecutor(f"two workers died on this run. {cause}")
 
 
 def _close_our_end_for_results(process: Executor) -> None:
