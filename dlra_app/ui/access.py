@@ -6,35 +6,28 @@ when Origin equals Host, which any site can arrange by pointing its name at this
 
 import ipaddress
 import socket
-from typing import Any
 
-from bokeh.protocol.exceptions import ProtocolError
 from bokeh.server.tornado import BokehTornado
 from bokeh.server.util import check_allowlist, match_host
-from bokeh.server.views.ws import WSHandler
 from bokeh.settings import settings
 from tornado.httputil import HTTPServerRequest, split_host_and_port
-from tornado.web import Application, RequestHandler
+
+from dlra_app.ui.overrides import answer_only, listening_address
 
 _REFUSAL = (
     "This server answers only its own machine, and the names that it was started with.\n"
     "Others need --address and --allow-origin (for panel serve, --allow-websocket-origin).\n"
 )
-_new_connection = BokehTornado.new_connection
 
 
 def guard_servers() -> None:
-    """Have this process's Bokeh servers ask `admits`. An app is given no handle on its own."""
-    BokehTornado.find_handler = _find_handler
-    BokehTornado.new_connection = _connect
-    # Up to 6.5, Tornado would also want the page's own origin in Bokeh's list.
-    WSHandler.check_origin = _check_origin
+    """Have this process's servers refuse whatever `admits` does not."""
+    answer_only(admits, _REFUSAL)
 
 
 def admits(server: BokehTornado, request: HTTPServerRequest) -> bool:
     """Whether the visitor, the name that it asks for and the page that sent it are all expected."""
-    # Bokeh keeps the address only in this URL, as "localhost" if none was given.
-    address = (server._absolute_url or "").partition("//")[2].rpartition(":")[0].lower()
+    address = listening_address(server)
     origins = list(settings.allowed_ws_origin() or server.websocket_origins)
     names = [address, *(origin.partition(":")[0] for origin in origins)]
     if all(map(_is_loopback, names)) and not _comes_from_this_machine(request):
@@ -76,27 +69,3 @@ def _ip(name: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
         return ipaddress.ip_address(name.strip("[]"))
     except ValueError:
         return None
-
-
-class _Refusal(RequestHandler):
-    def prepare(self) -> None:
-        self.set_status(403)
-        self.set_header("Content-Type", "text/plain")
-        self.finish(_REFUSAL)
-
-
-def _find_handler(self: Any, request: HTTPServerRequest, **options: Any) -> Any:
-    if not admits(self, request):
-        return self.get_handler_delegate(request, _Refusal)
-    return Application.find_handler(self, request, **options)
-
-
-def _connect(self: BokehTornado, protocol: Any, socket: Any, *others: Any, **options: Any) -> Any:
-    """A user's script first runs, and so sets the guard, when its first visitor is already in."""
-    if not admits(self, socket.request):
-        raise ProtocolError(_REFUSAL)
-    return _new_connection(self, protocol, socket, *others, **options)
-
-
-def _check_origin(self: WSHandler, origin: str) -> bool:
-    return admits(self.application, self.request)

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-from bokeh.models import UIElement
-from panel.io.notebook import patch_inline_stylesheets
 
 from dlra_app.ui.components import Echo, OwnChangesOnly
+from dlra_app.ui.overrides import MendedRow
 
 # For each cell: the execution that made dashboards there, and how to close them.
 _made_in_cell: dict[str, tuple[str, list[Callable[[], None]]]] = {}
@@ -32,7 +31,7 @@ def prepare(close: Callable[[], None]) -> None:
     pn.extension(inline=True)
 
 
-class NotebookRow(pn.Row):
+class NotebookRow(MendedRow):
     """The page's outermost layout in a notebook."""
 
     def __init__(self, *parts: Any, **params: Any) -> None:
@@ -50,21 +49,6 @@ class NotebookRow(pn.Row):
 
     def _put_back(self, _: object) -> None:
         self.objects = [*self._parts, self._echo]
-
-    def _on_msg(self, ref: str, manager: Any, msg: dict[str, Any]) -> None:
-        """Apply a batch from the browser event by event.
-
-        Panel holds a widget's change until the batch ends, and loses it if a later event draws.
-        """
-        for event in msg["content"]["events"]:
-            super()._on_msg(ref, manager, msg | {"content": msg["content"] | {"events": [event]}})
-
-    def _preprocess(self, root: Any, changed: Any = None, old_models: Any = None) -> None:
-        """Panel inlines a new part's style sheets, but not those that its theme then adds."""
-        super()._preprocess(root, changed, old_models)
-        if changed is not None and pn.config.inline:
-            for model in root.select({"type": UIElement}):
-                patch_inline_stylesheets(model)
 
 
 def load_holoviews() -> Any:
