@@ -11,6 +11,7 @@ from dlra_app.core import MatrixODE, checks, integrator
 from dlra_app.core.driver.growth import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
+from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import describe, numeric_options
 from dlra_app.experiment.lane import Lane
@@ -18,7 +19,6 @@ from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_p
 from dlra_app.experiment.proposal import with_proposed_tolerances
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.typed import TYPED
 from dlra_app.experiment.typed_problems import propose_for, typed_problem
 from dlra_app.experiment.upgrade import upgraded
 
@@ -169,7 +169,7 @@ def _lanes_from_data(data: Any, limits: Limits) -> list[Lane]:
         try:
             lanes.append(lane_from_data({**entry, "tol": 1} if _is_automatic(entry) else entry))
         except (TypeError, ValueError) as error:
-            raise ValueError(f"lane {number}: {error}") from None
+            raise ValueError(f"lane {number}: " + str(error)) from None
     return lanes
 
 

@@ -10,13 +10,14 @@ from scipy import sparse
 
 from dlra_app.core import Axis, LowRank, MatrixODE
 from dlra_app.core.equation.parts import Parts
+from dlra_app.core.equation.problem import Description, Script
 from dlra_app.core.matrices.conversions import contiguous
+from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.codec import named_problem
 from dlra_app.experiment.definition import description_of
-from dlra_app.experiment.description import Description, Script, describe
+from dlra_app.experiment.description import describe
 from dlra_app.experiment.limits import Limits
-from dlra_app.experiment.typed import TYPED
 from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names

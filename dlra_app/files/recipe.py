@@ -9,9 +9,9 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from dlra_app.core import checks, problem_names
+from dlra_app.core.typed.table import TYPED, TYPED_KEYS
 from dlra_app.experiment.codec import check_keys
 from dlra_app.experiment.description import numeric_options
-from dlra_app.experiment.typed import TYPED, TYPED_KEYS
 from dlra_app.files.inputs import base_name
 from dlra_app.files.readers import split_reference
 from dlra_app.files.readers.drawn import is_drawing
