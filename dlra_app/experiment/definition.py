@@ -6,18 +6,19 @@ from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from dlra_app.core import Integrator, MatrixODE, checks
+from dlra_app.core import Integrator, Problem, checks
 from dlra_app.core.driver import step_size
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.growth import MAX_GROWTH, checked_max_growth
 from dlra_app.core.driver.reference import controlled_or_fixed
 from dlra_app.core.driver.rounding import followed_tolerances
+from dlra_app.core.driver.step import MAX_GROWTH, MAX_SEED, Stepper, checked_max_growth
 from dlra_app.core.driver.step_size import StableStep
-from dlra_app.core.driver.stepping import MAX_SEED, Stepper
+from dlra_app.core.equation.problem import Description
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.suitability import stable_step
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.experiment.description import Description, describe
+from dlra_app.display.notices import setting
+from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane
 
 REFERENCES = ("auto", "exact", "estimate", "none")
@@ -28,7 +29,7 @@ class Experiment:
     """A problem, a clock, a seed and lanes. It is immutable and can be pickled.
 
     Args:
-        problem: A built-in problem's name, or any `MatrixODE`.
+        problem: A built-in problem's name, or any `Problem`, such as a `MatrixODE`.
         lanes: Each a `Lane` or a bare integrator. Repeated names get a number.
         options: The built-in problem's numbers, such as `{"cells": 128}`.
         reference: What errors are measured against: "auto" is `full-rk3` where the grid is
@@ -39,7 +40,7 @@ class Experiment:
         max_growth: A lane has diverged beyond this many times its start and its source.
     """
 
-    problem: str | MatrixODE
+    problem: str | Problem
     lanes: tuple[Lane, ...]
     dt: float
     t_end: float
@@ -51,7 +52,7 @@ class Experiment:
 
     def __init__(
         self,
-        problem: str | MatrixODE,
+        problem: str | Problem,
         lanes: Iterable[Lane | Integrator],
         *,
         dt: float,
@@ -78,7 +79,7 @@ class Experiment:
         )
 
     @property
-    def ode(self) -> MatrixODE:
+    def ode(self) -> Any:
         """The equation. A built-in one is set up on first use."""
         return description_of(self).build()
 
@@ -95,7 +96,10 @@ class Experiment:
         """Change Δt, and let each lane's τ follow it as Δt^(order + 1), down to rounding."""
         ratio = Clock(dt, self.t_end).dt / self.dt
         if not 1e-12 < ratio < 1e12:
-            raise ValueError(f"dt={dt:g} is too far from {self.dt:g} for the tolerances to follow")
+            raise ValueError(
+                setting("dt", f"{dt:g}")
+                + f" is too far from {self.dt:g} for the tolerances to follow"
+            )
         moved = self.replace(dt=dt)
         return moved.replace(lanes=[following_dt(lane, moved, ratio) for lane in self.lanes])
 

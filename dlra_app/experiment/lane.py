@@ -2,47 +2,57 @@
 
 import dataclasses
 import unicodedata
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any
 
-from dlra_app.core import Integrator, checks
-from dlra_app.core.driver.stepping import MAX_SEED
+from dlra_app.core import Integrator, checks, integrators
+from dlra_app.core.driver.step import MAX_SEED
 from dlra_app.core.integrators.protocol import check_integrator
 from dlra_app.core.integrators.traits import traits_of
 
 MAX_NAME_LENGTH = 60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Lane:
     """An integrator in a race. `name` defaults to the method's, and `seed` to the experiment's.
 
     `local_tol` turns on step control: the lane then crosses each Δt in steps of its own, each
-    with an estimated error within this. Its τ follows too, so the integrator's is not used.
+    with an estimated error within this. Its τ follows too, so a method's name is enough.
+
+    >>> Lane("rapc-rk3", local_tol=1e-5).order
+    3
     """
 
     integrator: Integrator
-    _: KW_ONLY
-    name: str = ""
-    seed: int | None = None
-    local_tol: float | None = None
+    name: str
+    seed: int | None
+    local_tol: float | None
 
-    def __post_init__(self) -> None:
-        check_integrator(self.integrator)
-        if not isinstance(self.name, str):
-            raise TypeError(f"name must be text, not {type(self.name).__name__}")
-        if len(self.name) > MAX_NAME_LENGTH:
+    def __init__(
+        self,
+        integrator: Integrator | str,
+        *,
+        name: str = "",
+        seed: int | None = None,
+        local_tol: float | None = None,
+    ) -> None:
+        if local_tol is not None:
+            local_tol = checks.number("local_tol", local_tol, above=0)
+        if isinstance(integrator, str):
+            integrator = method_of(integrator, local_tol)
+        vars(self).update(integrator=check_integrator(integrator), seed=seed, local_tol=local_tol)
+        if not isinstance(name, str):
+            raise TypeError(f"name must be text, not {type(name).__name__}")
+        if len(name) > MAX_NAME_LENGTH:
             raise ValueError(
-                f"name must be at most {MAX_NAME_LENGTH} characters, not {len(self.name):,}"
+                f"name must be at most {MAX_NAME_LENGTH} characters, not {len(name):,}"
             )
-        if unfit := [character for character in self.name if not _fits_in_a_name(character)]:
+        if unfit := [character for character in name if not _fits_in_a_name(character)]:
             raise ValueError(f"name must be printable, but has the character {unfit[0]!r}")
         if self.seed is not None:
             checks.whole_number("seed", self.seed, most=MAX_SEED)
-        if self.local_tol is not None:
-            local_tol = checks.number("local_tol", self.local_tol, above=0)
-            object.__setattr__(self, "local_tol", local_tol)
-        object.__setattr__(self, "name", self.name.strip() or self.method[:MAX_NAME_LENGTH])
+        vars(self).update(name=name.strip() or self.method[:MAX_NAME_LENGTH])
 
     @property
     def method(self) -> str:
@@ -77,6 +87,13 @@ class Lane:
             return self
         changed = dataclasses.replace(self.integrator, **options)  # type: ignore[type-var]
         return dataclasses.replace(self, integrator=changed)
+
+
+def method_of(name: str, local_tol: float | None, /, **options: Any) -> Integrator:
+    """A lane's integrator. Under step control it needs no τ: `local_tol` stands in for it."""
+    if local_tol is not None and "tol" in integrators.option_names(name) and "rtol" not in options:
+        options.setdefault("tol", checks.number("local_tol", local_tol, above=0))
+    return integrators.integrator(name, **options)
 
 
 def _fits_in_a_name(character: str) -> bool:

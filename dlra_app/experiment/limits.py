@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dlra_app.core import MatrixODE
-from dlra_app.core.driver.control.stepping import longest_step
-from dlra_app.core.driver.start import start_rank
+from dlra_app.core.driver.step_size import stable_step
+from dlra_app.core.equation.problem import Description
+from dlra_app.core.integrators.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.matrices.lowrank import leading
-from dlra_app.experiment.definition import Experiment, clock_of, description_of
-from dlra_app.experiment.description import Description
+from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.lane import Lane
 
 
@@ -73,10 +73,11 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
     for lane in experiment.lanes:
         check_suits(lane.integrator, ode)
         if lane.local_tol:
-            longest = longest_step(ode, traits_of(lane.integrator), clock_of(experiment))
+            stable = stable_step(ode, lane.integrator, experiment.t_end)
+            longest = stable.under_control(traits_of(lane.integrator))
             needed = math.ceil(min(experiment.t_end / (longest or 5e-324), 1e18))
             limits.require(f"the number of stable steps of {lane.name}", needed, limits.steps)
-        if traits_of(lane.integrator).rank_kind is RankKind.FULL:
+        if traits_of(lane.integrator).rank_kind is RankKind.FULL or ode.initial.is_dense:
             what, limit = f"the grid of {lane.name}", limits.dense_entries
             entries = math.prod(ode.shape)
         else:
@@ -105,11 +106,12 @@ def _has_complex_solution(ode: MatrixODE) -> bool:
 def check_grid(problem: Description, lanes: Iterable[Lane], limits: Limits) -> None:
     """Refuse a grid that is too large for these lanes, before a built-in problem is set up."""
     check_problem_size(dict(problem.options), limits)
-    m, n = problem.shape
-    limits.require("the grid's side", max(m, n), limits.side)
+    limits.require("the grid's side", max(problem.shape), limits.side)
     for lane in lanes:
         if traits_of(lane.integrator).rank_kind is RankKind.FULL:
-            limits.require(f"the grid of {lane.name}", m * n, limits.dense_entries)
+            limits.require(
+                f"the grid of {lane.name}", math.prod(problem.shape), limits.dense_entries
+            )
 
 
 def check_problem_size(options: dict[str, object], limits: Limits) -> None:

@@ -9,7 +9,7 @@ import pytest
 from true_solutions import true_solution, with_pulse
 
 from dlra_app.core import MatrixODE, integrator, problem, solve
-from dlra_app.core.driver.control.gauge import Gauge, Listener
+from dlra_app.core.driver.control import EstimatingContext
 from dlra_app.core.kernels.implicit.failure import SolveError
 
 BOX = problem("rotating-box", cells=16)
@@ -50,10 +50,10 @@ def test_built_in_problems(name, options, t_end, error, method):
 @pytest.mark.parametrize(("name", "order"), [("heat", 3), ("heat", 4), ("allen-cahn", 3)])
 def test_the_order_of_an_implicit_estimate(name, order):
     ode, method = problem(name, cells=12), integrator("rapc-implicit", tol=1e-13, order=order)
-    listeners = {h: Listener(0, 1, Gauge(ode, 1)) for h in (0.002, 0.001)}
-    for h, listener in listeners.items():
-        method.step(ode, ode.initial, 0.1, h, listener)
-    long, short = (listener.error for listener in listeners.values())
+    contexts = {h: EstimatingContext(0, 1) for h in (0.002, 0.001)}
+    for h, context in contexts.items():
+        method.step(ode, ode.initial, 0.1, h, context)
+    long, short = (context.error for context in contexts.values())
     assert math.log2(long / short) == pytest.approx(order, abs=0.1)
 
 

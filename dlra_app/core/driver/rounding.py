@@ -2,29 +2,11 @@
 
 import math
 
-import numpy as np
-
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.control.tolerances import rounding_share
-from dlra_app.core.equation.forcing import source_history
+from dlra_app.core.driver.control import least_share, norm_bound
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.integrators.protocol import Integrator
-from dlra_app.core.integrators.traits import Traits, traits_of
-
-_MARGIN = 10
-_SOURCE_SAMPLES = 256
-
-
-def least_share(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
-    """A share of ‖U‖ that is safely above the rounding in each of this method's steps."""
-    times = np.linspace(clock.t_start, clock.t_end, 9)[:-1].tolist()
-    return _MARGIN * max(rounding_share(ode, traits, t, clock.dt) for t in times)
-
-
-def norm_bound(ode: MatrixODE, clock: Clock) -> float:
-    """The norm of the start, and of all that the source supplies; 1 if there is neither."""
-    _, sources = source_history(ode, clock.t_end, min(clock.steps, _SOURCE_SAMPLES))
-    return ode.initial.norm() + (clock.t_end - clock.t_start) * float(sources.mean()) or 1.0
+from dlra_app.core.integrators.traits import traits_of
 
 
 def followed_tolerances(

@@ -4,10 +4,11 @@ import math
 from typing import Literal, NamedTuple
 
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Traits, traits_of
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 
 _MARGIN = 0.8  # an estimate sees the spectrum from within, so it can be a little too long
 
@@ -53,7 +54,7 @@ class StableStep(NamedTuple):
 
 
 def stable_step(
-    ode: MatrixODE,
+    ode: Problem,
     integrator: Integrator,
     t_end: float,
     t_start: float = 0.0,
@@ -80,15 +81,10 @@ def stable_step(
     return StableStep(traits.substeps * dt, "stated" if is_stated else "estimated")
 
 
-def limit_for(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
+def limit_for(ode: Problem, traits: Traits, clock: Clock) -> float:
     """The longest stable step of this method on this clock, or NaN if it cannot be told."""
     limit = stable_step(ode, traits, clock.t_end, clock.t_start)  # type: ignore[arg-type]
     return math.nan if limit.failure else limit.dt
-
-
-def safe_step(ode: MatrixODE, traits: Traits, clock: Clock) -> float:
-    """The longest step that step control takes: infinite, if the limit cannot be told."""
-    return stable_step(ode, traits, clock.t_end, clock.t_start).safe  # type: ignore[arg-type]
 
 
 def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
@@ -96,7 +92,7 @@ def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
     return clock.length(1) / substeps > limit * (1 + 1e-9)
 
 
-def stable_substeps(ode: MatrixODE, integrator: Integrator, clock: Clock, least: int = 1) -> int:
+def stable_substeps(ode: Problem, integrator: Integrator, clock: Clock, least: int = 1) -> int:
     """The parts in which each step must be taken to be stable, and at least `least`."""
     return stable_step(ode, integrator, clock.t_end, clock.t_start).substeps(clock.length(1), least)
 
@@ -109,14 +105,15 @@ def unstable_warning(limit: float, clock: Clock) -> str:
     )
 
 
-def divergence_advice(limit: float, clock: Clock, substeps: int, *, only_grew: bool) -> str:
+def divergence_advice(limit: StableStep, dt: float, substeps: int, *, only_grew: bool) -> str:
     """What to try after a run has diverged: by growing too much, or else by not being finite."""
-    if is_past(limit, clock, substeps):
-        return f"Δt is past the stable limit of {scientific(limit * substeps)}: try a smaller dt."
-    if math.isnan(limit):
-        expected = "If you expect such growth, raise max_growth. " * only_grew
-        return f"{expected}The stable limit is unknown, so a smaller dt may help."
-    within = "Δt is within the stable limit"
+    if not limit.allows(dt / substeps):
+        past = f"Δt is past the stable limit of {scientific(limit.dt * substeps)}: "
+        return past + Notice("try a smaller {dt}.")
+    if limit.source == "unknown":
+        expected = Notice("If you expect such growth, raise {max_growth}. ") if only_grew else ""
+        return expected + Notice("The stable limit is unknown, so a smaller {dt} may help.")
+    within = "Δt is within the stable limit, so "
     if only_grew:
-        return f"{within}, so the growth is probably the equation's own: raise max_growth."
-    return f"{within}, so the equation itself may blow up there, or F may be undefined."
+        return within + Notice("the growth is probably the equation's own: raise {max_growth}.")
+    return within + "the equation itself may blow up there, or F may be undefined."

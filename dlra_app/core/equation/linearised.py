@@ -2,13 +2,17 @@
 
 import dataclasses
 import math
+from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlra_app.core.checks import Array
+from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.parts import Parts
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.stiff import StiffPart
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank, zero
 
 _NUDGE = 1e-3  # ‖εδ‖/‖U‖: far above what `map` drops, and small enough to be linear
@@ -48,6 +52,49 @@ class Linearised:
         at_u = self._at_u(0.0 if self._parts.function_is_autonomous else t)
         change = self._parts.function_at(t, nudged if nudged.is_dense else nudged.svd()) - at_u
         return size / self._nudge * change
+
+
+def jacobian_at(ode: Problem, t: float, u: Any, size: float) -> Callable[[Any], Solution]:
+    """δ ↦ F′(U)δ, at time t. `size` stands in for ‖U‖ where that is 0."""
+    if ode.parts is not None:
+        return partial(Linearised(ode.parts, u, size).rhs, t)
+    nudge = _NUDGE * (u.norm() or size)
+
+    def quotient(delta: Solution) -> Solution:
+        epsilon = nudge / (delta.norm() or 1.0)
+        return (ode.rhs(t, u + epsilon * delta) - ode.rhs(t, u)) / epsilon
+
+    return quotient
+
+
+def is_linear(ode: Problem) -> bool:
+    """Whether F is known to be its terms and a source."""
+    return ode.parts is not None and ode.parts.is_linear
+
+
+class Bounds(NamedTuple):
+    """On the logarithm of the terms' amplification over a run, and on their frequency."""
+
+    growth: float = 0.0
+    frequency: float = 0.0
+
+
+def bounds_of_terms(
+    ode: Problem, t_start: float, t_end: float, landmarks: Callable[[], Array]
+) -> Bounds:
+    """Those of a run. Coefficients that change are sampled between the `landmarks`."""
+    parts, edges = ode.parts, np.array([t_start, t_end])
+    if parts is None:
+        return Bounds()
+    if not parts.operator.is_constant:
+        edges = np.unique(np.linspace(landmarks()[:-1], landmarks()[1:], 17))
+    try:
+        growth, frequency = rates_of_terms(parts, (edges[:-1] + edges[1:]) / 2)
+        if not parts.operator.is_constant:  # a peak lies on an edge
+            growth = np.maximum(growth, rates_of_terms(parts, edges[1:])[0])
+    except NotFiniteError:
+        return Bounds(math.inf, math.inf)
+    return Bounds(float(np.maximum(growth, 0) @ np.diff(edges)), float(frequency.max()))
 
 
 def rates_of_terms(parts: Parts, times: Array) -> tuple[Array, Array]:

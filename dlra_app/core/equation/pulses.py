@@ -1,8 +1,9 @@
 """The times at which F jumps or has a narrow peak in t. A step could pass over them unawares."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.forcing import affordable_samples
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.equation.problem import Problem
+from dlra_app.core.matrices.base import Solution
 
 EVEN_SAMPLES = 100  # of F, which step control takes anyway: only narrower features are sought here
 _SAMPLES, _FORMULA_SAMPLES = 2**12, 2**16
@@ -25,7 +26,7 @@ class Pulses(NamedTuple):
     """Times to land on, in rising order.
 
     Attributes:
-        times: Each peak, and each jump as two times on its two sides that only rounding parts.
+        times: Each peak, and for each jump a time just before it and one just after.
         restarts: The later time of each jump, and each peak: where a transient may begin.
     """
 
@@ -40,7 +41,7 @@ def time_rounding(t_start: float, t_end: float) -> float:
 
 @np.errstate(all="ignore")
 def find_pulses(
-    ode: MatrixODE, t_start: float, t_end: float, check: Callable[[], object] = lambda: None
+    ode: Problem, t_start: float, t_end: float, check: Callable[[], object] = lambda: None
 ) -> Pulses:
     """Those of the coefficients, the source and `rhs`. `check` is called before each sample."""
     margin = time_rounding(t_start, t_end) / 8
@@ -62,7 +63,7 @@ def find_pulses(
 
 
 def _signals(
-    ode: MatrixODE, t_start: float, t_end: float, check: Callable[[], object]
+    ode: Problem, t_start: float, t_end: float, check: Callable[[], object]
 ) -> Iterator[tuple[_Signal, int, bool]]:
     """Each way in which F depends on t, how often to sample it, and whether it was typed."""
     for formula in ode.time_formulas:
@@ -70,20 +71,24 @@ def _signals(
     if ode.most_source_samples <= EVEN_SAMPLES:
         return
     parts, rng = ode.parts, np.random.default_rng(0)
-    left, right = (rng.standard_normal((side, 2)) for side in ode.shape)
+    left, right = (rng.standard_normal((n, 2)) for n in (math.prod(ode.shape[:-1]), ode.shape[-1]))
 
-    def sketch(matrix: LowRank) -> Array:
-        return (left.T @ (matrix @ right)).ravel()
+    def sketched(function: Callable[[float], Solution]) -> _Signal:
+        return partial(
+            _of_function, lambda t: (left.T @ function(t).times(right)).ravel(), 4, check
+        )
 
-    coefficients = {id(term.coefficient): term.coefficient for term in parts.operator.terms}
-    for coefficient in filter(None, coefficients.values()):
-        yield partial(_of_function, coefficient, 1, check), _SAMPLES, False
-    if callable(parts.source):
-        yield partial(_of_function, lambda t: sketch(parts.source_at(t)), 4, check), _SAMPLES, False
-    if not parts.function_is_autonomous:
-        at_start = partial(parts.function_at, u=ode.initial)
-        if (count := affordable_samples(ode, t_start, t_end)) > EVEN_SAMPLES:
-            yield partial(_of_function, lambda t: sketch(at_start(t)), 4, check), count, False
+    if parts is not None:
+        coefficients = {id(term.coefficient): term.coefficient for term in parts.operator.terms}
+        for coefficient in filter(None, coefficients.values()):
+            yield partial(_of_function, coefficient, 1, check), _SAMPLES, False
+        if callable(parts.source):
+            yield sketched(parts.source_at), _SAMPLES, False
+        if parts.function_is_autonomous:
+            return
+    function: Callable[[float, Any], Solution] = parts.function_at if parts else ode.rhs
+    if (count := affordable_samples(ode, t_start, t_end)) > EVEN_SAMPLES:
+        yield sketched(lambda t: function(t, ode.initial)), count, False
 
 
 def _of_formula(formula: Callable[[Array], Array], times: Array) -> Array:

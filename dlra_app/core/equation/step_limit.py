@@ -20,6 +20,7 @@ from dlra_app.core.equation.stability import (
     stable_dt_with_implicit_part,
 )
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.display.notices import Notice
 
 
 class StepLimit:
@@ -90,7 +91,7 @@ class StepLimit:
             except NotFiniteError:
                 raise ValueError(
                     "cannot estimate a stable step, since F is not finite near the solution: "
-                    "give MatrixODE a stable_dt="
+                    + Notice("give MatrixODE a stable_dt=", "no stable step")
                 ) from None
         return known[key]
 

@@ -9,6 +9,7 @@ import numpy as np
 from dlra_app.core import checks
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.matrices.lowrank import LowRank, leading
+from dlra_app.display.notices import Notice, for_scripts
 
 PADDINGS = ("slope", "random")
 # The default `start_rank` of a method that sees F only within its bases, and can stall at rank 1.
@@ -18,6 +19,8 @@ PADDED_START = 5
 @dataclass(frozen=True, kw_only=True)
 class LowRankMethod:
     """What the built-in low-rank methods share."""
+
+    kinds = ("matrix",)
 
     def __post_init__(self) -> None:
         for option in dataclasses.fields(self):
@@ -68,7 +71,9 @@ class RankAdaptive(LowRankMethod):
         checks.number("tol", self.tol, least=0)
         checks.number("rtol", self.rtol, least=0)
         if self.tol == self.rtol == 0:
-            raise ValueError("tol must be greater than 0, unless rtol is given")
+            raise ValueError(
+                Notice("{tol} must be greater than 0") + for_scripts(", unless rtol is given")
+            )
         if self.start_rank is not None:
             checks.whole_number("start_rank", self.start_rank, least=1)
         if self.max_rank is not None:

@@ -11,13 +11,13 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import combine, inner
 from dlra_app.core.matrices.conversions import as_state
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
+from dlra_app.display.notices import Notice
 
 _NOTHING_DECLARED = (
     "conserve=True needs moments to keep, but the problem declares none. "
@@ -39,7 +39,7 @@ class Conserving(RankAdaptive):
         super().__post_init__()
         checks.switch("conserve", self.conserve)
 
-    def obstacle(self, ode: Equation) -> str:
+    def obstacle(self, ode: object) -> str:
         """Why it cannot conserve this equation's moments; or nothing, if it can or need not."""
         if not self.conserve:
             return ""
@@ -48,7 +48,8 @@ class Conserving(RankAdaptive):
         if self.max_rank is not None and self.max_rank <= W.shape[1]:
             return (
                 f"conserve=True takes a direction for each of its {W.shape[1]} conserved moments, "
-                f"so max_rank must be at least {W.shape[1] + 1}, not {self.max_rank}"
+                + Notice("so {max_rank}")
+                + f" must be at least {W.shape[1] + 1}, not {self.max_rank}"
             )
         return ""
 

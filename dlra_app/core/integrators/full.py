@@ -29,6 +29,7 @@ class FullEuler:
     family = Family.FULL_RANK
     order = 1
     full_rank = True
+    kinds = ("matrix",)
     sees_all_of_f = True
 
     def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
@@ -49,6 +50,7 @@ class FullRK3(ThirdOrder):
     )
     family = Family.FULL_RANK
     full_rank = True
+    kinds = ("matrix",)
     sees_all_of_f = True
 
     substeps: int = 1

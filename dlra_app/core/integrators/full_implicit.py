@@ -39,6 +39,7 @@ class FullImplicit:
     )
     family = Family.FULL_RANK
     full_rank = True
+    kinds = ("matrix",)
     explicit = False
     needs = Needs.TERMS
     sees_all_of_f = True

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -18,7 +18,7 @@ class Step(NamedTuple):
     "add", "keep" and "cull"; and `"capped"`, true where `max_rank` overruled the tolerance.
     """
 
-    solution: LowRank
+    solution: Any  # a `Solution`, of the kind that the step received
     diagnostics: Mapping[str, Any] = MappingProxyType({})
 
 
@@ -52,7 +52,7 @@ class Context:
         - "cap": `max_rank` cut `uncut` further than τ allows.
         """
 
-    def offer_error(self, difference: Callable[[], LowRank]) -> None:
+    def offer_error(self, difference: Callable[[], Solution]) -> None:
         """Offer the result less that of an embedded method, if the trait `error_order` is set.
 
         Only step control asks for it, and at once. The offers of a step's substeps add up.
@@ -60,10 +60,13 @@ class Context:
 
 
 class Integrator(Protocol):
-    """Anything with a `step`. It may also declare the attributes that `traits_of` reads."""
+    """Anything with a `step`. It may also declare the attributes that `traits_of` reads.
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Context) -> Step:
-        """Advance `u`, which has orthonormal bases and a square core, from t to t + h."""
+    It may make its own start, as the result of a method `starting_point(ode, t, context)`.
+    """
+
+    def step(self, ode: Any, u: Any, t: float, h: float, context: Context) -> Step:
+        """Advance `u` from t to t + h. A `LowRank` has orthonormal bases and a square core."""
         ...
 
 

@@ -1,25 +1,29 @@
-"""Whether a method suits a problem, and at how long a step."""
+"""Whether a method suits a problem."""
 
 import math
 
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Needs, Traits, traits_of
 from dlra_app.core.kernels.implicit.sides import acts_on_one_side
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
+from dlra_app.display.notices import for_scripts
 
 
-def unsuitable(integrator: Integrator, ode: MatrixODE) -> str:
+def unsuitable(integrator: Integrator, ode: Problem) -> str:
     """Why the method cannot run on this problem; or nothing, if it can."""
     traits = traits_of(integrator)
-    reason = "" if traits.needs is Needs.VALUES else _unmet_need(traits, ode)
+    if not ode.can_step:
+        return ""
+    reason = _unmet_need(traits, ode)
     if isinstance(integrator, Conserving):
         reason = reason or integrator.obstacle(ode)
-    return reason and f"{traits.name} does not suit {ode.name}: {reason}"
+    return reason and f"{traits.name} does not suit {ode.name}: " + reason
 
 
-def check_suits(integrator: Integrator, ode: MatrixODE) -> None:
+def check_suits(integrator: Integrator, ode: Problem) -> None:
     """Refuse a method that cannot run on this problem."""
     if reason := unsuitable(integrator, ode):
         raise ValueError(reason)
@@ -38,22 +42,26 @@ def stable_step(
     return traits.substeps * limit.of_explicit_part(t_end, order, horizon=horizon)
 
 
-def highest_implicit_order(ode: MatrixODE) -> int:
+def highest_implicit_order(ode: Problem) -> int:
     """4, or 3 where part of F is explicit."""
     return max(IMPLICIT if ode.split()[1].is_zero else WITH_EXPLICIT_PART)
 
 
-def _unmet_need(traits: Traits, ode: MatrixODE) -> str:
+def _unmet_need(traits: Traits, ode: Problem) -> str:
+    if traits.kinds and ode.initial.tag not in traits.kinds:
+        return f"it takes a {' or a '.join(traits.kinds)}, not this {ode.initial.tag}"
+    if traits.needs is Needs.VALUES:
+        return ""
+    if ode.parts is None or not (ode.parts.operator.terms or ode.parts.is_linear):
+        lack = "it is implicit in terms A U Bᵀ, but all of F is a function"
+        return lack + for_scripts(". Give them as stiff=")
     stiff, _ = ode.split()
-    only_rhs = not ode.parts.operator.terms and not ode.parts.is_linear
-    if only_rhs or type(ode).rhs is not MatrixODE.rhs:
-        return "it is implicit in terms A U Bᵀ, but all of F is a function. Give them as stiff="
     if traits.order > highest_implicit_order(ode):
         return f"with an explicit part of F, its order is at most {highest_implicit_order(ode)}"
     if traits.needs is not Needs.TERMS and not acts_on_one_side(*stiff.sides):
         return (
             "it needs a stiff part A U + U Bᵀ, but a term here acts on both sides at once. "
-            "Use rapc-implicit, or mark only the one-sided terms as stiff="
+            "Use rapc-implicit" + for_scripts(", or mark only the one-sided terms as stiff=")
         )
     if traits.needs is Needs.CONSTANT_ONE_SIDED_TERMS and not stiff.operator.is_constant:
         return "its stiff terms may not depend on t. Use rapc-implicit or rail"

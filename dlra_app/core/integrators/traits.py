@@ -62,6 +62,7 @@ class Traits(NamedTuple):
         rank_kind: Follows from `full_rank` and `rank`.
         explicit: Whether the problem's stable Δt limits it. If not, only the explicit part of
             `ode.split()` does.
+        kinds: The tags of the kinds of solution that it takes. Without any, it is offered all.
         needs: What it needs of F.
         sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
         substeps: The equal parts in which it takes each step, each within the stable Δt.
@@ -79,6 +80,7 @@ class Traits(NamedTuple):
     stable_multiples: tuple[tuple[int, float], ...]
     rank_kind: RankKind
     explicit: bool
+    kinds: tuple[str, ...]
     needs: Needs
     sees_all_of_f: bool
     substeps: int
@@ -107,6 +109,7 @@ def traits_of(integrator: object) -> Traits:
         stable_multiples=tuple(declared("stable_multiples", ())),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
         explicit=bool(declared("explicit", True)),
+        kinds=kinds if isinstance(kinds := declared("kinds"), tuple) else (),
         needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
         sees_all_of_f=bool(declared("sees_all_of_f", False)),
         substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,

@@ -1,0 +1,185 @@
+"""How much F amplifies what a cut drops, which a pair of runs cannot show: both lose it.
+
+The probe integrates δ′ = F′(U)δ along a run, and adds a fresh δ of norm 1 in each interval.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dlra_app.core.checks import NotFiniteError
+from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, Target
+from dlra_app.core.driver.stopwatch import step_timer
+from dlra_app.core.equation.linearised import is_linear
+from dlra_app.core.equation.perturbations import RANK, Perturbations, is_small, on_coarse_grid
+from dlra_app.core.equation.problem import Problem
+from dlra_app.core.integrators import integrator, placeholder
+from dlra_app.core.integrators.protocol import Context, Integrator
+from dlra_app.core.integrators.suitability import unsuitable
+from dlra_app.core.integrators.traits import RankKind, traits_of
+from dlra_app.core.kernels.implicit.failure import SolveError
+from dlra_app.core.matrices.base import Solution, full_ranks
+
+HARMLESS = 10.0  # τ is at most a tenth of the error that is allowed anyway
+_MOST = 1e16  # beyond it, rounding alone is amplified to the size of the solution
+_MARGIN = 100  # for the many cuts of a run, and for a probe that falls short
+_SUSPECT = 3.0  # a first probe that finds as much is repeated
+_RTOL = 0.03  # of the probe's steps, which need only the size of δ
+_MOST_WAVE_STEPS = 20_000
+_ROUGH_STEPS, _ROUGH_ERROR = 400, 0.01
+
+
+class Amplification(NamedTuple):
+    """The largest factor, and the longest step that does not damp the growth."""
+
+    factor: float = 1.0
+    step: float = math.inf
+
+    def most_tol(self, error: float) -> float:
+        """The τ at which what is cut off stays below this error."""
+        return error / (_MARGIN * self.factor) if self.factor > HARMLESS else math.inf
+
+
+def amplification(search: ErrorSearch, run: ControlledRun, size: float) -> Amplification:
+    """Along a run that has finished. `size` stands in for ‖U‖ where that is 0."""
+    ode, traits = search.ode, traits_of(run.integrator)
+    if _skips_probe(search):
+        return Amplification()
+    step = _step_for_growing_waves(search, run)
+    has_cuts = traits.rank_kind is not RankKind.FULL and max(full_ranks(ode.shape)) > 1
+    if not has_cuts and step == math.inf:
+        return Amplification()
+    return _probed(search, run, size, step)
+
+
+def rough_amplification(ode: Problem, t_end: float) -> Amplification:
+    """The same without a run at hand: along a rough one, on a coarse grid where there is one.
+
+    It is meant for a proposal, so it looks no further than a budget of steps reaches.
+    """
+
+    def search_to(end: float, problem: Problem) -> ErrorSearch:
+        return ErrorSearch(
+            ode=problem, clock=Clock(end / EVEN_TIMES, end), max_steps=4 * _ROUGH_STEPS
+        )
+
+    if _skips_probe(search_to(t_end, ode)):
+        return Amplification()
+    coarse = on_coarse_grid(ode)
+    search = search_to(t_end, coarse)
+    family = "full" if is_small(coarse) else "rapc"
+    method = placeholder(f"{family}-rk3")
+    needed, implicit = search.least_steps(method), placeholder(f"{family}-implicit")
+    may_pay = needed > _ROUGH_STEPS and not unsuitable(implicit, coarse)
+    if may_pay and 4 * search.least_steps(implicit) < needed:
+        method, needed = implicit, search.least_steps(implicit)
+    search = search_to(t_end * min(_ROUGH_STEPS / needed, 1.0) or t_end, coarse)
+    control = search.first_control(Target(0.0, _ROUGH_ERROR))
+    run = search.run(method, control, lambda _: 2 * _ROUGH_STEPS)
+    return _probed(search, run, run.size or 1.0, math.inf)
+
+
+def _skips_probe(search: ErrorSearch) -> bool:
+    """Whether there is nothing to probe. A problem without `parts` has no `Perturbations`."""
+    ode = search.ode
+    return ode.parts is None or (is_linear(ode) and search.bounds.growth <= math.log(HARMLESS))
+
+
+def _probed(search: ErrorSearch, run: ControlledRun, size: float, step: float) -> Amplification:
+    try:
+        with np.errstate(all="ignore"):
+            probe = _Probe(search, run, size, step)
+            factor, last = probe.run(None)
+            if _SUSPECT < factor < _MOST:  # a random δ holds little of the part that grows
+                factor = max(factor, probe.run(last)[0])
+    except (NotFiniteError, OverflowError, SolveError):  # F is undefined near U, or δ overflows
+        factor = _MOST
+    if factor <= HARMLESS:
+        return Amplification(factor)
+    # The probe may lose a third of the growth ln A. A run may lose 1, and that goes as h³.
+    return Amplification(factor, step * math.cbrt(min(3 / math.log(factor), 1.0)))
+
+
+def _step_for_growing_waves(search: ErrorSearch, run: ControlledRun) -> float:
+    """One at which no estimated eigenvalue σ + iω of F′ loses over a third of its growth.
+
+    A step of third order damps such a wave at the rate ω(hω)³/24. Infinite, if the run's steps do.
+    """
+    limit = search.ode.step_limit.starting_at(search.clock.t_start)
+    longest = float(np.diff(run.times).max())
+    if limit.stated is not None and search.bounds.frequency * longest < 0.5:
+        return math.inf  # the terms have no fast wave, and no spectrum is at hand
+    try:
+        values = limit.eigenvalues(max(search.clock.t_end, search.duration))
+    except Exception:  # the estimate tries a user's F far from the solution, where it may raise
+        return math.inf
+    growth = values.real * search.duration
+    if growth.max() > 2 * math.log(_MOST):  # as estimates do for an F′ far from normal
+        return math.inf
+    waves = values[(growth > math.log(HARMLESS)) & (values.imag != 0)]
+    steps = np.cbrt(8 * waves.real / np.abs(waves)) / np.abs(waves)
+    steps = steps[(steps < longest) & (steps > search.duration / _MOST_WAVE_STEPS)]
+    return float(steps.min(initial=math.inf))
+
+
+class _Probe:
+    """δ along one run, with U held at the start of each interval, in the run's kind of steps."""
+
+    def __init__(self, search: ErrorSearch, run: ControlledRun, size: float, step: float) -> None:
+        clock = search.clock
+        self._search, self._states = search, run.landings[: clock.steps]
+        self._changes = Perturbations(
+            search.ode, self._states, clock.time(clock.steps - 1), size, search.seed
+        )
+        self._method = _probing_method(self._changes.ode, traits_of(run.integrator).explicit)
+        stable = search.longest_step(self._method, self._changes.ode)
+        self._longest = np.minimum(
+            np.where(run.longest > 0, run.longest, math.inf), min(step, stable)
+        )
+
+    def run(self, start: Solution | None) -> tuple[float, Solution]:
+        """The largest ‖δ‖/√i after i intervals, and the last δ."""
+        search, clock, timer = self._search, self._search.clock, step_timer()
+        delta, largest, started = start and start / start.norm(), 1.0, timer()
+        for number, u in enumerate(self._states, start=1):
+            search.on_progress("probing for parts that grow", (number - 1) / clock.steps)
+            equation = self._changes.linearised(u)
+            fresh = self._changes.fresh(clock.time(number - 1), u)
+            delta = self._changes.compressed(fresh if delta is None else delta + fresh)
+            delta = self._across(number, equation, delta)
+            largest = max(largest, delta.norm() / math.sqrt(number))
+            if not delta.norm() < _MOST:
+                largest = _MOST
+            if largest == _MOST or search.steps >= search.max_steps:
+                break
+        search.seconds += timer() - started
+        assert delta is not None
+        return largest, delta
+
+    def _across(self, number: int, equation: Any, delta: Any) -> Solution:
+        """δ at the end of this interval. Its steps land on the pulses too."""
+        search, clock = self._search, self._search.clock
+        marks = search.landmarks
+        marks = marks[(clock.time(number - 1) <= marks) & (marks <= clock.time(number))]
+        longest = min(self._longest[number - 1], search.duration / 40)
+        counts = np.ceil(np.diff(marks) / longest - 1e-9).astype(int)
+        for start, end, count in zip(marks[:-1], marks[1:], counts, strict=True):
+            for t in np.linspace(start, end, count, endpoint=False).tolist():
+                search.cancellation.check()
+                search.steps += 1
+                context = Context(search.seed, search.steps)
+                step = self._method.step(equation, delta, t, (end - start) / count, context)
+                delta = self._changes.ode.as_state(step.solution)
+        return delta
+
+
+def _probing_method(ode: Problem, explicit: bool) -> Integrator:
+    """One of third order, which is implicit only where the run was."""
+    is_explicit = explicit or unsuitable(placeholder("rapc-implicit"), ode)
+    if is_small(ode):
+        return integrator("full-rk3" if is_explicit else "full-implicit")
+    if is_explicit:
+        return integrator("rapc-rk3", rtol=_RTOL, max_rank=RANK, cull=0)
+    return integrator("rapc-implicit", rtol=_RTOL / 4, max_rank=RANK)
