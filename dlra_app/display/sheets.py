@@ -1,4 +1,4 @@
-"""A result's figures as plain data, which the page, `plot` and `export` each draw their way."""
+"""A result's figures as plain data, which the page, `plot` and `export` all draw."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -12,29 +12,59 @@ WORST_ERROR, SECONDS = "worst error", "compute time (s)"
 MAX_RANK, MAX_MEMORY = "largest rank", "largest memory (model, vectors)"
 
 Record = dict[str, Any]
+Limits = tuple[float, float]
+Style = Literal[
+    "line", "marked", "markers", "bars", "reference", "guide", "dashed", "dotted", "ghost"
+]
 
 
 class Series(NamedTuple):
-    """One curve. NaN is a gap.
+    """One curve, on the page or on paper. NaN is a gap.
 
     Attributes:
-        style: A "line", one that is "marked" at each point, the thin line of a "reference", or a
-            "guide" to the eye.
+        style: A lane's own "line", one that is "marked" at each point, or the "markers" alone.
+            Thinner are a "reference", a "guide" to the eye with its name beside it, a "dashed" or
+            a "dotted" line, and the "ghost" of an earlier run. For "bars", `x` holds the start and
+            the end of each in turn, and `y` their one height.
         finding: What every legend adds to the name, such as "order 2.0".
         setting: What a legend on paper adds too, since no table stands beside it.
         hollow: For each point, whether its marker is hollow.
         spread: The least and the largest y at each x.
+        detail: Where `x` and `y` are thinned, it gives finer ones for a zoom or a download.
     """
 
     name: str
     colour: str
-    x: np.ndarray
-    y: np.ndarray
-    style: Literal["line", "marked", "reference", "guide"] = "line"
+    x: Any
+    y: Any
+    style: Style = "line"
     finding: str = ""
     setting: str = ""
     hollow: np.ndarray | None = None
     spread: tuple[np.ndarray, np.ndarray] | None = None
+    detail: Callable[[], tuple[Any, Any]] | None = None
+
+    @property
+    def has_line(self) -> bool:
+        """Whether its points are joined."""
+        return self.style not in ("markers", "bars")
+
+    @property
+    def has_markers(self) -> bool:
+        """Whether it has points, and each is marked."""
+        return self.style in ("marked", "markers") and len(self.x) > 0
+
+    @property
+    def filled(self) -> np.ndarray:
+        """For each point, whether its marker is filled."""
+        return np.ones(len(self.x), bool) if self.hollow is None else ~self.hollow
+
+    def in_detail(self) -> "Series":
+        """The same curve with all the points that can be had."""
+        if self.detail is None:
+            return self
+        x, y = self.detail()
+        return self._replace(x=x, y=y, detail=None)
 
     @property
     def label(self) -> str:
@@ -49,15 +79,26 @@ class Series(NamedTuple):
 
     def markers(self) -> list[tuple[np.ndarray, np.ndarray, bool]]:
         """The x and y of its filled markers, and of its hollow ones. A lone point has one too."""
-        if self.style != "marked" and len(self.x) != 1:
+        if not self.has_markers and len(self.x) != 1:
             return []
-        hollow = np.zeros(len(self.x), bool) if self.hollow is None else self.hollow
-        kinds = ((~hollow, True), (hollow, False))
+        kinds = ((self.filled, True), (~self.filled, False))
         return [(self.x[which], self.y[which], filled) for which, filled in kinds if which.any()]
 
 
+def marker(name: str, colour: str, x: float, y: float, filled: bool = True) -> Series:
+    """A series of one point."""
+    xs, ys = np.array([[x], [y]], float)
+    return Series(name, colour, xs, ys, "markers", hollow=np.array([not filled]))
+
+
 class Panel(NamedTuple):
-    """Curves over two axes. `x_ticks` gives the text at each tick, where round ones will not do."""
+    """Curves over two axes.
+
+    Attributes:
+        x_ticks, y_ticks: The text at each tick, where round ones will not do.
+        x_limits, y_limits: The ends of an axis that is not to be fitted.
+        x_mark, y_mark: Where a line crosses the panel.
+    """
 
     x_label: str
     y_label: str
@@ -65,6 +106,11 @@ class Panel(NamedTuple):
     log_x: bool = False
     log_y: bool = False
     x_ticks: Mapping[float, str] | None = None
+    y_ticks: Mapping[float, str] | None = None
+    x_limits: Limits | None = None
+    y_limits: Limits | None = None
+    x_mark: float | None = None
+    y_mark: float | None = None
 
     @property
     def counts(self) -> bool:

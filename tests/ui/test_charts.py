@@ -13,9 +13,10 @@ from page_edits import small, typed
 from playwright.sync_api import expect
 
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, lane_colour
+from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.workbench import Workbench
-from dlra_app.ui.charts import Bars, Chart, Curve, Point, log_ticks
+from dlra_app.ui.charts import Chart, log_ticks
 from dlra_app.ui.charts.tools import file_of
 from dlra_app.ui.views import Curves
 
@@ -23,14 +24,14 @@ BLUE, ORANGE = lane_colour(0), lane_colour(1)
 AWKWARD_NAMES = ["=1+1", "<img src=x onerror=f()>", "$x^$", "_mine", '@a,"b"', "τ & δ"]
 
 
-def ramp(end=10, slope=1, name="a", colour=BLUE, style="solid"):
+def ramp(end=10, slope=1, name="a", colour=BLUE, style="line"):
     x = np.linspace(0, end, 101)
-    return Curve(name, colour, x, slope * x, style)
+    return Series(name, colour, x, slope * x, style)
 
 
 def showing(curves=(), points=(), **options):
     chart = Chart("time t", "rank", **options)
-    chart.show(curves, points)
+    chart.show([*curves, *points])
     return chart
 
 
@@ -40,15 +41,15 @@ def legend(chart):
 
 def limits(chart):
     shown = chart.snapshot()
-    return shown.x.limits, shown.y.limits
+    return shown.x_limits, shown.y_limits
 
 
 def rows_in(file):
     return list(csv.reader(io.StringIO(file.decode("utf-8-sig"))))
 
 
-def csv_rows(chart):
-    return rows_in(file_of(chart.snapshot(), "csv"))
+def csv_rows(chart, hollow=""):
+    return rows_in(file_of(chart.snapshot(), "csv", hollow))
 
 
 def texts_in(svg):
@@ -57,7 +58,7 @@ def texts_in(svg):
 
 def test_six_lanes_differ_in_their_dashes_and_in_their_markers():
     lanes = [(f"lane {k}", lane_colour(k)) for k in range(6)]
-    chart = showing([ramp(1, 1, *lane) for lane in lanes], [Point(*lane, 0, 0) for lane in lanes])
+    chart = showing([ramp(1, 1, *lane) for lane in lanes], [marker(*lane, 0, 0) for lane in lanes])
     lines, markers = (renderer.data_source.data for renderer in chart.figure.renderers)
     assert len(set(lines["dash"])) == len(set(markers["shape"])) == 6
     assert legend(chart) == [name for name, _ in lanes]
@@ -67,7 +68,7 @@ def test_the_legend_names_each_family_of_helper_curves_once():
     curves = [
         ramp(name=pattern.format(name), colour=colour, style=style)
         for name, colour in (("b", ORANGE), ("a", BLUE))
-        for pattern, style in (("{}, before", "ghost"), ("best for {}", "dotted"), ("{}", "solid"))
+        for pattern, style in (("{}, before", "ghost"), ("best for {}", "dotted"), ("{}", "line"))
     ]
     curves.append(ramp(name="reference", colour=REFERENCE_COLOUR, style="dashed"))
     assert legend(showing(curves)) == ["a", "b", "reference", "before", "best"]
@@ -75,12 +76,12 @@ def test_the_legend_names_each_family_of_helper_curves_once():
 
 def test_a_guide_and_its_marker_share_an_entry():
     guide = ramp(name="known", colour=COMPARISON_COLOUR, style="dotted")
-    assert legend(showing([guide], [Point("known", COMPARISON_COLOUR, 1, 1, False)])) == ["known"]
+    assert legend(showing([guide], [marker("known", COMPARISON_COLOUR, 1, 1, False)])) == ["known"]
 
 
 def test_hollow_markers_are_explained_only_where_there_are_some():
     for filled, names in ((True, ["a"]), (False, ["a", "missed"])):
-        assert legend(showing([], [Point("a", BLUE, 1, 1, filled)], hollow="missed")) == names
+        assert legend(showing([], [marker("a", BLUE, 1, 1, filled)], hollow="missed")) == names
 
 
 def test_a_zoom_survives_new_data_and_a_new_start_until_it_is_reset():
@@ -104,7 +105,7 @@ def test_a_zoom_ends_with_its_quantity_or_its_part_of_the_axis():
 
 def test_a_zoom_along_x_brings_back_what_thinning_left_out():
     x = np.arange(50_000.0)
-    chart = showing([Curve("a", BLUE, x, x)])
+    chart = showing([Series("a", BLUE, x, x)])
     lines = chart.figure.renderers[0].data_source
     assert len(lines.data["x"][0]) < 320
     chart.zoom((1000, 1100))
@@ -133,26 +134,29 @@ def test_a_live_update_sends_the_curves_and_nothing_else():
 
 
 def test_the_csv_has_every_point_once_in_full_precision_whatever_the_zoom():
-    curve = Curve("a", BLUE, [0, 1, 2, 3], [-1 / 3, math.nan, 2, 5])
-    chart = showing([curve], [Point("a", BLUE, 3, 5, False)], log_y=True, hollow="missed")
+    curve = Series("a", BLUE, [0, 1, 2], [-1 / 3, math.nan, 2])
+    x, y = np.array([[3.0, 4.0], [5.0, 6.0]])
+    marked = Series("b", ORANGE, x, y, "marked", hollow=x < 4)
+    chart = showing([curve, marked], log_y=True, hollow="missed")
     chart.zoom((1.5, 2.5))
-    assert csv_rows(chart) == [
+    assert csv_rows(chart, "missed") == [
         ["name", "time t", "rank", "drawn as"],
         ["a", "0", repr(-1 / 3), "line"],
         ["a", "1", "", "line"],
         ["a", "2", "2.0", "line"],
-        ["a", "3.0", "5.0", "missed"],
+        ["b", "3.0", "5.0", "missed"],
+        ["b", "4.0", "6.0", "marker"],
     ]
 
 
 def test_the_csv_of_bars_has_their_intervals():
     chart = Chart("time t", "")
-    chart.show(bars=[Bars("add", BLUE, [0, 2], [1, 4], 1)])
+    chart.show([Series("add", BLUE, [0, 1, 2, 4], [1], "bars")])
     assert csv_rows(chart)[1:] == [["add", "0", "1"], ["add", "2", "4"]]
 
 
 def test_names_are_never_formulas_in_the_csv():
-    chart = showing([Curve(name, BLUE, [0], [1]) for name in AWKWARD_NAMES])
+    chart = showing([Series(name, BLUE, [0], [1]) for name in AWKWARD_NAMES])
     chart.label("-x", "-x")
     headings, *rows = csv_rows(chart)
     assert headings[1:3] == ["'-x (across)", "'-x (upwards)"]

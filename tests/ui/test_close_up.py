@@ -96,20 +96,21 @@ def test_the_charts_hold_the_singular_values_and_the_tolerance(replayed):
     bench = finished(lanes=[integrator("rast", tol=1e-4, rtol=1e-3)], replayed=replayed)
     view, frames = opened(bench), bench.runner.recording.frames
     spectra = [np.linalg.svd(f.lanes[0].solution.to_dense(), compute_uv=False) for f in frames]
-    *lines, tolerance = view.history.chart.snapshot().curves
+    *lines, tolerance = view.history.chart.snapshot().series
     assert_allclose(lines[0].x, [frame.t for frame in frames])
     assert_allclose(lines[0].y, [sigma[0] for sigma in spectra])
     assert np.isnan(lines[1].y[0])  # the box starts at rank 1
     assert lines[1].y[-1] == pytest.approx(spectra[-1][1])
     assert_allclose(tolerance.y, [1e-4 + 1e-3 * np.linalg.norm(sigma) for sigma in spectra])
-    assert view.history.chart.snapshot().x.mark is None
+    assert view.history.chart.snapshot().x_mark is None
 
     view.magnifier.count = 1
     now, rank = drawn(view, frames[4]).now.chart.snapshot(), frames[4].lanes[0].rank
-    assert_allclose([point.y for point in now.points], spectra[4][:rank])
-    assert [point.filled for point in now.points] == [True] + [False] * (rank - 1)
-    assert now.curves[0].y[0] == pytest.approx(tolerance.y[4])
-    assert view.history.chart.snapshot().x.mark == frames[4].t
+    level, points = now.series
+    assert_allclose(points.y, spectra[4][:rank])
+    assert points.filled.tolist() == [True] + [False] * (rank - 1)
+    assert level.y[0] == pytest.approx(tolerance.y[4])
+    assert view.history.chart.snapshot().x_mark == frames[4].t
 
 
 def test_it_says_why_there_is_no_error_or_tolerance():
@@ -119,7 +120,7 @@ def test_it_says_why_there_is_no_error_or_tolerance():
     reference = opened(finished(), place=1)
     assert "This is the reference" in reference.magnifier.content["error"]["reason"]
     assert "has no τ" in reference.now.note.content["text"]
-    assert not reference.now.chart.snapshot().curves
+    assert [one.name for one in reference.now.chart.snapshot().series] == ["σₖ"]
 
 
 def test_a_lane_that_blew_up_is_shown_at_its_own_time():
@@ -140,7 +141,7 @@ def test_zero_has_no_terms(rank):
     assert view.magnifier.content["stops"] == [
         {"count": 0, "sentence": "The solution is zero, so it has no terms."}
     ]
-    assert not view.now.chart.snapshot().points
+    assert not any(one.has_markers for one in view.now.chart.snapshot().series)
 
 
 def test_a_large_grid_is_never_formed():
@@ -170,7 +171,7 @@ def test_heavy_work_is_done_in_the_background_and_a_failure_is_told(monkeypatch)
     bench = finished()
     view = opened(bench)
     assert view.task is not None
-    assert len(view.history.chart.snapshot().curves[0].x) == len(bench.runner.recording.frames)
+    assert len(view.history.chart.snapshot().series[0].x) == len(bench.runner.recording.frames)
 
     def fail(*_):
         raise ValueError("the SVD did not converge")

@@ -20,7 +20,9 @@ def drawn(monkeypatch):
     """Draws a view of u′ = −u. It gives the view, and the last chart's scale, curves and points."""
     shown = []
 
-    def record(chart, curves=(), points=(), **_):
+    def record(chart, series=(), **_):
+        curves = [one for one in series if one.has_line]
+        points = [one for one in series if one.has_markers]
         is_log = type(chart.figure.y_scale).__name__ == "LogScale"
         shown[:] = is_log, {curve.name: curve for curve in curves}, points
 
@@ -55,7 +57,7 @@ def test_a_small_known_value_is_marked_on_a_logarithmic_axis(drawn):
     )
     assert is_log
     assert curves["rast"].y[-1] == pytest.approx((7 / 8) ** 24)
-    assert [(point.x, point.y) for point in points] == [(3, 0.0498)]
+    assert [(*point.x, *point.y) for point in points] == [(3, 0.0498)]
     assert known_cells(view)[1] == ["rast", "0", "0.04057 (1.9e-1)"]
 
 

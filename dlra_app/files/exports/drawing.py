@@ -1,4 +1,4 @@
-"""What the plots and the animation share: a style, and how Matplotlib draws a panel."""
+"""How Matplotlib draws a panel: for plots, animations and the page's downloads."""
 
 import threading
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,8 @@ from matplotlib.axis import Axis, YAxis
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from dlra_app.display.colours import dashes_of
+from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import BAR_HEIGHT, SHAPES, Look, line_look, marker_look
 from dlra_app.display.sheets import TIME, Panel, Series
 
 _STYLE: dict[str, Any] = {
@@ -32,8 +33,8 @@ _STYLE: dict[str, Any] = {
     "svg.hashsalt": "dlra",  # the same run gives the same file
     "pdf.fonttype": 42,  # journals refuse Type 3
 }
-MARKER: dict[str, Any] = {"marker": "o", "markersize": 3.6, "markeredgewidth": 0.8}
-_DASH_SCALE = 0.6  # from the page's pixels to widths of the line
+_POINTS_PER_PIXEL = 0.62
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _lock = threading.Lock()  # Matplotlib's settings are process-wide
 
 
@@ -44,33 +45,52 @@ def house_style() -> Iterator[None]:
         yield
 
 
-def line_style(series: Series, *, dashed: bool = True) -> dict[str, Any]:
-    """How its line looks, in the panel and in the legend."""
-    if series.style == "guide":
-        return {"color": series.colour, "linewidth": 0.7, "linestyle": ":", "zorder": 1.8}
-    if series.style == "reference":
-        return {"color": series.colour, "linewidth": 0.7, "zorder": 1.9}
-    dashes = [_DASH_SCALE * length for length in dashes_of(series.colour)]
-    return {"color": series.colour, "linestyle": (0, dashes) if dashed and dashes else "-"}
+def line_style(look: Look) -> dict[str, Any]:
+    """The look as Matplotlib's arguments. It measures dashes in line widths."""
+    pattern = (0, [length / look.width for length in look.dashes]) if look.dashes else "-"
+    return {
+        "color": look.colour,
+        "alpha": look.alpha,
+        "linewidth": look.width * _POINTS_PER_PIXEL,
+        "linestyle": pattern if look.width else "none",
+        "marker": SHAPES.get(look.shape, "none"),
+        "markersize": 3.8,
+        "markeredgewidth": 0.8,
+        "markerfacecolor": look.colour if look.filled else "white",
+    }
 
 
 def draw_panel(
-    axes: Axes, panel: Panel, peers: Sequence[Panel], *, dashed: bool = True
+    axes: Axes, panel: Panel, peers: Sequence[Panel] = (), *, dashed: bool = True
 ) -> list[Line2D]:
-    """Draw the panel on the same scales as its peers, and return the line of each series."""
+    """Draw the panel on the same scales as its peers, and return the lines of its series."""
     lines = []
     for series in panel.series:
-        lines += axes.plot(series.x, series.y, **line_style(series, dashed=dashed))
+        if series.has_line:
+            look = line_look(series) if dashed else line_look(series)._replace(dashes=())
+            zorder = 1.9 if series.style in ("guide", "reference") else 2
+            lines += axes.plot(series.x, series.y, zorder=zorder, **line_style(look))
+        if series.style == "bars":
+            spans = list(zip(series.x[::2], np.diff(series.x)[::2], strict=True))
+            row = (series.y[0] - BAR_HEIGHT / 2, BAR_HEIGHT)
+            axes.broken_barh(spans, row, color=series.colour, linewidth=0.4, zorder=2)
         if series.spread is not None:
             axes.fill_between(series.x, *series.spread, color=series.colour, alpha=0.2, linewidth=0)
         for x, y, filled in series.markers():
-            face = series.colour if filled else "white"
-            axes.plot(x, y, linestyle="none", color=series.colour, markerfacecolor=face, **MARKER)
+            axes.plot(x, y, **line_style(marker_look(series, filled)))
         if series.style == "guide":
             _name_guide(axes, series)
+    for place, line in ((panel.x_mark, axes.axvline), (panel.y_mark, axes.axhline)):
+        if place is not None:
+            line(place, color=REFERENCE_COLOUR, linewidth=0.6)
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
-    _scale_x(axes, panel, panel.values("x", peers))
-    _scale_y(axes, panel, panel.values("y", peers))
+    _scale_x(axes, panel, np.array(panel.x_limits or panel.values("x", peers)))
+    _scale_y(axes, panel, np.array(panel.y_limits or panel.values("y", peers)))
+    for axis, ticks in ((axes.xaxis, panel.x_ticks), (axes.yaxis, panel.y_ticks)):
+        if ticks:
+            axis.set_ticks(list(ticks), list(ticks.values()))
+            axis.set_minor_locator(NullLocator())
+    axes.set(xlim=panel.x_limits or axes.get_xlim(), ylim=panel.y_limits or axes.get_ylim())
     return lines
 
 
@@ -92,18 +112,15 @@ def _scale_x(axes: Axes, panel: Panel, values: np.ndarray) -> None:
         axes.set_xlim(_label_decades(axes.xaxis, values))
     elif panel.x_label == TIME and np.unique(values).size > 1:
         axes.set_xlim(values.min(), values.max())
-    elif _are_counts(values):
+    elif _are_counts(values) and not panel.x_limits:
         _label_counts(axes.xaxis)
-    if panel.x_ticks:
-        axes.set_xticks(list(panel.x_ticks), list(panel.x_ticks.values()))
-        axes.xaxis.set_minor_locator(NullLocator())
 
 
 def _scale_y(axes: Axes, panel: Panel, values: np.ndarray) -> None:
     if panel.log_y and values.size:
         axes.set_yscale("log", nonpositive="mask")
         axes.set_ylim(_label_decades(axes.yaxis, values))
-    elif panel.counts and values.size:
+    elif panel.counts and values.size and not panel.y_limits:
         axes.set_ylim(0, 1.05 * values.max() + 0.5)
         _label_counts(axes.yaxis)
 
@@ -126,12 +143,13 @@ def _label_decades(axis: Axis, values: np.ndarray) -> tuple[float, float]:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
     elif high - low < 2:
         axis.set_major_locator(LogLocator(subs=(1, 3)))
-    axis.set_major_formatter(lambda value, _: _power_of_ten(value))
+    axis.set_major_formatter(lambda value, _: power_of_ten(value))
     axis.set_minor_formatter("")
     return 10**low, 10**high
 
 
-def _power_of_ten(value: float) -> str:
-    digit, _, exponent = f"{value:.0e}".partition("e")
-    power = "10" + str(int(exponent or 0)).translate(str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹"))
-    return power if digit == "1" else f"{digit}·{power}"
+def power_of_ten(value: float) -> str:
+    """Such as 2·10⁻³."""
+    digits, _, exponent = f"{value:.11e}".partition("e")
+    digits, power = f"{float(digits):.12g}", "10" + str(int(exponent or 0)).translate(_SUPERSCRIPTS)
+    return power if digits == "1" else f"{digits}·{power}"

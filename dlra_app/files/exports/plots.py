@@ -7,8 +7,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dlra_app.display.sheets import GUIDE_COLOUR, Picture, Sheet
-from dlra_app.files.exports.drawing import MARKER, draw_panel, house_style, line_style
+from dlra_app.display.looks import HOLLOW, line_look, marker_look
+from dlra_app.display.sheets import Picture, Sheet
+from dlra_app.files.exports.drawing import draw_panel, house_style, line_style
 
 _WIDTH_INCHES = 6.5
 _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -54,11 +55,10 @@ def _legend_of(sheet: Sheet) -> dict[str, Line2D]:
     legend = {}
     for series in sheet.legend().values():
         label = ", ".join(filter(None, (series.name, series.setting, series.finding)))
-        marker = MARKER if series.style == "marked" else {}
-        legend[label] = Line2D([], [], **line_style(series), **marker)
+        shape = marker_look(series).shape * (series.style == "marked")
+        legend[label] = Line2D([], [], **line_style(line_look(series)._replace(shape=shape)))
     if sheet.has_hollow_markers:
-        hollow = {"color": GUIDE_COLOUR, "markerfacecolor": "white", "linestyle": "none", **MARKER}
-        legend[sheet.hollow] = Line2D([], [], **hollow)
+        legend[sheet.hollow] = Line2D([], [], **line_style(HOLLOW))
     return legend
 
 

@@ -1,7 +1,6 @@
 """The page's charts. Each comes with a legend, a readout, a zoom and two downloads."""
 
 from dlra_app.ui.charts.chart import Chart
-from dlra_app.ui.charts.contents import Bars, Curve, Point
 from dlra_app.ui.charts.ranges import fitted_range, log_ticks
 
-__all__ = ["Bars", "Chart", "Curve", "Point", "fitted_range", "log_ticks"]
+__all__ = ["Chart", "fitted_range", "log_ticks"]

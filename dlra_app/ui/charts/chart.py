@@ -9,8 +9,9 @@ from bokeh.models import ColumnDataSource, CustomJSTickFormatter, FixedTicker, R
 from bokeh.models.text import PlainText
 from bokeh.plotting import figure
 
+from dlra_app.display.looks import BAR_HEIGHT
+from dlra_app.display.sheets import Limits, Panel, Series
 from dlra_app.ui.charts import columns
-from dlra_app.ui.charts.contents import Bars, Curve, Limits, Point, Scale, Snapshot
 from dlra_app.ui.charts.legend import legend_of
 from dlra_app.ui.charts.ranges import fitted_range, log_ticks, overlap
 from dlra_app.ui.charts.tools import ChartTools
@@ -42,9 +43,7 @@ class Chart:
     ) -> None:
         self._log, self._hollow = {"x": log_x, "y": log_y}, hollow
         self._labels = {"x": "", "y": ""}
-        self._curves: Sequence[Curve] = ()
-        self._points: Sequence[Point] = ()
-        self._bars: Sequence[Bars] = ()
+        self._series: Sequence[Series] = ()
         self._whole = {"x": _unit_range(log_x), "y": _unit_range(log_y)}
         self._zoom: dict[str, Limits] = {}
         self.figure: Any = _empty_figure(log_x, log_y, height - _GIVEN_HEIGHT * legend)
@@ -78,7 +77,7 @@ class Chart:
         }
         for mark in self._marks.values():
             self.figure.add_layout(mark)
-        self.tools = ChartTools(self.zoom, self.snapshot)
+        self.tools = ChartTools(self.zoom, self.snapshot, hollow)
         self.label(x_label, y_label)
         # Panel's Bokeh pane stops following `visible` once it is back at its first value.
         self.pane = pn.Column(
@@ -111,17 +110,15 @@ class Chart:
 
     def show(
         self,
-        curves: Sequence[Curve] = (),
-        points: Sequence[Point] = (),
+        series: Sequence[Series] = (),
         *,
-        bars: Sequence[Bars] = (),
         x_range: Limits | None = None,
         y_range: Limits | None = None,
     ) -> None:
         """Replace what is drawn. A range that is not given is fitted."""
-        self._curves, self._points, self._bars = tuple(curves), tuple(points), tuple(bars)
-        curves = [columns.drawable(curve, self._log["y"]) for curve in curves]
-        xs, ys = _coordinates(curves, points)
+        self._series = tuple(series)
+        series = [columns.drawable(one, self._log["y"]) for one in series]
+        xs, ys = _coordinates(series)
         self._whole = {
             "x": x_range or fitted_range(xs, self._log["x"]),
             "y": y_range or fitted_range(ys, self._log["y"]),
@@ -129,7 +126,7 @@ class Chart:
         # Heights come and go as a race begins again, so only the x axis can end a zoom.
         if "x" in self._zoom and not overlap(self._zoom["x"], self._whole["x"]):
             self._zoom = {}
-        self._draw(None if "x" in self._zoom else curves)
+        self._draw(None if "x" in self._zoom else series)
 
     def mark(self, x: float | None = None, y: float | None = None) -> None:
         """Put an upright line at `x` and a level one at `y`, or take them away."""
@@ -147,34 +144,33 @@ class Chart:
         self._zoom = zoom
         self._draw()
 
-    def snapshot(self) -> Snapshot:
-        """What is shown now, with all the data that `show` was given."""
-        x, y = (
-            Scale(
-                self._labels[name],
-                (self._ranges[name].start, self._ranges[name].end),
-                self._log[name],
-                dict(self._axes[name].major_label_overrides),
-                mark.location if mark.visible else None,
-            )
-            for name, mark in self._marks.items()
-        )
-        return Snapshot(x, y, self._curves, self._points, self._bars, self._hollow)
+    def snapshot(self) -> Panel:
+        """What is shown now, with all its data, from which another thread can make a file."""
+        fields: dict[str, Any] = {}
+        for name, mark in self._marks.items():
+            fields[f"{name}_label"], fields[f"log_{name}"] = self._labels[name], self._log[name]
+            fields[f"{name}_ticks"] = dict(self._axes[name].major_label_overrides)
+            fields[f"{name}_limits"] = self._ranges[name].start, self._ranges[name].end
+            fields[f"{name}_mark"] = mark.location if mark.visible else None
+        return Panel(series=self._series, **fields)
 
-    def _draw(self, curves: Sequence[Curve] | None = None) -> None:
-        """Send what is in sight. `curves` are thinned already, where the caller has them."""
-        points, window = self._points, self._zoom.get("x")
-        if curves is None:
-            curves = [columns.drawable(curve, self._log["y"], window) for curve in self._curves]
-        if curves or self._lines.data["x"]:
-            self._lines.data = columns.line_columns(curves, points)
-        if points or self._markers.data["x"]:
-            self._markers.data = columns.marker_columns(points, curves)
+    def _draw(self, series: Sequence[Series] | None = None) -> None:
+        """Send what is in sight. `series` are thinned already, where the caller has them."""
+        window = self._zoom.get("x")
+        if series is None:
+            series = [columns.drawable(one, self._log["y"], window) for one in self._series]
+        for source, data in (
+            (self._lines, columns.line_columns(series)),
+            (self._markers, columns.marker_columns(series)),
+        ):
+            if data["x"] or source.data["x"]:
+                source.data = data
         limits = self._whole | self._zoom
         if window and "y" not in self._zoom:
-            limits["y"] = self._heights_within(window, curves)
-        if self._bars or self._bar_source is not None:
-            self._draw_bars(limits["x"])
+            limits["y"] = self._heights_within(window, series)
+        bars = [columns.drawable(one, False, limits["x"]) for one in series if one.style == "bars"]
+        if bars or self._bar_source is not None:
+            self._draw_bars(bars)
         for name, (start, end) in limits.items():
             self._ranges[name].update(start=start, end=end)
             if self._log[name]:
@@ -184,33 +180,32 @@ class Chart:
         # Last, since in a notebook this change also sends those of the figure.
         self.tools.tell(
             legend=[
-                {"name": name, **look._asdict()}
-                for name, look in legend_of(curves, points, self._hollow)
+                {"name": name, **look._asdict()} for name, look in legend_of(series, self._hollow)
             ],
             zoom=self._zoom,
-            empty=not (curves or points or self._bars),
+            empty=not series,
         )
 
-    def _heights_within(self, window: Limits, curves: Sequence[Curve]) -> Limits:
-        xs, ys = _coordinates(curves, self._points)
+    def _heights_within(self, window: Limits, series: Sequence[Series]) -> Limits:
+        xs, ys = _coordinates(series)
         ys = ys[(xs >= min(window)) & (xs <= max(window)) & np.isfinite(ys)]
         whole = self._whole["y"]
-        if not ys.size or any(len(curve.x) <= 2 for curve in curves if curve.style == "solid"):
+        if not ys.size or any(len(one.x) <= 2 for one in series if one.style in ("line", "marked")):
             return whole  # a line may cross the window with no point inside it
         return overlap(fitted_range(ys, self._log["y"]), whole) or whole
 
-    def _draw_bars(self, window: Limits) -> None:
+    def _draw_bars(self, bars: Sequence[Series]) -> None:
         if self._bar_source is None:
             self._bar_source = ColumnDataSource(columns.bar_columns([]))
             self.figure.hbar(
                 **{key: key for key in ("y", "left", "right")},
-                height=0.7,
+                height=BAR_HEIGHT,
                 color="colour",
                 line_width=1.2,
                 source=self._bar_source,
                 name="bars",
             )
-        self._bar_source.data = columns.bar_columns([columns.merged(b, window) for b in self._bars])
+        self._bar_source.data = columns.bar_columns(bars)
 
 
 def _empty_figure(log_x: bool, log_y: bool, height: int) -> Any:
@@ -244,7 +239,7 @@ def _unit_range(log: bool) -> Limits:
     return (0.1 if log else 0, 1)
 
 
-def _coordinates(curves: Sequence[Curve], points: Sequence[Point]) -> tuple[Any, Any]:
-    xs = np.concatenate([[p.x for p in points], *(curve.x for curve in curves)])
-    ys = np.concatenate([[p.y for p in points], *(curve.y for curve in curves)])
-    return xs, ys
+def _coordinates(series: Sequence[Series]) -> tuple[Any, Any]:
+    shown = [one for one in series if one.style != "bars"]
+    xs, ys = ([getattr(one, axis) for one in shown] for axis in "xy")
+    return np.concatenate([[], *xs]), np.concatenate([[], *ys])

@@ -6,16 +6,20 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.display.looks import line_look, marker_look, place_of
+from dlra_app.display.sheets import Limits, Series
 from dlra_app.display.thinning import thinned
-from dlra_app.ui.charts.contents import Bars, Curve, Limits, Point
-from dlra_app.ui.charts.legend import curve_roles, point_owners
-from dlra_app.ui.charts.looks import curve_look, place_of, point_look
+from dlra_app.ui.charts.legend import curve_roles, marker_owners
 
 _FINEST_GAP = 1 / 2000  # of the axis
 
 
-def drawable(curve: Curve, log_y: bool, window: Limits | None = None, most: int = 300) -> Curve:
+def drawable(curve: Series, log_y: bool, window: Limits | None = None, most: int = 300) -> Series:
     """About `most` points of the part within `window`, with gaps where an axis has no place."""
+    if curve.style == "bars" and window is not None:
+        return _merged(curve, window)
+    if curve.style == "bars" or curve.has_markers:
+        return curve
     curve = curve if window is None else curve.in_detail()
     x, y = np.asarray(curve.x), np.asarray(curve.y)
     if window is not None and len(x) > most and (np.diff(x) >= 0).all():
@@ -28,47 +32,59 @@ def drawable(curve: Curve, log_y: bool, window: Limits | None = None, most: int 
     return curve._replace(x=x[kept].astype(float), y=y)
 
 
-def merged(bars: Bars, window: Limits) -> Bars:
+def _merged(bars: Series, window: Limits) -> Series:
     """The bars within `window`, joined wherever the gap would be too fine to see."""
-    left, right = np.asarray(bars.left, dtype=float), np.asarray(bars.right, dtype=float)
+    left, right = np.asarray(bars.x, dtype=float).reshape(-1, 2).T
     seen = (right >= window[0]) & (left <= window[1])
     left, right = left[seen], right[seen]
     gaps = np.flatnonzero(left[1:] - right[:-1] > _FINEST_GAP * (window[1] - window[0]))
-    return bars._replace(
-        left=np.append(left[:1], left[gaps + 1]), right=np.append(right[gaps], right[-1:])
-    )
+    ends = np.append(left[:1], left[gaps + 1]), np.append(right[gaps], right[-1:])
+    return bars._replace(x=np.column_stack(ends).ravel())
 
 
-def line_columns(curves: Sequence[Curve], points: Sequence[Point] = ()) -> dict[str, Any]:
-    """`owner`, `family` and `place` arrange the readout."""
-    looks, roles = list(map(curve_look, curves)), curve_roles(curves, points)
+def line_columns(series: Sequence[Series]) -> dict[str, Any]:
+    """One entry for each curve. `owner`, `family` and `place` arrange the readout."""
+    roles = curve_roles(series)
+    curves = [curve for curve, _ in roles]
+    looks = list(map(line_look, curves))
     return {
-        **{key: [getattr(c, key) for c in curves] for key in ("x", "y", "name", "colour")},
+        **{key: [getattr(curve, key) for curve in curves] for key in ("x", "y", "colour")},
+        "name": [curve.label for curve in curves],
         "dash": [" ".join(map(str, look.dashes)) or "solid" for look in looks],
         "alpha": [look.alpha for look in looks],
         "width": [look.width for look in looks],
-        "owner": [role.owner for role in roles],
-        "family": [role.family for role in roles],
+        "owner": [role.owner for _, role in roles],
+        "family": [role.family for _, role in roles],
         "place": [place_of(curve.colour) for curve in curves],
     }
 
 
-def marker_columns(points: Sequence[Point], curves: Sequence[Curve] = ()) -> dict[str, Any]:
-    """`owner` and `place` arrange the readout."""
-    return {
-        **{key: [getattr(p, key) for p in points] for key in ("x", "y", "name", "colour")},
-        "shape": [point_look(point).shape for point in points],
-        "fill": [0.9 * point.filled for point in points],
-        "owner": point_owners(curves, points),
-        "place": [place_of(point.colour) for point in points],
-    }
+def marker_columns(series: Sequence[Series]) -> dict[str, Any]:
+    """One entry for each marker. `owner` and `place` arrange the readout."""
+    rows = [
+        (
+            x,
+            y,
+            0.9 * filled,
+            one.label,
+            one.colour,
+            marker_look(one).shape,
+            owner,
+            place_of(one.colour),
+        )
+        for one, owner in marker_owners(series)
+        for x, y, filled in zip(one.x.tolist(), one.y.tolist(), one.filled.tolist(), strict=True)
+    ]
+    keys = ("x", "y", "fill", "name", "colour", "shape", "owner", "place")
+    return {key: [row[index] for row in rows] for index, key in enumerate(keys)}
 
 
-def bar_columns(rows: Sequence[Bars]) -> dict[str, Any]:
+def bar_columns(rows: Sequence[Series]) -> dict[str, Any]:
     """One entry for each bar."""
+    edges = np.concatenate([[], *(row.x for row in rows)])
     return {
-        "left": np.concatenate([[], *(row.left for row in rows)]),
-        "right": np.concatenate([[], *(row.right for row in rows)]),
-        "y": [row.y for row in rows for _ in row.left],
-        "colour": [row.colour for row in rows for _ in row.left],
+        "left": edges[::2].copy(),
+        "right": edges[1::2].copy(),
+        "y": [row.y[0] for row in rows for _ in row.x[::2]],
+        "colour": [row.colour for row in rows for _ in row.x[::2]],
     }

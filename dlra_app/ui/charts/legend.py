@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from dlra_app.display.colours import REFERENCE_COLOUR
-from dlra_app.ui.charts.contents import Curve, Point
-from dlra_app.ui.charts.looks import Look, curve_look, place_of, point_look
+from dlra_app.display.looks import HOLLOW, Look, line_look, marker_look, place_of
+from dlra_app.display.sheets import Series
 
 _GHOST_ENDING = ", before"
+_LANE_STYLES = ("line", "marked")
 
 
 class Role(NamedTuple):
@@ -24,61 +25,57 @@ class LegendEntry(NamedTuple):
     look: Look
 
 
-def curve_roles(curves: Sequence[Curve], points: Sequence[Point] = ()) -> list[Role]:
+def curve_roles(series: Sequence[Series]) -> list[tuple[Series, Role]]:
     """A curve is a lane's helper if it has that lane's colour, and more than its name."""
-    lanes = {(curve.name, curve.colour) for curve in curves if curve.style == "solid"}
-    lanes |= {(_stem(point.name), point.colour) for point in points}
+    lanes = {(one.label, one.colour) for one in series if one.style in _LANE_STYLES}
+    lanes |= {(_stem(one.label), one.colour) for one in series if one.has_markers}
     longest_first = sorted(lanes, key=lambda lane: (-len(lane[0]), lane))
     return [
-        _role(curve, [name for name, colour in longest_first if colour == curve.colour])
-        for curve in curves
+        (curve, _role(curve, [name for name, colour in longest_first if colour == curve.colour]))
+        for curve in series
+        if curve.has_line
     ]
 
 
-def _role(curve: Curve, lanes: Sequence[str]) -> Role:
+def _role(curve: Series, lanes: Sequence[str]) -> Role:
     if curve.style == "ghost" and curve.name.endswith(_GHOST_ENDING):  # its lane may be gone
         return Role(curve.name.removesuffix(_GHOST_ENDING), "before")
-    for lane in lanes if curve.style != "solid" else ():
+    for lane in lanes if curve.style not in _LANE_STYLES else ():
         if curve.name.endswith(f" {lane}"):
             rest = curve.name.removesuffix(f" {lane}")
             return Role(lane, rest.removesuffix(" for").removesuffix(" of").strip(",:"))
         if curve.name.startswith((f"{lane}, ", f"{lane}: ", f"{lane} ")):
             return Role(lane, curve.name.removeprefix(lane).strip(" ,:()"))
-    return Role(curve.name)
+    return Role(curve.label)
 
 
-def point_owners(curves: Sequence[Curve], points: Sequence[Point]) -> list[str]:
-    """The name that each marker shares with its curve, or with its like."""
-    lines = {(curve.name, curve.colour) for curve in curves}
-    kinds = {(point.name, point.colour) for point in points}
-    stems = [(_stem(name), colour) for name, colour in kinds - lines]
+def marker_owners(series: Sequence[Series]) -> list[tuple[Series, str]]:
+    """The name that markers share with their curve or their like: "rast" for "rast, Δt = 1/64"."""
+    marked = [one for one in series if one.has_markers]
+    lines = {(one.label, one.colour) for one in series if one.has_line}
+    kinds = {(one.label, one.colour) for one in marked} - lines
+    stems = [(_stem(name), colour) for name, colour in kinds]
     shared = {stem for stem in set(stems) if stem in lines or stems.count(stem) > 1}
-    return [
-        _stem(p.name)
-        if (p.name, p.colour) not in lines and (_stem(p.name), p.colour) in shared
-        else p.name
-        for p in points
-    ]
+    owners = {kind: stem[0] for kind, stem in zip(kinds, stems, strict=True) if stem in shared}
+    return [(one, owners.get((one.label, one.colour), one.label)) for one in marked]
 
 
 def _stem(name: str) -> str:
     return name.rpartition(", ")[0] or name
 
 
-def legend_of(
-    curves: Sequence[Curve], points: Sequence[Point], hollow: str = ""
-) -> list[LegendEntry]:
+def legend_of(series: Sequence[Series], hollow: str = "") -> list[LegendEntry]:
     """The lanes in the palette's order, then the rest. `hollow` says what hollow markers mean."""
     looks: dict[tuple[str, str, str], Look] = {}
     families: dict[str, Look] = {}
-    for curve, role in zip(curves, curve_roles(curves, points), strict=True):
+    for curve, role in curve_roles(series):
         if role.family:
-            families[role.family] = curve_look(curve._replace(colour=REFERENCE_COLOUR))
+            families[role.family] = line_look(curve._replace(colour=REFERENCE_COLOUR))
         else:
-            looks[role.owner, curve.colour, curve.style] = curve_look(curve)
-    for point, owner in zip(points, point_owners(curves, points), strict=True):
-        marker, own = point_look(point), (owner, point.colour)
-        key = next((key for key in looks if key[:2] == own), (*own, "solid"))
+            looks[role.owner, curve.colour, curve.style] = line_look(curve)
+    for marked, owner in marker_owners(series):
+        marker, own = marker_look(marked, bool(marked.filled.any())), (owner, marked.colour)
+        key = next((key for key in looks if key[:2] == own), (*own, "line"))
         look = looks.get(key, marker)
         filled = bool(hollow) or marker.filled or (bool(look.shape) and look.filled)
         looks[key] = look._replace(shape=marker.shape, filled=filled)
@@ -88,8 +85,8 @@ def legend_of(
         alike.setdefault(look, []).append(name)
     entries = [LegendEntry(_joined(names), look) for look, names in alike.items()]
     entries += [LegendEntry(name, look) for name, look in families.items()]
-    if hollow and not all(point.filled for point in points):
-        entries.append(LegendEntry(hollow, Look(REFERENCE_COLOUR, shape="circle", filled=False)))
+    if hollow and not all(one.filled.all() for one in series):
+        entries.append(LegendEntry(hollow, HOLLOW))
     return [entry for entry in entries if entry.name]
 
 

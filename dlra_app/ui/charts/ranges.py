@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.ui.charts.contents import Limits
+from dlra_app.display.sheets import Limits
 from dlra_app.ui.pictures import round_up
 
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable
 from typing import Any, ClassVar
 
+from dlra_app.display.sheets import Limits, Panel
 from dlra_app.live.task import Task
-from dlra_app.ui.charts.contents import Limits, Snapshot
 from dlra_app.ui.components.base import Component, script, source
 
 
@@ -18,11 +18,12 @@ class ChartTools(Component):
     def __init__(
         self,
         zoom: Callable[[Limits | None, Limits | None], None],
-        snapshot: Callable[[], Snapshot],
+        snapshot: Callable[[], Panel],
+        hollow: str,
     ) -> None:
         content = {"labels": {"x": "", "y": ""}, "legend": [], "zoom": {}, "empty": True}
         super().__init__(self._obey, content=content)
-        self._zoom, self._snapshot = zoom, snapshot
+        self._zoom, self._snapshot, self._hollow = zoom, snapshot, hollow
         self._files: dict[str, tuple[str, Task[bytes]]] = {}
 
     def tell(self, **content: Any) -> None:
@@ -37,7 +38,7 @@ class ChartTools(Component):
                 self._zoom(x and (x[0], x[1]), y and (y[0], y[1]))
             case {"download": "svg" | "csv" as kind}:
                 snapshot = self._snapshot()
-                task = Task(lambda _: file_of(snapshot, kind))
+                task = Task(lambda _: file_of(snapshot, kind, self._hollow))
                 self._files[kind] = f"{file_stem(snapshot)}.{kind}", task
                 self._hand_over(kind)
             case {"collect": kind} if kind in self._files:
@@ -53,14 +54,14 @@ class ChartTools(Component):
             self.reply(kind=kind, name=name, data=task.result, error=task.error)
 
 
-def file_of(snapshot: Snapshot, kind: str) -> bytes:
+def file_of(panel: Panel, kind: str, hollow: str = "") -> bytes:
     """The chart as "svg" or "csv". The page never waits for Matplotlib to be imported."""
-    from dlra_app.ui.charts import csv_file, svg_file
+    from dlra_app.ui.charts.downloads import csv_of, svg_of
 
-    return (svg_file if kind == "svg" else csv_file).render(snapshot)
+    return (svg_of if kind == "svg" else csv_of)(panel, hollow)
 
 
-def file_stem(snapshot: Snapshot) -> str:
+def file_stem(panel: Panel) -> str:
     """Such as "rank-against-time-t"."""
-    labels = " against ".join(scale.label for scale in (snapshot.y, snapshot.x) if scale.label)
+    labels = " against ".join(filter(None, (panel.y_label, panel.x_label)))
     return "-".join(re.findall(r"\w+", labels))[:80] or "chart"

@@ -12,6 +12,7 @@ import numpy as np
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.equation.known import Invariant
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
+from dlra_app.display.sheets import Series, Style
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.best_rank import best_ranks
@@ -22,13 +23,13 @@ from dlra_app.experiment.table import headings, notes, step_counts, table_rows
 from dlra_app.live.problem_edits import with_problem_field
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Curve, fitted_range
+from dlra_app.ui.charts import Chart, fitted_range
 from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.base import View, coloured_lanes
 from dlra_app.ui.views.known_grid import known_grid, show_compactly
 
 # A lane's times and values. The number is about how many of its steps are wanted at most.
-Series = Callable[[Frame, LaneFrame, int], tuple[Any, Any]]
+_Values = Callable[[Frame, LaneFrame, int], tuple[Any, Any]]
 _STEPS_DRAWN, _STEPS_IN_DETAIL = 300, 20_000
 
 
@@ -93,7 +94,7 @@ class Curves(View):
         held = self._curves(newest, _factor_bytes if in_bytes else _modelled_memory)
         entries = math.prod(u.shape)
         grid = (16 if u.is_complex else 8) * entries if in_bytes else entries / sum(u.shape)
-        full = Curve("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
+        full = Series("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
         if in_bytes or grid < 4 * _from_zero(held)[1]:
             held.append(full)
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
@@ -139,12 +140,12 @@ class Curves(View):
     def _turn_estimates_on(self) -> None:
         self.bench.change(lambda choices: with_problem_field(choices, "reference", "estimate"), "")
 
-    def _curves(self, frame: Frame, series: Series) -> list[Curve]:
+    def _curves(self, frame: Frame, series: _Values) -> list[Series]:
         ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
 
-        def curve(name: str, colour: str, of: Frame, lane: LaneFrame, style: str) -> Curve:
+        def curve(name: str, colour: str, of: Frame, lane: LaneFrame, style: Style) -> Series:
             detail = partial(series, of, lane, _STEPS_IN_DETAIL)
-            return Curve(name, colour, *series(of, lane, _STEPS_DRAWN), style, detail)
+            return Series(name, colour, *series(of, lane, _STEPS_DRAWN), style, detail=detail)
 
         curves = []
         if ghost is not None:
@@ -158,11 +159,11 @@ class Curves(View):
                 for lane in other.lanes
             ]
         return curves + [
-            curve(name, colour, frame, lane, "solid")
+            curve(name, colour, frame, lane, "line")
             for name, colour, lane in coloured_lanes(frame, self.bench.colours)
         ]
 
-    def _best_curves(self, newest: Frame) -> list[Curve]:
+    def _best_curves(self, newest: Frame) -> list[Series]:
         """The curves as far as they are known. The missing SVDs start in the background."""
         recording = self.bench.runner.recording
         if (
@@ -184,7 +185,7 @@ class Curves(View):
             self.task = Task(fill_in)
         times, label = [frame.t for frame in known], " (estimate)" * newest.estimated
         return [
-            Curve(
+            Series(
                 f"best for {name}{label}",
                 colour,
                 times,
@@ -209,17 +210,17 @@ def _factor_bytes(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
     return times, lane.solution.bytes_at(ranks)
 
 
-def _from_zero(curves: list[Curve]) -> tuple[float, float]:
+def _from_zero(curves: list[Series]) -> tuple[float, float]:
     return fitted_range(np.append(_in_range(curves, reach=3), [0, 5]), log=False)
 
 
-def _error_range(curves: list[Curve]) -> tuple[float, float]:
+def _error_range(curves: list[Series]) -> tuple[float, float]:
     """All errors after the start's, which is only rounding."""
     later = [curve._replace(y=curve.y[1:]) for curve in curves]
     return fitted_range(_in_range(later, reach=100), log=True)
 
 
-def _in_range(curves: list[Curve], reach: float) -> np.ndarray:
+def _in_range(curves: list[Series], reach: float) -> np.ndarray:
     """The values that an axis must hold. A ghost more than `reach` times off may leave it."""
     live, ghosts = (
         np.concatenate([[], *(c.y for c in curves if (c.style == "ghost") == is_ghost)])

@@ -6,9 +6,10 @@ import numpy as np
 from bokeh.events import Tap
 
 from dlra_app.core.driver.history import DECISIONS
+from dlra_app.display.sheets import Series
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
-from dlra_app.ui.charts import Bars, Chart
+from dlra_app.ui.charts import Chart
 
 _CHANGES = ("rank falls", "rank rises")
 _DECISION_COLOUR = "#8a96a3"
@@ -57,7 +58,7 @@ class DecisionStrip:
             # Step k runs from time k − 1 to time k, and neighbours share a bar.
             edges = np.flatnonzero(np.diff(np.bincount(steps - 1) > 0, prepend=False, append=False))
             times, shade = clock.times(edges), colour if name in _CHANGES else _DECISION_COLOUR
-            bars.append(Bars(name, shade, times[::2], times[1::2], height))
+            bars.append(Series(name, shade, times, [height], "bars"))
         self._chart.figure.yaxis.major_label_overrides = dict(enumerate(self._rows, start=1))
-        self._chart.show(bars=bars, x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
+        self._chart.show(bars, x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
         self._chart.mark(t)

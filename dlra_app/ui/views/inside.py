@@ -8,11 +8,12 @@ import numpy as np
 from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
+from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
 from dlra_app.experiment.inspection import last_step_of
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
-from dlra_app.ui.charts import Chart, Curve, Point, fitted_range
+from dlra_app.ui.charts import Chart, fitted_range
 from dlra_app.ui.components import CellTable, Gallery
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
 from dlra_app.ui.views.base import View
@@ -118,10 +119,9 @@ class InsideStep(View):
         colour, kept = self.bench.colours[lane], view.solution.rank
         sigma = view.singular_values[: max(2 * kept, kept + 10)]
         sigma = np.maximum(sigma, 1e-16 * sigma[0])
+        places = np.arange(1, len(sigma) + 1)
         self._spectrum.show(
-            points=[
-                Point("σ", colour, i + 1, float(s), filled=i < kept) for i, s in enumerate(sigma)
-            ],
+            [Series("σ", colour, places, sigma, "markers", hollow=places > kept)],
             x_range=(0, len(sigma) + 1),
         )
         self._spectrum.mark(kept + 0.5)
@@ -136,12 +136,10 @@ class InsideStep(View):
         low, high = fitted_range(np.array([tol, cull_tol, nu, true]), log=True)
         self._gauge.show(
             [
-                Curve("τ", REFERENCE_COLOUR, (0.4, 2.6), (tol, tol)),
-                Curve("δτ", REFERENCE_COLOUR, (0.4, 2.6), (cull_tol, cull_tol), "dashed"),
-            ],
-            [
-                Point("ν", colour, 1, max(nu, low)),
-                Point("‖R‖", colour, 2, max(true, low), filled=False),
+                Series("τ", REFERENCE_COLOUR, (0.4, 2.6), (tol, tol)),
+                Series("δτ", REFERENCE_COLOUR, (0.4, 2.6), (cull_tol, cull_tol), "dashed"),
+                marker("ν", colour, 1, max(nu, low)),
+                marker("‖R‖", colour, 2, max(true, low), filled=False),
             ],
             x_range=(0.4, 2.6),
             y_range=(low, high),

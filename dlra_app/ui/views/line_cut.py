@@ -8,10 +8,11 @@ from dlra_app.core import Axis
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import drawable, sample_count, values_at
 from dlra_app.core.status import BROKEN
+from dlra_app.display.sheets import Series
 from dlra_app.experiment import Frame
 from dlra_app.experiment.frame import reference_title
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Curve
+from dlra_app.ui.charts import Chart
 from dlra_app.ui.controls import Controls, slider
 from dlra_app.ui.views.base import View, coloured_lanes
 
@@ -76,12 +77,12 @@ class LineCut(View):
         points, level = along.centres(sample_count(along, _SAMPLES)), [self._levels()[self._place]]
         grid = (points, level) if self._along.value == "x" else (level, points)
         curves = [
-            Curve(
+            Series(
                 name,
                 colour,
                 points,
                 values_at(lane.solution, frame.experiment.ode.axes, *grid).ravel(),
-                "dashed" if lane is frame.reference else "solid",
+                "dashed" if lane is frame.reference else "line",
             )
             for name, colour, lane in coloured_lanes(frame, self.bench.colours, reference=True)
             if lane.status not in BROKEN

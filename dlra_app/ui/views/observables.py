@@ -8,11 +8,12 @@ import numpy as np
 from dlra_app.core.equation.known import Invariant, Known, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import COMPARISON_COLOUR
+from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, sampled
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.known_answers import checks_of, drift
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Curve, Point
+from dlra_app.ui.charts import Chart
 from dlra_app.ui.views.base import View, coloured_lanes
 from dlra_app.ui.views.known_grid import known_grid, show_by_lane
 
@@ -64,7 +65,7 @@ class Observables(View):
         if name is None:
             self._note.say("This problem has no observables.")
             return
-        curves, points, label = self._curves(newest, name), list[Point](), name
+        curves, points, label = self._curves(newest, name), list[Series](), name
         if as_drift:
             relative = next(c.is_relative for c in checks if c.statement == Invariant(name))
             curves = [curve._replace(y=drift(curve.y, relative=relative)) for curve in curves]
@@ -75,8 +76,8 @@ class Observables(View):
         hidden = [curve.name for curve in curves if log and not np.any(np.greater(curve.y, 0))]
         self._note.say(f"Never above 0, so not on this axis: {', '.join(hidden)}." * bool(hidden))
         chart.label("time t", label)
-        end = max([newest.experiment.t_end, *(_ROOM_FOR_RING * point.x for point in points)])
-        chart.show(curves, points, x_range=(0, end))
+        end = max([newest.experiment.t_end, *(_ROOM_FOR_RING * point.x[0] for point in points)])
+        chart.show(curves + points, x_range=(0, end))
 
     def _offer(self, frame: Frame) -> None:
         """Open on a known answer, and show each observable as suits what is known of it."""
@@ -97,14 +98,14 @@ class Observables(View):
             _wants_log(statement, frame.lanes[0].observables[name][0]) for statement in statements
         )
 
-    def _curves(self, frame: Frame, name: str) -> list[Curve]:
+    def _curves(self, frame: Frame, name: str) -> list[Series]:
         curves = [
-            Curve(
+            Series(
                 label,
                 colour,
                 frame.sample_times,
                 lane.observables[name],
-                "dashed" if lane is frame.reference else "solid",
+                "dashed" if lane is frame.reference else "line",
             )
             for label, colour, lane in coloured_lanes(frame, self.bench.colours, reference=True)
         ]
@@ -121,13 +122,13 @@ def _wants_log(statement: Known, start: float) -> bool:
     return isinstance(statement, KnownRate) and bool(start >= 0)
 
 
-def _marks(frame: Frame, statements: Sequence[Known]) -> tuple[list[Curve], list[Point]]:
+def _marks(frame: Frame, statements: Sequence[Known]) -> tuple[list[Series], list[Series]]:
     """A ring on each known value, a level line at each peak, and a slope for each rate."""
     curves, points, t_end = [], [], frame.experiment.t_end
     for statement in statements:
         if isinstance(statement, KnownValue) and sampled.has_reached(t_end, statement.t):
             name = f"known: {statement.value:.9g} at t = {statement.t:g}"
-            points.append(Point(name, COMPARISON_COLOUR, statement.t, statement.value, False))
+            points.append(marker(name, COMPARISON_COLOUR, statement.t, statement.value, False))
             curves.append(_guide(name, (0, t_end), [statement.value] * 2))
         elif isinstance(statement, KnownPeak) and statement.between[0] < t_end:
             name = f"known peak: {statement.value:.9g}"
@@ -137,7 +138,7 @@ def _marks(frame: Frame, statements: Sequence[Known]) -> tuple[list[Curve], list
     return curves, points
 
 
-def _slope(frame: Frame, known: KnownRate) -> list[Curve]:
+def _slope(frame: Frame, known: KnownRate) -> list[Series]:
     """c exp(rate t). Only the rate is known, so c follows the reference, or else a lane."""
     alive = [lane for lane in with_reference(frame) if lane.status not in BROKEN]
     if not alive:
@@ -158,5 +159,5 @@ def _slope(frame: Frame, known: KnownRate) -> list[Curve]:
         return [_guide(f"known rate: {known.rate:.9g}", t, factor * np.exp(log_c + known.rate * t))]
 
 
-def _guide(name: str, x: Any, y: Any) -> Curve:
-    return Curve(name, COMPARISON_COLOUR, x, y, "dotted")
+def _guide(name: str, x: Any, y: Any) -> Series:
+    return Series(name, COMPARISON_COLOUR, x, y, "dotted")

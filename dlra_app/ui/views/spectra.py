@@ -9,9 +9,10 @@ import numpy as np
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels.linalg import dense_singular_values
 from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.sheets import Series
 from dlra_app.experiment import LaneFrame
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Curve, Point, fitted_range
+from dlra_app.ui.charts import Chart, fitted_range
 
 _LINE_COLOUR = "#3e5c76"  # a lane's own comes with dashes, in which close lines get lost
 _HEADROOM = 1.3  # so that the frame cuts no marker
@@ -38,13 +39,14 @@ class SpectrumNow:
         """The first `count` are in the picture, or all with None."""
         drawn, tol = above_rounding(sigma), tolerance(lane, sigma)
         span = (0, max(fitted_range(np.array([0, len(drawn)]), log=False)[1], 5))
-        points = [
-            Point("σₖ", colour, k, value, filled=count is None or k <= count)
-            for k, value in enumerate(drawn.tolist(), 1)
-        ]
+        places = np.arange(1, len(drawn) + 1)
+        hollow = None if count is None else places > count
+        points = (
+            [Series("σₖ", colour, places, drawn, "markers", hollow=hollow)] if len(drawn) else []
+        )
         heights = np.concatenate([drawn * _HEADROOM, drawn / _HEADROOM, [tol]])
         level = _tolerance_curve(span, [tol, tol])
-        self.chart.show(level, points, x_range=span, y_range=fitted_range(heights, log=True))
+        self.chart.show(level + points, x_range=span, y_range=fitted_range(heights, log=True))
         note = "σₖ is the size of term k. " + (_ABOUT_TOLERANCE if tol else "This method has no τ.")
         lost = len(sigma) - len(drawn)
         self.note.say(note + f" Not drawn: {lost:,} at the level of rounding." * bool(lost))
@@ -78,7 +80,7 @@ class SpectrumHistory:
         known = [(t, lane, self._known[lane]) for t, lane in moments if lane in self._known]
         times, most = [t for t, _, _ in known], max((len(s) for _, _, s in known), default=0)
         curves = [
-            Curve(
+            Series(
                 f"σ{k}".translate(_SUBSCRIPTS),
                 _LINE_COLOUR,
                 times,
@@ -116,5 +118,5 @@ def above_rounding(sigma: Array) -> Array:
     return sigma[sigma > _ROUNDING * sigma.max(initial=0)]
 
 
-def _tolerance_curve(x: Sequence[float], tols: Sequence[float]) -> list[Curve]:
-    return [Curve("τ", REFERENCE_COLOUR, x, tols, "dashed")] if any(tols) else []
+def _tolerance_curve(x: Sequence[float], tols: Sequence[float]) -> list[Series]:
+    return [Series("τ", REFERENCE_COLOUR, x, tols, "dashed")] if any(tols) else []

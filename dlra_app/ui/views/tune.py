@@ -8,13 +8,14 @@ from typing import Any
 import panel as pn
 
 from dlra_app.display.notation import scientific
+from dlra_app.display.sheets import marker
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.live.lane_edits import with_tolerances
 from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, checked_goal
 from dlra_app.studies.tuning.tuner import tune
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Point
+from dlra_app.ui.charts import Chart
 from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.study import StudyView
 from dlra_app.ui.wording import in_page_words
@@ -100,8 +101,8 @@ class Tune(StudyView):
         drawable = [trial for trial in points if math.isfinite(trial.error) and trial.error > 0]
         for field, chart in self._charts.items():
             chart.show(
-                points=[
-                    Point(
+                [
+                    marker(
                         trial.name,
                         self.colour_of(trial.name),
                         getattr(trial, field),

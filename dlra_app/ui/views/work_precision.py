@@ -10,7 +10,7 @@ from dlra_app.experiment import Experiment
 from dlra_app.studies.figures.work_precision import work_sheet
 from dlra_app.studies.work_precision import WorkPoint, work_precision
 from dlra_app.ui import widgets
-from dlra_app.ui.charts import Chart, Curve, Point
+from dlra_app.ui.charts import Chart
 from dlra_app.ui.components import CellTable
 from dlra_app.ui.views.study import StudyView
 from dlra_app.ui.wording import ENDINGS, in_page_words
@@ -96,18 +96,7 @@ class WorkPrecision(StudyView):
 def _draw(chart: Chart, panel: Panel) -> None:
     chart.name_ticks(panel.x_ticks or {})
     chart.show(
-        [
-            Curve(
-                one.label, one.colour, one.x, one.y, "dashed" if one.style == "guide" else "solid"
-            )
-            for one in panel.series
-        ],
-        [
-            Point(one.label, one.colour, x, y, filled)
-            for one in panel.series
-            for xs, ys, filled in one.markers()
-            for x, y in zip(xs, ys, strict=True)
-        ],
+        panel.series,
         x_range=_close_around(panel.values("x")) if panel.log_x else None,
         y_range=_close_around(panel.values("y")),
     )

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from dlra_app.display.colours import dashes_of, lane_colour
-from dlra_app.ui.charts.contents import Curve, Point
+from dlra_app.display.colours import REFERENCE_COLOUR, dashes_of, lane_colour
+from dlra_app.display.sheets import Series
 
 # Bokeh's names for the shapes, with Matplotlib's.
 SHAPES = {
@@ -16,8 +16,9 @@ SHAPES = {
     "star": "*",
     "hex": "H",
 }
-# A lane's pattern is mostly ink. These are thinner and at least half gaps.
-_HELPER_DASHES = {"dotted": (1, 4), "dashed": (5, 5)}
+# A lane's pattern is mostly ink. These are thinner, and at least half gaps or without any.
+_HELPER_DASHES = {"dotted": (1, 4), "dashed": (5, 5), "guide": (2, 3), "reference": ()}
+BAR_HEIGHT = 0.7  # of a row
 _PLACES = {lane_colour(key): key for key in reversed(range(24))}
 
 
@@ -32,20 +33,23 @@ class Look(NamedTuple):
     filled: bool = True
 
 
+HOLLOW = Look(REFERENCE_COLOUR, shape="circle", filled=False)  # in a legend
+
+
 def place_of(colour: str) -> int:
     """Where a lane's colour comes in the palette. All other colours come after."""
     return _PLACES.get(colour, len(_PLACES))
 
 
-def curve_look(curve: Curve) -> Look:
+def line_look(series: Series) -> Look:
     """A ghost keeps its lane's pattern, and is faint."""
-    if curve.style in _HELPER_DASHES:
-        return Look(curve.colour, 1.3, _HELPER_DASHES[curve.style])
-    width, alpha = (1.3, 0.3) if curve.style == "ghost" else (1.8, 1.0)
-    return Look(curve.colour, width, dashes_of(curve.colour), alpha)
+    if series.style in _HELPER_DASHES:
+        return Look(series.colour, 1.3, _HELPER_DASHES[series.style])
+    width, alpha = (1.3, 0.3) if series.style == "ghost" else (1.8, 1.0)
+    return Look(series.colour, width, dashes_of(series.colour), alpha)
 
 
-def point_look(point: Point) -> Look:
+def marker_look(series: Series, filled: bool = True) -> Look:
     """Each lane's colour has its shape."""
-    shape = list(SHAPES)[_PLACES.get(point.colour, 0) % len(SHAPES)]
-    return Look(point.colour, shape=shape, filled=bool(point.filled))
+    shape = list(SHAPES)[_PLACES.get(series.colour, 0) % len(SHAPES)]
+    return Look(series.colour, shape=shape, filled=filled)
