@@ -11,8 +11,7 @@ from complex_data import KEEPS_IMAGINARY_PARTS, phases, twisted
 from scipy import sparse
 
 from dlra_app.core import LowRank, MatrixODE, integrator, iterate, problem, solve
-from dlra_app.core.integrators.suitability import stable_step
-from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.driver.step_size import stable_step
 
 pytestmark = KEEPS_IMAGINARY_PARTS
 
@@ -197,14 +196,14 @@ def test_only_the_explicit_part_limits_the_step(order):
     noise = np.random.default_rng(0).standard_normal((64, 64))
     ode = problem("rotating-diffusion", cells=64).replace(initial=noise, source=None)
     method = integrator("full-implicit", order=order)
-    limit = stable_step(traits_of(method), ode, 0.5)
+    limit = stable_step(ode, method, 0.5).dt
     safe, too_long = (solve(ode, method, dt=dt, t_end=0.5) for dt in (limit, 8 * limit))
     assert safe.solution.norm() < ode.initial.norm() < too_long.solution.norm()
     assert (safe.warnings, "past the stable limit" in f"{too_long.warnings}{too_long.message}") == (
         (),
         True,
     )
-    assert stable_step(traits_of(method), problem("heat"), 1) == math.inf
+    assert stable_step(problem("heat"), method, 1).dt == math.inf
 
 
 @pytest.mark.slow
@@ -216,7 +215,7 @@ def test_a_nonlinear_explicit_part_is_followed_through_the_stiffness():
         initial=np.zeros((32, 32)),
     )
     method = integrator("full-implicit", order=2)
-    limit = stable_step(traits_of(method), ode, 1)
+    limit = stable_step(ode, method, 1).dt
     safe, too_long = (solve(ode, method, dt=dt, t_end=0.2) for dt in (limit, 16 * limit))
     assert safe.solution.to_dense().max() == pytest.approx(2e3 ** (1 / 3), rel=0.01)
     assert too_long.status == "diverged"

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, problem, solve
-from dlra_app.core.integrators.suitability import stable_step
+from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.integrators.traits import traits_of
 
 NINE = integrator("full-rk3", stages=9)
@@ -26,7 +26,7 @@ def test_its_stable_region_holds_the_multiples_that_it_declares(order, multiple)
 def test_the_box_turns_in_a_sixth_of_the_steps_at_the_same_rank():
     box, three = problem("rotating-box", cells=64), integrator("rapc-rk3", tol=1e-4)
     nine, dt = integrator("rapc-rk3", tol=1e-4, stages=9), box.stable_dt()
-    assert stable_step(traits_of(nine), box, 1) == 6 * dt
+    assert stable_step(box, nine, 1).dt == 6 * dt
     long = solve(box, nine, dt=6 * dt, t_end=48 * dt)
     short = solve(box, three, dt=dt, t_end=48 * dt)
     assert long.warnings == ()

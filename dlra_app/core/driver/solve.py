@@ -16,7 +16,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control import Control, has_settable_tol
-from dlra_app.core.driver.control.choice import _COST_OF_IMPLICIT, EXPLICIT, IMPLICIT, by_name
+from dlra_app.core.driver.control.choice import COST_OF_IMPLICIT, EXPLICIT, IMPLICIT, by_name
 from dlra_app.core.driver.history import fields_of
 from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.driver.probe import HARMLESS, amplification
@@ -318,9 +318,9 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
     needed, why = search.least_steps(explicit), "an implicit method would not pay"
     if unsuitable(placeholder(IMPLICIT), ode):
         why = "F has no terms that could be taken implicitly"
-    elif needed > 2 * min(_COST_OF_IMPLICIT.values()) * search.clock.steps:
+    elif needed > 2 * min(COST_OF_IMPLICIT.values()) * search.clock.steps:
         implicit = by_name(IMPLICIT, ode)
-        budget = needed / _COST_OF_IMPLICIT[acts_on_one_side(*ode.split()[0].sides)]
+        budget = needed / COST_OF_IMPLICIT[acts_on_one_side(*ode.split()[0].sides)]
         if budget > 1.5 * search.least_steps(implicit):
             trial = search.run(
                 implicit, control, lambda done: _FIRST_STEPS + budget * (0.25 + done)

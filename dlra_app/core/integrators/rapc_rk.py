@@ -9,14 +9,14 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
-from dlra_app.core.integrators.ssp import SECOND_ORDER, Scheme, ThirdOrder, distance_from_heun
+from dlra_app.core.integrators.ssp import SECOND_ORDER, SSPScheme, ThirdOrder, distance_from_heun
 from dlra_app.core.integrators.traits import Card
 from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
 class RAPCRungeKutta(RAPC):
-    """The stages of a `Scheme`, each met to τ by RAPC.
+    """The stages of a `SSPScheme`, each met to τ by RAPC.
 
     Args:
         predictor: "proj", "uc" or "tan".
@@ -25,7 +25,7 @@ class RAPCRungeKutta(RAPC):
     if TYPE_CHECKING:
 
         @property
-        def scheme(self) -> Scheme: ...
+        def scheme(self) -> SSPScheme: ...
 
     predictor: str = field(default="proj", metadata={"choices": PREDICTORS})
 

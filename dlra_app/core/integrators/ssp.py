@@ -8,7 +8,7 @@ from dlra_app.core import checks
 from dlra_app.core.matrices.lowrank import LowRank
 
 
-class Scheme(NamedTuple):
+class SSPScheme(NamedTuple):
     """Stages V ← aB + (1 − a)(V + kF(t + ch, V)) from V = Uⁿ, with k = h / `parts`.
 
     Attributes:
@@ -21,11 +21,11 @@ class Scheme(NamedTuple):
     base: int = 0
 
 
-SECOND_ORDER = Scheme(((0, 0), (Fraction(1, 2), 1)))
+SECOND_ORDER = SSPScheme(((0, 0), (Fraction(1, 2), 1)))
 # By their number of stages: Shu and Osher's, and Ketcheson's SSPRK(9, 3).
 THIRD_ORDER = {
-    3: Scheme(((0, 0), (Fraction(3, 4), 1), (Fraction(1, 3), 1 / 2))),
-    9: Scheme(
+    3: SSPScheme(((0, 0), (Fraction(3, 4), 1), (Fraction(1, 3), 1 / 2))),
+    9: SSPScheme(
         (
             *((0, c / 6) for c in (0, 1, 2, 3, 4)),
             (Fraction(3, 5), 5 / 6),
@@ -55,7 +55,7 @@ class ThirdOrder:
             raise ValueError(f"stages must be 3 or 9, not {self.stages}")
 
     @property
-    def scheme(self) -> Scheme:
+    def scheme(self) -> SSPScheme:
         """The stages."""
         return THIRD_ORDER[self.stages]
 

@@ -12,10 +12,10 @@ from dlra_app.core.equation.known import KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.stability import (
     LimitForOneStart,
+    StepLimit,
     stable_dt_for,
     stable_dt_with_implicit_part,
 )
-from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.problems.square import Cells, norm, periodic_square, separable, starting_from

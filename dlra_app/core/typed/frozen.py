@@ -12,11 +12,11 @@ import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.step_limit import StepLimit
+from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import Orders
 from dlra_app.core.typed.drift import thin_layers
-from dlra_app.core.typed.grid import Points, State, in_order
+from dlra_app.core.typed.grid import GridState, Points, in_order
 from dlra_app.core.typed.linear import Piece, coefficient
 from dlra_app.core.typed.remainder import Remainder, slope
 from dlra_app.core.typed.scheme import Scheme
@@ -40,13 +40,13 @@ class FrozenLimit(StepLimit):
         parts: Parts,
         initial: LowRank,
         scheme: Scheme,
-        pilot: Callable[[Array], Iterable[State]],
+        pilot: Callable[[Array], Iterable[GridState]],
         t_start: float = 0.0,
     ) -> None:
         super().__init__(None, parts, initial)
         self._scheme, self._pilot, self._t_start = scheme, pilot, t_start
         self._remainder = scheme.remainder.starting_from(initial)
-        self._last_pilot: tuple[float, list[State]] = 0.0, []
+        self._last_pilot: tuple[float, list[GridState]] = 0.0, []
         self._other_start = self
 
     def starting_at(self, t_start: float) -> StepLimit:
@@ -55,7 +55,7 @@ class FrozenLimit(StepLimit):
             return self
         other = self._other_start
         if other._t_start != t_start:
-            other = FrozenLimit(self._parts, self._initial, self._scheme, self._pilot, t_start)
+            other = FrozenLimit(self.parts, self.initial, self._scheme, self._pilot, t_start)
             self._other_start = other
         return other
 
@@ -94,13 +94,13 @@ class FrozenLimit(StepLimit):
             raise NotFiniteError
         return np.unique(outline, axis=1)
 
-    def _has_weno(self, looks: list[State]) -> bool:
+    def _has_weno(self, looks: list[GridState]) -> bool:
         return any(is_weno for look in looks for *_, is_weno in _speeds(self._remainder, look))
 
-    def _looks(self, t_end: float) -> list[State]:
+    def _looks(self, t_end: float) -> list[GridState]:
         t_start = self._t_start  # for a start before 0, `t_end` is the duration
         times = t_start + (t_end - max(t_start, 0)) * _TIMES
-        looks = _looks_at_the_start(self._scheme, self._initial, times)
+        looks = _looks_at_the_start(self._scheme, self.initial, times)
         if self._remainder.is_zero:
             return looks
         last = self._last_pilot
@@ -116,7 +116,7 @@ def warnings_of(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
     return (*_backward_diffusion(scheme, looks), *layers)
 
 
-def _backward_diffusion(scheme: Scheme, looks: list[State]) -> Iterator[str]:
+def _backward_diffusion(scheme: Scheme, looks: list[GridState]) -> Iterator[str]:
     """Where the matrix of the second derivatives has a negative eigenvalue."""
     slopes = _slopes(looks, scheme, scheme.stiff, scheme.remainder)
     xx, yy, xy = slopes[_XX], slopes[_YY], slopes[_XY]
@@ -129,14 +129,14 @@ def _backward_diffusion(scheme: Scheme, looks: list[State]) -> Iterator[str]:
         )
 
 
-def _looks_at_the_start(scheme: Scheme, initial: LowRank, times: Array) -> list[State]:
+def _looks_at_the_start(scheme: Scheme, initial: LowRank, times: Array) -> list[GridState]:
     is_steady = all("t" not in piece.g.names for piece in scheme.stiff + scheme.others)
     is_steady &= scheme.remainder.is_zero or scheme.remainder.is_autonomous
-    return [State(scheme.grid, t, initial) for t in (times[:1] if is_steady else times)]
+    return [GridState(scheme.grid, t, initial) for t in (times[:1] if is_steady else times)]
 
 
 def _slopes(
-    looks: list[State], scheme: Scheme, terms: list[Piece], remainder: Remainder | None
+    looks: list[GridState], scheme: Scheme, terms: list[Piece], remainder: Remainder | None
 ) -> _Slopes:
     """Those of these terms and of the remainder, at the times at which they can be had."""
     found: list[_Slopes] = []
@@ -160,7 +160,7 @@ def _slopes(
 
 
 def _of_remainder(
-    remainder: Remainder, look: State, points: Points, fine: Points
+    remainder: Remainder, look: GridState, points: Points, fine: Points
 ) -> Iterator[_Slopes]:
     """At the look's values, with the gain through means, and at the values of the walls."""
     symbols, t = look.grid.symbols, look.t
@@ -205,7 +205,7 @@ def _of_remainder(
             yield slopes(flat | {name(symbols.fields[0]): data[np.abs(data).argmax()]}, direct)
 
 
-def _speeds(remainder: Remainder, look: State) -> Iterator[tuple[int, Node, Array, bool]]:
+def _speeds(remainder: Remainder, look: GridState) -> Iterator[tuple[int, Node, Array, bool]]:
     """For each transport: its axis, its outer factor, its speeds, and whether it takes WENO."""
     for outer, flux in remainder.transports:
         limits = remainder.range_with(look)

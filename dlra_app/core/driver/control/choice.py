@@ -8,7 +8,7 @@ from dlra_app.core.integrators.traits import RankKind
 
 EXPLICIT, IMPLICIT = "rapc-rk3", "rapc-implicit"
 # About how many explicit steps one implicit step costs, by whether its terms are one-sided.
-_COST_OF_IMPLICIT = {True: 5, False: 20}
+COST_OF_IMPLICIT = {True: 5, False: 20}
 
 
 def by_name(name: str, ode: MatrixODE) -> Integrator:
