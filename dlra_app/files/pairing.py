@@ -9,7 +9,7 @@ from scipy import sparse
 
 from dlra_app.files.inputs import suffix_of
 from dlra_app.files.readers import Matrices, is_matrix, split_reference
-from dlra_app.files.readers.compressed import COMPRESSED
+from dlra_app.files.readers.recognition import COMPRESSED
 from dlra_app.files.readers.roles import SOURCE, START, Role, is_reserved, role_of, side_in_terms
 from dlra_app.files.recipe import IDENTITY, Recipe
 

@@ -21,11 +21,10 @@ from dlra_app.files.inputs import (
     named_errors,
     suffix_of,
 )
-from dlra_app.files.readers.compressed import unpacked
 from dlra_app.files.readers.drawn import is_drawing, read_drawing
 from dlra_app.files.readers.image import read_image
-from dlra_app.files.readers.reading import Reading, Unreadable
-from dlra_app.files.readers.recognition import READERS, reader_for
+from dlra_app.files.readers.reading import ReadContext, Unreadable
+from dlra_app.files.readers.recognition import READERS, reader_for, unpacked
 from dlra_app.files.readers.roles import START, is_reserved, role_of, side_in_terms
 
 _IN_ARCHIVE = re.compile(r"(.+\.(?:mat|npz)):(.+)", re.IGNORECASE)
@@ -136,7 +135,7 @@ class Matrices:
         if is_drawing(file):
             return _Content({"": read_drawing(file)}, is_picture=True, unreadable={})
         if file not in self._files:
-            reading = Reading(self.inputs.limits)
+            reading = ReadContext(self.inputs.limits)
             with self.inputs.open(file) as stream:
                 plain = unpacked(stream, reading)
                 reader = reader_for(plain, file)

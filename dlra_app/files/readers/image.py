@@ -7,7 +7,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.files.inputs import as_damage
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import ReadContext
 
 _LUMA = np.array([299, 587, 114])  # ITU-R BT.601, in thousandths
 _NEARLY_BLACK = 8 / 255
@@ -23,7 +23,7 @@ _TURNS = {
 }
 
 
-def read_image(file: BinaryIO, reading: Reading) -> Array:
+def read_image(file: BinaryIO, reading: ReadContext) -> Array:
     """Brightness from 0 to 1. Rows are x, to the right, and columns are y, upward."""
     from PIL import Image
 
@@ -53,7 +53,7 @@ def read_image(file: BinaryIO, reading: Reading) -> Array:
     return _field(brightness, opacity, 0 if is_deep else _NEARLY_BLACK, reading)[::-1].T
 
 
-def _upright(image: Any, reading: Reading) -> Any:
+def _upright(image: Any, reading: ReadContext) -> Any:
     """Pillow's exif_transpose writes all tags out again, and fails if any one is mistyped."""
     from PIL import Image
 
@@ -69,7 +69,7 @@ def _upright(image: Any, reading: Reading) -> Any:
     return image
 
 
-def _field(brightness: Array, opacity: Array, black: float, reading: Reading) -> Array:
+def _field(brightness: Array, opacity: Array, black: float, reading: ReadContext) -> Array:
     """Brightness times opacity, unless a black drawing on a clear ground would vanish in that."""
     field = brightness * opacity
     if not field.any() and not opacity.all():

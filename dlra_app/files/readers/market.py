@@ -13,7 +13,7 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import ReadContext
 from dlra_app.files.readers.text import (
     PLAIN_NUMBERS,
     complaint,
@@ -36,7 +36,7 @@ def is_market(head: str) -> bool:
     return _SIGNATURE.match(head) is not None
 
 
-def read_market(file: BinaryIO, reading: Reading) -> Any:
+def read_market(file: BinaryIO, reading: ReadContext) -> Any:
     """A sparse matrix from the coordinate layout, or an array from the array layout."""
     text, limits = read_text(file), reading.limits
     layout, field, symmetry = _banner(text.lstrip()[:200].partition("\n")[0])

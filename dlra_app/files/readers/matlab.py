@@ -1,16 +1,23 @@
-"""MATLAB's .mat files, up to version 7."""
+"""MATLAB's .mat files up to version 7, and the cells and structs of every version and of Octave.
+
+Those are flattened to the names that MATLAB would use: A{2}, model.B, terms(1).A.
+"""
 
 import io
 import math
 import struct
 import warnings
 import zlib
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, BinaryIO
 
-from dlra_app.files.inputs import DamageError, as_damage
-from dlra_app.files.readers.nesting import DEEPEST, flattened
-from dlra_app.files.readers.reading import Reading, Unreadable
+import numpy as np
+from scipy import sparse
 
+from dlra_app.files.inputs import DamageError, as_damage
+from dlra_app.files.readers.reading import ReadContext, Unreadable
+
+DEEPEST = 32
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
@@ -18,15 +25,54 @@ _CELL, _STRUCT, _OBJECT, _TEXT, _SPARSE, _FUNCTION, _OPAQUE = 1, 2, 3, 4, 5, 16,
 _COMPLEX_FLAG, _LOGICAL_FLAG = 0x800, 0x200
 
 
-def read_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+def read_mat(file: BinaryIO, reading: ReadContext) -> dict[str, Any]:
     """The variables. Those in cells and structs are named as in MATLAB: A{2}, model.B."""
     header = file.read(_HEADER_BYTES)
     if header[-2:] in (b"IM", b"MI"):
-        return flattened(_Survey(header, reading).variables(memoryview(file.read())))
+        return flattened(_CheckedLoader(header, reading).variables(memoryview(file.read())))
     if 0 not in header[:4]:  # which marks version 4
         raise ValueError("it is damaged, or is not a MATLAB file: save it again with '-v7'")
     file.seek(0)
     return flattened(_read_by_scipy(file))
+
+
+def flattened(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Every array by its full name. Text, functions and objects are None."""
+    return dict(leaf for name, value in variables.items() for leaf in _leaves(name, value))
+
+
+def cell_array(values: Sequence[Any], shape: tuple[int, ...]) -> np.ndarray:
+    """A cell array as SciPy gives it, from its elements column by column."""
+    return np.fromiter(values, object, len(values)).reshape(shape, order="F")
+
+
+def struct_array(fields: Mapping[str, np.ndarray]) -> np.ndarray | None:
+    """A struct array as SciPy gives it, from a cell array for each field."""
+    shapes = {cells.shape for cells in fields.values()}
+    if len(shapes) > 1:
+        raise ValueError("it is damaged: the fields of a struct array differ in size")
+    if not shapes:
+        return None
+    structs = np.empty(shapes.pop(), [(field, object) for field in fields])
+    for field, cells in fields.items():
+        structs[field] = cells
+    return structs
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    if sparse.issparse(value) or (type(value) is np.ndarray and value.dtype.kind in "biufc"):
+        yield name, value
+    elif type(value) is np.ndarray and value.size and (value.dtype.names or value.dtype == object):
+        for index in np.ndindex(value.shape):
+            is_list = max(value.shape) == value.size
+            place = str(max(index) + 1) if is_list else ",".join(str(k + 1) for k in index)
+            if value.dtype.names is None:
+                yield from _leaves(f"{name}{{{place}}}", value[index])
+            for field in value.dtype.names or ():
+                owner = name if value.size == 1 else f"{name}({place})"
+                yield from _leaves(f"{owner}.{field}", value[index][field])
+    else:
+        yield name, value if isinstance(value, Unreadable) else None
 
 
 def _read_by_scipy(file: BinaryIO) -> dict[str, Any]:
@@ -36,10 +82,10 @@ def _read_by_scipy(file: BinaryIO) -> dict[str, Any]:
         return {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
 
 
-class _Survey:
+class _CheckedLoader:
     """Hands SciPy one checked variable at a time: it trusts sizes and types, and can crash."""
 
-    def __init__(self, header: bytes, reading: Reading) -> None:
+    def __init__(self, header: bytes, reading: ReadContext) -> None:
         self._header, self._order = header, "<" if header[-2:] == b"IM" else ">"
         self._reading, self._limits = reading, reading.limits
 

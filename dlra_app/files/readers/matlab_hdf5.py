@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from dlra_app.files.inputs import as_damage
-from dlra_app.files.readers.nesting import DEEPEST, cell_array, flattened, struct_array
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.matlab import DEEPEST, cell_array, flattened, struct_array
+from dlra_app.files.readers.reading import ReadContext
 
 _KIND = "a MATLAB file of version 7.3"
 _NUMERIC = {"double", "single", "logical"} | {
@@ -19,7 +19,7 @@ _DEFLATE, _SHUFFLE, _CHECKSUM = 1, 2, 3
 _COMPLEX_PARTS = ("real", "imag")
 
 
-def read_hdf5_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+def read_hdf5_mat(file: BinaryIO, reading: ReadContext) -> dict[str, Any]:
     """The variables. Those in cells and structs are named as in MATLAB: A{2}, model.B."""
     import h5py
 
@@ -36,7 +36,7 @@ def read_hdf5_mat(file: BinaryIO, reading: Reading) -> dict[str, Any]:
 class _Walk:
     """Turns HDF5's groups and datasets into what SciPy gives for the earlier versions."""
 
-    def __init__(self, root: Any, reading: Reading) -> None:
+    def __init__(self, root: Any, reading: ReadContext) -> None:
         self._root, self._reading = root, reading
         self._containers: set[Any] = set()
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import as_damage
-from dlra_app.files.readers.reading import Reading, Unreadable, require_entries
+from dlra_app.files.readers.reading import ReadContext, Unreadable, require_entries
 
 _SPARSE_PARTS = {
     "csr": ("indices", "indptr"),
@@ -52,14 +52,14 @@ class Archive:
             return _read_array(stream, self.members[name].file_size, self._limits)
 
 
-def read_npy(file: BinaryIO, reading: Reading) -> np.ndarray:
+def read_npy(file: BinaryIO, reading: ReadContext) -> np.ndarray:
     """The array in a .npy file."""
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
     return _read_array(file, size, reading.limits)
 
 
-def read_npz(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+def read_npz(file: BinaryIO, reading: ReadContext) -> dict[str, Any]:
     """The arrays by name, with None for text, or the one matrix of `scipy.sparse.save_npz`."""
     archive = Archive(file, reading.limits)
     arrays, pickled = {}, {}

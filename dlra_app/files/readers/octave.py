@@ -10,8 +10,8 @@ from scipy import sparse
 
 from dlra_app.core.checks import Array
 from dlra_app.files.readers.market import from_coordinates
-from dlra_app.files.readers.nesting import DEEPEST, cell_array, flattened, struct_array
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.matlab import DEEPEST, cell_array, flattened, struct_array
+from dlra_app.files.readers.reading import ReadContext
 from dlra_app.files.readers.text import complaint, is_number, read_text
 
 _START = re.compile(r"^[#%] name: (.+)\n+[#%] type: (?:global )?(.+)\n?", re.MULTILINE)
@@ -42,9 +42,9 @@ def is_octave_text(head: str) -> bool:
     return (is_known and has_size) or kind in ("function handle", "lazy_index", "class")
 
 
-def read_octave_text(file: BinaryIO, reading: Reading) -> dict[str, Any]:
+def read_octave_text(file: BinaryIO, reading: ReadContext) -> dict[str, Any]:
     """The variables. Those in cells and structs are named as in Octave: A{2}, model.B."""
-    return flattened(_Parser(read_text(file), reading).variables())
+    return flattened(_OctaveParser(read_text(file), reading).variables())
 
 
 class _Header(NamedTuple):
@@ -68,10 +68,10 @@ class _Header(NamedTuple):
         return ValueError(f"Octave's {self.kind[:30]} {self.name[:63]} {cause}")
 
 
-class _Parser:
+class _OctaveParser:
     """Turns the text into what SciPy gives for a binary .mat file."""
 
-    def __init__(self, text: str, reading: Reading) -> None:
+    def __init__(self, text: str, reading: ReadContext) -> None:
         self._text, self._reading = text, reading
         self._position = 0
 
@@ -170,7 +170,7 @@ def _shape(header: _Header) -> tuple[int, ...]:
     return header.counts(*(("size", "size") if "size" in header.keywords else ("rows", "columns")))
 
 
-def _array(header: _Header, body: str, reading: Reading) -> Any:
+def _array(header: _Header, body: str, reading: ReadContext) -> Any:
     kind, limits = header.kind, reading.limits
     if kind in _RANGES:
         base, limit, step = _numbers(header, body, 3).tolist()
@@ -197,7 +197,7 @@ def _array(header: _Header, body: str, reading: Reading) -> Any:
     return _numbers(header, body, math.prod(shape)).reshape(shape, order=order)
 
 
-def _range(base: float, limit: float, step: float, reading: Reading) -> Array | None:
+def _range(base: float, limit: float, step: float, reading: ReadContext) -> Array | None:
     # With a step of zero, the length stands in place of the limit.
     steps = (limit - base) / step if step else limit - 1
     if not math.isfinite(steps):

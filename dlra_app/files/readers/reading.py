@@ -13,7 +13,7 @@ class Unreadable:
     cause: str
 
 
-class Reading:
+class ReadContext:
     """The reading of one file.
 
     Attributes:

@@ -1,23 +1,30 @@
-"""Which reader a file needs. Its signature decides, and only failing that its extension."""
+"""How to unpack and read a file. Its signature decides, and only failing that its extension."""
 
+import bz2
+import gzip
+import io
 import re
 import struct
 from collections.abc import Callable
 from typing import Any, BinaryIO
 
-from dlra_app.files.inputs import suffix_of
-from dlra_app.files.readers.compressed import COMPRESSED
+from dlra_app.files.inputs import as_damage, suffix_of
 from dlra_app.files.readers.image import read_image
 from dlra_app.files.readers.market import is_market, read_market
 from dlra_app.files.readers.matlab import read_mat
 from dlra_app.files.readers.matlab_hdf5 import read_hdf5_mat
 from dlra_app.files.readers.numpy_files import read_npy, read_npz
 from dlra_app.files.readers.octave import is_octave_text, read_octave_text
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import ReadContext
 from dlra_app.files.readers.table import read_table
 from dlra_app.files.readers.text import decoded
 
-Reader = Callable[[BinaryIO, Reading], Any]
+Reader = Callable[[BinaryIO, ReadContext], Any]
+
+COMPRESSED = (".gz", ".bz2")
+_GZIP = re.compile(rb"\x1f\x8b\x08")
+_BZIP2 = re.compile(rb"BZh[1-9](?:1AY&SY|\x17rE8P\x90)")
+_BLOCK_BYTES = 2**18
 
 PICTURES = (".png", ".jpg", ".jpeg", ".webp", ".bmp")
 _BY_EXTENSION: dict[str, Reader] = {
@@ -48,6 +55,24 @@ _REFUSED = {
 _HEAD_BYTES = 2**14
 
 
+def unpacked(file: BinaryIO, reading: ReadContext) -> BinaryIO:
+    """What the file holds if it is compressed, and else the file itself."""
+    head = file.read(10)
+    file.seek(0)
+    if not _GZIP.match(head) and not _BZIP2.match(head):
+        return file
+    with (
+        gzip.GzipFile(fileobj=file, mode="rb") if _GZIP.match(head) else bz2.BZ2File(file) as stream
+    ):
+        # Neither format states its size reliably, so a first pass counts and keeps nothing.
+        while block := _read(stream, _BLOCK_BYTES):
+            reading.unpack(len(block))
+        if stream.tell() == 0:
+            raise ValueError("the file is empty")
+        stream.seek(0)
+        return io.BytesIO(_read(stream, -1))
+
+
 def reader_for(file: BinaryIO, name: str) -> Reader:
     """The reader for an unpacked file of this name."""
     head = _head(file)
@@ -69,6 +94,11 @@ def reader_for(file: BinaryIO, name: str) -> Reader:
 def is_npz(file: BinaryIO) -> bool:
     """Whether the file is a zip archive of NumPy arrays, whatever its name."""
     return _is_npz(_head(file))
+
+
+def _read(stream: io.BufferedIOBase, size: int) -> bytes:
+    with as_damage("a compressed file"):
+        return stream.read(size)
 
 
 def _head(file: BinaryIO) -> bytes:

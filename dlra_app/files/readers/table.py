@@ -11,21 +11,19 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.experiment.limits import Limits
-from dlra_app.files.readers.complex_text import (
-    complex_value,
-    is_signed_imaginary,
-    with_parts_joined,
-)
-from dlra_app.files.readers.reading import Reading
+from dlra_app.files.readers.reading import ReadContext
 from dlra_app.files.readers.text import (
     PLAIN_NUMBERS,
     UNITS,
     complaint,
+    complex_value,
     is_any_number,
     is_number,
+    is_signed_imaginary,
     is_word,
     read_text,
     with_exponent_letters,
+    with_parts_joined,
 )
 
 _COMMENT = re.compile(r"\s*(?:%|#(?![A-Z/0]{3,6}[!?]|N/A)|\"?sep=)")  # #DIV/0! is no comment
@@ -46,7 +44,7 @@ class _Row(NamedTuple):
     quotes: int = 0  # the number of cells in quotes, if the first is one of them
 
 
-def read_table(file: BinaryIO, reading: Reading) -> Array:
+def read_table(file: BinaryIO, reading: ReadContext) -> Array:
     """The numbers, row by row, without titles, headings, labels and empty rows."""
     limits, doubts = reading.limits, reading.doubts
     lines = list(_lines(_text(file, doubts), limits))
