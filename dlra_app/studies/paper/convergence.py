@@ -11,7 +11,7 @@ from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.paper import plots, published, tables
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
 from dlra_app.studies.paper.experiments import EULER, job, padded_rauc, paper_test
-from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, RecordTable
 from dlra_app.studies.sweeps.jobs import SweepRow
 
 _STRETCHES = (4, 2, 1, 0.5)  # of Test 1's Δt
@@ -55,7 +55,7 @@ def _present(size: Size, rows: Rows) -> list[Block]:
         "Test 1, row B, at four time steps, with each τ a fixed multiple of Δt². The table has the "
         "final error at each Δt, and the order between the last two. The paper’s claim is first "
         "order, though one sentence of it says second.",
-        Table(columns, [_record(ladder) for ladder in ladders.values()]),
+        RecordTable(columns, [_record(ladder) for ladder in ladders.values()]),
         Plot(figure, "The final and the worst error against Δt."),
     ]
 

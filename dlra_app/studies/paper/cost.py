@@ -8,7 +8,7 @@ from dlra_app.studies.figures.work_precision import work_sheet
 from dlra_app.studies.paper import plots, tables
 from dlra_app.studies.paper.base import Rows, Size, Study
 from dlra_app.studies.paper.experiments import EULER, setting_in_words
-from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, RecordTable
 from dlra_app.studies.work_precision import work_precision
 
 
@@ -39,7 +39,7 @@ def _measure(size: Size, rows: Rows) -> list[Block]:
         f"this setting, with τ following Δt²: {setting_in_words(experiment)}. "
         f"{points[0].reference} The times are this machine’s.",
         Plot(figure_of(sheet, plots.WIDTH), "The worst error against time, memory, Δt and rank."),
-        Table(columns, list(sheet.records)),
+        RecordTable(columns, list(sheet.records)),
     ]
 
 

@@ -9,7 +9,7 @@ from dlra_app.display.notation import scientific
 from dlra_app.studies.paper import plots, published
 from dlra_app.studies.paper.base import Plan, Rows, Size, Study
 from dlra_app.studies.paper.experiments import EULER, job, paper_test, setting_in_words
-from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, RecordTable
 from dlra_app.studies.paper.tables import compared, record
 from dlra_app.studies.sweeps.jobs import SweepRow
 
@@ -48,7 +48,7 @@ def _test_1(size: Size, rows: Rows) -> list[Block]:
         "The paper prints Δt = 1/4096, but its errors belong to 1/2048, so the full-size run uses "
         "that. At t = π the box is back where it began and earlier errors have partly cancelled: "
         "read the worst error beside the final one.",
-        Table([Column("row", "Row"), *compared(size)], records),
+        RecordTable([Column("row", "Row"), *compared(size)], records),
         *(
             Plot(plots.race_figure(_of(rows, name)), f"Row {letter}. {_RACE}")
             for name, letter in ROWS_OF_TEST_1.items()
@@ -68,7 +68,7 @@ def _test_2(size: Size, rows: Rows) -> list[Block]:
         "The equation keeps its mass until radiation reaches the boundary, and so does the "
         "full-rank scheme, though a coarse grid smears some that far early. Truncation does not "
         "keep it. The paper does not report this drift.",
-        Table([*compared(size), drift], records),
+        RecordTable([*compared(size), drift], records),
         Plot(plots.race_figure(_of(rows, "test2")), _RACE),
         _drift_plot(_of(rows, "test2"), rows["test2", "full-euler"]),
         _pictures(rows, "test2"),
@@ -80,7 +80,7 @@ def _test_3(size: Size, rows: Rows) -> list[Block]:
     return [
         "The box turns and relaxes, while 25 small sinks appear outside its bases: "
         f"{setting_in_words(paper_test('test3', size))}.",
-        Table(compared(size), records),
+        RecordTable(compared(size), records),
         Plot(plots.race_figure(_of(rows, "test3")), _RACE),
         _pictures(rows, "test3"),
     ]

@@ -17,7 +17,7 @@ from dlra_app.studies.paper.experiments import (
     paper_test,
     setting_in_words,
 )
-from dlra_app.studies.paper.report import Block, Column, Plot, Record, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, Record, RecordTable
 from dlra_app.studies.sweeps.jobs import SweepRow
 
 _THRESHOLDS = (1e-2, 1e-4, 1e-6, 1e-8, 1e-10)
@@ -60,7 +60,7 @@ def _numerical_rank(size: Size, rows: Rows) -> list[Block]:
         f"Full-rank Euler on Test 1: {setting_in_words(row.experiment)}. The paper has no table. "
         "It reports that the rank rises and falls once in each quarter turn, and that the second "
         "peak is the lower, because the scheme smooths the box.",
-        Table(columns, records),
+        RecordTable(columns, records),
         Plot(figure, "The numerical rank of the full-rank solution, for five thresholds."),
     ]
 
@@ -102,7 +102,7 @@ def _fixed_rank(size: Size, rows: Rows) -> list[Block]:
         "padded with random directions, on which the errors depend.",
         Plot(figure, "The final and the worst error at each fixed rank."),
         Plot(plots.pictures_figure(pictured), "Solutions at 45°, and at the end."),
-        Table(
+        RecordTable(
             [tables.METHOD, tables.FINAL, tables.PAPER, tables.WORST],
             [*records, tables.record(full, published.BOX_EULER)],
         ),
@@ -140,7 +140,7 @@ def _rauc_start(size: Size, rows: Rows) -> list[Block]:
         "The first Euler step of the box has rank 5, and RAUC can only double its rank in a step. "
         "So from rank 1 it makes an early error that no τ removes, and a start padded to rank 5 "
         f"avoids it. Test 1: {setting_in_words(rows['full'].experiment)}.",
-        Table(tables.compared(size), list(records.values())),
+        RecordTable(tables.compared(size), list(records.values())),
         Plot(figure, "RAUC’s rank and error against time, from two starts."),
     ]
 

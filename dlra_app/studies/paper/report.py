@@ -31,7 +31,7 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
+class RecordTable:
     """Records, of which the page shows `columns`."""
 
     columns: Sequence[Column]
@@ -59,7 +59,7 @@ class Alert:
     text: str
 
 
-Block = str | Alert | Table | Plot
+Block = str | Alert | RecordTable | Plot
 
 
 @dataclass(frozen=True)

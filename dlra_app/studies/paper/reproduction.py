@@ -18,8 +18,8 @@ from dlra_app.studies.paper.report import (
     Alert,
     Block,
     Record,
+    RecordTable,
     Section,
-    Table,
     write_csv,
     write_html,
 )
@@ -85,7 +85,9 @@ def _section(study: Study, size: Size, rows: dict[Any, SweepRow], out: Path) -> 
     blocks = study.present(size, rows)
     alerts = [Alert(trouble_with(row)) for row in rows.values() if row.status != Status.FINISHED]
     data: dict[str, list[Record]] = {
-        "": [record for block in blocks if isinstance(block, Table) for record in block.records],
+        "": [
+            record for block in blocks if isinstance(block, RecordTable) for record in block.records
+        ],
         "-runs": [_run_record(number, row) for number, row in enumerate(rows.values(), 1)],
         "-series": [r for number, row in enumerate(rows.values(), 1) for r in _series(number, row)],
         **{f"-{name}": make(rows) for name, make in study.extra_data.items()},

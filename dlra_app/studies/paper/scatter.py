@@ -21,7 +21,7 @@ from dlra_app.studies.paper.experiments import (
     sized,
 )
 from dlra_app.studies.paper.races import ROWS_OF_TEST_1
-from dlra_app.studies.paper.report import Block, Column, Plot, Table
+from dlra_app.studies.paper.report import Block, Column, Plot, RecordTable
 from dlra_app.studies.sweeps.jobs import SweepRow
 
 _OVERSAMPLING = (5, 7, 10, 20, 30)
@@ -94,7 +94,7 @@ def _spread(size: Size, rows: Rows) -> list[Block]:
         f"The final error of Test 1 over {len(runs)} seeds, where the paper takes 50: "
         f"{setting_in_words(runs[0].experiment)}. The worst error and the largest rank are "
         "those of all seeds together.",
-        Table(columns, records),
+        RecordTable(columns, records),
         Plot(figure, "The final error of each seed."),
     ]
 
@@ -142,7 +142,7 @@ def _oversampling(size: Size, rows: Rows) -> list[Block]:
         f"{setting_in_words(runs[0].experiment)}, τ = {scientific(runs[0].lane.tol)}. The paper "
         "finds that the deviation falls with p for rapc-uc, less for rapc-proj, and not for "
         "rapc-tan.",
-        Table([*columns, _DEVIATION, *_EXTREMES], records),
+        RecordTable([*columns, _DEVIATION, *_EXTREMES], records),
         Plot(figure, "The final error of each seed, against the oversampling."),
     ]
 
@@ -173,7 +173,7 @@ def _sensitivity(size: Size, rows: Rows) -> list[Block]:
         "The two methods without a random sketch, with τ moved by 1% either way, on Test 2: "
         f"{setting_in_words(paper_test('test2', size))}. The paper finds that neither the error "
         "nor the rank is monotone in τ.",
-        Table(columns, records),
+        RecordTable(columns, records),
         Plot(figure, "Rank against time, for three tolerances."),
     ]
 
