@@ -7,14 +7,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dlra_app.core import MatrixODE, checks, integrator
-from dlra_app.core.driver.growth import MAX_GROWTH
+from dlra_app.core import MatrixODE, checks
+from dlra_app.core.driver.step import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
 from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import describe, numeric_options
-from dlra_app.experiment.lane import Lane
+from dlra_app.experiment.lane import Lane, method_of
 from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
 from dlra_app.experiment.proposal import with_proposed_tolerances
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
@@ -118,9 +118,7 @@ def lane_from_data(data: Any) -> Lane:
     options = {key: None if value == _NONE else value for key, value in options.items()}
     options |= {k: parse_quantity(k, options[k]) for k in _TOLERANCES if k in options}
     local_tol = options.pop("local_tol", None)
-    if local_tol is not None and "tol" in option_names(method) and "rtol" not in options:
-        options.setdefault("tol", checks.number("local_tol", local_tol, above=0))  # it is not used
-    return Lane(integrator(method, **options), name=name, seed=seed, local_tol=local_tol)
+    return Lane(method_of(method, local_tol, **options), name=name, seed=seed, local_tol=local_tol)
 
 
 def check_version(version: Any) -> None:

@@ -6,7 +6,7 @@ from dataclasses import MISSING
 from pathlib import Path
 from typing import Any
 
-from dlra_app.core.driver.growth import MAX_GROWTH
+from dlra_app.core.driver.step import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.codec import lane_to_data
