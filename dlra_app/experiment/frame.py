@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from dlra_app.core import LowRank
+from dlra_app.core import Solution
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.history import History, for_json
-from dlra_app.core.driver.referee import diverged_reference
+from dlra_app.core.driver.reference import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
@@ -28,7 +28,7 @@ class LaneFrame(History):
     """
 
     lane: Lane
-    solution: LowRank
+    solution: Solution
     error: float
     tol: float | None = None
 
@@ -132,7 +132,7 @@ def reference_title(frame: Frame) -> str:
     return "estimate" if frame.estimated else "reference"
 
 
-def truth_in(reference: LaneFrame | None) -> LowRank | None:
+def truth_in(reference: LaneFrame | None) -> Solution | None:
     """The reference's solution, if there is one that errors can be taken against."""
     return None if reference is None or reference.status in BROKEN else reference.solution
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from dlra_app.core.driver.history import so_far
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.referee import Referee
+from dlra_app.core.driver.reference import ComputedReference
 from dlra_app.core.equation.observables import observed
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
@@ -39,15 +39,13 @@ class Race:
         self._step = 0
         self._cache = cache or TrackCache(budget=0)
         tols = [*(lane.tol for lane in experiment.lanes), None]  # the last is the reference's
-        self._entries = [_Entry(experiment, tol, len(self._checkpoints)) for tol in tols]
+        self._sampled = [_Samples(experiment, tol, len(self._checkpoints)) for tol in tols]
         self._lanes = [
             self._cache.track(experiment, lane, seed_of(experiment, lane))
             for lane in experiment.lanes
         ]
-        self._reference = reference_of(experiment)
-        plan, follow = self._reference.plan, partial(self._cache.reference, experiment)
-        self._referee = None if plan is None else Referee(plan, follow)
-        self._judging: Iterator[None] | None = None
+        self._reference = reference_of(experiment, partial(self._cache.reference, experiment))
+        self._comparing: Iterator[None] | None = None
 
     def advance(self, interrupted: Callable[[], bool] = lambda: False) -> Frame | None:
         """The frame at the next checkpoint, or an earlier preview where steps are slow.
@@ -65,9 +63,9 @@ class Race:
                     track.attempt()
             self._step += 1
             if time.monotonic() > preview_at and self._can_preview(target):
-                self._judge(lambda: False)  # between checkpoints, that takes no step
+                self._take_errors(lambda: False)  # between checkpoints, that takes no step
                 return self._frame(sampled=False)
-        if not self._judge(interrupted):
+        if not self._take_errors(interrupted):
             return None
         self._samples += 1
         frame = self._frame(sampled=True)
@@ -79,57 +77,57 @@ class Race:
 
     @property
     def _tracks(self) -> list[Measurer]:
-        return [*self._lanes, *(self._referee.in_use if self._referee else ())]
+        return [*self._lanes, *self._reference.runs]
 
     def _can_preview(self, target: int) -> bool:
         # A track that is being replayed has solutions at checkpoints only.
         return self._step < target and all(track.state.step <= self._step for track in self._tracks)
 
-    def _judge(self, interrupted: Callable[[], bool]) -> bool:
-        """Take the errors, for which a finer reference may have to start. False if interrupted."""
-        if self._referee is None:
-            return True
-        if self._judging is None:
+    def _take_errors(self, interrupted: Callable[[], bool]) -> bool:
+        """A finer reference may have to start for them. False if interrupted."""
+        if self._comparing is None:
             alive = {
                 k: track.solution_at(self._step)
                 for k, track in enumerate(self._lanes)
                 if track.state.step >= self._step
             }
-            self._judging = self._referee.judge(self._step, alive)
-        for _ in self._judging:
+            self._comparing = self._reference.compare(self._clock.time(self._step), alive)
+        for _ in self._comparing:
             self._cache.trim(self._tracks, self._step)
             if interrupted():
                 return False
-        self._judging = None
-        self._reference = self._reference.with_plan(self._referee.plan)
+        self._comparing = None
         return True
 
     def _frame(self, *, sampled: bool) -> Frame:
-        moment, referee = (self._step, self._samples, sampled), self._referee
-        errors, unknown = (referee.errors, referee.unknown) if referee else ({}, {})
+        moment, reference = (self._step, self._samples, sampled), self._reference
+        errors, unresolved = reference.errors, reference.unresolved
         lanes = []
         for k, (lane, track) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
-            own = self._entries[k].frame(lane, track, errors.get(k, math.nan), *moment)
-            lanes.append(own.without_errors(unknown[k]) if k in unknown else own)
-        reference = None
-        if referee and (own_lane := self._reference.lane):
-            reference = self._entries[-1].frame(own_lane, referee.follower, math.nan, *moment)
+            own = self._sampled[k].frame(lane, track, errors.get(k, math.nan), *moment)
+            lanes.append(own.without_errors(unresolved[k]) if k in unresolved else own)
+        alongside = None
+        if isinstance(reference, ComputedReference):
+            method, local_tol = reference.resolution.integrator, reference.resolution.local_tol
+            lane = Lane(method, name=reference.name, seed=0, local_tol=local_tol)
+            alongside = self._sampled[-1].frame(lane, reference.run, math.nan, *moment)
         frame = Frame(
             experiment=self.experiment,
             step=self._step,
             t=self._clock.time(self._step),
             lanes=tuple(lanes),
-            reference=reference,
+            reference=alongside,
             sample_times=so_far(self._sample_times, self._samples),
-            measured_against=self._reference.description,
-            estimated=self._reference.estimated,
+            measured_against=reference.description,
+            estimated=reference.estimated,
         )
-        warning = self._reference.warning or lost_reference(frame)
+        # A run from the cache may have diverged at a time that this race has not reached.
+        warning = lost_reference(frame) if alongside else reference.failure
         return without_errors(frame, warning) if warning else frame
 
 
-class _Entry:
-    """A lane's samples, which depend on the race."""
+class _Samples:
+    """A lane's errors and observables, which depend on the race."""
 
     def __init__(self, experiment: Experiment, tol: float | None, samples: int) -> None:
         self._tol = tol

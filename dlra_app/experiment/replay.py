@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core import LowRank, State
+from dlra_app.core import Solution, State
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.history import STEP_SERIES
-from dlra_app.core.driver.measurer import Measurer, error_of
+from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN
@@ -47,7 +47,7 @@ def one_step_on(frame: Frame, cancel: Callable[[], bool] | None = None) -> Frame
 
 
 def _stepped(
-    frame: Frame, cancellation: Cancellation, lane: LaneFrame, truth: LowRank | None
+    frame: Frame, cancellation: Cancellation, lane: LaneFrame, truth: Solution | None
 ) -> LaneFrame:
     if lane.status in BROKEN:
         return lane
@@ -64,7 +64,7 @@ def _stepped(
     return dataclasses.replace(
         lane,
         solution=solution,
-        error=math.nan if math.isnan(lane.error) else error_of(solution, truth),
+        error=math.nan if truth is None or math.isnan(lane.error) else solution.distance(truth),
         seconds=lane.seconds + later.seconds,
         capped=lane.capped or later.capped,
         pace=later.pace,

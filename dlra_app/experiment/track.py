@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.reference import Plan, ReferenceRun
+from dlra_app.core.driver.reference_run import ReferenceRun, Resolution
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment.definition import Experiment, description_of, shared_conditions, stepper_of
 from dlra_app.experiment.lane import Lane, identity_of
@@ -37,9 +37,11 @@ class TrackCache:
             experiment, key, lambda: Measurer(stepper_of(experiment, lane, seed), store={})
         )
 
-    def reference(self, experiment: Experiment, plan: Plan) -> ReferenceRun:
+    def reference(self, experiment: Experiment, resolution: Resolution) -> ReferenceRun:
         """The same for a reference."""
-        return self._cached(experiment, plan, lambda: reference_run(experiment, plan, {}))
+        return self._cached(
+            experiment, resolution, lambda: reference_run(experiment, resolution, {})
+        )
 
     def _cached(self, experiment: Experiment, own: Hashable, start: Callable[[], M]) -> M:
         generation = self._generation if description_of(experiment).is_users_code else None

@@ -5,33 +5,39 @@ import copy
 import math
 import threading
 from collections.abc import Callable, Iterator
-from dataclasses import replace
-from functools import cache
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 import dlra_app.studies.figures  # noqa: F401 (it tells `plot` and `export` about the studies)
-from dlra_app.core import LowRank, checks
+from dlra_app.core import Solution, checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import CHECKPOINTS, Clock
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.referee import Referee
-from dlra_app.core.driver.reference import Plan, checked_plan, given_plan, stable_check_ratio
+from dlra_app.core.driver.reference import ComputedReference
+from dlra_app.core.driver.reference_run import (
+    EXACT,
+    Resolution,
+    checked_resolution,
+    first_substeps,
+    stable_check_ratio,
+    stable_substeps,
+)
 from dlra_app.core.driver.rounding import followed_tolerances
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
-from dlra_app.core.status import Status
+from dlra_app.core.matrices.base import full_ranks
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import clock_of, seed_of, stable_dt, stepper_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.reference import EXACT, reference_of, reference_run, wanted_substeps
+from dlra_app.experiment.reference import reference_of
 from dlra_app.studies.orders import LEAST_POINTS
-from dlra_app.studies.shelf import Shelf
+from dlra_app.studies.stored_runs import stored_runs, study_run
 from dlra_app.studies.work_point import WorkPoint
 
 _LEAST_STEPS = 16
@@ -65,7 +71,7 @@ def work_precision(
     check_limits(experiment, SCRIPT_LIMITS)
     points = []
     with one_blas_thread(), contextlib.ExitStack() as files, contextlib.suppress(CancelledError):
-        for point in _Study(experiment, levels, cancellation, Shelf(files)).points():
+        for point in _Study(experiment, levels, cancellation, files).points():
             points.append(point)
             if on_point is not None:
                 on_point(point)
@@ -74,13 +80,17 @@ def work_precision(
 
 class _Study:
     def __init__(
-        self, experiment: Experiment, levels: int, cancellation: Cancellation, shelf: Shelf
+        self,
+        experiment: Experiment,
+        levels: int,
+        cancellation: Cancellation,
+        files: contextlib.ExitStack,
     ) -> None:
         self._experiment, self._cancellation = experiment, cancellation
         self._ladders = [self._ladder(lane, levels) for lane in experiment.lanes]
         self._shared = experiment.replace(dt=self._shared_step())
-        self._plan, self._description = self._reference()
-        self._follow = cache(lambda plan: reference_run(self._shared, plan, shelf))
+        self._resolution, self._description = self._reference()
+        self._start = stored_runs(self._shared, files)
 
     def points(self) -> Iterator[WorkPoint]:
         lanes = self._experiment.lanes
@@ -111,97 +121,85 @@ class _Study:
         room = _SNAPSHOT_BYTES // ((16 if is_complex else 8) * math.prod(ode.shape))
         return clock.dt * math.ceil(clock.steps / min(max(room, _LEAST_STEPS), CHECKPOINTS))
 
-    def _reference(self) -> tuple[Plan, str]:
-        """A plan for the shared times that should judge each lane's finest run, and its words."""
+    def _reference(self) -> tuple[Resolution, str]:
+        """One for the shared times that should judge each lane's finest run, and its words."""
         experiment, ode, shared = self._experiment, self._experiment.ode, clock_of(self._shared)
         asked = "exact" if experiment.reference == "exact" else "auto"
         reference = reference_of(experiment.replace(reference=asked))
-        if reference.plan is None:
+        if not isinstance(reference, ComputedReference):
             raise ValueError(
-                f"a work–precision study needs errors. {reference.warning or reference.description}"
+                f"a work–precision study needs errors. {reference.failure or reference.description}"
             )
-        if reference is EXACT:
-            return reference.plan, reference.description
-        method, finest = reference.plan.method, min(ladder[-1] for ladder in self._ladders)
+        method, finest = reference.resolution.method, min(ladder[-1] for ladder in self._ladders)
+        if method == EXACT:
+            return reference.resolution, reference.description
         parts = round(shared.dt / finest)
         if experiment.substeps:
-            own = given_plan(ode, method, Clock(finest, experiment.t_end), experiment.substeps)
-            plan = replace(own, substeps=parts * own.substeps)
+            own = stable_substeps(ode, method, Clock(finest, experiment.t_end), experiment.substeps)
+            resolution = Resolution(method, parts * own)
             if len(self._ladders[0]) >= LEAST_POINTS:  # the fit of an order needs its own error
-                ratio = min(stable_check_ratio(ode, method, shared, plan.substeps), 2)
-                plan = replace(plan, check_ratio=ratio or 1 / 2)
+                ratio = min(stable_check_ratio(ode, method, shared, parts * own), 2)
+                resolution = replace(resolution, check_ratio=ratio or 1 / 2)
         else:
             wanted = max(
-                round(shared.dt / ladder[-1])
-                * wanted_substeps(experiment.replace(lanes=[lane]), method)
+                round(shared.dt / ladder[-1]) * first_substeps(method, lane.integrator)
                 for lane, ladder in zip(experiment.lanes, self._ladders, strict=True)
             )
-            plan = checked_plan(ode, method, shared, wanted, most_substeps=parts * MAX_SUBSTEPS)
-        step = format_quantity(shared.dt / plan.substeps, digits=3)
+            most = parts * MAX_SUBSTEPS
+            resolution = checked_resolution(ode, method, shared, wanted, most_substeps=most)
+        step = format_quantity(shared.dt / resolution.substeps, digits=3)
         step += "" if experiment.substeps else " or less"
         words = f"Errors are measured against {reference.name} with Δt = {step}, on the same grid."
-        return plan, words
+        return resolution, words
 
-    def _solutions(self, stride: int) -> Iterator[LowRank]:
+    def _solutions(self, stride: int) -> Iterator[Solution]:
         """The reference's, at every so many of the shared times, from the last one back."""
-        referee, steps = Referee(self._plan, self._follow), self._shared.steps
-        self._cancellation.check()
-        for _ in referee.judge(steps, {}):
-            self._cancellation.check()
-        if message := referee.follower.message:
-            raise ValueError(f"the reference {message}")
-        return map(referee.follower.solution_at, range(steps, -1, -stride))
+        reference, clock = ComputedReference(self._resolution, self._start), clock_of(self._shared)
+        for step in range(clock.steps, -1, -stride):
+            solution = reference.solution(clock.time(step), self._cancellation)
+            if reference.failure:
+                raise ValueError("the reference " + reference.run.message)
+            yield solution
 
     def _worst_tails(self) -> Array:
         """Entry r is the least worst error that a solution of rank r can have."""
-        worst = np.zeros(min(self._experiment.ode.shape) + 1)
+        worst = np.zeros(max(full_ranks(self._experiment.ode.shape)) + 1)
         for solution in self._solutions(math.ceil((self._shared.steps + 1) / _SPECTRA)):
-            self._cancellation.check()
             tails = tail_norms(solution.singular_values())[: worst.size]
             worst[: tails.size] = np.maximum(worst[: tails.size], tails)
         return worst
 
     def _measure(self, lane: Lane, experiment: Experiment, norm: float) -> WorkPoint:
         clock, shared = clock_of(experiment), clock_of(self._shared)
-        samples = {clock.nearest(shared.time(step)): step for step in range(shared.steps + 1)}
+        steps = {clock.nearest(shared.time(step)) for step in range(shared.steps + 1)}
         measurer = Measurer(stepper_of(experiment, lane.integrator, seed_of(experiment, lane)))
-        referee = Referee(self._plan, self._follow)
-        errors = [
-            referee.error(samples[state.step], state.solution, self._cancellation)
-            for state in measurer.states(self._cancellation)
-            if state.step in samples
-        ]
-        reading = replace(measurer.history(), errors=np.array(errors))
-        is_known = reading.status is Status.FINISHED and not referee.failure
+        reference = ComputedReference(self._resolution, self._start)
+        figures = study_run(measurer, reference, steps, self._cancellation).figures()
         return WorkPoint(
             name=lane.name,
             method=lane.method,
             dt=experiment.dt,
             tol=lane.tol,
-            worst_error=reading.worst_error if is_known else math.nan,
-            seconds=reading.seconds,
-            max_rank=int(reading.ranks.max()),
-            max_memory=reading.figures()["max_memory"],
-            status=reading.status,
             reference=self._description,
-            warnings=(*reading.warnings, *filter(None, [referee.failure])),
             # The steps' rounding errors add up like a random walk.
-            reference_error=_own_error(referee) + NOISE * norm * math.sqrt(experiment.steps),
+            reference_error=_own_error(reference) + NOISE * norm * math.sqrt(experiment.steps),
             solution_norm=norm,
+            **{own.name: figures[own.name] for own in fields(WorkPoint) if own.name in figures},
         )
 
 
-def _own_error(referee: Referee) -> float:
+def _own_error(reference: ComputedReference) -> float:
     """Richardson's estimate: at order p, the error of U(h) is ‖U(qh) − U(h)‖ / |qᵖ − 1|.
 
     On a stiff problem an implicit method may fall to second order.
     """
-    plan, traits = referee.plan, traits_of(referee.plan.method)
-    if not plan.check_ratio:
-        return 0.0 if plan == EXACT.plan else math.nan
+    method, ratio = reference.resolution.method, reference.resolution.check_ratio
+    if not ratio:
+        return 0.0 if method == EXACT else math.nan
+    traits = traits_of(method)
     order = traits.order if traits.explicit else min(traits.order, 2)
-    distances = [doubt.distance for doubt in referee.follower.doubts.values()]
-    return max(distances, default=0.0) / abs(plan.check_ratio**order - 1)
+    distances = [uncertainty.distance for uncertainty in reference.run.uncertainties.values()]
+    return max(distances, default=0.0) / abs(ratio**order - 1)
 
 
 def _fixed_rank(lane: Lane) -> int | None:

@@ -8,8 +8,10 @@ from scipy.io import loadmat
 
 from dlra_app.cli import main
 from dlra_app.core import integrator
+from dlra_app.core.driver import reference
 from dlra_app.display.sheets import sheet_of
-from dlra_app.experiment import Experiment, Lane, reference, run_experiment
+from dlra_app.experiment import Experiment, Lane, run_experiment
+from dlra_app.experiment.reference import reference_of
 from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.table import headings
 from dlra_app.files import export, load_run, save_run
@@ -89,7 +91,7 @@ def test_it_is_replayed_exactly(recording):
 
 def test_a_small_change_of_tolerance_keeps_the_estimate():
     lanes = ([integrator("rast", tol=tol)] for tol in (2e-5, 5e-5, 2e-6))
-    first, second, third = (reference.reference_of(BOX.replace(lanes=own)) for own in lanes)
+    first, second, third = (reference_of(BOX.replace(lanes=own)).resolution for own in lanes)
     assert first == second != third
 
 

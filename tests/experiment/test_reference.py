@@ -37,7 +37,7 @@ def test_the_same_dt_would_hide_a_third_order_error():
 @pytest.mark.parametrize("name", ["quick", "test1-a", "test1-b", "test2", "test3"])
 def test_the_papers_presets_keep_the_papers_reference(name):
     reference = reference_of(preset(name))
-    assert reference.integrator == integrator("full-rk3")
+    assert reference.resolution.integrator == integrator("full-rk3")
     assert "the same Δt" in reference.description
 
 

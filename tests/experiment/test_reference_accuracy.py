@@ -8,7 +8,7 @@ import pytest
 from scipy.linalg import expm
 
 from dlra_app.core import MatrixODE, integrator, pde, problem, solve
-from dlra_app.core.driver import reference
+from dlra_app.core.driver import reference_run
 from dlra_app.core.integrators.full import FullRK3
 from dlra_app.experiment import Experiment, preset, propose, run_experiment
 from dlra_app.experiment.race import Race
@@ -121,7 +121,7 @@ def test_every_study_refines_for_a_lane_that_beats_its_order():
 
 
 def test_only_a_lane_that_cannot_be_judged_loses_its_errors(monkeypatch):
-    monkeypatch.setattr(reference, "_SLIGHT_WORK", 0)
+    monkeypatch.setattr(reference_run, "_SLIGHT_WORK", 0)
     ode, solution = wave(8)
     race = Experiment(ode, [Nudged(1e-10), integrator("full-euler")], dt=1 / 16, t_end=1)
     recording = run_experiment(race)

@@ -11,7 +11,7 @@ import pytest
 
 from dlra_app.core import LowRank, MatrixODE, Step, integrator
 from dlra_app.experiment import Experiment, Lane, preset, run_experiment
-from dlra_app.studies import shelf
+from dlra_app.studies import stored_runs
 from dlra_app.studies.tuning.tuner import tune
 
 pytestmark = pytest.mark.slow
@@ -245,7 +245,7 @@ def test_a_users_mutable_integrator_is_tuned_and_left_alone():
 
 def test_without_a_full_rank_reference_the_error_is_a_good_estimate(monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("dlra_app.experiment.reference.MAX_REFERENCE_ENTRIES", 100)
+        patch.setattr("dlra_app.core.driver.reference.MAX_REFERENCE_ENTRIES", 100)
         tuning, within_rank = tune(box(RAST), error=0.02), tune(box(RAST), rank=8)
         assert only(box(RAST), error=2e-3).status == "time-step"
     for estimate in (tuning, within_rank):
@@ -256,7 +256,7 @@ def test_without_a_full_rank_reference_the_error_is_a_good_estimate(monkeypatch)
 
 
 def test_an_estimate_needs_no_value_of_f_at_zero(monkeypatch):
-    monkeypatch.setattr("dlra_app.experiment.reference.MAX_REFERENCE_ENTRIES", 100)
+    monkeypatch.setattr("dlra_app.core.driver.reference.MAX_REFERENCE_ENTRIES", 100)
     plain = box(RAST).ode
     unit_speed = MatrixODE(rhs=lambda t, u: plain.rhs(t, u) / u.norm(), initial=plain.initial)
     tuning = tune(Experiment(unit_speed, [RAST], dt=1 / 128, t_end=0.25), error=0.02)
@@ -286,7 +286,7 @@ def test_the_reference_is_computed_once():
 def test_a_reference_that_spills_to_disk_changes_nothing(monkeypatch, reference):
     experiment = box(RAST, reference=reference)
     in_memory = [trial.error for trial in only(experiment, error=0.02).trials]
-    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", 30_000)
+    monkeypatch.setattr(stored_runs, "MEMORY_BUDGET_BYTES", 30_000)
     assert [trial.error for trial in only(experiment, error=0.02).trials] == in_memory
 
 
@@ -295,7 +295,7 @@ def test_a_reference_that_spills_to_disk_changes_nothing(monkeypatch, reference)
 def test_a_complex_problem_is_tuned_with_its_reference_on_disk(monkeypatch, reference):
     lanes = [integrator("rapc-rk3", tol=1e-3)]
     waves = Experiment("schroedinger", lanes, dt=0.01, t_end=0.2, options={"cells": 24})
-    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", 10_000)
+    monkeypatch.setattr(stored_runs, "MEMORY_BUDGET_BYTES", 10_000)
     tuning = tune(waves.replace(reference=reference), error=1e-3, confirmations=0)
     (found,), (raced,) = tuning.lanes, race(tuning.experiment.replace(reference="auto"))
     assert found.status == "met"
@@ -306,7 +306,7 @@ def test_a_complex_problem_is_tuned_with_its_reference_on_disk(monkeypatch, refe
 def test_the_references_memory_is_bounded(monkeypatch):
     experiment = box(RAST, cells=128, dt=1 / 256)
     whole = 8 * 128**2 * experiment.steps
-    monkeypatch.setattr(shelf, "MEMORY_BUDGET_BYTES", whole // 16)
+    monkeypatch.setattr(stored_runs, "MEMORY_BUDGET_BYTES", whole // 16)
     tracemalloc.start()
     try:
         tune(experiment, error=0.1, max_tolerances=1)

@@ -14,7 +14,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.stepping import State
 from dlra_app.core.equation.observables import observed
-from dlra_app.core.equation.ode import Observable
+from dlra_app.core.equation.problem import Observable
 from dlra_app.core.status import Status
 
 DECISIONS = ("", "cull", "keep", "add")

@@ -11,12 +11,11 @@ from dlra_app.core.driver.history import DECISIONS, History, Recorder, decision_
 from dlra_app.core.driver.step_size import is_past, unstable_warning
 from dlra_app.core.driver.stepping import DivergenceError, State, Stepper
 from dlra_app.core.driver.stopwatch import step_timer
-from dlra_app.core.equation.ode import Observable
+from dlra_app.core.equation.problem import Observable
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.conversions import freeze
-from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import BROKEN, Status
 
 _SUSPECT_GROWTH = 1.1
@@ -26,9 +25,9 @@ _BYTES_PER_STEP = 17  # of all series
 class SolutionStore(Protocol):
     """Where runs keep solutions: a dict, or what spills to disk."""
 
-    def __setitem__(self, key: Any, solution: LowRank) -> None: ...
+    def __setitem__(self, key: Any, solution: Solution) -> None: ...
 
-    def __getitem__(self, key: Any) -> LowRank: ...
+    def __getitem__(self, key: Any) -> Solution: ...
 
 
 class Measurer:
@@ -103,7 +102,7 @@ class Measurer:
             if self.state is not before:
                 yield self.state
 
-    def solution_at(self, step: int) -> LowRank:
+    def solution_at(self, step: int) -> Solution:
         """That of a kept checkpoint, or else the last good one."""
         if self.store is None or step not in self._past:
             return self.state.solution
@@ -153,4 +152,4 @@ class Measurer:
 
 def error_of(solution: Solution, truth: Solution | None) -> float:
     """‖solution − truth‖, or NaN where there is no reference to trust."""
-    return math.nan if truth is None else (solution - truth).norm()
+    return math.nan if truth is None else solution.distance(truth)

@@ -6,7 +6,9 @@ from typing import Any
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.measurer import error_of
-from dlra_app.core.driver.reference import Doubt, Plan, ReferenceRun
+from dlra_app.core.driver.reference_run import ReferenceRun
+from dlra_app.core.driver.reference_run import Resolution as Plan
+from dlra_app.core.driver.reference_run import Uncertainty as Doubt
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
@@ -53,7 +55,7 @@ class Referee:
                 self.follower.attempt()
             self.errors, finer = dict.fromkeys(solutions, math.nan), None
             if run.state.step >= step:
-                truth, doubt = self.follower.solution_at(step), run.doubts.get(step, Doubt())
+                truth, doubt = self.follower.solution_at(step), run.uncertainties.get(step, Doubt())
                 judged = [key for key in solutions if key not in self.unknown]
                 self.errors |= {key: error_of(solutions[key], truth) for key in judged}
                 warnings = {

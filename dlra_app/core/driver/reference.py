@@ -1,331 +1,519 @@
-"""A reference's steps, and its run beside a coarser one that shows its own error."""
+"""The one reference: which it is, when it is accurate enough, and the errors taken against it."""
 
 import dataclasses
 import math
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
+from functools import cached_property, partial
+from typing import Any, TypeVar
 
 import numpy as np
 
-from dlra_app.core.driver.clock import Clock, UnevenClock
-from dlra_app.core.driver.control.stepping import ControlledStepper
-from dlra_app.core.driver.control.tolerances import Control
-from dlra_app.core.driver.measurer import Measurer, SolutionStore, error_of
-from dlra_app.core.driver.refined import TIGHTER, EmbeddedImplicit, InParts
+from dlra_app.core import checks
+from dlra_app.core.checks import Array
+from dlra_app.core.driver.cancellation import Cancellation, CancelledError
+from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.control.tolerances import with_tol
+from dlra_app.core.driver.history import History
+from dlra_app.core.driver.measurer import Measurer
+from dlra_app.core.driver.reference_run import (
+    EXACT,
+    MOST_WORK,
+    TIGHTER,
+    ReferenceRun,
+    RefinedImplicit,
+    RefinedRK3,
+    Resolution,
+    Uncertainty,
+    checked_resolution,
+    controlled_or_fixed,  # noqa: F401
+    first_substeps,
+    power_of_ten,
+    stable_substeps,
+)
 from dlra_app.core.driver.rounding import least_share, norm_bound
-from dlra_app.core.driver.step_size import is_past, limit_for, stable_substeps
-from dlra_app.core.driver.stepping import DivergenceError, Stepper
-from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.equation.pulses import find_pulses
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.driver.run import Run, has_target
+from dlra_app.core.driver.stepping import State, Stepper
+from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.integrators.full import MAX_SUBSTEPS, FullRK3
 from dlra_app.core.integrators.full_implicit import FullImplicit
-from dlra_app.core.integrators.protocol import Context, Integrator
-from dlra_app.core.integrators.traits import Needs, Traits, traits_of
-from dlra_app.core.status import Status
+from dlra_app.core.integrators.protocol import Integrator, check_integrator
+from dlra_app.core.integrators.suitability import check_suits, highest_implicit_order, unsuitable
+from dlra_app.core.integrators.traits import RankKind, traits_of
+from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.status import BROKEN, Status
+from dlra_app.display.notation import scientific
 
-MOST_WORK = 2**34  # entries of the grid × substeps over the run: some minutes of `full-rk3`
-_SLIGHT_WORK = 2**30  # so much may always be spent on accuracy, and else `_MOST_REFINED`
-_MOST_REFINED = 16  # times the first plan's work
-_EARLY = 1 / 8  # of the run
-_MOST_BOOST = 32
-_OVERHEAD = 4096  # a substep takes at least as long as on so many entries
-_FIRST_TRIES = 256  # of step control, for a transient, beyond its share of the work
-_FIRST_LOCAL_TOL = 1e-4  # of the solution's size
-_LOOSER_CUTS = 4  # the check's τ for each Δt, as a multiple of the reference's
-_WAVE_FACTOR = 10  # a wave that a step damps is at most this many times the embedded estimate
+REFERENCES = ("auto", "exact", "estimate", "none")
+MAX_REFERENCE_ENTRIES = 2**20
+_UNKNOWN = "Errors are unknown"
+# Twice the step has at least four times the error, from second order on. So the reference's own
+# error is at most a third of its distance from the check, and 5% of the error that it judges.
+_MOST_UNCERTAINTY = 0.15
+_LOOSEST_ESTIMATE = 1e-6  # of the solution's size, for each Δt
 
-_WITH_SUBSTEPS = (FullRK3, FullImplicit, InParts)
-_PULSES: WeakKeyDictionary[MatrixODE, dict[tuple[float, float], bool]] = WeakKeyDictionary()
-
-
-class Doubt(NamedTuple):
-    """What speaks against a reference at one time. Each is 0 if it is within rounding.
-
-    Attributes:
-        distance: From its check.
-        damped: The largest wave that it may have damped so far, and its check with it.
-    """
-
-    distance: float = 0.0
-    damped: float = 0.0
+Start = Callable[[Resolution], ReferenceRun]
+Record = TypeVar("Record", bound=History)
 
 
-@dataclass(frozen=True)
-class Plan:
-    """How a reference takes its steps.
+class Reference:
+    """What errors are measured against. This plain kind looks its solution up, or has none.
 
     Attributes:
-        method: Any τ of it is for a whole Δt, and is divided among the `substeps`.
-        check_ratio: The check's steps are about this many times as long. With 0 there is none.
-        most_substeps: How far `finer` may go. It is 0 where the user chose the substeps.
-        boost, boosted_steps: It takes so many times the substeps in so many first steps.
-        local_tol: That of its step control, if it has any.
-        may_damp: Whether a fast wave could vanish from both runs.
-        most_work: The substeps that step control may try, in both runs together.
-        least_tol: The τ below which `finer` does not go.
+        description: A sentence on it.
+        failure: A warning, if it cannot be trusted. All errors are then unknown, the earlier
+            ones too, since a blow-up is noticed only long after it begins.
+        estimated: Whether it is only a tighter low-rank run.
+        errors: Those of the latest `compare`, by the keys of its solutions; NaN where unknown.
+        unresolved: A warning for each key whose errors no affordable reference could resolve.
     """
 
-    method: Integrator
-    substeps: int = 1
-    check_ratio: float = 0
-    most_substeps: int = 0
-    boost: int = 1
-    boosted_steps: int = 0
-    local_tol: float | None = None
-    may_damp: bool = False
-    most_work: float = math.inf
-    least_tol: float = 0.0
-
-    @property
-    def integrator(self) -> Integrator:
-        """What takes one Δt, or for a method without substeps of its own, one part of it."""
-        return _in_parts(self, self.substeps, 1.0)[0]
-
-    def finer(self, doubt: Doubt, step: int, steps: int) -> "Plan | None":
-        """The next plan against a doubt after `step` of `steps`; None if that costs too much."""
-        if self.local_tol and doubt.damped > doubt.distance:
-            return dataclasses.replace(self, local_tol=_power_of_ten(TIGHTER * doubt.damped / 3))
-        if self.check_ratio > 2:  # the fault may be the check's alone
-            return dataclasses.replace(self, check_ratio=2)
-        tol = traits_of(self.method).tol
-        if step <= _EARLY * steps and not (tol or self.local_tol):  # it may be an initial layer
-            if step > self.boosted_steps > 0:
-                return dataclasses.replace(self, boosted_steps=2 * step)
-            if self.boost < _MOST_BOOST:
-                until = max(step, self.boosted_steps)
-                return dataclasses.replace(self, boost=2 * self.boost, boosted_steps=until)
-        if 2 * self.substeps > self.most_substeps:
-            return None
-        cuts = max(1 / _LOOSER_CUTS, min(self.least_tol / tol, 1)) if tol else 1 / _LOOSER_CUTS
-        return dataclasses.replace(
-            self,
-            method=_with_cuts(self.method, cuts),
-            substeps=2 * self.substeps,
-            boost=max(self.boost // 2, 1),
-            local_tol=self.local_tol and self.local_tol / 8,
-        )
-
-
-def first_substeps(reference: Traits, lane: Traits, is_controlled: bool = False) -> int:
-    """A guess from the orders at how many the reference needs to judge this lane."""
-    by_order = {1: 1, 2: 2, 3: 4}.get(max(lane.order, 1), 16)
-    if not reference.explicit:  # it loses some of its order on a stiff problem
-        by_order = 2 * min(by_order, 4)
-    halves = 2 if is_controlled and not lane.error_order else 1
-    return min(by_order * halves * lane.substeps, MAX_SUBSTEPS)
-
-
-def in_one_part(method: Any) -> tuple[Integrator, int]:
-    """A method without its own substeps, if they can be taken out, and their number."""
-    if not isinstance(method, FullRK3 | FullImplicit):
-        return method, 1
-    return dataclasses.replace(method, substeps=1), method.substeps
-
-
-def given_plan(
-    ode: MatrixODE, method: Integrator, clock: Clock, substeps: int, local_tol: float | None = None
-) -> Plan:
-    """The user's substeps, or as many as are stable. Nothing checks it."""
-    return Plan(method, stable_substeps(ode, method, clock, substeps), local_tol=local_tol)
-
-
-def checked_plan(
-    ode: MatrixODE,
-    method: Integrator,
-    clock: Clock,
-    substeps: int,
-    local_tol: float | None = None,
-    most_substeps: int = MAX_SUBSTEPS,
-) -> Plan:
-    """At least these substeps, and enough that a check with longer ones is stable too.
-
-    Where equal steps could miss the same thing in both runs, they get step control.
-    """
-    traits, entries = traits_of(method), math.prod(ode.shape)
-    substeps = stable_substeps(ode, method, clock, substeps)
-    while not (ratio := stable_check_ratio(ode, method, clock, substeps)):
-        substeps *= 2
-    planned = substeps * (clock.steps or 1)
-    slight = _SLIGHT_WORK // max(entries, _OVERHEAD)
-    work = min(max(_MOST_REFINED * planned, slight), MOST_WORK // entries)
-    plan = Plan(
-        method,
-        substeps,
-        ratio,
-        most_substeps=max(min(work * substeps // planned, most_substeps), substeps),
-        local_tol=local_tol,
-        may_damp=_may_damp(ode, traits, clock),
-    )
-    if traits.tol:
-        least_tol = least_share(ode, traits, clock) * norm_bound(ode, clock)
-        plan = dataclasses.replace(plan, least_tol=least_tol)
-    if not local_tol and (plan.may_damp or _has_pulses(ode, clock)):
-        local_tol = _FIRST_LOCAL_TOL * norm_bound(ode, clock)
-        most_work = 2 * max(work, planned) if plan.may_damp else math.inf
-        return dataclasses.replace(plan, local_tol=_power_of_ten(local_tol), most_work=most_work)
-    return plan
-
-
-def stable_check_ratio(ode: MatrixODE, method: Integrator, clock: Clock, substeps: int) -> int:
-    """4 or 2, if the check is stable with steps so much longer; and else 0."""
-    limit, checks = limit_for(ode, traits_of(method), clock), _check_clock(clock)
-    for ratio in (4, 2) if substeps == 1 else (2,):
-        parts = _check_substeps(clock, substeps, ratio)
-        if parts and not is_past(limit, checks, parts):
-            return ratio
-    return 0
-
-
-def controlled_or_fixed(
-    ode: MatrixODE,
-    integrator: Integrator,
-    clock: Clock,
-    local_tol: float | None,
-    substeps: int = 1,
-    *,
-    is_reference: bool = False,
-    **options: Any,
-) -> Stepper:
-    """A run in `substeps` parts of each Δt, or under step control in at least that many."""
-    if not local_tol:
-        return Stepper(ode, integrator, clock, substeps=substeps, **options)
-    longest = np.full(clock.steps, clock.dt / substeps) if substeps > 1 else None
-    control = Control(local_tol, longest=longest)
-    if is_reference or isinstance(integrator, InParts):  # it must cut less than any lane
-        most_tol = traits_of(integrator).tol or math.inf
-        share = TIGHTER * control.change_share
-        control = dataclasses.replace(control, change_share=share, most_tol=most_tol)
-    return ControlledStepper(ode, integrator, clock, control, **options)
-
-
-class ReferenceRun(Measurer):
-    """Follows a plan. At each of the clock's checkpoints it meets its check.
-
-    Attributes:
-        doubts: By step, for those checkpoints.
-    """
+    estimated = False
+    resolution: Resolution | None = None
 
     def __init__(
         self,
-        ode: MatrixODE,
-        plan: Plan,
-        clock: Clock,
-        store: SolutionStore | None = None,
-        **options: Any,
+        solution: Callable[[float], Solution] | None = None,
+        *,
+        description: str = "",
+        failure: str = "",
     ) -> None:
-        method, parts = _in_parts(plan, plan.substeps, 1.0)
-        options["is_reference"] = True
-        stepper = controlled_or_fixed(ode, method, clock, plan.local_tol, parts, **options)
-        super().__init__(stepper, store=store)
-        self.doubts: dict[int, Doubt] = {}
-        self._plan, self._meetings = plan, clock.checkpoints()
-        self._check: Stepper | None = None
-        self._check_is_lost = False
-        self._parts: dict[Stepper, int] = {}
-        self._work, self._largest = 0, self.state.solution.norm()
-        if plan.check_ratio and clock.steps:
-            self._check = self._coarser(options | {"max_growth": math.inf})
-            self._rounding = 10 * least_share(ode, self.stepper.traits, clock)
+        self._solution, self._description, self._failure = solution, description, failure
+        self.errors: dict[Hashable, float] = {}
+        self.unresolved: dict[Hashable, str] = {}
 
-    def attempt(self, context: Context | None = None) -> None:
-        """One step or try: of the check, until that is at the next checkpoint, and then its own."""
-        check, step = self._check, self.state.step
-        meeting = len(self.doubts) + 1
-        if self._is_over_budget(step):
-            self.status = Status.UNCONVERGED
-            self.message = (
-                f"gave up at t = {self.state.t:.4g}: the solution oscillates too fast to be "
-                "followed at a bearable cost."
+    @property
+    def description(self) -> str:
+        return self._description
+
+    @property
+    def failure(self) -> str:
+        return self._failure
+
+    @property
+    def runs(self) -> list[ReferenceRun]:
+        """The run that computes it, if any does, and after that the one it may fall back on."""
+        return []
+
+    def compare(self, t: float, solutions: Mapping[Any, Solution]) -> Iterator[None]:
+        """Work towards their `errors`. It yields before each step, so that the caller can pause."""
+        self._take_errors(solutions, self._solution and self._solution(t))
+        yield from ()
+
+    def error(self, t: float, solution: Solution, cancellation: Cancellation) -> float:
+        """The same for a single run, without a pause."""
+        if self.failure or self.unresolved:
+            return math.nan
+        for _ in self.compare(t, {None: solution}):
+            cancellation.check()
+        return self.errors[None]
+
+    def measure(
+        self,
+        measurer: Measurer,
+        steps: Collection[int],
+        cancellation: Cancellation,
+        on_state: Callable[[State], bool | None] = lambda _: None,
+    ) -> History:
+        """Run to the end, with an error at each of these steps. `on_state` may return True to stop.
+
+        A cancellation is not raised, but becomes the status.
+        """
+        errors, stopped = [], None
+        try:
+            for state in measurer.states(cancellation):
+                if state.step in steps:
+                    errors.append(self.error(state.t, state.solution, cancellation))
+                if on_state(state):
+                    stopped = Status.STOPPED
+                    break
+        except CancelledError:
+            stopped = Status.CANCELLED
+        history = dataclasses.replace(measurer.history(), status=stopped or measurer.status)
+        return self._with(history, errors)
+
+    def measure_snapshots(self, run: Record, times: Array, snapshots: Sequence[Solution]) -> Record:
+        """A finished run with an error at each time. It is NaN after the last snapshot."""
+        errors = map(partial(self.error, cancellation=Cancellation()), times.tolist(), snapshots)
+        return self._with(run, [*errors, *[math.nan] * (len(times) - len(snapshots))])
+
+    def _take_errors(self, solutions: Mapping[Any, Solution], own: Solution | None) -> None:
+        self.errors = {
+            key: math.nan if own is None or key in self.unresolved else u.distance(own)
+            for key, u in solutions.items()
+        }
+
+    def _with(self, run: Record, errors: list[float]) -> Record:
+        run = dataclasses.replace(run, errors=np.array(errors))
+        warning = self.failure or self.unresolved.get(None)
+        return run.without_errors(warning) if warning else run
+
+
+class ComputedReference(Reference):
+    """A run beside the lanes. It starts again with finer steps wherever it cannot judge them.
+
+    Args:
+        start: Gives the run for a resolution. A cache may stand behind it.
+    """
+
+    resolution: Resolution
+
+    def __init__(self, resolution: Resolution, start: Start) -> None:
+        super().__init__()
+        self.resolution, self.start = resolution, start
+        self.name = traits_of(resolution.method).name
+        is_whole = traits_of(resolution.method).rank_kind is RankKind.FULL
+        self.estimated = not is_whole and resolution.method != EXACT
+        self._fallback: list[ReferenceRun] = []
+
+    @cached_property
+    def run(self) -> ReferenceRun:
+        """That of the present resolution."""
+        return self.start(self.resolution)
+
+    @property
+    def runs(self) -> list[ReferenceRun]:
+        return [self.run, *self._fallback]
+
+    @property
+    def failure(self) -> str:
+        return self.run.message and diverged_reference(self.run.message)
+
+    @property
+    def description(self) -> str:
+        own, traits = self.resolution, traits_of(self.resolution.integrator)
+        if own.method == EXACT:
+            return "Errors are measured against the exact solution."
+        steps = "the same Δt" if own.substeps == 1 else f"Δt/{own.substeps}"
+        if own.boost > 1:
+            steps += f" (Δt/{own.substeps * own.boost} at first)"
+        if own.local_tol:
+            steps = f"step control to a local tolerance of {scientific(own.local_tol, 2)}"
+        if self.estimated:
+            cuts = (
+                f"τ = {scientific(traits.tol, 2)} and " if traits.tol and not own.local_tol else ""
             )
-        elif check is not None and check.state.step < meeting and not self._check_is_lost:
-            self._prepare(check)
-            try:
-                check.advance()
-            except DivergenceError:
-                self._check_is_lost = True
+            words = (
+                "Errors are estimates: they are measured against a much tighter low-rank run, "
+                f"{traits.name} with {cuts}{steps}."
+            )
         else:
-            self._prepare(self.stepper)
-            super().attempt(context)
-            if check is not None and self.state.step == self._meetings[meeting]:
-                self.doubts[self.state.step] = self._doubt(check)
+            name = traits.name if traits.explicit else f"{traits.name} of order {traits.order}"
+            words = f"Errors are measured against {name} with {steps}, on the same grid."
+        if not own.check_ratio:
+            words += " Its substeps were given, so its own error is not checked."
+        return words
 
-    def _prepare(self, stepper: Stepper) -> None:
-        """Set the parts of its next step, and count them."""
-        plan, parts = self._plan, self._parts.setdefault(stepper, stepper.substeps)
-        is_early = self._meetings[len(self.doubts)] < plan.boosted_steps
-        stepper.substeps = parts * (plan.boost if is_early else 1)
-        self._work += stepper.substeps * stepper.traits.substeps
+    def solution(self, t: float, cancellation: Cancellation) -> Solution:
+        """At the step nearest to `t`; or the last good one, after a `failure`."""
+        cancellation.check()
+        for _ in self.compare(t, {}):
+            cancellation.check()
+        return self.run.solution_at(self.run.stepper.clock.nearest(t))
 
-    def _coarser(self, options: dict[str, Any]) -> Stepper:
-        plan, ode, clock = self._plan, self.stepper.ode, self.stepper.clock
-        substeps = _check_substeps(clock, plan.substeps, plan.check_ratio)
-        method, parts = _in_parts(plan, substeps, _LOOSER_CUTS * self._meetings[1])
-        # A try's estimates add up over its substeps, and each grows about as h⁴.
-        per_try = traits_of(method).substeps / self.stepper.traits.substeps
-        local_tol = plan.local_tol and plan.local_tol * per_try * plan.check_ratio**4
-        return controlled_or_fixed(ode, method, _check_clock(clock), local_tol, parts, **options)
-
-    def _is_over_budget(self, step: int) -> bool:
-        share = self._plan.most_work * (step + self._meetings[1]) / self.stepper.clock.steps
-        return self._work > share + _FIRST_TRIES * self.stepper.traits.substeps
-
-    def _doubt(self, check: Stepper) -> Doubt:
-        solution, stepper = self.state.solution, self.stepper
-        self._largest = max(self._largest, solution.norm())
-        distance = math.inf if self._check_is_lost else error_of(check.state.solution, solution)
-        damped = 0.0
-        if self._plan.may_damp and isinstance(stepper, ControlledStepper):
-            damped = _WAVE_FACTOR * stepper.largest_error
-        noise = self._rounding * self._largest
-        return Doubt(*(size if size > noise else 0.0 for size in (distance, damped)))
-
-
-def _may_damp(ode: MatrixODE, traits: Traits, clock: Clock) -> bool:
-    """Whether the method is implicit in terms that may have waves: Hermitian ones have none."""
-    if traits.needs is Needs.VALUES:
-        return False
-    stiff, _ = ode.split()
-    times = np.linspace(clock.t_start, clock.t_end, 8)
-    is_real = not any(stiff.weights(t, 1.0).imag.any() for t in times.tolist())
-    return not (is_real and all(all(side.is_hermitian) for side in stiff.sides))
+    def compare(self, t: float, solutions: Mapping[Any, Solution]) -> Iterator[None]:
+        """Only at its clock's checkpoints is it checked, and so refined."""
+        first, clock = (self.resolution, self.run), self.run.stepper.clock
+        step = clock.nearest(t)
+        while True:
+            run = self.run
+            while run.state.step < step and run.status is Status.RUNNING:
+                yield
+                run.attempt()
+            self._take_errors(solutions, run.solution_at(step) if run.state.step >= step else None)
+            uncertainty = run.uncertainties.get(step, Uncertainty())
+            too_close = {
+                key: _too_close(t, max(uncertainty), error)
+                for key, error in self.errors.items()
+                if not is_resolved(max(uncertainty), error)
+            }
+            if not too_close or not self.resolution.most_substeps:
+                self._fallback = []
+                return
+            self._fallback = [first[1]]
+            if finer := self.resolution.finer(uncertainty, step, clock.steps):
+                self.resolution, self.run = finer, self.start(finer)
+            else:  # the others need not pay for a reference that did not help
+                self.unresolved |= too_close
+                self.resolution, self.run = first
 
 
-def _has_pulses(ode: MatrixODE, clock: Clock) -> bool:
-    """Whether F jumps or peaks in t, which both runs could step over. Step control lands there."""
-    known, times = _PULSES.setdefault(ode, {}), (clock.t_start, clock.t_end)
-    if clock.steps and times not in known:
-        known[times] = bool(find_pulses(ode, *times).times.size)
-    return known.get(times, False)
+def is_resolved(uncertainty: float, error: float) -> bool:
+    """Whether an error is far above the uncertainty of the reference that it was taken against."""
+    return not uncertainty > _MOST_UNCERTAINTY * error
 
 
-def _check_clock(clock: Clock) -> Clock:
-    return UnevenClock(clock.times(np.array(clock.checkpoints())))
+def diverged_reference(message: str) -> str:
+    """The warning of a run whose reference ended with this message."""
+    return f"{_UNKNOWN}: the reference " + message
 
 
-def _check_substeps(clock: Clock, substeps: int, ratio: float) -> int:
-    """Those from one checkpoint to the next."""
-    return int(max(clock.checkpoints()[:2][-1], 1) * substeps / ratio)
+def _too_close(t: float, uncertainty: float, error: float) -> str:
+    return (
+        f"{_UNKNOWN}: at t = {t:.4g} the finest affordable reference is {scientific(error, 2)} "
+        f"away, but is itself only sure to {scientific(uncertainty, 2)}. Give an exact solution, "
+        "or set the reference's substeps to see the distance anyway."
+    )
 
 
-def _in_parts(plan: Plan, substeps: int, cuts: float) -> tuple[Integrator, int]:
-    """A method, and the calls of it that make `substeps`, which cut `cuts` τ between them."""
-    method: Any = _with_cuts(plan.method, cuts / substeps)
-    if not isinstance(method, _WITH_SUBSTEPS):
-        return method, substeps
-    if plan.may_damp and isinstance(method, FullImplicit):
-        method = EmbeddedImplicit(order=method.order)
-    calls = math.ceil(substeps / MAX_SUBSTEPS)
-    return dataclasses.replace(method, substeps=math.ceil(substeps / calls)), calls
+@dataclass(frozen=True)
+class ReferenceChoice:
+    """Chooses the reference for some lanes on a problem and a clock.
+
+    Attributes:
+        lanes: Each one's integrator, and its local tolerance if it has step control.
+        substeps: The user's. They are raised only to be stable, and nothing checks them.
+    """
+
+    ode: Problem
+    clock: Clock
+    lanes: Sequence[tuple[Integrator, float | None]]
+    start: Start
+    substeps: int | None = None
+    tolerance_cap: Callable[[], float] = lambda: math.inf
+
+    def named(self, name: str) -> Reference:
+        """One of `REFERENCES`."""
+        if name == "none":
+            return Reference(description="Errors are off: no reference was asked for.")
+        if (method := self.method(name)) is None:
+            size = "×".join(f"{side:,}" for side in self.ode.shape)
+            reason = f"Errors are off: {size} is too large for a full-rank reference."
+            return Reference(description=reason)
+        reference = self.by(method)
+        can_fall_back = name == "auto" and self.ode.exact is not None
+        return self.by(EXACT) if can_fall_back and reference.resolution is None else reference
+
+    def method(self, name: str) -> Integrator | None:
+        """For "auto" that is `full-rk3`, unless the grid is too large or the race is stiff."""
+        ode = self.ode
+        if name == "exact" and ode.exact is None:
+            raise ValueError(f'reference is "exact", but {ode.name} has no exact solution')
+        if name == "estimate":
+            return self.low_rank_method(self.estimate_tolerance())
+        fits = self._is_matrix and math.prod(ode.shape) <= MAX_REFERENCE_ENTRIES
+        if name == "auto" and fits and not self._is_stiff:
+            return FullRK3()
+        if ode.exact is not None:
+            return EXACT
+        if not self._is_matrix:
+            return self.method("estimate")
+        return FullImplicit(order=highest_implicit_order(ode)) if fits else None
+
+    def by(self, method: Integrator) -> Reference:
+        """The method with as many substeps as accuracy and stability ask, if that is affordable."""
+        if method == EXACT:
+            return ComputedReference(Resolution(EXACT), self.start)
+        ode, clock, wanted = self.ode, self.clock, self._wanted_substeps(method)
+        # No Δt bounds the error of a lane with step control, so its reference needs that too.
+        local_tol = min((TIGHTER * tol for _, tol in self.lanes if tol), default=None)
+        if self.substeps:
+            resolution = Resolution(
+                method, stable_substeps(ode, method, clock, wanted), local_tol=local_tol
+            )
+        else:
+            resolution = checked_resolution(ode, method, clock, wanted, local_tol)
+        substeps = resolution.substeps
+        work = 0 if traits_of(method).tol else math.prod(ode.shape) * clock.steps * substeps
+        if substeps > MAX_SUBSTEPS or (substeps > wanted and work > MOST_WORK):
+            failure = (
+                f"{_UNKNOWN}: a stable reference would need {substeps:,} substeps to each Δt, "
+                "which would take too long."
+            )
+            return Reference(description="There is no reference.", failure=failure)
+        return ComputedReference(resolution, self.start)
+
+    def low_rank_method(self, tol: float) -> Integrator:
+        """That of an estimate, which cuts at most `tol` in each Δt.
+
+        It gets a higher order or shorter steps too, or the lanes' error in time would not show.
+        """
+        if not self._is_matrix:  # only the lanes' own methods are known to take this kind
+            methods = (method for method, _ in self.lanes)
+            return with_tol(max(methods, key=lambda method: traits_of(method).order), tol)
+        if self._is_stiff:
+            return RefinedImplicit(tol=tol, order=highest_implicit_order(self.ode))
+        return RefinedRK3(tol=tol)
+
+    def estimate_tolerance(self, tol: float | None = None) -> float:
+        """The `tol` of an estimate: within sensible bounds, and by default far below every lane's.
+
+        That default is a power of ten, so that most changes of a lane's τ leave the estimate valid.
+        """
+        size = norm_bound(self.ode, self.clock)
+        if tol is None:
+            own = (local_tol or tolerance_of(method, size) for method, local_tol in self.lanes)
+            tol = power_of_ten(min([TIGHTER * tol for tol in own if tol], default=size))
+        # The estimate divides this among its substeps, whose rounding shrinks in proportion.
+        floor = size * least_share(self.ode, traits_of(self.low_rank_method(1.0)), self.clock)
+        return max(min(tol, _LOOSEST_ESTIMATE * size, self.tolerance_cap()), floor)
+
+    @property
+    def _is_matrix(self) -> bool:
+        return self.ode.initial.tag == LowRank.tag
+
+    @cached_property
+    def _is_stiff(self) -> bool:
+        """Whether an implicit lane takes steps too long for an explicit reference."""
+        if all(traits_of(method).explicit for method, _ in self.lanes):
+            return False
+        if unsuitable(FullImplicit(), self.ode):
+            return False
+        wanted = self._wanted_substeps(FullRK3())
+        return stable_substeps(self.ode, FullRK3(), self.clock, wanted) > wanted
+
+    def _wanted_substeps(self, method: Integrator) -> int:
+        return self.substeps or max(
+            first_substeps(method, lane, bool(local_tol)) for lane, local_tol in self.lanes
+        )
 
 
-def _with_cuts(method: Any, factor: float) -> Integrator:
-    if not isinstance(method, RankAdaptive):
-        return method
-    return dataclasses.replace(method, tol=factor * method.tol, rtol=factor * method.rtol)  # type: ignore[return-value]
+def tolerance_of(method: Integrator, size: float) -> float:
+    """Its τ for a solution of this norm, from `tol` and `rtol`; 0 if it has none."""
+    return (traits_of(method).tol or 0.0) + (getattr(method, "rtol", None) or 0.0) * size
 
 
-def _power_of_ten(tol: float) -> float:
-    """Rounded down, so that races with nearly the same needs share a reference."""
-    return 10.0 ** math.floor(math.log10(tol) + 1e-9)
+def check_reference(given: Any, ode: Problem, clock: Clock, saved_steps: Collection[int]) -> None:
+    """Refuse a `reference=` of `solve` that could not give an error at each of these steps."""
+    if isinstance(given, str):
+        if checks.one_of("reference", given, REFERENCES) == "exact":
+            _choice(ode, clock, FullRK3()).method(given)
+    elif hasattr(given, "step"):
+        check_suits(check_integrator(given), ode)
+    elif isinstance(given, Run):
+        ode.as_solution("reference", given.solution)
+        for t in map(clock.time, sorted(saved_steps)):
+            if not (np.abs(given.snapshot_times - t) <= 1e-6 * clock.dt).any():
+                raise ValueError(
+                    f"reference has no snapshot at t = {t:g}: solve it with the same save_at, "
+                    "and with this dt or a whole fraction of it"
+                )
+    elif given is not None and not callable(given):
+        raise TypeError(
+            "reference must be a Run, an integrator or a function of t, or a name such as "
+            f'"auto", not {type(given).__name__}'
+        )
+
+
+def measured_run(
+    stepper: Stepper,
+    given: Any,
+    saved_steps: Collection[int],
+    observables: Mapping[str, Observable],
+    cancellation: Cancellation,
+    on_progress: Callable[[str, float], object],
+) -> Run:
+    """The run of `solve(dt=…)`, with a snapshot and an error at each of the saved steps."""
+    clock, checkpoints = stepper.clock, set(stepper.clock.checkpoints())
+    reference, snapshots = _reference_beside(stepper, given), []
+    # Only at its checkpoints does a computed reference learn that it must be finer.
+    compared = {*saved_steps, *(checkpoints if reference.resolution else ())}
+
+    def on_state(state: State) -> None:
+        if state.step in checkpoints:
+            on_progress(stepper.traits.name, state.step / (clock.steps or 1))
+        if state.step in saved_steps:
+            snapshots.append(state)
+
+    with one_blas_thread():
+        measurer = Measurer(stepper, observables=observables, estimate_limit=False)
+        history = reference.measure(measurer, compared, cancellation, on_state)
+    errors = dict(zip(sorted(compared), history.errors, strict=False))
+    ending = "cancelled at t = {:.4g}" if history.status is Status.CANCELLED else "reached t = {:g}"
+    message = history.message or ending.format(stepper.state.t)
+    if history.capped:
+        message += "; the rank was held at max_rank, so the tolerance was not always met"
+    history = dataclasses.replace(
+        history,
+        message=message,
+        ranks=history.ranks.astype(np.int64),
+        memory=history.memory.astype(np.int64),
+        errors=np.array([errors[state.step] for state in snapshots if _asks(given)]),
+    )
+    run = Run(
+        **vars(history),
+        ode=stepper.ode,
+        integrator=stepper.integrator,
+        solution=stepper.state.solution,
+        times=clock.times(np.arange(len(history.ranks))),
+        snapshot_times=np.array([state.t for state in snapshots]),
+        snapshots=tuple(state.solution for state in snapshots),
+    )
+    return _with_failure_told(run, reference)
+
+
+def with_errors(run: Run, given: Any, tighter: Callable[[Integrator], Run]) -> Run:
+    """The run of `solve(error=…)` with its true errors.
+
+    Args:
+        tighter: Runs a method to a far smaller error, with the same snapshots.
+    """
+    if not _asks(given):
+        return run
+    if isinstance(given, str):  # it is chosen as for fixed steps of the run's mean length
+        start, end, steps = run.times[0], run.times[-1], max(len(run.times) - 1, 1)
+        choice = _choice(run.ode, Clock((end - start) / steps or 1.0, end, start), run.integrator)
+        method = choice.method(given)
+        given = run.ode.exact if method == EXACT else method or choice.named(given).description
+    if isinstance(given, str):
+        reference = Reference(failure=given)
+    elif hasattr(given, "step") and (given := tighter(given)).status is not Status.FINISHED:
+        reference = Reference(failure=f"{_UNKNOWN}: for the reference, " + given.message)
+    else:
+        reference = _given_reference(given, run.ode)
+    run = reference.measure_snapshots(run, run.snapshot_times, run.snapshots)
+    return _with_failure_told(run, reference)
+
+
+def stored_reference(run: Any) -> Reference:
+    """The snapshots of an earlier `Run` or `SweepRow`."""
+    failure = diverged_reference(run.message) if run.status in BROKEN else ""
+    return Reference(
+        lambda t: run.snapshots[np.abs(run.snapshot_times - t).argmin()], failure=failure
+    )
+
+
+def _asks(given: Any) -> bool:
+    return given is not None and given != "none"
+
+
+def _choice(ode: Problem, clock: Clock, lane: Integrator, **options: Any) -> ReferenceChoice:
+    start = partial(ReferenceRun, ode, clock, **options)
+    return ReferenceChoice(ode, clock, [(lane, None)], start)
+
+
+def _reference_beside(lane: Stepper, given: Any) -> Reference:
+    choice = partial(_choice, lane.ode, lane.clock, lane.integrator, max_growth=lane.max_growth)
+    if not _asks(given):
+        return Reference()
+    if isinstance(given, str):
+        named = choice().named(given)
+        return named if named.resolution else Reference(failure=named.failure or named.description)
+    if not hasattr(given, "step"):
+        return _given_reference(given, lane.ode)
+    substeps = 1 if traits_of(given).substeps > 1 else None  # the user's, so they stay
+    if substeps and isinstance(given, FullRK3 | FullImplicit):
+        given, substeps = dataclasses.replace(given, substeps=1), given.substeps
+    return dataclasses.replace(choice(seed=lane.seed), substeps=substeps).by(given)
+
+
+def _given_reference(given: Run | Callable[[float], Any], ode: Problem) -> Reference:
+    if not isinstance(given, Run):
+        return Reference(lambda t: ode.as_solution("the result of reference", given(t)))
+    times, may_be_unstable = given.times, given.warnings and not has_target(given)
+    if may_be_unstable and len(times) > 1 and given.status not in BROKEN:
+        clock = Clock(times[1] - times[0], times[-1], times[0])
+        if stable_substeps(given.ode, given.integrator, clock) > 1:
+            return Reference(
+                failure=f"{_UNKNOWN}: the reference's own Δt is past its stable limit."
+            )
+    return stored_reference(given)
+
+
+def _with_failure_told(run: Run, reference: Reference) -> Run:
+    if not (reference.failure or reference.unresolved):
+        return run
+    message = f"{run.message.removesuffix('.')}; the reference failed, so errors are unknown"
+    return dataclasses.replace(run, message=message)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.history import History
-from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.base import Solution
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
 
@@ -29,12 +29,12 @@ class Run(History):
             worst error. Each is NaN where there is none.
     """
 
-    ode: MatrixODE
+    ode: Problem
     integrator: Integrator
-    solution: LowRank
+    solution: Solution
     times: Array
     snapshot_times: Array
-    snapshots: tuple[LowRank, ...]
+    snapshots: tuple[Solution, ...]
     target_error: float = math.nan
     estimated_error: float = math.nan
 

@@ -10,13 +10,12 @@ import numpy as np
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.referee import UNKNOWN, Referee, diverged_reference
-from dlra_app.core.driver.reference import (
+from dlra_app.core.driver.reference_run import (
     MOST_WORK,
     ReferenceRun,
-    checked_plan,
+    Resolution,
+    checked_resolution,
     first_substeps,
-    given_plan,
-    in_one_part,
 )
 from dlra_app.core.driver.run import Run, has_target
 from dlra_app.core.driver.step_size import stable_substeps
@@ -115,14 +114,16 @@ class _RunAlongside(Truth):
         ode, clock, traits = lane.ode, lane.clock, traits_of(method)
         check_suits(method, ode)
         if traits.substeps > 1:
-            method, wanted = in_one_part(method)
-            plan = given_plan(ode, method, clock, wanted)
+            wanted = 1
+            if type(method).__name__ in ("FullRK3", "FullImplicit"):
+                method, wanted = dataclasses.replace(method, substeps=1), traits.substeps  # type: ignore[type-var]
+            plan = Resolution(method, stable_substeps(ode, method, clock, wanted))
         else:
-            wanted = first_substeps(traits, lane.traits)
-            plan = checked_plan(ode, method, clock, wanted)
+            wanted = first_substeps(method, lane.integrator)
+            plan = checked_resolution(ode, method, clock, wanted)
         self.failure = too_dear(ode, clock, plan.substeps) if plan.substeps > wanted else ""
         options: dict[str, Any] = {"seed": lane.seed, "max_growth": lane.max_growth}
-        self._referee = Referee(plan, lambda own: ReferenceRun(ode, own, clock, **options))
+        self._referee = Referee(plan, lambda own: ReferenceRun(ode, clock, own, **options))
         self._cancellation, self._judged = cancellation, -1
 
     def look_at(self, state: State) -> None:

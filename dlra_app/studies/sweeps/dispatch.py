@@ -150,13 +150,13 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
     groups: dict[object, _Group] = {}
     for index in indices:
         experiment = jobs[index].experiment
-        plan = reference_of(experiment).plan
-        key = (shared_conditions(experiment), plan)
+        resolution = reference_of(experiment).resolution
+        key = (shared_conditions(experiment), resolution)
         if key not in groups:
             groups[key] = _Group(None)
-            if plan is not None and traits_of(plan.method).rank_kind is RankKind.FULL:
-                job = unmeasured(experiment.replace(lanes=[plan.method], seed=0))
-                job, ode = dataclasses.replace(job, plan=plan), experiment.ode
+            if resolution is not None and traits_of(resolution.method).rank_kind is RankKind.FULL:
+                job = unmeasured(experiment.replace(lanes=[resolution.method], seed=0))
+                job, ode = dataclasses.replace(job, resolution=resolution), experiment.ode
                 size = _entry_bytes(ode) * math.prod(ode.shape) * len(job.save_at)
                 if size <= REFERENCE_BUDGET_BYTES:
                     groups[key] = _Group(job, size)

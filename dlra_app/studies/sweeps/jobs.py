@@ -10,13 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core import LowRank
+from dlra_app.core import Solution
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.history import History, fields_of, for_json
-from dlra_app.core.driver.measurer import error_of
-from dlra_app.core.driver.referee import diverged_reference, is_sure
-from dlra_app.core.driver.reference import Doubt, Plan
+from dlra_app.core.driver.reference import is_resolved, stored_reference
+from dlra_app.core.driver.reference_run import Resolution, Uncertainty
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import contiguous
 from dlra_app.core.status import BROKEN, Status
@@ -33,12 +32,12 @@ _empty = partial(np.empty, 0)
 class Job:
     """An experiment of one lane, and the times at which to keep its solution.
 
-    With a `plan`, it is the run of that reference, whose row has its doubts as `errors`.
+    With a `resolution`, it is that reference's run, whose row has its uncertainties as `errors`.
     """
 
     experiment: Experiment
     save_at: tuple[float, ...] = ()
-    plan: Plan | None = None
+    resolution: Resolution | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -59,7 +58,7 @@ class SweepRow(History):
     sample_times: Array = field(default_factory=_empty)
     singular_values: Array = field(default_factory=partial(np.empty, (0, 0)))
     snapshot_times: Array = field(default_factory=_empty)
-    snapshots: tuple[LowRank, ...] = ()
+    snapshots: tuple[Solution, ...] = ()
 
     @property
     def lane(self) -> Lane:
@@ -103,10 +102,10 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
     """Do the run, in whichever process this is. `version` is that of the code which asks."""
     if version != source_version():
         raise RuntimeError("this worker has another version of dlra_app: install the same one")
-    if job.plan is not None:
-        return _reference_row(job.experiment, job.plan)
+    if job.resolution is not None:
+        return _reference_row(job.experiment, job.resolution)
     wanted = _samples_to_keep(job)
-    kept: dict[float, LowRank] = {}
+    kept: dict[float, Solution] = {}
     spectrum: list[Array] = []
 
     def collect(frame: Frame) -> None:
@@ -131,15 +130,15 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
     )
 
 
-def _reference_row(experiment: Experiment, plan: Plan) -> SweepRow:
-    run, steps = reference_run(experiment, plan), set(clock_of(experiment).checkpoints())
+def _reference_row(experiment: Experiment, resolution: Resolution) -> SweepRow:
+    run, steps = reference_run(experiment, resolution), set(clock_of(experiment).checkpoints())
     with one_blas_thread():
         kept = [state for state in run.states(Cancellation(None)) if state.step in steps]
     return SweepRow(
         experiment=experiment,
         status=run.status,
         message=run.message,
-        errors=np.array([max(run.doubts.get(state.step, Doubt())) for state in kept]),
+        errors=np.array([max(run.uncertainties.get(state.step, Uncertainty())) for state in kept]),
         snapshot_times=np.array([state.t for state in kept]),
         snapshots=tuple(contiguous(state.solution) for state in kept),
     )
@@ -156,12 +155,9 @@ def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow | None:
 
     It is None if that reference is not accurate enough to judge the run.
     """
-    errors = np.full(len(row.sample_times), math.nan)
-    truths = reference.snapshots if reference.status == Status.FINISHED else ()
     with one_blas_thread():
-        for sample, (u, truth) in enumerate(zip(row.snapshots, truths, strict=False)):
-            errors[sample] = error_of(u, truth)
-    if not all(map(is_sure, reference.errors, errors)):
+        row = stored_reference(reference).measure_snapshots(row, row.sample_times, row.snapshots)
+    if not all(map(is_resolved, reference.errors, row.errors)):
         return None
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
     lost = reference.status in BROKEN
@@ -169,8 +165,6 @@ def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow | None:
         row,
         experiment=job.experiment,
         message=row.message or (f"The reference {reference.message}" if lost else ""),
-        warnings=(*row.warnings, diverged_reference(reference.message)) if lost else row.warnings,
-        errors=errors,
         snapshot_times=row.snapshot_times[kept],
         snapshots=tuple(row.snapshots[sample] for sample in kept),
     )

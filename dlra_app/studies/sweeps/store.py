@@ -75,7 +75,7 @@ class Store:
         settings["lanes"][0].pop("name", None)
         code = [_FORMAT, source_version(), np.__version__, scipy.__version__]
         key = json.dumps(
-            [code, settings, job.save_at, repr(job.plan)]
+            [code, settings, job.save_at, repr(job.resolution)]
         )  # unsorted: axes are ordered
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
