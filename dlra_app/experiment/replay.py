@@ -23,9 +23,7 @@ from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in
 def resumed(frame: Frame, lane: LaneFrame) -> Measurer:
     """A run that goes on from this lane of the frame, exactly as the lane did."""
     experiment = frame.experiment
-    state = State(
-        frame.step, frame.t, lane.solution, {} if lane.pace is None else {"pace": lane.pace}
-    )
+    state = State(frame.step, frame.t, lane.solution, {}, lane.controller)
     seed = seed_of(experiment, lane.lane)
     return Measurer(stepper_of(experiment, lane.lane, seed, resume=state))
 
@@ -67,6 +65,6 @@ def _stepped(
         error=math.nan if truth is None or math.isnan(lane.error) else solution.distance(truth),
         seconds=lane.seconds + later.seconds,
         capped=lane.capped or later.capped,
-        pace=later.pace,
+        controller=later.controller,
         **series,
     )

@@ -32,7 +32,7 @@ from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.base import full_ranks
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.definition import clock_of, seed_of, stable_dt, stepper_of
+from dlra_app.experiment.definition import clock_of, seed_of, stable_steps, stepper_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import reference_of
@@ -107,7 +107,10 @@ class _Study:
         experiment = self._experiment
         if lane.local_tol:
             raise ValueError(f"this study sets the steps, so {lane.name} cannot have step control")
-        longest = min(stable_dt(experiment.replace(lanes=[lane])), experiment.t_end / _LEAST_STEPS)
+        (limit,) = stable_steps(experiment.replace(lanes=[lane]))
+        if limit.failure:
+            raise limit.failure
+        longest = min(limit.dt, experiment.t_end / _LEAST_STEPS)
         doublings = sum(experiment.dt * 2**k <= longest for k in range(1, levels // 2 + 1))
         ladder = [experiment.dt * 2.0 ** (doublings - level) for level in range(levels)]
         Clock(ladder[-1], experiment.t_end)  # refuses too many steps before any work

@@ -39,7 +39,7 @@ def recording():
 def same(lane, other):
     return np.array_equal(lane.solution.to_dense(), other.solution.to_dense()) and all(
         np.array_equal(getattr(lane, name), getattr(other, name))
-        for name in ("ranks", "memory", "accepted", "rejected", "pace")
+        for name in ("ranks", "memory", "accepted", "rejected", "controller")
     )
 
 

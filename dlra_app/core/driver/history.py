@@ -11,8 +11,7 @@ from typing import Any, Self
 import numpy as np
 
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.control.stepping import Pace
-from dlra_app.core.driver.stepping import State
+from dlra_app.core.driver.step import ControllerState, State
 from dlra_app.core.equation.observables import observed
 from dlra_app.core.equation.problem import Observable
 from dlra_app.core.status import Status
@@ -40,7 +39,7 @@ class History:
             for the start; otherwise None. `ranks` and `memory` are the largest of these.
         errors: The distance to the reference at each time when it was taken; NaN where unknown.
         observables: The values of each, by its name.
-        pace: Internal: what step control needs to go on from here.
+        controller: Internal: what step control needs to go on from here.
     """
 
     status: str = Status.RUNNING
@@ -55,7 +54,7 @@ class History:
     rejected: np.ndarray | None = None
     errors: Array = field(default_factory=partial(np.empty, 0))
     observables: dict[str, Array] = field(default_factory=dict)
-    pace: Pace | None = None
+    controller: ControllerState | None = None
 
     @property
     def final_error(self) -> float:

@@ -6,10 +6,8 @@ from typing import Any, Protocol
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.freezing import FreezeWatch
-from dlra_app.core.driver.growth import Growth
 from dlra_app.core.driver.history import DECISIONS, History, Recorder, decision_code, known_memory  # noqa: F401
-from dlra_app.core.driver.step_size import is_past, unstable_warning
-from dlra_app.core.driver.stepping import DivergenceError, State, Stepper
+from dlra_app.core.driver.step import DivergenceError, Growth, State, Stepper
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.equation.problem import Observable
 from dlra_app.core.integrators import is_built_in
@@ -17,6 +15,7 @@ from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN, Status
+from dlra_app.display.notation import scientific
 
 _SUSPECT_GROWTH = 1.1
 _BYTES_PER_STEP = 17  # of all series
@@ -82,7 +81,7 @@ class Measurer:
         before = self.state
         started = self._timer()
         try:
-            state = self.stepper.advance(context)
+            state = self.stepper.attempt(context)
         except DivergenceError as error:
             self.status, self.message = error.status, str(error)
             return
@@ -121,7 +120,7 @@ class Measurer:
             message=self.message,
             seconds=self.seconds,
             warnings=self._warnings(),
-            pace=self.state.diagnostics["pace"] if self.stepper.is_controlled else None,
+            controller=self.state.controller,
         )
 
     def _warnings(self) -> tuple[str, ...]:
@@ -130,8 +129,13 @@ class Measurer:
             return stepper.ode.warnings  # the message, or the control, sees to the rest
         frozen, unstable = self._freezing.warning(capped=self._recorder.capped), ""
         suspect = self._checks_limit or frozen or self._has_grown(state)
-        if suspect and is_past(stepper.limit, stepper.clock, stepper.substeps):
-            unstable = unstable_warning(stepper.limit, stepper.clock)
+        dt = stepper.clock.length(1)
+        if suspect and not stepper.stable_step.allows(dt / stepper.substeps):
+            unstable = (
+                f"Δt = {scientific(dt)} is past the stable limit of "
+                f"{scientific(stepper.stable_step.dt)}, so the solution and its rank may grow for "
+                "no physical reason. Try a smaller Δt."
+            )
             if not is_built_in(stepper.integrator):
                 frozen = ""  # it may well be implicit, and then rightly moves far less than hF
         return (*stepper.ode.warnings, *filter(None, (unstable, frozen)))

@@ -9,7 +9,7 @@ from dlra_app.core.driver.measurer import error_of
 from dlra_app.core.driver.reference_run import ReferenceRun
 from dlra_app.core.driver.reference_run import Resolution as Plan
 from dlra_app.core.driver.reference_run import Uncertainty as Doubt
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 
@@ -41,7 +41,7 @@ class Referee:
         self.errors: dict[Hashable, float] = {}
         self.unknown: dict[Hashable, str] = {}
 
-    def judge(self, step: int, solutions: Mapping[Any, LowRank]) -> Iterator[None]:
+    def judge(self, step: int, solutions: Mapping[Any, Solution]) -> Iterator[None]:
         """Work towards their `errors`. It yields before each attempt, so the caller can pause.
 
         Only at the clock's checkpoints is the reference checked.
@@ -74,7 +74,7 @@ class Referee:
                 self.plan, self.follower = finer, self._follow(finer)
             self.in_use = [first[1], self.follower]
 
-    def error(self, step: int, solution: LowRank, cancellation: Cancellation) -> float:
+    def error(self, step: int, solution: Solution, cancellation: Cancellation) -> float:
         """The same for a single run, without a pause."""
         for _ in self.judge(step, {None: solution}):
             cancellation.check()

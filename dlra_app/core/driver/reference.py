@@ -13,7 +13,7 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.control.tolerances import with_tol
+from dlra_app.core.driver.control import least_share, norm_bound, with_tol
 from dlra_app.core.driver.history import History
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.reference_run import (
@@ -31,9 +31,8 @@ from dlra_app.core.driver.reference_run import (
     power_of_ten,
     stable_substeps,
 )
-from dlra_app.core.driver.rounding import least_share, norm_bound
 from dlra_app.core.driver.run import Run, has_target
-from dlra_app.core.driver.stepping import State, Stepper
+from dlra_app.core.driver.step import State, Stepper
 from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.integrators.full import MAX_SUBSTEPS, FullRK3
 from dlra_app.core.integrators.full_implicit import FullImplicit

@@ -9,12 +9,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from dlra_app.core.driver.clock import Clock, UnevenClock
+from dlra_app.core.driver.control import Control, least_share, norm_bound
 from dlra_app.core.driver.control.stepping import ControlledStepper
-from dlra_app.core.driver.control.tolerances import Control
 from dlra_app.core.driver.measurer import Measurer, SolutionStore
-from dlra_app.core.driver.rounding import least_share, norm_bound
+from dlra_app.core.driver.step import DivergenceError, Stepper
 from dlra_app.core.driver.step_size import stable_step
-from dlra_app.core.driver.stepping import DivergenceError, Stepper
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.pulses import find_pulses
@@ -309,7 +308,7 @@ class ReferenceRun(Measurer):
         elif check is not None and check.state.step < checkpoint and not self._check_has_diverged:
             self._prepare(check)
             try:
-                check.advance()
+                check.attempt()
             except DivergenceError:
                 self._check_has_diverged = True
         else:
@@ -347,8 +346,8 @@ class ReferenceRun(Measurer):
         self._largest = max(self._largest, solution.norm())
         distance = math.inf if self._check_has_diverged else check.state.solution.distance(solution)
         damped = 0.0
-        if self._resolution.may_damp and isinstance(stepper, ControlledStepper):
-            damped = _WAVE_FACTOR * stepper.largest_error
+        if self._resolution.may_damp and stepper.is_controlled:
+            damped = _WAVE_FACTOR * stepper.controller.largest_error
         noise = self._rounding * self._largest
         return Uncertainty(*(size if size > noise else 0.0 for size in (distance, damped)))
 

@@ -16,21 +16,21 @@ from dlra_app.core.driver.reference_run import (
     Resolution,
     checked_resolution,
     first_substeps,
+    stable_substeps,
 )
 from dlra_app.core.driver.run import Run, has_target
-from dlra_app.core.driver.step_size import stable_substeps
-from dlra_app.core.driver.stepping import State, Stepper
-from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.driver.step import State, Stepper
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.protocol import Integrator, check_integrator
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
-from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import BROKEN
 
 
-def too_dear(ode: MatrixODE, clock: Clock, substeps: int) -> str:
+def too_dear(ode: Problem, clock: Clock, substeps: int) -> str:
     """The warning for a reference that would need too many substeps to be stable; or nothing."""
     if substeps <= MAX_SUBSTEPS and math.prod(ode.shape) * clock.steps * substeps <= MOST_WORK:
         return ""
@@ -53,7 +53,7 @@ class Truth:
     def look_at(self, state: State) -> None:
         """See the run at one of its clock's checkpoints, whether or not that is saved."""
 
-    def at(self, state: State) -> LowRank | None:
+    def at(self, state: State) -> Solution | None:
         """The solution at this state's time. The states come in order."""
         raise NotImplementedError
 
@@ -78,9 +78,7 @@ def truth_of(
     return given_truth(reference, lane.ode, lane.clock, saved_steps)
 
 
-def given_truth(
-    reference: Any, ode: MatrixODE, clock: Clock, saved_steps: set[int]
-) -> Truth | None:
+def given_truth(reference: Any, ode: Problem, clock: Clock, saved_steps: set[int]) -> Truth | None:
     """The same, for a reference that is not an integrator."""
     if reference is None:
         return None
@@ -94,7 +92,7 @@ def given_truth(
 
 
 class _EarlierRun(Truth):
-    def __init__(self, run: Run, ode: MatrixODE, clock: Clock, saved_steps: set[int]) -> None:
+    def __init__(self, run: Run, ode: Problem, clock: Clock, saved_steps: set[int]) -> None:
         as_matrix("reference", run.solution, ode.shape)
         if run.status in BROKEN:
             self.failure = diverged_reference(run.message)
@@ -104,7 +102,7 @@ class _EarlierRun(Truth):
                 self.failure = f"{UNKNOWN}: the reference's own Δt is past its stable limit."
         self._by_step = {step: _snapshot_at(run, clock.time(step), clock) for step in saved_steps}
 
-    def at(self, state: State) -> LowRank | None:
+    def at(self, state: State) -> Solution | None:
         return self._by_step[state.step]
 
 
@@ -129,7 +127,7 @@ class _RunAlongside(Truth):
     def look_at(self, state: State) -> None:
         self._judge(state, self._cancellation)
 
-    def at(self, state: State) -> LowRank | None:
+    def at(self, state: State) -> Solution | None:
         self._judge(state, Cancellation(None))  # each snapshot must get its error
         return None if self.failure else self._referee.follower.solution_at(state.step)
 
@@ -140,14 +138,14 @@ class _RunAlongside(Truth):
 
 
 class _Formula(Truth):
-    def __init__(self, solution: Callable[[float], Matrix], shape: tuple[int, int]) -> None:
+    def __init__(self, solution: Callable[[float], Matrix], shape: tuple[int, ...]) -> None:
         self._solution, self._shape = solution, shape
 
-    def at(self, state: State) -> LowRank | None:
+    def at(self, state: State) -> Solution | None:
         return as_matrix("the result of reference", self._solution(state.t), self._shape)
 
 
-def _snapshot_at(reference: Run, t: float, clock: Clock) -> LowRank:
+def _snapshot_at(reference: Run, t: float, clock: Clock) -> Solution:
     matches = np.flatnonzero(np.abs(reference.snapshot_times - t) <= 1e-6 * clock.dt)
     if not matches.size:
         raise ValueError(

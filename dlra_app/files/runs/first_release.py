@@ -4,9 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from dlra_app.core import integrator
-from dlra_app.core.driver.step_size import stable_substeps
+from dlra_app.core.driver.step_size import stable_step
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.definition import clock_of
 
 _UNSOUND = (
     "The errors in this file cannot be trusted: its reference was unstable. "
@@ -23,8 +22,10 @@ def first_release_reference(
     if reference["name"] == "exact":
         return "Errors are measured against the exact solution.", []
     substeps = experiment.substeps or max(map(_substeps_for, experiment.lanes))
-    needed = stable_substeps(experiment.ode, integrator("full-rk3"), clock_of(experiment), substeps)
-    unsound = reference["message"] or needed > substeps
+    limit = stable_step(experiment.ode, integrator("full-rk3"), experiment.t_end)
+    unsound = reference["message"] or not limit.allows(
+        min(experiment.dt, experiment.t_end) / substeps
+    )
     step = "the same Δt" if substeps == 1 else f"Δt/{substeps}"
     sentence = f"Errors are measured against full-rk3 with {step}, on the same grid."
     return sentence, [_UNSOUND] if unsound else []

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core import LowRank, MatrixODE, Run
-from dlra_app.core.driver.control.stepping import Pace
 from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.driver.step import ControllerState
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
 from dlra_app.experiment.codec import in_newest_version, max_growth_in, named_problem
@@ -215,13 +215,15 @@ class _Loader:
             return lambda number, step: {}
         array = self._contents.array
         counts = {name: array(f"{key}/{name}", "i", steps) for name in ("accepted", "rejected")}
-        paces = array(f"{key}/frame_pace", "f", len(self._steps), len(Pace._fields))
+        paces = array(f"{key}/frame_pace", "f", len(self._steps), len(ControllerState._fields))
         expect(
             f"{key}/frame_pace", np.isfinite(paces).all() and paces.min() >= 0 < paces[:, 0].min()
         )
         return (
             lambda number, step: {
-                "pace": Pace(*paces[number, :2].tolist(), calls=int(paces[number, 2])),  # type: ignore[misc]
+                "controller": ControllerState(
+                    *paces[number, :2].tolist(), calls=int(paces[number, 2])
+                ),  # type: ignore[misc]
                 **{name: series[: step + 1] for name, series in counts.items()},
             }
         )

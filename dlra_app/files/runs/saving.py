@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from dlra_app import __version__
-from dlra_app.core import Axis, DGSpace, MatrixODE, Run
+from dlra_app.core import Axis, DGSpace, Problem, Run
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.experiment.codec import VERSION, experiment_to_data
@@ -100,7 +100,7 @@ def _metadata(recording: Recording, folder: Path | None) -> dict[str, Any]:
     }
 
 
-def _problem_metadata(ode: MatrixODE, observables: Iterable[str]) -> dict[str, Any]:
+def _problem_metadata(ode: Problem, observables: Iterable[str]) -> dict[str, Any]:
     return {
         "name": ode.name,
         "axes": [_axis_to_data(axis) for axis in ode.axes],
@@ -120,10 +120,10 @@ def _lane_arrays(key: str, history: Sequence[LaneFrame]) -> Arrays:
     last = history[-1]
     for series in ("ranks", "memory", "decisions", "errors"):
         yield f"{key}/{series}", getattr(last, series)
-    if last.pace is not None:
+    if last.controller is not None:
         yield f"{key}/accepted", last.accepted
         yield f"{key}/rejected", last.rejected
-        yield f"{key}/frame_pace", np.array([moment.pace for moment in history], float)
+        yield f"{key}/frame_pace", np.array([moment.controller for moment in history], float)
     yield f"{key}/observables", np.reshape([*last.observables.values()], (-1, len(last.errors)))
     for figure in ("error", "seconds", "status", "capped"):
         yield f"{key}/frame_{figure}", [getattr(moment, figure) for moment in history]

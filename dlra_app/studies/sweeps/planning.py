@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from dlra_app.core import checks
-from dlra_app.core.driver.stepping import MAX_SEED
+from dlra_app.core.driver.step import MAX_SEED
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.definition import seed_of
 from dlra_app.experiment.lane import scale_tolerance

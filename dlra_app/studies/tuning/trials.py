@@ -6,9 +6,9 @@ from contextlib import ExitStack
 
 from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
+from dlra_app.core.driver.control import norm_bound
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.reference import ComputedReference, ReferenceChoice, tolerance_of
-from dlra_app.core.driver.rounding import norm_bound
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
