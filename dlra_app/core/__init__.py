@@ -1,8 +1,8 @@
 """The mathematics: NumPy and SciPy, with no thread, file or widget."""
 
 from dlra_app.core.driver.run import Run
-from dlra_app.core.driver.solver import solve
-from dlra_app.core.driver.stepping import DivergenceError, State, iterate
+from dlra_app.core.driver.solve import solve
+from dlra_app.core.driver.step import DivergenceError, State, iterate
 from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem

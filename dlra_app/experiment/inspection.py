@@ -5,7 +5,6 @@ from typing import Any
 
 from dlra_app.core import Context, Solution, State, checks
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.control.stepping import ControlledStepper
 from dlra_app.core.driver.history import DECISIONS, decision_code
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.integrators.traits import RankKind, traits_of
@@ -109,7 +108,7 @@ def _watched(measurer: Measurer, step: int) -> tuple[Solution, State, str, _Note
     context = _NoteTaker(stepper.seed, step)
     measurer.advance(context)
     state = measurer.state
-    if isinstance(stepper, ControlledStepper) and (call := stepper.last_call):
+    if call := stepper.controller.last_call:
         u, context = call.u, _NoteTaker(stepper.seed, call.number)
         state = State(step, state.t, *stepper.call(call.method, u, call.t, call.h, context))
     return u, state, DECISIONS[decision_code(state, u.rank)], context

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.definition import stable_dts
+from dlra_app.experiment.definition import stable_steps
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
 from dlra_app.live.sliders import SCALE_RANGE
@@ -83,10 +83,8 @@ class Sidebar:
 
     def _dt_slider(self) -> Item:
         experiment = self._bench.experiment
-        try:
-            limits = stable_dts(experiment)
-        except ValueError:  # F is not finite near the solution, so there is no estimate
-            limits = []
+        stable = stable_steps(experiment)
+        limits = [] if any(step.source == "unknown" for step in stable) else [s.dt for s in stable]
         limit = min(limits, default=math.inf)
         steps = _dt_choices(self._bench.choices.baseline.experiment.dt, experiment.dt, limit)
         self._steps = steps

@@ -181,7 +181,7 @@ class Description:
         """The texts and numbers of a typed equation, for editing; empty for any other problem."""
         return {}
 
-    def build(self) -> Any:
+    def build(self) -> Problem:
         """The equation."""
         raise NotImplementedError
 

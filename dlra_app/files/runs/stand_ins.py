@@ -1,14 +1,10 @@
 """What takes the place of Python code, which a saved run never holds, and of unreadable text."""
 
-import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
-from scipy import sparse
-
-from dlra_app.core import Axis, LowRank, MatrixODE, checks
+from dlra_app.core import Axis, Problem, Solution, checks
 from dlra_app.core.equation.known import Known
 from dlra_app.core.equation.problem import InPython
 from dlra_app.core.typed.table import TYPED
@@ -17,40 +13,34 @@ from dlra_app.experiment.codec import lane_from_data
 from dlra_app.experiment.recording import ReplayOnlyError
 
 
-class StoredProblem(MatrixODE):
-    """A problem's name, axes and start: enough to draw it, but not to step it.
+class StoredProblem(Problem):
+    """A problem's name, axes and start: enough to draw it, but not to step it."""
 
-    It must suit every method that ran on the original, so it has a stiff term and a moment.
-    Both are dummies. Its source refuses, and no step can do without that.
-    """
+    can_step = False
 
     def __init__(
         self,
         name: str,
-        initial: LowRank,
-        axes: tuple[Axis, Axis],
+        initial: Solution,
+        axes: Sequence[Axis],
         observables: Iterable[str],
         formula: str,
         known: Iterable[Known],
         reason: str = "",
     ) -> None:
         self._reason = reason
-        m, n = initial.shape
         super().__init__(
             name=name,
             initial=initial,
             axes=axes,
-            stiff=[(sparse.eye_array(m), sparse.eye_array(n))],
-            source=self._refuse,
-            conserved=np.ones((n, 1)),
-            exact=self._refuse,
-            observables=dict.fromkeys(observables, self._refuse),
-            stable_dt=_unknown_limit,
+            exact=self.rhs,
+            observables=dict.fromkeys(observables, self.rhs),
             formula=formula,
             known=known,
         )
 
-    def _refuse(self, *arguments: Any) -> NoReturn:
+    def rhs(self, *arguments: Any) -> NoReturn:
+        """Refuse, as does each other function of the original."""
         if self._reason:
             raise ReplayOnlyError(f"the run can be replayed and exported, but {self._reason}")
         raise _only_replay(f"the equation of {self.name!r}")
@@ -75,7 +65,7 @@ class StoredIntegrator:
     def __init__(self, name: str, order: int, tol: float | None) -> None:
         self.name, self.order, self.tol = name, order, tol
 
-    def step(self, ode: MatrixODE, u: LowRank, t: float, h: float, context: Any) -> NoReturn:
+    def step(self, ode: Problem, u: Solution, t: float, h: float, context: Any) -> NoReturn:
         raise _only_replay(f"the integrator {self.name!r}")
 
 
@@ -89,10 +79,6 @@ def stored_lane(settings: dict[str, Any], row: dict[str, Any]) -> Lane:
     return Lane(
         stand_in, name=row["name"], seed=settings.get("seed"), local_tol=settings.get("local_tol")
     )
-
-
-def _unknown_limit(order: int) -> float:
-    return math.inf
 
 
 def _only_replay(what: str) -> ReplayOnlyError:
