@@ -88,19 +88,36 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
     add_typed_arguments(parser)
 
 
-def experiment_from(options: argparse.Namespace) -> Experiment:
-    """The experiment that those arguments describe."""
+def experiment_from(options: argparse.Namespace, *, is_race: bool = True) -> Experiment:
+    """The experiment that those arguments describe. Only for a race need its Δt be stable."""
+    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
+
+    experiment = _changed(_chosen(options), options)
+    if is_race and options.dt is None and not _is_dt_chosen(options):
+        experiment = _with_stable_dt(experiment)
+    if options.tol is not None:
+        experiment = experiment.replace(
+            lanes=[
+                lane.with_options(tol=options.tol) if "tol" in lane.options else lane
+                for lane in experiment.lanes
+            ]
+        )
+    check_limits(experiment, SCRIPT_LIMITS)
+    return experiment
+
+
+def _chosen(options: argparse.Namespace) -> Experiment:
     chosen = _given(options, "file", "preset", "problem", "term", "pde")
     if len(chosen) > 1:
         names = ("a file" if name == "file" else f"--{name}" for name in chosen)
         raise ValueError(f"{' and '.join(names)} each choose the problem: give one of them")
     if options.pde is not None:
         typed = typed_experiment(options, _methods(options), _times(options))
-        return _changed(_with_own_fields(typed, options), options)
+        return _with_own_fields(typed, options)
     if options.problem is not None or options.term:
-        return _changed(retyped(_proposed(options), options), options)
+        return retyped(_proposed(options), options)
     ready = _on_other_grid(retyped(_ready(options), options), options)
-    return _changed(_with_own_fields(ready, options), options)
+    return _with_own_fields(ready, options)
 
 
 def changes_experiment(options: argparse.Namespace) -> bool:
@@ -140,10 +157,9 @@ def is_saved_run(file: str | None) -> bool:
 
 
 def _proposed(options: argparse.Namespace) -> Experiment:
-    from dlra_app.experiment import Experiment, propose
+    from dlra_app.experiment import propose
     from dlra_app.experiment.description import describe
     from dlra_app.experiment.limits import SCRIPT_LIMITS, check_grid
-    from dlra_app.experiment.proposal import with_proposed_lanes
     from dlra_app.files import read_problem
     from dlra_app.files.problems import problem_table
 
@@ -153,11 +169,7 @@ def _proposed(options: argparse.Namespace) -> Experiment:
         check_grid(describe(problem, grid), _placeholders(options), SCRIPT_LIMITS)
     if from_files or fields:
         problem, grid = read_problem(problem, terms=options.term, **fields, **grid), {}
-    times, methods = _times(options), _methods(options)
-    if not methods:
-        return propose(problem, options=grid, lanes=options.methods, **times)
-    draft = Experiment(problem, _placeholders(options), dt=1, t_end=1, options=grid)
-    return with_proposed_lanes(draft, methods, times.get("dt"), times.get("t_end"))
+    return propose(problem, options=grid, lanes=_methods(options) or "best", **_times(options))
 
 
 def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Experiment:
@@ -183,7 +195,7 @@ def _with_own_fields(experiment: Experiment, options: argparse.Namespace) -> Exp
     if not fields:
         return experiment
     ode = with_fields(experiment, Recipe(**fields), Matrices(Disk()))
-    return adapted(experiment, ode, keep_clock=True)
+    return adapted(experiment, ode)
 
 
 def _times(options: argparse.Namespace) -> dict[str, Any]:
@@ -208,8 +220,6 @@ def _placeholders(options: argparse.Namespace) -> list[Lane]:
 
 
 def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
-    from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-
     times = _times(options)
     experiment = experiment.replace(
         t_end=times.get("t_end", experiment.t_end),
@@ -225,24 +235,15 @@ def _changed(experiment: Experiment, options: argparse.Namespace) -> Experiment:
             dataclasses.replace(lane, local_tol=options.local_tol) for lane in experiment.lanes
         ]
         experiment = experiment.replace(lanes=lanes)
-    if "dt" not in times and not _is_dt_chosen(options):
-        experiment = _with_stable_dt(experiment)
-    if options.tol is not None:
-        experiment = experiment.replace(
-            lanes=[
-                lane.with_options(tol=options.tol) if "tol" in lane.options else lane
-                for lane in experiment.lanes
-            ]
-        )
-    check_limits(experiment, SCRIPT_LIMITS)
     return experiment
 
 
 def _with_methods(experiment: Experiment, options: argparse.Namespace) -> Experiment:
-    from dlra_app.experiment.proposal import best_methods, propose_lane
+    from dlra_app.core.driver.plan import best_methods
+    from dlra_app.experiment.proposal import propose_lane
 
     if options.methods == "best" and not _given(options, "problem", "term", "pde"):
-        methods = best_methods(experiment, experiment.dt, experiment.t_end)
+        methods = best_methods(experiment.ode, experiment.dt, experiment.t_end)
         return experiment.replace(lanes=[propose_lane(method, experiment) for method in methods])
     present = {lane.method: lane for lane in reversed(experiment.lanes)}
     lanes = [present.get(m) or propose_lane(m, experiment) for m in _methods(options)]
@@ -259,11 +260,14 @@ def _is_dt_chosen(options: argparse.Namespace) -> bool:
 
 
 def _with_stable_dt(experiment: Experiment) -> Experiment:
-    from dlra_app.experiment.proposal import with_stable_dt
+    from dlra_app.core.driver.plan import halved_until_stable
+    from dlra_app.experiment.proposal import fixed_step_methods
     from dlra_app.experiment.quantity import format_quantity
 
-    stable = with_stable_dt(experiment)
-    if stable.dt != experiment.dt:
-        old, new = (format_quantity(race.dt, 4) for race in (experiment, stable))
-        warnings.warn(f"Δt = {old} would be unstable, so it is {new}, and τ follows.", stacklevel=1)
-    return stable
+    methods = fixed_step_methods(experiment.lanes)
+    dt = halved_until_stable(experiment.ode, methods, experiment.dt, experiment.t_end)
+    if dt == experiment.dt:
+        return experiment
+    old, new = format_quantity(experiment.dt, 4), format_quantity(dt, 4)
+    warnings.warn(f"Δt = {old} would be unstable, so it is {new}, and τ follows.", stacklevel=1)
+    return experiment.with_dt(dt)

@@ -198,8 +198,8 @@ def _print(recording: Recording, *, as_json: bool) -> None:
         )
         return
     dt, t = format_quantity(experiment.dt, 4), format_quantity(last.t, 4)
-    m, n = experiment.ode.shape
-    print(f"{experiment.ode.name}, {m}×{n}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
+    grid = "×".join(map(str, experiment.ode.shape))
+    print(f"{experiment.ode.name}, {grid}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
     if account := getattr(experiment.ode, "account", ()):
         print(*account, "", sep="\n")
     print_table(headings(last), table_rows(last))

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import warnings
 from typing import TYPE_CHECKING
 
 from dlra_app.cli.arguments import experiment_from
@@ -28,10 +27,7 @@ def experiment_to_solve(options: argparse.Namespace) -> Experiment:
             raise ValueError(f"--error leaves no use for --{flag.replace('_', '-')}: give one")
     if "," in (options.methods or ""):
         raise ValueError("--error runs one method: name one with --methods, or none")
-    # Its lanes and Δt are not run, so nothing is said of them.
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Δt = |The paper's five methods")
-        return experiment_from(options)
+    return experiment_from(options, is_race=False)
 
 
 def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
@@ -70,10 +66,10 @@ def print_run(run: Run, *, as_json: bool) -> None:
     from dlra_app.core.driver.run import as_sentence, figures_of
     from dlra_app.files.runs.single import run_to_data
 
-    data, figures, (m, n) = run_to_data(run), figures_of(run), run.ode.shape
+    data, figures = run_to_data(run), figures_of(run)
     if as_json:
         print_json(problem=run.ode.name, **data)
         return
-    print(f"{run.ode.name}, {m}×{n}: {run.status}\n")
+    print(f"{run.ode.name}, {'×'.join(map(str, run.ode.shape))}: {run.status}\n")
     print_table(["Method", *figures], [[data["method"], *figures.values()]])
     print("", as_sentence(run.message), *run.warnings, sep="\n")

@@ -48,9 +48,10 @@ def typed_experiment(
 ) -> Experiment:
     """The race on the equation or the example that `--pde` gives."""
     from dlra_app.core import checks
+    from dlra_app.experiment import propose
     from dlra_app.experiment.limits import SCRIPT_LIMITS
     from dlra_app.experiment.typed_examples import EXAMPLES
-    from dlra_app.experiment.typed_problems import propose_typed, typed_problem
+    from dlra_app.experiment.typed_problems import typed_problem
 
     table = {"equation": options.pde}
     if re.fullmatch("[a-z-]+", options.pde):
@@ -59,13 +60,13 @@ def typed_experiment(
     if options.degree is not None:
         raise ValueError("a typed equation has one value in each cell, and so no --degree")
     ode = typed_problem(_changed_table(table, options), SCRIPT_LIMITS)
-    return propose_typed(ode, methods=methods, **times)
+    return propose(ode, lanes=methods or "best", **times)
 
 
 def retyped(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     """An experiment from elsewhere, with what those flags change in its equation."""
+    from dlra_app.core.typed.table import TYPED
     from dlra_app.experiment.definition import description_of
-    from dlra_app.experiment.typed import TYPED
 
     given = [flag for flag in TYPED_FLAGS if getattr(options, flag) is not None]
     if not given:

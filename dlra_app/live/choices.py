@@ -5,23 +5,37 @@ earlier run, and undo is a list of these values.
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import KW_ONLY, dataclass
+from enum import StrEnum
 from functools import cached_property
 from typing import Any
 
 from dlra_app.core import MatrixODE
+from dlra_app.core.driver import plan
+from dlra_app.core.driver.tolerance import proposed_tolerances
+from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.experiment import Experiment, Lane
+from dlra_app.experiment.definition import clock_of, following_dt
 from dlra_app.experiment.description import describe
+from dlra_app.experiment.lane import MAX_NAME_LENGTH
 from dlra_app.experiment.limits import Limits, check_grid, check_limits
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.proposal import fixed_step_methods
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
-from dlra_app.live.automatic import TolFrom, automatic_dt, free_name, with_automatic_tol
 from dlra_app.live.sliders import Sliders
 
 # The arguments of an `Experiment` that a baseline passes on as they are.
 PLAIN_ARGUMENTS = ("problem", "options", "t_end", "seed", "reference", "substeps", "max_growth")
+
+
+class TolFrom(StrEnum):
+    """Where a lane's τ comes from."""
+
+    USER = "user"  # the lane's own, exactly
+    PRESET = "preset"  # the lane's own is meant for the preset's Δt, and follows Δt from there
+    PROPOSAL = "proposal"  # proposed for the problem and Δt; the lane's own is not used
 
 
 @dataclass(frozen=True)
@@ -144,3 +158,32 @@ def checked(choices: Choices, limits: Limits) -> Choices:
     check_limits(choices.experiment, limits)
     reference_of(choices.experiment)
     return choices
+
+
+def automatic_dt(draft: Experiment, preset: str) -> float:
+    """A stable Δt: the preset's, halved as often as needed, or else a proposed one."""
+    ode, methods = draft.ode, fixed_step_methods(draft.lanes)
+    for lane in draft.lanes:
+        check_suits(lane.integrator, ode)
+    if preset:
+        return plan.halved_until_stable(ode, methods, PRESETS[preset].experiment.dt, draft.t_end)
+    return plan.time_step(ode, methods, draft.t_end)
+
+
+def with_automatic_tol(lane: Lane, source: TolFrom, draft: Experiment, preset: str) -> Lane:
+    """The lane with the τ that `source` gives it at the draft's Δt."""
+    if source is TolFrom.USER:
+        return lane
+    if source is TolFrom.PROPOSAL:
+        (tol,) = proposed_tolerances(draft.ode, [lane.integrator], clock_of(draft))
+        return lane.with_options(tol=tol)
+    return following_dt(lane, draft, draft.dt / PRESETS[preset].experiment.dt)
+
+
+def free_name(wanted: str, taken: Container[str]) -> str:
+    """`wanted`, with a number after it if it is taken."""
+    name, copy = wanted, 1
+    while name in taken:
+        copy += 1
+        name = f"{wanted[: MAX_NAME_LENGTH - 8]} ({copy})"
+    return name

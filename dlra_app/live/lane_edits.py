@@ -6,13 +6,15 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dlra_app.core import checks
+from dlra_app.core.driver.plan import racing_method
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator_names, is_built_in, placeholder
 from dlra_app.core.integrators.suitability import unsuitable
+from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment import Lane
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.proposal import propose_lane
-from dlra_app.live.automatic import TolFrom, free_name
-from dlra_app.live.choices import Baseline, Choices, LaneChoice
+from dlra_app.live.choices import Baseline, Choices, LaneChoice, TolFrom, free_name
 from dlra_app.live.lane_options import lane_options
 from dlra_app.live.opening import can_be_automatic, preset_choices
 from dlra_app.live.typed import typed_or_none
@@ -118,6 +120,19 @@ def carried_over(lanes: Sequence[LaneChoice], preset: str) -> tuple[LaneChoice, 
             choice = choice.replace(lane=dataclasses.replace(choice.lane, name=name), titled=False)
         carried.append(choice if choice.tol_from is TolFrom.USER else _automatic(choice, preset))
     return tuple(carried)
+
+
+def suited(lanes: Sequence[LaneChoice], ode: Problem) -> tuple[LaneChoice, ...]:
+    """The lanes, each implicit one at an order that this problem allows."""
+
+    def lowered(choice: LaneChoice) -> LaneChoice:
+        lane = choice.lane
+        if not (is_built_in(lane.integrator) and "order" in lane.options):
+            return choice
+        most = traits_of(racing_method(lane.method, ode)).order
+        return choice.replace(lane=lane.with_options(order=min(lane.order, most)))
+
+    return tuple(map(lowered, lanes))
 
 
 def _chosen(choices: Choices, key: int) -> LaneChoice:

@@ -6,8 +6,15 @@ from collections.abc import Callable
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.live.automatic import TolFrom, automatic_dt, with_automatic_tol
-from dlra_app.live.choices import PLAIN_ARGUMENTS, Baseline, Choices, LaneChoice
+from dlra_app.live.choices import (
+    PLAIN_ARGUMENTS,
+    Baseline,
+    Choices,
+    LaneChoice,
+    TolFrom,
+    automatic_dt,
+    with_automatic_tol,
+)
 
 
 def preset_choices(name: str) -> Choices:

@@ -2,14 +2,15 @@
 
 import math
 
-from dlra_app.core import MatrixODE, checks, problem_names
+from dlra_app.core import checks, problem_names
+from dlra_app.core.equation.problem import Options, Problem
 from dlra_app.experiment import propose
-from dlra_app.experiment.description import Options
+from dlra_app.experiment.description import describe
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
 from dlra_app.live.choices import Choices
-from dlra_app.live.lane_edits import carried_over, with_tolerances_held
+from dlra_app.live.lane_edits import carried_over, suited, with_tolerances_held
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.typed import typed_number, typed_or_none
 
@@ -38,11 +39,13 @@ def with_problem_field(choices: Choices, field: str, text: str) -> Choices:
     return choices.with_baseline(options=Options({**baseline.options, field: value}))
 
 
-def with_problem(choices: Choices, problem: str | MatrixODE) -> Choices:
+def with_problem(choices: Choices, problem: str | Problem) -> Choices:
     """Another problem, with its own grid, clock and reference. Lanes made by hand stay."""
     old = choices.baseline
     preset = _quickest_preset(problem) if isinstance(problem, str) else ""
     untouched = old.preset and old.lanes == preset_choices(old.preset).baseline.lanes
+    if not untouched:
+        old = old.replace(lanes=suited(old.lanes, describe(problem, None).build()))
     if preset:
         new = preset_choices(preset).baseline
     else:

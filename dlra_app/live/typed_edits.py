@@ -6,7 +6,6 @@ from typing import Any
 
 from dlra_app.core.typed.errors import Reading, TextError
 from dlra_app.core.typed.names import Names
-from dlra_app.core.typed.ode import TypedODE
 from dlra_app.core.typed.statement import (
     BOUNDARY,
     INTERVAL,
@@ -15,11 +14,14 @@ from dlra_app.core.typed.statement import (
     parameter_names,
     variable_names,
 )
+from dlra_app.core.typed.table import statement_in
+from dlra_app.experiment import propose
+from dlra_app.experiment.description import describe
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.typed import statement_in, table_of
-from dlra_app.experiment.typed_problems import propose_typed, typed_problem
+from dlra_app.experiment.typed_problems import typed_problem
 from dlra_app.live.choices import Choices
+from dlra_app.live.lane_edits import suited
 from dlra_app.live.opening import choices_behind
 from dlra_app.live.typed import typed_number
 
@@ -118,11 +120,11 @@ def with_equation(
     A drawn or uploaded start stays on a typed equation until another start is typed.
     """
     ode, old = typed_problem(table, limits), choices.baseline
-    is_edit = t_end is None and isinstance(old.problem, TypedODE)
-    before = table_of(old.problem.statement) if isinstance(old.problem, TypedODE) else {}
-    same = {key for key, value in table_of(ode.statement).items() if before.get(key) == value}
+    before = describe(old.problem, old.options).typed_table
+    is_edit = t_end is None and bool(before)
+    same = {key for key, value in ode.description.typed_table.items() if before.get(key) == value}
     uploaded = old.uploaded if is_edit and "start" in same else None
     if is_edit and "equation" in same:
-        return choices.with_baseline(problem=ode, uploaded=uploaded)
-    new = choices_behind(propose_typed(ode, t_end=t_end)).baseline
+        return choices.with_baseline(problem=ode, uploaded=uploaded, lanes=suited(old.lanes, ode))
+    new = choices_behind(propose(ode, t_end=t_end)).baseline
     return Choices(new.replace(dt=None, seed=old.seed, uploaded=uploaded))

@@ -4,7 +4,7 @@ import pytest
 
 from dlra_app.core import integrator
 from dlra_app.experiment import Experiment, preset, run_experiment
-from dlra_app.live.automatic import TolFrom, with_automatic_tol
+from dlra_app.live.choices import TolFrom, with_automatic_tol
 from dlra_app.studies import work_precision
 
 HEAT = Experiment(

@@ -6,8 +6,8 @@ import pytest
 from scipy import sparse
 
 from dlra_app.core import LowRank, MatrixODE, integrator, solve
+from dlra_app.core.driver.plan import PAPER_METHODS
 from dlra_app.experiment import propose, run_experiment
-from dlra_app.experiment.proposal import PAPER_METHODS
 
 EULER = [integrator("full-euler")]
 

@@ -8,11 +8,11 @@ import pytest
 
 from dlra_app.cli import main
 from dlra_app.core import integrator, pde
-from dlra_app.experiment import Experiment, run_experiment
+from dlra_app.experiment import Experiment, propose, run_experiment
 from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.experiment.typed_examples import EXAMPLES
-from dlra_app.experiment.typed_problems import propose_typed, typed_problem
+from dlra_app.experiment.typed_problems import typed_problem
 from dlra_app.files import load_run, read_experiment, save_run, write_experiment
 from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.files.script import python_script
@@ -138,7 +138,7 @@ def test_a_table_from_a_link_is_checked(changes, words):
     ],
 )
 def test_the_proposed_race_suits_the_equation(text, method):
-    proposed = propose_typed(pde(text))
+    proposed = propose(pde(text))
     assert proposed.lanes[0].method == method
     assert 200 <= proposed.steps <= 8192
     assert (
@@ -148,16 +148,14 @@ def test_the_proposed_race_suits_the_equation(text, method):
 
 
 def test_the_proposed_end_time_follows_the_equations_speed():
-    slow, fast = (propose_typed(pde(f"u_t = {speed}*u_x")) for speed in (1, 1024))
+    slow, fast = (propose(pde(f"u_t = {speed}*u_x")) for speed in (1, 1024))
     assert slow.t_end == 1024 * fast.t_end
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", EXAMPLES.values(), ids=list(EXAMPLES))
 def test_each_example_starts_well(example):
-    race = propose_typed(
-        typed_problem(example.table | {"cells": 32}, PAGE_LIMITS), t_end=example.t_end
-    )
+    race = propose(typed_problem(example.table | {"cells": 32}, PAGE_LIMITS), t_end=example.t_end)
     recording = run_experiment(race.replace(t_end=8 * race.dt))
     assert recording.warnings == ()
     assert max(row["worst_error"] for row in recording.summary()) < 1e-2 * race.ode.initial.norm()

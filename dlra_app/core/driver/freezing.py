@@ -75,7 +75,7 @@ class FreezeWatch:
 
     def _implicit_change(self, before: State, h: float, moved: Array, probe: Array) -> Array:
         """The step's change without cuts; or none, if the solution is at rest to within τ."""
-        stepper, (_, t, u, _) = self._stepper, before
+        stepper, t, u = self._stepper, before.t, before.solution
         ode, tol = stepper.ode, self._tol(u)
         if linalg.norm(moved) >= _FEW_CUTS * tol:
             return moved
@@ -99,7 +99,7 @@ class FreezeWatch:
 
     def _drift(self, before: State, step: Callable[[LowRank, float, float], LowRank]) -> float:
         """How far the solution would get by the end: a few long steps, and a geometric series."""
-        (_, t, u, _), stepper = before, self._stepper
+        stepper, t, u = self._stepper, before.t, before.solution
         left = stepper.clock.t_end - t
         h = min(left / _LONG_STEPS, max(stepper.clock.dt, np.nan_to_num(stepper.limit)))
         states = [u]

@@ -41,6 +41,7 @@ class FullImplicit:
     full_rank = True
     kinds = ("matrix",)
     explicit = False
+    cost = 30  # about five steps of rapc-rk3
     needs = Needs.TERMS
     sees_all_of_f = True
 

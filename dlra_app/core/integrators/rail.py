@@ -44,6 +44,7 @@ class RAIL(RankAdaptive, Padded):
     )
     family = Family.IMPLICIT
     explicit = False
+    cost = 30  # about five steps of rapc-rk3
     needs = Needs.ONE_SIDED_TERMS
 
     # Its first step can only double the rank, and so needs room for a source of higher rank.

@@ -33,6 +33,7 @@ class RAPCImplicit(RankAdaptive):
     )
     family = Family.IMPLICIT
     explicit = False
+    cost = 30  # about five steps of rapc-rk3
     needs = Needs.TERMS
     sees_all_of_f = True
 

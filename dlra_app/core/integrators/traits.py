@@ -66,6 +66,8 @@ class Traits(NamedTuple):
         needs: What it needs of F.
         sees_all_of_f: Whether it looks at F outside its bases. Otherwise it can stall.
         substeps: The equal parts in which it takes each step, each within the stable Δt.
+        cost: The work of a step, in steps of first order. By default q(q + 1)/2 at order q, since
+            stage k sums k slopes.
         error_order: The power of h in what it gives `Context.offer_error`, or 0 if it gives none.
         tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
             the ranks.
@@ -84,6 +86,7 @@ class Traits(NamedTuple):
     needs: Needs
     sees_all_of_f: bool
     substeps: int
+    cost: float
     error_order: int
     tol: float | None
     rank: int | None
@@ -98,13 +101,14 @@ def traits_of(integrator: object) -> Traits:
         return getattr(integrator, trait, default)
 
     name, rank = str(declared("name", type(integrator).__name__)), declared("rank")
+    order = int(declared("order", 1))
     low_rank_kind = RankKind.FIXED if rank else RankKind.ADAPTIVE
     return Traits(
         name=name,
         title=str(declared("title", name)),
         card=card if isinstance(card := declared("card"), Card) else _card_of(type(integrator)),
         family=declared("family", Family.OWN),
-        order=int(declared("order", 1)),
+        order=order,
         stability_order=int(declared("stability_order") or declared("order", 1)),
         stable_multiples=tuple(declared("stable_multiples", ())),
         rank_kind=RankKind.FULL if declared("full_rank") else low_rank_kind,
@@ -113,6 +117,7 @@ def traits_of(integrator: object) -> Traits:
         needs=needs if isinstance(needs := declared("needs"), Needs) else Needs.VALUES,
         sees_all_of_f=bool(declared("sees_all_of_f", False)),
         substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,
+        cost=cost if isinstance(cost := declared("cost"), int) else order * (order + 1) / 2,
         error_order=power if isinstance(power := declared("error_order"), int) else 0,
         tol=float(tol) if isinstance(tol := declared("tol"), numbers.Real) else None,
         rank=rank,

@@ -1,9 +1,10 @@
 """`pde`: an equation from text."""
 
 import dataclasses
+import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,7 @@ from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.frozen import FrozenLimit, warnings_of
 from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.linear import time_formulas
-from dlra_app.core.typed.pilot import coarse, pilot_run
+from dlra_app.core.typed.pilot import coarse, pilot_run, rate_of_change
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import (
     BOUNDARY,
@@ -125,6 +126,12 @@ class TypedODE(MatrixODE):
     @property
     def description(self) -> Description:
         return Typed(self)
+
+    @cached_property
+    def default_t_end(self) -> float:  # type: ignore[override]
+        """A power of two near four times that in which the start changes by its own size."""
+        rate = rate_of_change(self.statement)
+        return 2.0 ** round(math.log2(min(max(4 / rate, 2.0**-40), 8))) if rate else 1.0
 
     def coarsened(self, cells: int) -> MatrixODE:
         """The same statement with at most that many cells a side."""

@@ -6,9 +6,9 @@ from enum import StrEnum
 from typing import Any
 
 from dlra_app.core import integrator
+from dlra_app.core.driver.plan import PAPER_METHODS
 from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.proposal import PAPER_METHODS
 
 
 class Shelf(StrEnum):

@@ -8,13 +8,13 @@ from typing import Any
 from dlra_app.core import DivergenceError, checks
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.stepping import MAX_SEED
+from dlra_app.core.driver.tolerance import own_tolerance
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import Experiment, seed_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.tolerance import own_tolerance
 from dlra_app.studies.tuning.advice import Adviser, with_tolerance
 from dlra_app.studies.tuning.bench import Bench
 from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning, checked_goal
@@ -115,7 +115,7 @@ class _LaneTuner:
         self._seed = seed_of(bench.experiment, lane)
         self._trials: list[Trial] = []
         # A user's `tol` need not be in the solution's units, so the range always includes it.
-        own = own_tolerance(lane, bench.size) if "tol" in lane.options else 0.0
+        own = own_tolerance(lane.integrator, bench.size) if "tol" in lane.options else 0.0
         loosest = max(bench.size, bench.tightest, 0 if self._is_absolute else 1000 * own)
         self._search = Search(bench.goal, bench.tightest, loosest, bench.experiment.steps)
         self._adviser = Adviser(bench, self._search, lane)
@@ -184,7 +184,7 @@ class _LaneTuner:
     def _first_tolerance(self) -> float:
         """The lane's own τ, unless that is plainly far off."""
         goal, size = self._bench.goal, self._bench.size
-        tol = own_tolerance(self._lane, size) or 1e-4 * size
+        tol = own_tolerance(self._lane.integrator, size) or 1e-4 * size
         if self._is_absolute:
             least = 1e-10 * size if goal.is_budget else goal.limit / self._search.steps
             tol = max(min(tol, size / 100), least)

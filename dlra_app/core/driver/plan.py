@@ -1,0 +1,125 @@
+"""The planner: the methods, the end time and Δt for whoever leaves them out.
+
+It ranks methods by what they declare: the cost of a step, and the stable step. τ follows from the
+plan, in `tolerance.py`.
+"""
+
+import math
+from collections.abc import Sequence
+
+from dlra_app.core.driver.step_size import StableStep, stable_step
+from dlra_app.core.equation.problem import Problem
+from dlra_app.core.integrators import integrator, option_names, placeholder
+from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.integrators.suitability import highest_implicit_order, unsuitable
+from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.kernels.implicit.sides import acts_on_one_side
+
+PAPER_METHODS = ("rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj")
+# RAPC of each kind, with its rivals. Of two races that cost the same, the earlier one is run.
+_RACES = (
+    PAPER_METHODS,
+    ("rapc-rk2", "midpoint-bug"),
+    ("rapc-rk3", "prk3"),
+    ("rapc-implicit", "rail"),
+)
+_RIVALS_RANK = 12  # where a method keeps a fixed one
+_LEAST_STEPS, _MOST_STEPS = 200, 4096  # for smooth curves, and a race that one can wait for
+_TWO_SIDED = 4  # times the cost: such terms need GMRES where one-sided ones are solved directly
+_MARKED_STIFF = 5  # times less: `stiff=` asks for implicit steps, so they count as explicit ones
+
+
+def method_named(name: str, ode: Problem, rank: int | None = None) -> Integrator:
+    """The method with all its options but τ. An implicit RAPC has the highest order that F allows.
+
+    `rank` is for a method that keeps a fixed one.
+    """
+    known = option_names(name)
+    if "rank" in known and rank is None:
+        raise ValueError(f'{name} keeps a fixed rank: give it as integrator("{name}", rank=…)')
+    options = {key: value for key, value in {"tol": 1, "rank": rank}.items() if key in known}
+    if name in ("rapc-implicit", "full-implicit") and not unsuitable(placeholder(name), ode):
+        options["order"] = highest_implicit_order(ode)
+    return integrator(name, **options)
+
+
+def racing_method(name: str, ode: Problem) -> Integrator:
+    """The same for a race, in which even a fixed rank may be left out."""
+    return method_named(name, ode, _RIVALS_RANK)
+
+
+def candidates(ode: Problem, family: str = "rapc") -> tuple[Integrator, Integrator | None]:
+    """For step control: the explicit method, and the implicit one if it suits the problem."""
+    explicit, implicit = (method_named(f"{family}-{kind}", ode) for kind in ("rk3", "implicit"))
+    return explicit, None if unsuitable(implicit, ode) else implicit
+
+
+def step_cost(method: Integrator, ode: Problem) -> float:
+    """The work of one of its steps on this problem, in steps of first order."""
+    traits = traits_of(method)
+    is_direct = traits.explicit or acts_on_one_side(*ode.split()[0].sides)
+    return traits.cost if is_direct else _TWO_SIDED * traits.cost
+
+
+def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequence[str]:
+    """The race that costs least: at `dt` if that is given, or else at its own stable step."""
+    t_end = t_end or end_time(ode, [], dt)
+    best: Sequence[str] = PAPER_METHODS
+    least = math.inf, math.inf  # how far past its stable step the best race is, and its cost
+    for names in _RACES:
+        race = [racing_method(name, ode) for name in names]
+        race = [method for method in race if not unsuitable(method, ode)]
+        cost = sum(step_cost(method, ode) for method in race)
+        if race and not traits_of(race[0]).explicit and ode.parts and ode.parts.stiff:
+            cost /= _MARKED_STIFF
+        if not race or (1, cost * _LEAST_STEPS) >= least:  # so its stable step need not be found
+            continue
+        limit = _limit(ode, race, t_end)
+        if dt is not None:  # where none is stable, the one that comes nearest
+            score = 1 if limit.allows(dt) else dt / (limit.dt or 5e-324), cost * _LEAST_STEPS
+        elif limit.failure or not limit.dt:
+            continue
+        else:
+            score = 1, cost * max(t_end / limit.proposed, _LEAST_STEPS)
+        if score < least:
+            best, least = [traits_of(method).name for method in race], score
+    return best
+
+
+def end_time(ode: Problem, methods: Sequence[Integrator], dt: float | None) -> float:
+    """The problem's own, or less where that would take too many steps."""
+    t_end = longest = ode.default_t_end
+    if dt is not None:
+        return max(min(t_end, _MOST_STEPS * dt), dt)
+    while t_end > _MOST_STEPS * time_step(ode, methods, t_end, horizon=longest):
+        t_end /= 2
+    return t_end
+
+
+def time_step(
+    ode: Problem, methods: Sequence[Integrator], t_end: float, *, horizon: float = 0.0
+) -> float:
+    """A power of two that is safely stable for all these methods."""
+    limit = _limit(ode, methods, t_end, horizon)
+    if limit.failure:
+        raise limit.failure
+    return 2.0 ** math.floor(math.log2(min(limit.proposed, t_end / _LEAST_STEPS)))
+
+
+def halved_until_stable(
+    ode: Problem, methods: Sequence[Integrator], dt: float, t_end: float
+) -> float:
+    """For a Δt that was meant for another grid or other methods, such as a preset's."""
+    limit = _limit(ode, methods, t_end)
+    while not limit.allows(dt):
+        dt /= 2
+    return dt
+
+
+def _limit(
+    ode: Problem, methods: Sequence[Integrator], t_end: float, horizon: float = 0.0
+) -> StableStep:
+    """The shortest of their stable steps; or an unknown one, if any is."""
+    limits = (stable_step(ode, method, t_end, horizon=horizon) for method in methods)
+    unlimited = StableStep(math.inf, "stated")
+    return min(limits, key=lambda limit: (not limit.failure, limit.dt), default=unlimited)
