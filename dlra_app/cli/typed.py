@@ -44,7 +44,7 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def typed_experiment(
-    options: argparse.Namespace, methods: list[str], times: dict[str, float]
+    options: argparse.Namespace, methods: list[str], times: dict[str, Any]
 ) -> Experiment:
     """The race on the equation or the example that `--pde` gives."""
     from dlra_app.core import checks

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from dlra_app.experiment.typed import TYPED
+from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment.typed_upgrade import from_version_2
 
 # The defaults that have changed since, by method.

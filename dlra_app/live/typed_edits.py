@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from dlra_app.core.typed.errors import Reading, TextError
+from dlra_app.core.typed.errors import Rewording, TextError
 from dlra_app.core.typed.names import Names
 from dlra_app.core.typed.statement import (
     BOUNDARY,
@@ -83,7 +83,7 @@ def with_field(texts: Texts, field: str, text: str) -> Texts:
     return texts | {field: text}
 
 
-def answered(texts: Texts, question: TextError, reading: Reading | None) -> Texts:
+def answered(texts: Texts, question: TextError, reading: Rewording | None) -> Texts:
     """With that reading in the text that is in question; or, for None, with its parameter."""
     if reading is None:
         return texts | {PARAMETER + question.parameter: _NEW_VALUE}

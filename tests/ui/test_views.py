@@ -16,7 +16,7 @@ from dlra_app.ui.controls import Controls
 from dlra_app.ui.forms import remark_at
 from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.sidebar import Sidebar
-from dlra_app.ui.stage import Stage
+from dlra_app.ui.stage import PictureRow
 from dlra_app.ui.views import Curves, LineCut
 from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
 from dlra_app.ui.wording import in_page_words
@@ -44,7 +44,7 @@ def test_the_error_axis_holds_every_error_of_heat():
 
 def test_the_colour_scale_owes_nothing_to_the_run_before():
     bench = finished(typed(small(), cells=16, reference="none"))
-    stage = Stage(bench, lambda _: None)
+    stage = PictureRow(bench, lambda _: None)
 
     def top_of_scale(frame):
         stage.draw(frame, cut=None)

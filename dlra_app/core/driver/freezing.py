@@ -11,8 +11,8 @@ import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.control.tolerances import rounding_share
-from dlra_app.core.driver.stepping import State, Stepper
+from dlra_app.core.driver.control import rounding_share
+from dlra_app.core.driver.step import State, Stepper
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
@@ -100,8 +100,8 @@ class FreezeWatch:
     def _drift(self, before: State, step: Callable[[LowRank, float, float], LowRank]) -> float:
         """How far the solution would get by the end: a few long steps, and a geometric series."""
         stepper, t, u = self._stepper, before.t, before.solution
-        left = stepper.clock.t_end - t
-        h = min(left / _LONG_STEPS, max(stepper.clock.dt, np.nan_to_num(stepper.limit)))
+        left, limit = stepper.clock.t_end - t, stepper.stable_step
+        h = min(left / _LONG_STEPS, max(stepper.clock.dt, 0 if limit.failure else limit.dt))
         states = [u]
         for number in range(_LONG_STEPS):
             states.append(step(states[-1], t + number * h, h))

@@ -26,7 +26,9 @@ _RACES = (
 _RIVALS_RANK = 12  # where a method keeps a fixed one
 _LEAST_STEPS, _MOST_STEPS = 200, 4096  # for smooth curves, and a race that one can wait for
 _TWO_SIDED = 4  # times the cost: such terms need GMRES where one-sided ones are solved directly
-_MARKED_STIFF = 5  # times less: `stiff=` asks for implicit steps, so they count as explicit ones
+# `stiff=` asks for implicit steps, so a race counts their cost lower by this factor. With a
+# nonlinear F they count as explicit ones, since most of any step's cost then lies in F.
+_MARKED_STIFF, _MARKED_STIFF_NONLINEAR = 2, 5
 
 
 def method_named(name: str, ode: Problem, rank: int | None = None) -> Integrator:
@@ -71,7 +73,7 @@ def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequenc
         race = [method for method in race if not unsuitable(method, ode)]
         cost = sum(step_cost(method, ode) for method in race)
         if race and not traits_of(race[0]).explicit and ode.parts and ode.parts.stiff:
-            cost /= _MARKED_STIFF
+            cost /= _MARKED_STIFF if ode.parts.is_linear else _MARKED_STIFF_NONLINEAR
         if not race or (1, cost * _LEAST_STEPS) >= least:  # so its stable step need not be found
             continue
         limit = _limit(ode, race, t_end)

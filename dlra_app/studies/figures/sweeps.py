@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core.driver.measurer import known_memory
+from dlra_app.core.driver.history import known_memory
 from dlra_app.core.status import Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.settings import symbol_of, varying

@@ -7,7 +7,7 @@ from typing import Any
 
 from dlra_app.core import DivergenceError, checks
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
-from dlra_app.core.driver.stepping import MAX_SEED
+from dlra_app.core.driver.step import MAX_SEED
 from dlra_app.core.driver.tolerance import own_tolerance
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.kernels.threads import one_blas_thread
