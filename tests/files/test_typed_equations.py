@@ -133,8 +133,8 @@ def test_a_table_from_a_link_is_checked(changes, words):
     [
         ("u_t = laplace(u)", "rapc-implicit"),
         ("u_t = y*u_x - x*u_y", "rapc-rk2"),
-        ("u_t = -y*u_x + 1e6*(mean(u) - u)", "rapc-rk2"),
-        ("u_t = 0", "rapc-rk2"),
+        ("u_t = -y*u_x + 1e6*(mean(u) - u)", "rauc"),
+        ("u_t = 0", "rauc"),
     ],
 )
 def test_the_proposed_race_suits_the_equation(text, method):
