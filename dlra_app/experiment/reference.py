@@ -5,8 +5,8 @@ from functools import partial
 from dlra_app.core.driver.measurer import SolutionStore
 from dlra_app.core.driver.reference import Reference, ReferenceChoice, Start
 from dlra_app.core.driver.reference_run import ReferenceRun, Resolution
+from dlra_app.core.driver.tolerance import tolerance_cap
 from dlra_app.experiment.definition import Experiment, clock_of
-from dlra_app.experiment.tolerance import tolerance_cap
 
 
 def reference_of(experiment: Experiment, start: Start | None = None) -> Reference:
@@ -24,7 +24,7 @@ def choice_for(experiment: Experiment, start: Start | None = None) -> ReferenceC
         lanes,
         start,
         experiment.substeps,
-        partial(tolerance_cap, experiment),
+        partial(tolerance_cap, experiment.ode, clock_of(experiment)),
     )
 
 

@@ -25,7 +25,7 @@ from dlra_app.core.driver.reference_run import (
     stable_check_ratio,
     stable_substeps,
 )
-from dlra_app.core.driver.rounding import followed_tolerances
+from dlra_app.core.driver.tolerance import followed_tolerances
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms

@@ -6,7 +6,7 @@ import signal
 import pytest
 
 from dlra_app.cli import main
-from dlra_app.core.driver.measurer import Measurer
+from dlra_app.core.driver.step import Stepper
 
 SMALL = ["run", "--cells", "12", "--t-end", "0.2", "--error", "1e-3"]
 
@@ -35,9 +35,9 @@ def test_a_named_method_as_json(method, error, status, capsys):
 
 
 def test_ctrl_c_keeps_what_there_is(tmp_path, monkeypatch, capsys):
-    attempt, usual = Measurer.attempt, signal.getsignal(signal.SIGINT)
+    attempt, usual = Stepper.attempt, signal.getsignal(signal.SIGINT)
     monkeypatch.setattr(
-        Measurer, "attempt", lambda m: (attempt(m), signal.raise_signal(signal.SIGINT))
+        Stepper, "attempt", lambda *a: (attempt(*a), signal.raise_signal(signal.SIGINT))[0]
     )
     assert main([*SMALL, "--save", str(tmp_path / "run.npz")]) == 130
     assert "Cancelled" in capsys.readouterr().out

@@ -4,7 +4,7 @@ import signal
 import pytest
 
 from dlra_app.cli import main
-from dlra_app.studies.tuning.bench import Bench
+from dlra_app.studies.tuning.trials import Trials
 
 pytestmark = pytest.mark.slow
 
@@ -72,14 +72,14 @@ def test_a_target_out_of_reach_fails_with_advice(capsys):
 
 
 def test_ctrl_c_prints_the_answers_so_far(capsys, monkeypatch):
-    run, handler = Bench.run, signal.getsignal(signal.SIGINT)
+    run, handler = Trials.run, signal.getsignal(signal.SIGINT)
 
     def interrupted(bench, lane, *arguments, **options):
         if lane.name == "rapc-proj":
             signal.raise_signal(signal.SIGINT)
         return run(bench, lane, *arguments, **options)
 
-    monkeypatch.setattr(Bench, "run", interrupted)
+    monkeypatch.setattr(Trials, "run", interrupted)
     status, output = dlra(capsys, "tune", "--error", "0.02", "--json")
     assert status == 130
     assert [row["status"] for row in json.loads(output.out)["lanes"]] == ["met", "cancelled"]

@@ -14,7 +14,7 @@ from dlra_app.experiment import Experiment, Recording, run_experiment
 from dlra_app.experiment.race import Race
 from dlra_app.files import export, load_run, save_run, write_experiment
 from dlra_app.files.atomic import atomic_write, check_writable
-from dlra_app.studies.tuning.bench import Bench
+from dlra_app.studies.tuning.trials import Trials
 
 SMALL = ["--cells", "8", "--dt", "1/64", "--t-end", "1/8", "--methods", "rapc-proj"]
 WRITERS = [(save_run, "run.npz"), (export, "run.csv"), (export, "run.mat")]
@@ -93,7 +93,7 @@ def test_ctrl_c_before_the_first_step_writes_nothing(monkeypatch):
 
 def test_a_cancelled_tuning_keeps_the_earlier_tolerances(monkeypatch):
     Path("tuned.toml").write_text("earlier")
-    interrupt_at(monkeypatch, Bench, "run", 0)
+    interrupt_at(monkeypatch, Trials, "run", 0)
     assert main(["tune", *SMALL, "--error", "1e-2", "--export", "tuned.toml"]) == 130
     assert folder().keys() == {"tuned.toml", "tuned.unfinished.toml"}
     assert folder()["tuned.toml"] == b"earlier"

@@ -6,6 +6,7 @@ Such a run is stable, cheap and wrong: each step meets τ, and the solution hard
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -14,19 +15,19 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.control import rounding_share
 from dlra_app.core.driver.step import State, Stepper
 from dlra_app.core.integrators.base import RankAdaptive
-from dlra_app.core.integrators.protocol import Context
+from dlra_app.core.integrators.protocol import Context, Integrator
 from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.suitability import highest_implicit_order, unsuitable
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.implicit.failure import SolveError
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.base import Solution
 from dlra_app.display.notation import scientific
 from dlra_app.display.notices import Notice
 
 _SAMPLES = 24  # steps that are looked at, in a long run
 _LEAST_STRIDE = 6
-_PROBE_COLUMNS = 8
+_SKETCH_COLUMNS = 8
 _LEAST_KEPT = 0.5
 _SAFE_SHARE = 0.01  # a τ of this share of ‖hF‖ leaves the change intact
 _ROUNDING = 1e-12
@@ -58,46 +59,47 @@ class FreezeWatch:
         """Take this step into account, if it is one of the sampled ones."""
         if not self._applies or after.step % self._stride:
             return
-        u, columns = before.solution, self._stepper.ode.shape[1]
-        probe = np.random.default_rng(after.step).standard_normal((columns, _PROBE_COLUMNS))
-        probe /= math.sqrt(_PROBE_COLUMNS)  # so that ‖X probe‖ estimates ‖X‖
+        u, h = before.solution, after.t - before.t
+
+        def sketch(v: Solution) -> Array:
+            return v.sketch(_SKETCH_COLUMNS, seed=after.step)
+
         with np.errstate(all="ignore"), suppress(checks.NotFiniteError, SolveError):
-            moved = after.solution @ probe - u @ probe
+            moved = sketch(after.solution) - sketch(u)
             if self._stepper.traits.explicit:
-                asked = (after.t - before.t) * (self._stepper.ode.rhs(before.t, u) @ probe)
+                asked = h * sketch(self._stepper.ode.rhs(before.t, u))
             else:
-                asked = self._implicit_change(before, after.t - before.t, moved, probe)
+                asked = self._implicit_change(before, h, moved, sketch)
             size = linalg.norm(asked)
             if _ROUNDING * u.norm() < size < math.inf:
                 self._asked += size
                 self._kept += abs(np.vdot(asked / size, moved))
                 self._samples += 1
 
-    def _implicit_change(self, before: State, h: float, moved: Array, probe: Array) -> Array:
+    def _implicit_change(
+        self, before: State, h: float, moved: Array, sketch: Callable[[Solution], Array]
+    ) -> Array:
         """The step's change without cuts; or none, if the solution is at rest to within τ."""
         stepper, t, u = self._stepper, before.t, before.solution
         ode, tol = stepper.ode, self._tol(u)
         if linalg.norm(moved) >= _FEW_CUTS * tol:
             return moved
-        change = h * linalg.norm(ode.rhs(t, u) @ probe)
+        change = h * linalg.norm(sketch(ode.rhs(t, u)))
         order = min(max(stepper.traits.order, 1), highest_implicit_order(ode))
 
-        def tight_step(v: LowRank, time: float, length: float) -> LowRank:
+        def tight_step(v: Solution, time: float, length: float) -> Solution:
             least = 10 * rounding_share(ode, traits_of(_IMPLICIT), time, length) * v.norm()
             tight = max(min(_TIGHTER * tol, _SAFE_SHARE * change), least) or tol
-            return (
-                RAPCImplicit(order=order, tol=tight)
-                .step(ode, v, time, length, Context(0, before.step))
-                .solution
-            )
+            method: Integrator = RAPCImplicit(order=order, tol=tight)
+            return method.step(ode, v, time, length, Context(0, before.step)).solution
 
-        asked = tight_step(u, t, h) @ probe - u @ probe
+        asked = sketch(tight_step(u, t, h)) - sketch(u)
         if abs(np.vdot(asked, moved)) >= _LEAST_KEPT * linalg.norm(asked) ** 2:
             return asked
         # At a steady state each step restores what the last cut dropped, and is cut again.
         return asked if self._drift(before, tight_step) > _FEW_CUTS * tol else 0 * asked
 
-    def _drift(self, before: State, step: Callable[[LowRank, float, float], LowRank]) -> float:
+    def _drift(self, before: State, step: Callable[[Solution, float, float], Solution]) -> float:
         """How far the solution would get by the end: a few long steps, and a geometric series."""
         stepper, t, u = self._stepper, before.t, before.solution
         left, limit = stepper.clock.t_end - t, stepper.stable_step
@@ -109,7 +111,7 @@ class FreezeWatch:
         more = min(left / h - _LONG_STEPS, last / (earlier - last) if last < earlier else math.inf)
         return (states[-1] - u).norm() + more * last
 
-    def _tol(self, u: LowRank) -> float:
+    def _tol(self, u: Any) -> float:
         integrator = self._stepper.integrator
         if isinstance(integrator, RankAdaptive):
             return integrator.tolerance_for(u)

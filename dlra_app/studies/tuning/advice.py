@@ -10,9 +10,9 @@ from dlra_app.display.notices import Notice, argument, for_scripts, setting
 from dlra_app.experiment.definition import following_dt
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.quantity import format_quantity
-from dlra_app.studies.tuning.bench import Bench
 from dlra_app.studies.tuning.results import Trial
 from dlra_app.studies.tuning.search import Search
+from dlra_app.studies.tuning.trials import Trials
 
 # A change that leaves less than this share of the error has found its cause.
 _HELPS = 0.75
@@ -28,8 +28,8 @@ def with_tolerance(lane: Lane, tol: float) -> Lane:
 class Adviser:
     """Reads one lane's trials. Its own test runs change more than τ, so they are not trials."""
 
-    def __init__(self, bench: Bench, search: Search, lane: Lane) -> None:
-        self._bench, self._search, self._lane, self._goal = bench, search, lane, search.goal
+    def __init__(self, runs: Trials, search: Search, lane: Lane) -> None:
+        self._runs, self._search, self._lane, self._goal = runs, search, lane, search.goal
         self._padding: str | None = None
 
     def finds_stall(self, trial: Trial) -> bool:
@@ -73,9 +73,9 @@ class Adviser:
                 f"{scientific(halved)}. Try {self._smaller_step(last)}a higher order or a "
                 "larger target."
             )
-        if last.error < _ROUNDING * self._bench.size:
+        if last.error < _ROUNDING * self._runs.size:
             advice = "That is near the rounding error: raise the target."
-        elif self._bench.reference.name == "exact":
+        elif self._runs.reference.name == "exact":
             advice = "The grid may be the limit: refine it, or raise the target."
         else:
             advice = "Try another method, or raise the target."
@@ -95,7 +95,7 @@ class Adviser:
             return "Every τ tried met the goal. Tune again from this one" + _OR_ALLOW_MORE
         if not self._goal.is_budget:
             return "Every τ up to the size of the solution meets this target."
-        if self._bench.estimated and not self._search.levelled_off(trials):
+        if self._runs.estimated and not self._search.levelled_off(trials):
             return "The estimate cannot judge a tighter τ. Tune again from this one."
         return "The budget is not the limit: a tighter τ no longer lowers the error."
 
@@ -120,26 +120,26 @@ class Adviser:
         """Words on a larger start rank, if a run shows that it helps. That is tested once."""
         if self._padding is None:
             self._padding = ""
-            options, ode = self._lane.options, self._bench.experiment.ode
+            options, ode = self._lane.options, self._runs.experiment.ode
             present = max(options.get("start_rank") or 1, ode.initial.rank)
             rank = min(present + max(4, present), options.get("max_rank") or math.inf, *ode.shape)
             if "start_rank" in options and rank > present:
                 lane = with_tolerance(self._lane, trial.tol).with_options(start_rank=rank)
-                test = self._bench.run(lane, trial.seed)
+                test = self._runs.run(lane, trial.seed)
                 if test.error < _HELPS * trial.error and (test.met or not self._goal.is_budget):
                     gain = f"gives {scientific(test.error)} at τ = {scientific(test.tol, 2)}"
                     self._padding = "Set " + setting("start_rank", rank) + f", which {gain}."
         return self._padding
 
     def _error_with_half_steps(self, trial: Trial) -> float:
-        experiment = self._bench.experiment
+        experiment = self._runs.experiment
         halved = experiment.replace(dt=experiment.dt / 2)
         lane = following_dt(with_tolerance(self._lane, trial.tol), halved, 1 / 2)
-        return self._bench.run(lane, trial.seed, substeps=2).error
+        return self._runs.run(lane, trial.seed, substeps=2).error
 
     def _smaller_step(self, trial: Trial) -> str:
         """The Δt that should leave a fifth of the target to spare, if it could be run."""
-        experiment = self._bench.experiment
+        experiment = self._runs.experiment
         excess = math.log2(trial.error / 0.8) - math.log2(self._goal.limit)
         halvings = math.ceil(excess / max(self._lane.order, 1))
         if experiment.steps << halvings > MAX_STEPS:

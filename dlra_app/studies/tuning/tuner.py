@@ -16,9 +16,9 @@ from dlra_app.experiment.definition import Experiment, seed_of
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.studies.tuning.advice import Adviser, with_tolerance
-from dlra_app.studies.tuning.bench import Bench
 from dlra_app.studies.tuning.results import Trial, TunedLane, Tuning, checked_goal
 from dlra_app.studies.tuning.search import Search
+from dlra_app.studies.tuning.trials import Trials
 
 _NOTHING_YET = "Cancelled before a τ was found."
 
@@ -71,9 +71,9 @@ def tune(
     check_limits(experiment, SCRIPT_LIMITS)
 
     with one_blas_thread(), ExitStack() as files:
-        bench = Bench(experiment, goal, files, cancellation, on_progress)
+        runs = Trials(experiment, goal, files, cancellation, on_progress)
         try:
-            bench.run_reference()
+            runs.run_reference()
         except CancelledError:
             lanes = [_answer(lane, Status.CANCELLED, _NOTHING_YET) for lane in experiment.lanes]
         except DivergenceError as cause:
@@ -83,7 +83,7 @@ def tune(
             ]
         else:
             lanes = [
-                _LaneTuner(bench, lane, max_tolerances, confirmations, on_trial).answer()
+                _LaneTuner(runs, lane, max_tolerances, confirmations, on_trial).answer()
                 for lane in experiment.lanes
             ]
     tuned = [
@@ -94,8 +94,8 @@ def tune(
         lanes=tuple(lanes),
         experiment=experiment.replace(lanes=tuned),
         goal=str(goal),
-        reference=bench.reference.description,
-        estimated=bench.estimated,
+        reference=runs.reference.description,
+        estimated=runs.estimated,
     )
 
 
@@ -104,21 +104,21 @@ class _LaneTuner:
 
     def __init__(
         self,
-        bench: Bench,
+        runs: Trials,
         lane: Lane,
         max_tolerances: int,
         confirmations: int,
         on_trial: Callable[[Trial], object],
     ) -> None:
-        self._bench, self._lane, self._on_trial = bench, lane, on_trial
+        self._runs, self._lane, self._on_trial = runs, lane, on_trial
         self._max_tolerances, self._confirmations = max_tolerances, confirmations
-        self._seed = seed_of(bench.experiment, lane)
+        self._seed = seed_of(runs.experiment, lane)
         self._trials: list[Trial] = []
         # A user's `tol` need not be in the solution's units, so the range always includes it.
-        own = own_tolerance(lane.integrator, bench.size) if "tol" in lane.options else 0.0
-        loosest = max(bench.size, bench.tightest, 0 if self._is_absolute else 1000 * own)
-        self._search = Search(bench.goal, bench.tightest, loosest, bench.experiment.steps)
-        self._adviser = Adviser(bench, self._search, lane)
+        own = own_tolerance(lane.integrator, runs.size) if "tol" in lane.options else 0.0
+        loosest = max(runs.size, runs.tightest, 0 if self._is_absolute else 1000 * own)
+        self._search = Search(runs.goal, runs.tightest, loosest, runs.experiment.steps)
+        self._adviser = Adviser(runs, self._search, lane)
 
     def answer(self) -> TunedLane:
         try:
@@ -141,14 +141,14 @@ class _LaneTuner:
 
     @property
     def _randomised(self) -> bool:
-        return self._confirmations > 0 and self._lane.name in self._bench.randomised
+        return self._confirmations > 0 and self._lane.name in self._runs.randomised
 
     @property
     def _own_trials(self) -> list[Trial]:
         return [trial for trial in self._trials if not trial.confirmation]
 
     def _fixed(self) -> TunedLane:
-        run, goal = self._bench.run(self._lane, self._seed), self._bench.goal
+        run, goal = self._runs.run(self._lane, self._seed), self._runs.goal
         reason = "It has no τ to tune"
         if self._lane.local_tol:
             reason = "Step control sets its τ"
@@ -183,7 +183,7 @@ class _LaneTuner:
 
     def _first_tolerance(self) -> float:
         """The lane's own τ, unless that is plainly far off."""
-        goal, size = self._bench.goal, self._bench.size
+        goal, size = self._runs.goal, self._runs.size
         tol = own_tolerance(self._lane.integrator, size) or 1e-4 * size
         if self._is_absolute:
             least = 1e-10 * size if goal.is_budget else goal.limit / self._search.steps
@@ -221,7 +221,7 @@ class _LaneTuner:
 
     def _run(self, tol: float, seed: int) -> Trial:
         lane = with_tolerance(self._lane, tol)
-        trial = self._bench.run(lane, seed, confirmation=seed != self._seed)
+        trial = self._runs.run(lane, seed, confirmation=seed != self._seed)
         self._trials.append(trial)
         self._on_trial(trial)
         return trial

@@ -1,5 +1,0 @@
-"""Until its importers have moved."""
-
-from dlra_app.studies.tuning.trials import Trials as Bench
-
-__all__ = ["Bench"]
