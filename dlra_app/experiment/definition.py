@@ -9,7 +9,8 @@ from typing import Any
 from dlra_app.core import Integrator, Problem, checks
 from dlra_app.core.driver import step_size
 from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.reference import controlled_or_fixed
+from dlra_app.core.driver.reference import REFERENCES
+from dlra_app.core.driver.reference_run import controlled_or_fixed
 from dlra_app.core.driver.rounding import followed_tolerances
 from dlra_app.core.driver.step import MAX_GROWTH, MAX_SEED, Stepper, checked_max_growth
 from dlra_app.core.driver.step_size import StableStep
@@ -20,8 +21,6 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.notices import setting
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane
-
-REFERENCES = ("auto", "exact", "estimate", "none")
 
 
 @dataclass(frozen=True, init=False)

@@ -78,3 +78,16 @@ def test_an_integrator_is_refused_a_kind_that_it_does_not_declare():
 
     with pytest.raises(ValueError, match="it takes a train, not this matrix"):
         solve(decay(), ForTrains(), dt=0.1, t_end=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("steps", [{"dt": 0.01}, {"error": 1e-3}])
+def test_a_reference_may_be_named(steps):
+    heat, method = problem("heat", cells=8), integrator("rapc-rk2", tol=1e-6)
+
+    def errors(reference):
+        return solve(heat, method, t_end=0.02, save_at=0.02, reference=reference, **steps).errors
+
+    assert errors("exact") == pytest.approx(errors(heat.exact), rel=1e-9)
+    assert errors("none").size == 0
+    assert errors("auto") == pytest.approx(errors("exact"), rel=0.1)

@@ -241,7 +241,8 @@ def test_it_shows_itself():
         ({"dt": -1}, "dt must"),
         ({"seed": -1}, "seed"),
         ({"on_progress": 1}, "on_progress"),
-        ({"reference": "exact"}, "reference must"),
+        ({"reference": 3}, "reference must"),
+        ({"reference": "exact"}, "no exact solution"),
         ({"ode": "heat"}, "MatrixODE"),
     ],
 )

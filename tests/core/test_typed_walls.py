@@ -8,9 +8,7 @@ import pytest
 from scipy import special
 
 from dlra_app.core import integrator, pde, solve
-from dlra_app.core.driver.clock import Clock
-from dlra_app.core.driver.step_size import limit_for
-from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.driver.step_size import stable_step
 
 UNIT = {"x": (0, 1)}
 EXACT = "2 + sin(x + 2*y/3 - 2*t)/2"
@@ -189,7 +187,7 @@ def test_a_double_well_reaches_its_gibbs_density_in_few_steps(coupling):
 
 def test_a_coefficient_need_not_be_finite_before_the_run_starts():
     ode = pde("u_t = u_xx/t", initial="sin(pi*x)", domain=UNIT, cells=32)
-    longest = limit_for(ode, traits_of(integrator("full-euler")), Clock(1e-4, 2, 1))
+    longest = stable_step(ode, integrator("full-euler"), 2, 1).dt
     assert longest == pytest.approx(0.5 / 32**2, rel=0.01)
     run = solve(ode, t_start=1, t_end=1.2, error=1e-5)
     assert run.solution.norm() / ode.initial.norm() == pytest.approx(1.2 ** -(np.pi**2), rel=3e-3)

@@ -7,7 +7,7 @@ import pytest
 
 from dlra_app.core import integrator, problem
 from dlra_app.experiment import Experiment, preset, propose, run_experiment
-from dlra_app.experiment.definition import stable_dts
+from dlra_app.experiment.definition import stable_steps
 from dlra_app.experiment.reference import reference_of
 from dlra_app.experiment.table import notes, table_rows
 from dlra_app.files import load_run, read_experiment, save_run, write_experiment
@@ -45,7 +45,7 @@ def test_the_reference_suits_the_problem_and_the_step():
 
 def test_each_lane_has_its_own_limit_and_its_own_fate():
     experiment = race(HEAT, integrator("rapc-rk2", tol=1e-7), IMPLICIT)
-    assert stable_dts(experiment) == [HEAT.stable_dt(2), math.inf]
+    assert [limit.dt for limit in stable_steps(experiment)] == [HEAT.stable_dt(2), math.inf]
     explicit, implicit = run_experiment(experiment).summary()
     assert (explicit["status"], implicit["status"], implicit["warnings"]) == (
         "diverged",

@@ -1,6 +1,5 @@
 """The one measurer. Every figure that is reported of a run, anywhere, is taken here."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any, Protocol
 
@@ -152,8 +151,3 @@ class Measurer:
             self._past[state.step] = self.history()
             self.store[self.stepper, state.step] = freeze(state.solution)
             self.nbytes += state.solution.nbytes
-
-
-def error_of(solution: Solution, truth: Solution | None) -> float:
-    """‖solution − truth‖, or NaN where there is no reference to trust."""
-    return math.nan if truth is None else solution.distance(truth)

@@ -26,7 +26,6 @@ from dlra_app.core.driver.reference_run import (
     Resolution,
     Uncertainty,
     checked_resolution,
-    controlled_or_fixed,  # noqa: F401
     first_substeps,
     power_of_ten,
     stable_substeps,

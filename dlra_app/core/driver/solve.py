@@ -3,9 +3,7 @@
 import dataclasses
 import math
 import threading
-from array import array
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -18,8 +16,8 @@ from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control import Control, has_settable_tol
 from dlra_app.core.driver.control.choice import COST_OF_IMPLICIT, EXPLICIT, IMPLICIT, by_name
 from dlra_app.core.driver.history import fields_of
-from dlra_app.core.driver.measurer import Measurer, error_of
 from dlra_app.core.driver.probe import HARMLESS, amplification
+from dlra_app.core.driver.reference import check_reference, measured_run, with_errors
 from dlra_app.core.driver.run import Run
 from dlra_app.core.driver.search import (
     EVEN_TIMES,
@@ -30,9 +28,7 @@ from dlra_app.core.driver.search import (
     against,
     by_pairs,
 )
-from dlra_app.core.driver.step import MAX_GROWTH, State, Stepper, check_ode
-from dlra_app.core.driver.truth import UNKNOWN, given_truth, truth_of
-from dlra_app.core.equation.observables import observed
+from dlra_app.core.driver.step import MAX_GROWTH, Stepper, check_ode
 from dlra_app.core.equation.problem import Observable, Problem, checked_observables
 from dlra_app.core.integrators import placeholder
 from dlra_app.core.integrators.protocol import Integrator, check_integrator
@@ -69,7 +65,7 @@ def solve(
     seed: int = 0,
     save_at: ArrayLike | None = None,
     observe: Mapping[str, Observable] | None = None,
-    reference: Run | Integrator | Callable[[float], Matrix] | None = None,
+    reference: Run | Integrator | Callable[[float], Matrix] | str | None = None,
     cancel: threading.Event | Callable[[], bool] | None = None,
     max_growth: float = MAX_GROWTH,
     max_steps: int | None = None,
@@ -90,7 +86,7 @@ def solve(
         reference: What errors are measured against: an earlier run, an integrator to run
             alongside, or the exact solution as a function of t. An integrator takes as many
             substeps as it needs to be stable and far more accurate than the run. If its own
-            `substeps` is above 1, that stays.
+            `substeps` is above 1, that stays. "auto", "exact" and "estimate" are as in a race.
         cancel: An event or a function, asked before each step.
         max_growth: The run has diverged beyond this many times its start and its source.
         max_steps: With `error`, the most steps to try, in all runs together: a million by default.
@@ -107,14 +103,15 @@ def solve(
     """
     observables = checked_observables("observe", observe)
     cancellation, on_progress = Cancellation(cancel), checks.callback("on_progress", on_progress)
+    reference = None if isinstance(reference, str) and reference == "none" else reference
     if error is not None or relative_error is not None:
         check_ode(ode)
         target = _checked_target(error, relative_error)
         method = by_name(integrator, ode) if isinstance(integrator, str) else integrator
-        for runs in (method, reference if hasattr(reference, "step") else None):
-            if runs is not None:
-                check_suits(check_integrator(runs), ode)
+        if method is not None:
+            check_suits(check_integrator(method), ode)
         landings, saved = _landings(t_start, t_end, save_at, reference)
+        check_reference(reference, ode, landings, saved)
         if max_steps is not None:
             max_steps = checks.whole_number("max_steps", max_steps, least=1)
         search = ErrorSearch(
@@ -128,8 +125,13 @@ def solve(
             cancellation=cancellation,
             on_progress=on_progress,
         )
+        apart, tighter = (
+            dataclasses.replace(search, observables={}),
+            target.scaled(_REFERENCE_SHARE),
+        )
         with one_blas_thread():
-            return _measured(search, method, target, saved, reference)
+            run = _run_to_error(search, method, target, saved)
+            return with_errors(run, reference, lambda by: _run_to_error(apart, by, tighter, saved))
     if dt is None or integrator is None:
         raise TypeError("give error= or relative_error=, or else an integrator and dt=")
     if max_steps is not None:
@@ -137,51 +139,9 @@ def solve(
     integrator = check_integrator(integrator)
     clock = Clock(dt, t_end, t_start)
     stepper = Stepper(ode, integrator, clock, seed=seed, max_growth=max_growth)
-    measurer = Measurer(stepper, estimate_limit=False)
     saved_steps = _saved_steps(clock, save_at, reference)
-    checkpoints = set(clock.checkpoints())
-    truth = truth_of(reference, stepper, saved_steps, cancellation)
-
-    series = {name: array("d") for name in observables}
-    snapshots: list[State] = []
-    errors: list[float] = []
-    with one_blas_thread(), suppress(CancelledError):
-        for state in measurer.states(cancellation):
-            for name, function in observables.items():
-                series[name].append(observed(name, function, state.solution))
-            if state.step in checkpoints:
-                if truth is not None:
-                    truth.look_at(state)
-                on_progress(stepper.traits.name, state.step / (clock.steps or 1))
-            if state.step in saved_steps:
-                snapshots.append(state)
-                if truth is not None:
-                    errors.append(error_of(state.solution, truth.at(state)))
-
-    reading = measurer.history()
-    status, message = reading.status, reading.message or f"reached t = {clock.t_end:g}"
-    if status is Status.RUNNING:
-        status, message = Status.CANCELLED, f"cancelled at t = {measurer.state.t:.4g}"
-    if reading.capped:
-        message += "; the rank was held at max_rank, so the tolerance was not always met"
-    run = Run(
-        ode=ode,
-        integrator=integrator,
-        solution=measurer.state.solution,
-        times=clock.times(np.arange(len(reading.ranks))),
-        ranks=reading.ranks.astype(np.int64),
-        memory=reading.memory.astype(np.int64),
-        observables={name: np.array(values) for name, values in series.items()},
-        snapshot_times=np.array([snapshot.t for snapshot in snapshots]),
-        snapshots=tuple(snapshot.solution for snapshot in snapshots),
-        errors=np.array(errors),
-        status=status,
-        message=message,
-        capped=reading.capped,
-        seconds=reading.seconds,
-        warnings=reading.warnings,
-    )
-    return run if truth is None else truth.vouched(run)
+    check_reference(reference, ode, clock, saved_steps)
+    return measured_run(stepper, reference, saved_steps, observables, cancellation, on_progress)
 
 
 def _saved_steps(clock: Clock, save_at: ArrayLike | None, reference: Any) -> set[int]:
@@ -200,33 +160,6 @@ def _checked_target(error: float | None, relative_error: float | None) -> Target
     if (relative := checks.number("relative_error", relative_error, above=0)) >= 1:
         raise ValueError(f"relative_error must be below 1, as 0.01 is for 1%, not {relative:g}")
     return Target(absolute, relative)
-
-
-def _measured(
-    search: ErrorSearch,
-    method: Integrator | None,
-    target: Target,
-    saved_steps: list[int],
-    reference: Any,
-) -> Run:
-    ode, clock = search.ode, search.clock
-    if hasattr(reference, "step"):
-        apart = dataclasses.replace(search, observables={})
-        reference = _run_to_error(apart, reference, target.scaled(_REFERENCE_SHARE), saved_steps)
-        if reference.status is not Status.FINISHED:
-            run = _run_to_error(search, method, target, saved_steps)
-            warning = f"{UNKNOWN}: for the reference, {reference.message}"
-            unknown = np.full(len(run.snapshots), math.nan)
-            return dataclasses.replace(run, errors=unknown, warnings=(*run.warnings, warning))
-    truth = given_truth(reference, ode, clock, set(saved_steps))
-    run = _run_to_error(search, method, target, saved_steps)
-    if truth is None:
-        return run
-    errors = [
-        error_of(u, truth.at(State(step, clock.time(step), u, {})))
-        for step, u in zip(saved_steps, run.snapshots, strict=False)
-    ]
-    return truth.vouched(dataclasses.replace(run, errors=np.array(errors)))
 
 
 def _landings(

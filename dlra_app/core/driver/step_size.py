@@ -3,7 +3,6 @@
 import math
 from typing import Literal, NamedTuple
 
-from dlra_app.core.driver.clock import Clock
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Traits, traits_of
@@ -79,30 +78,6 @@ def stable_step(
         return StableStep(math.inf, "unknown", failure)
     is_stated = traits.explicit and limit.stated is not None
     return StableStep(traits.substeps * dt, "stated" if is_stated else "estimated")
-
-
-def limit_for(ode: Problem, traits: Traits, clock: Clock) -> float:
-    """The longest stable step of this method on this clock, or NaN if it cannot be told."""
-    limit = stable_step(ode, traits, clock.t_end, clock.t_start)  # type: ignore[arg-type]
-    return math.nan if limit.failure else limit.dt
-
-
-def is_past(limit: float, clock: Clock, substeps: int = 1) -> bool:
-    """Whether the clock's steps, taken in this many parts, are longer than `limit`."""
-    return clock.length(1) / substeps > limit * (1 + 1e-9)
-
-
-def stable_substeps(ode: Problem, integrator: Integrator, clock: Clock, least: int = 1) -> int:
-    """The parts in which each step must be taken to be stable, and at least `least`."""
-    return stable_step(ode, integrator, clock.t_end, clock.t_start).substeps(clock.length(1), least)
-
-
-def unstable_warning(limit: float, clock: Clock) -> str:
-    """The warning for a step that is past `limit`."""
-    return (
-        f"Δt = {scientific(clock.length(1))} is past the stable limit of {scientific(limit)}, so "
-        "the solution and its rank may grow for no physical reason. Try a smaller Δt."
-    )
 
 
 def divergence_advice(limit: StableStep, dt: float, substeps: int, *, only_grew: bool) -> str:
