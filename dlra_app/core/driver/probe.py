@@ -11,6 +11,7 @@ import numpy as np
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, Target
+from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.equation.linearised import is_linear
 from dlra_app.core.equation.perturbations import RANK, Perturbations, is_small, on_coarse_grid
@@ -26,7 +27,7 @@ HARMLESS = 10.0  # τ is at most a tenth of the error that is allowed anyway
 _MOST = 1e16  # beyond it, rounding alone is amplified to the size of the solution
 _MARGIN = 100  # for the many cuts of a run, and for a probe that falls short
 _SUSPECT = 3.0  # a first probe that finds as much is repeated
-_RTOL = 0.03  # of the probe's steps, which need only the size of δ
+_RTOL = 0.0075  # of the probe's implicit steps, which need only the size of δ
 _MOST_WAVE_STEPS = 20_000
 _ROUGH_STEPS, _ROUGH_ERROR = 400, 0.01
 
@@ -134,7 +135,7 @@ class _Probe:
             search.ode, self._states, clock.time(clock.steps - 1), size, search.seed
         )
         self._method = _probing_method(self._changes.ode, traits_of(run.integrator).explicit)
-        stable = search.longest_step(self._method, self._changes.ode)
+        stable = stable_step(self._changes.ode, self._method, clock.t_end, clock.t_start).safe
         self._longest = np.minimum(
             np.where(run.longest > 0, run.longest, math.inf), min(step, stable)
         )
@@ -181,5 +182,5 @@ def _probing_method(ode: Problem, explicit: bool) -> Integrator:
     if is_small(ode):
         return integrator("full-rk3" if is_explicit else "full-implicit")
     if is_explicit:
-        return integrator("rapc-rk3", rtol=_RTOL, max_rank=RANK, cull=0)
-    return integrator("rapc-implicit", rtol=_RTOL / 4, max_rank=RANK)
+        return integrator("prk3", rank=RANK)
+    return integrator("rapc-implicit", rtol=_RTOL, max_rank=RANK)

@@ -148,9 +148,9 @@ class ErrorSearch:
         clock = self.clock
         return bounds_of_terms(self.ode, clock.t_start, clock.t_end, lambda: self.landmarks)
 
-    def longest_step(self, integrator: Integrator, ode: Problem | None = None) -> float:
-        """The longest that step control may try, on this problem or on a coarser one."""
-        limit = stable_step(ode or self.ode, integrator, self.clock.t_end, self.clock.t_start)
+    def longest_step(self, integrator: Integrator) -> float:
+        """The longest that step control may try."""
+        limit = stable_step(self.ode, integrator, self.clock.t_end, self.clock.t_start)
         return limit.under_control(traits_of(integrator))
 
     def least_steps(self, integrator: Integrator) -> float:
