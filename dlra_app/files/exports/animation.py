@@ -12,9 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
-from dlra_app.files.exports.drawing import draw_panel, house_style
 from dlra_app.files.exports.film import Film
 from dlra_app.files.exports.histories import MODULUS
+from dlra_app.files.exports.plots import draw_panel, house_style
 from dlra_app.files.exports.stills import end_label, stills_of
 
 _FRAME_MS, _LAST_FRAME_MS = 80, 1200

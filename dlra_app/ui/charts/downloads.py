@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dlra_app.display.sheets import Limits, Panel, Series
-from dlra_app.files.exports.drawing import draw_panel, house_style, line_style, power_of_ten
+from dlra_app.files.exports.plots import draw_panel, house_style, line_style, power_of_ten
 from dlra_app.files.exports.series import write_records
 from dlra_app.ui.charts.columns import drawable
 from dlra_app.ui.charts.legend import legend_of

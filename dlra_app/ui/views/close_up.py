@@ -2,9 +2,10 @@
 
 import math
 import threading
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
+import param
 
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import PARTS, drawable, picture
@@ -16,7 +17,7 @@ from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import is_preview, reference_title, with_reference
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
-from dlra_app.ui.components.magnifier import Magnifier, vectors_content
+from dlra_app.ui.components.base import PALETTES, Component, script, source
 from dlra_app.ui.pictures import PHASE_SCALE, ColourScale, axes_content, picture_content
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.spectra import Moments, SpectrumHistory, SpectrumNow
@@ -45,6 +46,23 @@ class _Sight(NamedTuple):
         if self.lane.status not in BROKEN:
             return self.frame.t
         return clock_of(self.frame.experiment).time(len(self.lane.ranks) - 1)
+
+
+class Magnifier(Component):
+    """Adds up a solution's terms in the browser, so that its slider waits for nothing."""
+
+    palettes = param.Dict(default=PALETTES)
+    count = param.Integer(default=-1, doc="The terms in the picture, or -1 for all at any rank.")
+    summoned = param.Boolean(doc="Whether it is still to scroll into view. The browser resets it.")
+
+    _esm = script("painting.js", "partial_sums.js", "magnifier.js")
+    _stylesheets: ClassVar = [source("components.css"), source("magnifier.css")]
+
+
+def vectors_content(columns: Array, is_complex: bool) -> list[bytes]:
+    """The real parts, and any imaginary parts, one vector after another in 32 bits."""
+    parts = (columns.real, columns.imag)[: 1 + is_complex]
+    return [part.T.astype("<f4").tobytes() for part in parts]
 
 
 class CloseUp(View):

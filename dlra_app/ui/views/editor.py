@@ -20,10 +20,47 @@ from dlra_app.live.sliders import Sliders
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import CellTable, Remarks
 from dlra_app.ui.views.base import View
-from dlra_app.ui.views.fields import field_cell, heading_of
 
 _LANE_COLUMNS = ("name", "method", "tol", "start_rank", "max_rank")
 _KEY = "Values in italics are automatic. Type over one to fix it, and empty the field to free it."
+# Each field's heading and tooltip.
+_WORDS = {
+    "problem": ("Problem", "The equation to solve. It brings its own grid, Δt and end time."),
+    "cells": ("Cells", "The number of cells along an axis."),
+    "degree": ("Degree", "The polynomial degree in each cell."),
+    "epsilon": ("ε", "The smaller it is, the faster the solution relaxes to its mean."),
+    "dt": ("Δt", "The time step, such as 1/512. Left empty, it is kept stable."),
+    "t_end": ("End time", "When the run ends, such as pi/2."),
+    "seed": ("Seed", "Fixes the random sketches and the padding of the start."),
+    "reference": ("Reference", "What errors are measured against; Curves names what auto chose."),
+    "substeps": ("Substeps", "How many equal steps make up each Δt."),
+    "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
+    "name": ("Lane", "The lane's name in pictures and tables."),
+    "method": ("Method", "The lane's integrator."),
+    "order": ("Order", "The order in Δt of this implicit method."),
+    "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
+    "local_tol": (
+        "Step control",
+        "A local tolerance, such as 1e-5. The lane then chooses τ and its own steps, up to Δt.",
+    ),
+    "stages": ("Stages", "Nine allow a step six times as long as Euler's."),
+    "cull": ("δ", "Rank is given back when ν is below δτ."),
+    "oversampling": ("p", "The extra random vectors in the sketch."),
+    "start_rank": ("Start rank", "Pads the start with directions of no weight."),
+    "rank": ("Start rank", "The rank that this method keeps throughout."),
+    "max_rank": ("Max rank", "A cap on the rank, which overrules τ."),
+    "rtol": ("Relative τ", "Adds this share of the solution's norm to τ."),
+    "batch": ("Batch", "The most directions that one sketch adds."),
+    "estimator": ("Estimator", "How ν joins what the sketch saw and what it may have missed."),
+    "power_iterations": ("Power iterations", "Further passes that sharpen the sketch."),
+    "predictor": ("Predictor", "The step that RAPC corrects."),
+    "padding": ("Padding", "Where the start's directions of no weight come from."),
+    "increment": ("Increment", "Use one F for all three substeps."),
+    "rejection": ("Rejection", "Take a step again if it leaves out more than this times τ."),
+    "widen": ("Widen", "Add what a stage needs outside its predicted bases, such as a source."),
+    "inner": ("Inner steps", "How the substeps of the factors and the core are taken."),
+    "conserve": ("Conserve", "Keep the moments that the problem declares, such as its mass."),
+}
 
 
 class Editor(View):
@@ -53,7 +90,7 @@ class Editor(View):
         )
         methods = lane_edits.offered_methods(choices)
         self._lanes.content = shared | {
-            "headings": [*map(heading_of, _LANE_COLUMNS)],
+            "headings": [*map(_heading_of, _LANE_COLUMNS)],
             "rows": [
                 {
                     "key": choice.key,
@@ -116,14 +153,14 @@ def _problem_cells(baseline: Baseline) -> list[dict[str, Any]]:
     dt = format_quantity(experiment.dt, 6)
     growth = scientific(baseline.max_growth, 2) if baseline.max_growth < math.inf else None
     cells = [
-        field_cell("problem", name, choices=problem_names()),
-        *(field_cell(option, value) for option, value in baseline.options.items()),
-        field_cell("dt", None if baseline.dt is None else dt, placeholder=dt),
-        field_cell("t_end", format_quantity(baseline.t_end, 6)),
-        field_cell("seed", baseline.seed),
-        field_cell("reference", experiment.reference, choices=REFERENCES),
-        field_cell("substeps", baseline.substeps, placeholder="auto"),
-        field_cell("max_growth", growth, placeholder="no limit"),
+        _field_cell("problem", name, choices=problem_names()),
+        *(_field_cell(option, value) for option, value in baseline.options.items()),
+        _field_cell("dt", None if baseline.dt is None else dt, placeholder=dt),
+        _field_cell("t_end", format_quantity(baseline.t_end, 6)),
+        _field_cell("seed", baseline.seed),
+        _field_cell("reference", experiment.reference, choices=REFERENCES),
+        _field_cell("substeps", baseline.substeps, placeholder="auto"),
+        _field_cell("max_growth", growth, placeholder="no limit"),
     ]
     if baseline.uploaded is not None:
         names = ["your drawing" if is_drawing(name) else name for name in baseline.uploaded.names]
@@ -139,9 +176,9 @@ def _lane_cells(choice: LaneChoice, lane: Lane, name: str, methods: list[str]) -
     typed_tol = tol if choice.tol_from is TolFrom.USER else None
     ranks = ("rank" if "rank" in options else "start_rank", "max_rank")
     cells = [
-        field_cell("name", name),
-        field_cell("method", lane.method, choices=methods),
-        field_cell("tol", typed_tol, placeholder=tol) if has_tol else None,
+        _field_cell("name", name),
+        _field_cell("method", lane.method, choices=methods),
+        _field_cell("tol", typed_tol, placeholder=tol) if has_tol else None,
         *(_option_cell(options[field]) if field in options else None for field in ranks),
         forms.button("options", "Options", "Show or hide all its other options.", "Options"),
         forms.button("duplicate", "Duplicate", "Add a copy of this lane.", "Duplicate"),
@@ -157,17 +194,31 @@ def _further_cells(lane: Lane, name: str, seed: int) -> list[dict[str, Any]]:
     )
     local_tol = scientific(lane.local_tol) if lane.local_tol else None
     cells = [
-        field_cell("local_tol", local_tol, placeholder="off"),
+        _field_cell("local_tol", local_tol, placeholder="off"),
         *map(_option_cell, options),
-        field_cell("seed", lane.seed, placeholder=str(seed)),
+        _field_cell("seed", lane.seed, placeholder=str(seed)),
     ]
     return [_of_lane(cell, name) for cell in cells]
 
 
 def _option_cell(option: LaneOption) -> dict[str, Any]:
     blank = "none" * option.may_be_none
-    return field_cell(option.name, option.text, choices=option.choices, placeholder=blank)
+    return _field_cell(option.name, option.text, choices=option.choices, placeholder=blank)
 
 
 def _of_lane(cell: dict[str, Any], name: str) -> dict[str, Any]:
     return cell | {"label": f"{cell['label']}: {name}"}
+
+
+def _heading_of(field: str) -> str:
+    """What stands above the field."""
+    return _words_for(field)[0]
+
+
+def _field_cell(field: str, value: Any, **more: Any) -> dict[str, Any]:
+    """The field as a cell of a `CellTable`."""
+    return forms.control(field, *_words_for(field), value, **more)
+
+
+def _words_for(field: str) -> tuple[str, str]:
+    return _WORDS.get(field, (field.replace("_", " ").capitalize(), f"The option {field}."))

@@ -1,9 +1,13 @@
-"""A tab that is two views side by side, or one above the other where it is narrow."""
+"""The tabs that are two views side by side, or one above the other where it is narrow."""
 
 from typing import Any, ClassVar
 
 from dlra_app.ui import widgets
 from dlra_app.ui.views.base import View
+from dlra_app.ui.views.downloads import Downloads
+from dlra_app.ui.views.drawing_pad import DrawingPad
+from dlra_app.ui.views.equation_box import EquationBox
+from dlra_app.ui.views.uploads import UploadForm
 
 
 class Halves(View):
@@ -28,3 +32,18 @@ class Halves(View):
     def collect(self) -> bool:
         pending = [half.collect() for half in self._halves]
         return any(pending)
+
+
+class Files(Halves):
+    """Bring a problem or a saved run, and take results away."""
+
+    title = "Files"
+    kinds = (UploadForm, Downloads)
+
+
+class TypeOrDraw(Halves):
+    """Make the problem your own, without files or Python."""
+
+    title = "Type or draw"
+    kinds = (EquationBox, DrawingPad)
+    widths = (460, 300)

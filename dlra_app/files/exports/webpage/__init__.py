@@ -1,29 +1,37 @@
 """A race as one HTML file, which plays without Python and without a network."""
 
 import hashlib
+import io
 from base64 import b64encode
 from collections.abc import Sequence
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import jinja2
+import numpy as np
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from PIL import Image
 
+from dlra_app.core.checks import Array
 from dlra_app.core.equation.formula import formula_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.colours import dashes_of
+from dlra_app.display.sheets import Panel
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment import Recording
 from dlra_app.experiment.frame import reference_title, with_reference
 from dlra_app.experiment.recording import html_tables
 from dlra_app.files.exports.film import film_of_recording
 from dlra_app.files.exports.histories import recording_sheet
-from dlra_app.files.exports.stills import end_label, stills_of
-from dlra_app.files.exports.webpage.images import chart_of, picture_address, scale_colours
+from dlra_app.files.exports.plots import draw_panel, house_style
+from dlra_app.files.exports.stills import Stills, end_label, stills_of
 from dlra_app.files.script import python_script
 
 _HERE = Path(__file__).parent
 _PIXELS = 192
 _LEVELS = 127  # odd, so that noise about a central 0 stays in one
+_PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shares of the chart
 
 
 def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
@@ -37,7 +45,7 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
             "colour": strip.colour,
             "dashes": dashes_of(strip.colour),
             "captions": [""] * len(values) if lane is last.reference else strip.captions,
-            "pictures": [picture_address(one, stills) for one in values],
+            "pictures": [_picture_address(one, stills) for one in values],
         }
         for lane, strip, values in zip(
             with_reference(last), film.strips, stills.values, strict=True
@@ -51,9 +59,9 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
         times=film.times,
         lanes=lanes,
         stills=stills,
-        scale=scale_colours(stills),
+        scale=_scale_colours(stills),
         end_label=end_label,
-        charts=[chart_of(panel, panels) for panel in panels],
+        charts=[_chart_of(panel, panels) for panel in panels],
         tables=html_tables(last),
         script=python_script(recording.experiment, folder=None),
         style=_source("race.css"),
@@ -65,3 +73,45 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
 
 def _source(name: str) -> str:
     return (_HERE / name).read_text(encoding="utf-8")
+
+
+class ChartImage(NamedTuple):
+    """A chart, and what the player needs to mark a time on it: its `area` and its `span` of t."""
+
+    label: str
+    address: str
+    area: tuple[float, float, float, float]
+    span: tuple[float, float]
+
+
+def _picture_address(values: Array, stills: Stills) -> str:
+    """A PNG whose palette is the colour scale."""
+    count = stills.colours.N
+    levels = np.clip(np.nan_to_num(np.asarray(stills.norm(values[::-1]))) * count, 0, count - 1)
+    image, file = Image.fromarray(levels.astype(np.uint8)), io.BytesIO()
+    image.putpalette(stills.colours(np.arange(count), bytes=True)[:, :3].tobytes())
+    image.save(file, format="png")
+    return _address("png", file)
+
+
+def _scale_colours(stills: Stills) -> list[str]:
+    """Enough colours to draw the scale as a gradient."""
+    return [to_hex(colour) for colour in stills.colours(np.linspace(0, 1, 17))]
+
+
+def _chart_of(panel: Panel, peers: Sequence[Panel]) -> ChartImage:
+    """The panel as SVG."""
+    file = io.BytesIO()
+    with house_style():
+        figure = Figure(figsize=(3.2, 2.1))
+        axes = figure.add_axes(_PLOT_AREA)
+        draw_panel(axes, panel, peers)
+        figure.savefig(file, format="svg", metadata={"Date": None})
+    start, end = axes.get_xlim()
+    return ChartImage(
+        panel.y_label, _address("svg+xml", file), _PLOT_AREA, (float(start), float(end))
+    )
+
+
+def _address(kind: str, file: io.BytesIO) -> str:
+    return f"data:image/{kind};base64,{b64encode(file.getvalue()).decode()}"
