@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dlra_app.core import MatrixODE, checks
+from dlra_app.core import MatrixODE, Problem, checks
 from dlra_app.core.driver.step import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
@@ -16,10 +16,10 @@ from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import describe, numeric_options
 from dlra_app.experiment.lane import Lane, method_of
 from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
-from dlra_app.experiment.proposal import with_proposed_tolerances
+from dlra_app.experiment.proposal import propose, with_proposed_tolerances
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.typed_problems import propose_for, typed_problem
+from dlra_app.experiment.typed_problems import typed_problem
 from dlra_app.experiment.upgrade import upgraded
 
 VERSION = 3
@@ -69,7 +69,7 @@ def lane_to_data(lane: Lane) -> dict[str, Any]:
     return data
 
 
-def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None) -> Experiment:
+def experiment_from_data(data: Any, limits: Limits, ode: Problem | None = None) -> Experiment:
     """Check and read such data. `ode` replaces its problem; a missing Δt or lanes are proposed.
 
     Whatever is wrong with the data, the error is a `ValueError` that says where.
@@ -81,9 +81,9 @@ def experiment_from_data(data: Any, limits: Limits, ode: MatrixODE | None = None
         rest = {key: data[key] for key in ("seed", "reference", "substeps") if key in data}
         lanes = _lanes_from_data(data["lanes"], limits) if "lanes" in data else None
         check_grid(describe(problem, options), lanes or [], limits)
-        experiment = propose_for(problem, options=options, lanes=lanes, **times)
+        experiment = propose(problem, options=options, lanes=lanes, **times)
         if lanes:
-            experiment = _with_automatic_tolerances(experiment, data["lanes"])
+            experiment = with_proposed_tolerances(experiment, map(_is_automatic, data["lanes"]))
         experiment = experiment.replace(**rest, max_growth=max_growth_in(data))
     except TypeError as error:
         raise ValueError(str(error)) from None
@@ -173,13 +173,6 @@ def _lanes_from_data(data: Any, limits: Limits) -> list[Lane]:
 
 def _is_automatic(entry: Any) -> bool:
     return isinstance(entry, Mapping) and entry.get("tol") == _AUTO
-
-
-def _with_automatic_tolerances(experiment: Experiment, entries: list[Any]) -> Experiment:
-    if not any(map(_is_automatic, entries)):
-        return experiment
-    pairs = zip(entries, with_proposed_tolerances(experiment).lanes, experiment.lanes, strict=True)
-    return experiment.replace(lanes=[new if _is_automatic(e) else own for e, new, own in pairs])
 
 
 def _quantity(value: float) -> float | str:

@@ -46,6 +46,22 @@ def _value(node: Node) -> float:
     return math.pi if node.value == "pi" else _OPERATIONS[node.kind](*map(_value, node.arguments))
 
 
+def typed_number(field: str, text: str, *, whole: bool = False) -> float:
+    """A whole number, or a quantity such as 1/512 or pi/2."""
+    if not whole:
+        return parse_quantity(field, text)
+    try:
+        return int(text)
+    except ValueError:
+        cause = f" must be a whole number, not {reprlib.repr(text)}"
+        raise ValueError(argument(field) + cause) from None
+
+
+def typed_or_none(field: str, text: str, *, whole: bool = False) -> float | None:
+    """The same, or None for an empty field, which means automatic."""
+    return typed_number(field, text, whole=whole) if text.strip() else None
+
+
 def format_quantity(value: float, digits: int | None = None) -> str:
     """The shortest such text that reads back exactly, or else `value` to so many digits.
 

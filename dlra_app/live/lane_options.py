@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from dlra_app.core import checks
 from dlra_app.experiment import Lane
-from dlra_app.live.typed import typed_number
+from dlra_app.experiment.quantity import typed_number
 
 _SWITCH = {"no": False, "yes": True}
 
