@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from dlra_app.core import MatrixODE, Problem, checks
+from dlra_app.core import Problem, checks
 from dlra_app.core.driver.step import MAX_GROWTH
 from dlra_app.core.integrators import is_built_in, option_names
 from dlra_app.core.problems import PROBLEMS
@@ -144,7 +144,7 @@ def check_keys(kind: str, data: Mapping[str, Any], known: Iterable[str]) -> None
         checks.one_of(kind, key, names)
 
 
-def named_problem(data: Any, limits: Limits) -> tuple[str | MatrixODE, dict[str, Any]]:
+def named_problem(data: Any, limits: Limits) -> tuple[str | Problem, dict[str, Any]]:
     """The `problem` and the `options` of a table that names a built-in or a typed problem."""
     if data is None:
         raise ValueError(f"the experiment needs a problem: one of {', '.join(PROBLEMS)}")

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from warnings import warn
 
 from scipy import sparse
@@ -175,12 +175,17 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
 
 def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> MatrixODE:
     """The experiment's problem, with the start or the source that `given` names."""
+    if not isinstance(ode := experiment.ode, MatrixODE):
+        raise ValueError(
+            f"{ode.name} cannot take a start or a source from a file: "
+            "it has no equation in matrices to run"
+        )
     base, limits = description_of(experiment), matrices.inputs.limits
     earlier = base if isinstance(base, FromFiles) else None
     own_terms = bool(earlier and earlier.terms)
-    fields = _read_fields(given, matrices, experiment.ode.axes, exact_tables=own_terms)
+    fields = _read_fields(given, matrices, ode.axes, exact_tables=own_terms)
     if base.is_users_code:
-        ode = _on_top_of(experiment.ode, fields, base.name)
+        ode = _on_top_of(ode, fields, base.name)
         ode.warnings += tuple(matrices.warnings)
         return ode
     given = given.replace(folder=matrices.inputs.folder)
@@ -192,7 +197,7 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
     recipe = earlier.recipe.seen_from(folder).replace(
         folder=folder, **{key: getattr(given, key) for key in fields}
     )
-    fields, warnings = {**earlier.fields, **fields}, [*experiment.ode.warnings, *matrices.warnings]
+    fields, warnings = {**earlier.fields, **fields}, [*ode.warnings, *matrices.warnings]
     return FromFiles(recipe, earlier.terms, fields, limits, warnings).build()
 
 
@@ -244,7 +249,8 @@ def _operator_arrays(operator: Any) -> dict[str, Any]:
 
 
 def _built_in(recipe: Recipe, limits: Limits) -> MatrixODE:
-    return describe(*named_problem({"name": recipe.name, **recipe.options}, limits)).build()
+    problem, options = named_problem({"name": recipe.name, **recipe.options}, limits)
+    return cast(MatrixODE, describe(problem, options).build())
 
 
 def _operators(files: list[str], matrices: Matrices, initial: str, side: int) -> list[Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import Problem
 from dlra_app.experiment import Experiment, Recording
 from dlra_app.files.recipe import Recipe
 from dlra_app.files.transfer import DroppedFiles, UploadedFields
@@ -66,13 +66,13 @@ class Opened(NamedTuple):
 
     whole: Choices | None = None
     recording: Recording | None = None
-    part: MatrixODE | UploadedFields | None = None
+    part: Problem | UploadedFields | None = None
 
     def applied_to(self, choices: Choices) -> Choices:
         """The choices with the files opened. Only a whole experiment replaces the lanes."""
         if isinstance(self.part, UploadedFields):
             return with_uploaded(choices, self.part)
-        if isinstance(self.part, MatrixODE):
+        if isinstance(self.part, Problem):
             return with_problem(choices, self.part)
         assert self.whole is not None
         return self.whole

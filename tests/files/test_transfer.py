@@ -170,3 +170,11 @@ def test_limits_come_before_the_allocation(name, make, small):
     finally:
         tracemalloc.stop()
     assert peak < ZEROS.size / 2
+
+
+def test_a_picture_on_a_saved_run_of_python_code_is_refused():
+    ode = MatrixODE(rhs=lambda t, u: -u, initial=U0)
+    recording = run_experiment(propose(ode, lanes=["full-euler"], dt=0.5, t_end=1))
+    stored = DroppedFiles({"run.npz": download(recording, ".npz")}, PAGE_LIMITS).open()
+    with pytest.raises(ValueError, match="cannot take a start or a source from a file"):
+        open_uploads({"start.png": png(U0)}, stored.experiment, PAGE_LIMITS)
