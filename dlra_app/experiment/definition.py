@@ -7,17 +7,14 @@ from dataclasses import dataclass
 from typing import Any
 
 from dlra_app.core import Integrator, Problem, checks
-from dlra_app.core.driver import step_size
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.reference import REFERENCES
 from dlra_app.core.driver.reference_run import controlled_or_fixed
-from dlra_app.core.driver.rounding import followed_tolerances
 from dlra_app.core.driver.step import MAX_GROWTH, MAX_SEED, Stepper, checked_max_growth
-from dlra_app.core.driver.step_size import StableStep
+from dlra_app.core.driver.step_size import StableStep, stable_step
+from dlra_app.core.driver.tolerance import followed_tolerances
 from dlra_app.core.equation.problem import Description
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
-from dlra_app.core.integrators.suitability import stable_step
-from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.notices import setting
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane
@@ -147,32 +144,19 @@ def shared_conditions(experiment: Experiment) -> Hashable:
     )
 
 
-def stable_steps(experiment: Experiment, *, horizon: float = 0.0) -> list[StableStep]:
+def stable_steps(experiment: Experiment) -> list[StableStep]:
     """Each lane's limit on Δt, up to the end time. Under step control there is none."""
     return [
         StableStep(math.inf, "stated")
         if lane.local_tol
-        else step_size.stable_step(
-            experiment.ode, lane.integrator, experiment.t_end, horizon=horizon
-        )
+        else stable_step(experiment.ode, lane.integrator, experiment.t_end)
         for lane in experiment.lanes
     ]
 
 
-def stable_dts(experiment: Experiment, *, horizon: float = 0.0) -> list[float]:
-    """Each lane's own longest safe Δt, up to the end time. It is infinite under step control."""
-    ode, t_end = experiment.ode, experiment.t_end
-    return [
-        math.inf
-        if lane.local_tol
-        else stable_step(traits_of(lane.integrator), ode, t_end, horizon=horizon)
-        for lane in experiment.lanes
-    ]
-
-
-def stable_dt(experiment: Experiment, *, horizon: float = 0.0) -> float:
-    """The largest Δt that is safe for every lane."""
-    return min(stable_dts(experiment, horizon=horizon))
+def stable_dt(experiment: Experiment) -> float:
+    """The largest Δt that is stable for every lane."""
+    return min(limit.dt for limit in stable_steps(experiment))
 
 
 def _named_apart(lanes: Iterable[Lane | Integrator]) -> tuple[Lane, ...]:

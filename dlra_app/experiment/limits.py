@@ -1,8 +1,9 @@
 """How large a job may be. Each check comes before the allocation that it guards."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,8 +14,13 @@ from dlra_app.core.integrators.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.matrices.lowrank import leading
+from dlra_app.core.typed.form import Form
+from dlra_app.core.typed.ode import TypedODE, built
+from dlra_app.core.typed.table import statement_in
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.lane import Lane
+
+_SHARE_OF_LIMITS = 8  # a typed formula is sampled along many rows and columns
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,3 +133,16 @@ def check_problem_size(options: dict[str, object], limits: Limits) -> None:
                 limits.require("cells × (degree + 1)", int(count) * (degree + 1), limits.side)
             elif isinstance(count, int | np.integer):
                 limits.require(name, int(count), limits.side)
+
+
+def typed_problem(table: Mapping[str, Any], limits: Limits) -> TypedODE:
+    """The problem of a table with `TYPED_KEYS`. Its size is checked before any work on its grid."""
+    statement = statement_in(table)
+    cells = [variable.cells for variable in statement.variables]
+    limits.require("a typed equation's cells", max(cells), limits.side // _SHARE_OF_LIMITS)
+    limits.require(
+        "a typed equation's operations × (rows + columns)",
+        Form(statement).operations * sum(cells),
+        limits.factor_entries // _SHARE_OF_LIMITS,
+    )
+    return built(statement)

@@ -10,6 +10,7 @@ import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.plan import candidates, step_cost
 from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, Target
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.driver.stopwatch import step_timer
@@ -55,28 +56,26 @@ def amplification(search: ErrorSearch, run: ControlledRun, size: float) -> Ampli
     return _probed(search, run, size, step)
 
 
-def rough_amplification(ode: Problem, t_end: float) -> Amplification:
+def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amplification:
     """The same without a run at hand: along a rough one, on a coarse grid where there is one.
 
     It is meant for a proposal, so it looks no further than a budget of steps reaches.
     """
 
-    def search_to(end: float, problem: Problem) -> ErrorSearch:
-        return ErrorSearch(
-            ode=problem, clock=Clock(end / EVEN_TIMES, end), max_steps=4 * _ROUGH_STEPS
-        )
+    def search_for(duration: float, problem: Problem) -> ErrorSearch:
+        clock = Clock(duration / EVEN_TIMES, t_start + duration, t_start)
+        return ErrorSearch(ode=problem, clock=clock, max_steps=4 * _ROUGH_STEPS)
 
-    if _skips_probe(search_to(t_end, ode)):
+    duration = t_end - t_start
+    if _skips_probe(search_for(duration, ode)):
         return Amplification()
     coarse = on_coarse_grid(ode)
-    search = search_to(t_end, coarse)
-    family = "full" if is_small(coarse) else "rapc"
-    method = placeholder(f"{family}-rk3")
-    needed, implicit = search.least_steps(method), placeholder(f"{family}-implicit")
-    may_pay = needed > _ROUGH_STEPS and not unsuitable(implicit, coarse)
-    if may_pay and 4 * search.least_steps(implicit) < needed:
-        method, needed = implicit, search.least_steps(implicit)
-    search = search_to(t_end * min(_ROUGH_STEPS / needed, 1.0) or t_end, coarse)
+    search = search_for(duration, coarse)
+    method, implicit = candidates(coarse, "full" if is_small(coarse) else "rapc")
+    if implicit is not None and search.least_steps(method) > _ROUGH_STEPS:
+        method = min(method, implicit, key=lambda m: step_cost(m, coarse) * search.least_steps(m))
+    share = min(_ROUGH_STEPS / search.least_steps(method), 1.0)
+    search = search_for(share * duration or duration, coarse)
     control = search.first_control(Target(0.0, _ROUGH_ERROR))
     run = search.run(method, control, lambda _: 2 * _ROUGH_STEPS)
     return _probed(search, run, run.size or 1.0, math.inf)

@@ -10,7 +10,6 @@ import numpy as np
 
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control import Control, least_share, norm_bound
-from dlra_app.core.driver.control.stepping import ControlledStepper
 from dlra_app.core.driver.measurer import Measurer, SolutionStore
 from dlra_app.core.driver.step import DivergenceError, Stepper
 from dlra_app.core.driver.step_size import stable_step
@@ -262,7 +261,7 @@ def controlled_or_fixed(
         most_tol = traits_of(integrator).tol or math.inf
         share = TIGHTER * control.change_share
         control = dataclasses.replace(control, change_share=share, most_tol=most_tol)
-    return ControlledStepper(ode, integrator, clock, control, **options)
+    return Stepper(ode, integrator, clock, control, **options)
 
 
 class ReferenceRun(Measurer):

@@ -14,8 +14,8 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control import Control, has_settable_tol
-from dlra_app.core.driver.control.choice import COST_OF_IMPLICIT, EXPLICIT, IMPLICIT, by_name
 from dlra_app.core.driver.history import fields_of
+from dlra_app.core.driver.plan import candidates, method_named, step_cost
 from dlra_app.core.driver.probe import HARMLESS, amplification
 from dlra_app.core.driver.reference import check_reference, measured_run, with_errors
 from dlra_app.core.driver.run import Run
@@ -30,11 +30,9 @@ from dlra_app.core.driver.search import (
 )
 from dlra_app.core.driver.step import MAX_GROWTH, Stepper, check_ode
 from dlra_app.core.equation.problem import Observable, Problem, checked_observables
-from dlra_app.core.integrators import placeholder
 from dlra_app.core.integrators.protocol import Integrator, check_integrator
 from dlra_app.core.integrators.suitability import check_suits, unsuitable
 from dlra_app.core.integrators.traits import RankKind, traits_of
-from dlra_app.core.kernels.implicit.sides import acts_on_one_side
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.base import full_ranks
 from dlra_app.core.matrices.conversions import Matrix
@@ -107,7 +105,7 @@ def solve(
     if error is not None or relative_error is not None:
         check_ode(ode)
         target = _checked_target(error, relative_error)
-        method = by_name(integrator, ode) if isinstance(integrator, str) else integrator
+        method = method_named(integrator, ode) if isinstance(integrator, str) else integrator
         if method is not None:
             check_suits(check_integrator(method), ode)
         landings, saved = _landings(t_start, t_end, save_at, reference)
@@ -247,25 +245,25 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
     Only a trial can tell: transport on a fine grid has a short stable step too, but needs it for
     accuracy. The trial is given up as soon as it falls behind.
     """
-    ode, explicit = search.ode, placeholder(EXPLICIT)
+    ode, (explicit, implicit) = search.ode, candidates(search.ode)
+    check_suits(explicit, ode)
     needed, why = search.least_steps(explicit), "an implicit method would not pay"
-    if unsuitable(placeholder(IMPLICIT), ode):
+    if implicit is None:
         why = "F has no terms that could be taken implicitly"
-    elif needed > 2 * min(COST_OF_IMPLICIT.values()) * search.clock.steps:
-        implicit = by_name(IMPLICIT, ode)
-        budget = needed / COST_OF_IMPLICIT[acts_on_one_side(*ode.split()[0].sides)]
+    elif needed * step_cost(explicit, ode) > 2 * search.clock.steps * traits_of(implicit).cost:
+        budget = needed / (step_cost(implicit, ode) / step_cost(explicit, ode))
         if budget > 1.5 * search.least_steps(implicit):
             trial = search.run(
                 implicit, control, lambda done: _FIRST_STEPS + budget * (0.25 + done)
             )
             if trial.status in (Status.FINISHED, Status.CANCELLED, Status.DIVERGED):
-                order = traits_of(implicit).order
-                return (
-                    trial,
-                    f"Chose {IMPLICIT} of order {order}, since an explicit method would need "
-                    f"{needed:,.0f} steps to stay stable.",
+                traits = traits_of(implicit)
+                return trial, (
+                    f"Chose {traits.name} of order {traits.order}, since an explicit method would "
+                    f"need {needed:,.0f} steps to stay stable."
                 )
-    return (search.run(explicit, control), f"Chose the explicit {EXPLICIT}, since {why}.")
+    how = f"Chose the explicit {traits_of(explicit).name}, since {why}."
+    return search.run(explicit, control), how
 
 
 def _can_check_itself(integrator: Integrator) -> bool:
@@ -277,8 +275,10 @@ def _can_check_itself(integrator: Integrator) -> bool:
 
 def _can_be_checked(integrator: Integrator, ode: Problem) -> bool:
     """Whether a built-in method can run the problem, and an implicit one if this one is."""
-    other = EXPLICIT if traits_of(integrator).explicit else IMPLICIT
-    return not unsuitable(placeholder(other), ode)
+    explicit, implicit = candidates(ode)
+    return not unsuitable(explicit, ode) and (
+        traits_of(integrator).explicit or implicit is not None
+    )
 
 
 def _with_safe_cuts(

@@ -81,9 +81,6 @@ class State(NamedTuple):
         """The paper's model, in vectors; 0 after a step of a user's method that reports none."""
         return self.diagnostics.get("memory", self.solution.rank)
 
-    def __iter__(self) -> Any:  # until `freezing` no longer unpacks four fields
-        return iter(self[:4])
-
 
 class Call(NamedTuple):
     """The arguments of one call of `step`, with which it can be made again."""
@@ -172,10 +169,6 @@ class Stepper:
     def stable_step(self) -> StableStep:
         """That of this run. Unless the problem states it, this takes a while."""
         return stable_step(self.ode, self.integrator, self.clock.t_end, self.clock.t_start)
-
-    @property
-    def limit(self) -> float:
-        return math.nan if self.stable_step.failure else self.stable_step.dt
 
     def advance(self, context: Context | None = None) -> State:
         """Take the clock's next step, or raise `DivergenceError`."""
@@ -324,7 +317,7 @@ class AdaptiveController(Controller):
 
     def end_interval(self, latest: State) -> State:
         figures, self._figures = vars(self._figures), _IntervalFigures()
-        return State(latest.step, latest.t, latest.solution, figures, self.state)
+        return latest._replace(diagnostics=figures, controller=self.state)
 
     @cached_property
     def _pulses(self) -> Pulses:

@@ -21,14 +21,16 @@ def source_norm(ode: Problem, t: float) -> float:
     return _at_zero(ode, t, lambda slope: slope.norm())
 
 
-def source_history(ode: Problem, t_end: float, steps: int) -> tuple[Array, Array]:
-    """Even times from 0 to `t_end`, about one for each step, and `source_norm` at each.
+def source_history(
+    ode: Problem, t_end: float, steps: int, t_start: float = 0.0
+) -> tuple[Array, Array]:
+    """Even times up to `t_end`, about one for each step, and `source_norm` at each.
 
     The norms are estimated to within about a half, from a product with a few Gaussian columns.
     """
     if (parts := ode.parts) and parts.function_is_autonomous and not callable(parts.source):
-        return np.array([0.0, t_end]), np.full(2, source_norm(ode, 0.0))
-    times = np.linspace(0, t_end, 1 + min(steps, affordable_samples(ode, 0.0, t_end)))
+        return np.array([t_start, t_end]), np.full(2, source_norm(ode, t_start))
+    times = np.linspace(t_start, t_end, 1 + min(steps, affordable_samples(ode, t_start, t_end)))
     return times, np.array([_at_zero(ode, t, lambda F: linalg.norm(F.sketch(4))) for t in times])
 
 

@@ -161,5 +161,5 @@ def least_share(ode: Problem, traits: Traits, clock: Clock) -> float:
 
 def norm_bound(ode: Problem, clock: Clock) -> float:
     """The norm of the start, and of all that the source supplies; 1 if there is neither."""
-    _, sources = source_history(ode, clock.t_end, min(clock.steps, _SOURCE_SAMPLES))
+    _, sources = source_history(ode, clock.t_end, min(clock.steps, _SOURCE_SAMPLES), clock.t_start)
     return ode.initial.norm() + (clock.t_end - clock.t_start) * float(sources.mean()) or 1.0
