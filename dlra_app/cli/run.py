@@ -158,13 +158,13 @@ def _run(experiment: Experiment) -> Recording:
     """The race. Ctrl-C ends it with its frames so far."""
     from dlra_app.cli.terminal import progress_bar
     from dlra_app.experiment import run_experiment
-    from dlra_app.experiment.recording import Reel
+    from dlra_app.experiment.recording import FrameBuffer
 
-    reel, step = Reel(), 0
+    buffer, step = FrameBuffer(), 0
 
     def keep(frame: Frame) -> None:
         nonlocal step
-        reel.append(frame)
+        buffer.append(frame)
         step = frame.step
         bar.update(task, completed=step)
 
@@ -175,7 +175,7 @@ def _run(experiment: Experiment) -> Recording:
         except KeyboardInterrupt:
             if step == 0:
                 raise
-            return reel.recording()
+            return buffer.recording()
 
 
 def _print(recording: Recording, *, as_json: bool) -> None:

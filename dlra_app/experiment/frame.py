@@ -132,15 +132,10 @@ def reference_title(frame: Frame) -> str:
     return "estimate" if frame.estimated else "reference"
 
 
-def truth_in(reference: LaneFrame | None) -> Solution | None:
-    """The reference's solution, if there is one that errors can be taken against."""
-    return None if reference is None or reference.status in BROKEN else reference.solution
-
-
-def lost_reference(frame: Frame) -> str:
+def reference_failure(frame: Frame) -> str:
     """A warning if the reference has diverged. That shows late, so earlier errors fall too."""
-    lost = frame.reference is not None and frame.reference.status in BROKEN
-    return diverged_reference(frame.reference.message) if frame.reference and lost else ""
+    own = frame.reference
+    return diverged_reference(own.message) if own and own.status in BROKEN else ""
 
 
 def without_errors(frame: Frame, warning: str) -> Frame:

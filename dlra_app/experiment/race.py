@@ -16,10 +16,10 @@ from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment.definition import Experiment, clock_of, seed_of
-from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, without_errors
+from dlra_app.experiment.frame import Frame, LaneFrame, reference_failure, without_errors
 from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.recording import Recording, Reel
+from dlra_app.experiment.recording import FrameBuffer, Recording
 from dlra_app.experiment.reference import reference_of
 from dlra_app.experiment.track import TrackCache
 
@@ -122,7 +122,7 @@ class Race:
             estimated=reference.estimated,
         )
         # A run from the cache may have diverged at a time that this race has not reached.
-        warning = lost_reference(frame) if alongside else reference.failure
+        warning = reference_failure(frame) if alongside else reference.failure
         return without_errors(frame, warning) if warning else frame
 
 
@@ -153,12 +153,12 @@ def run_experiment(
 ) -> Recording:
     """Run a race to its end in this thread, and call `on_frame` with each frame on the way."""
     check_limits(experiment, SCRIPT_LIMITS)
-    race, reel = Race(experiment), Reel()
+    race, buffer = Race(experiment), FrameBuffer()
     with one_blas_thread():
         while not race.done:
             frame = race.advance()
             assert frame is not None
-            reel.append(frame)
+            buffer.append(frame)
             if on_frame is not None:
                 on_frame(frame)
-    return reel.recording()
+    return buffer.recording()

@@ -8,7 +8,7 @@ from dlra_app.experiment.definition import Experiment
 from dlra_app.experiment.frame import (
     Frame,
     is_preview,
-    lost_reference,
+    reference_failure,
     with_reference,
     without_errors,
 )
@@ -73,7 +73,7 @@ def check_recording(recording: Any) -> None:
         )
 
 
-class Reel:
+class FrameBuffer:
     """Collects frames, and thins them evenly to stay within a byte budget."""
 
     def __init__(self, budget: int = FRAME_BUDGET_BYTES) -> None:
@@ -86,7 +86,11 @@ class Reel:
 
     def append(self, frame: Frame) -> None:
         """Offer the next frame. A preview is kept only while it is the newest."""
-        if self._newest and (warning := lost_reference(frame)) and not lost_reference(self._newest):
+        if (
+            self._newest
+            and (warning := reference_failure(frame))
+            and not reference_failure(self._newest)
+        ):
             self._kept = [without_errors(earlier, warning) for earlier in self._kept]
         self._newest = frame
         if is_preview(frame):

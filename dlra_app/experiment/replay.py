@@ -17,7 +17,7 @@ from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import clock_of, seed_of, stepper_of
-from dlra_app.experiment.frame import Frame, LaneFrame, lost_reference, truth_in, without_errors
+from dlra_app.experiment.frame import Frame, LaneFrame, reference_failure, without_errors
 
 
 def resumed(frame: Frame, lane: LaneFrame) -> Measurer:
@@ -36,16 +36,17 @@ def one_step_on(frame: Frame, cancel: Callable[[], bool] | None = None) -> Frame
     stepped = partial(_stepped, frame, Cancellation(cancel))
     with one_blas_thread():
         reference = frame.reference and stepped(frame.reference, None)
-        lanes = tuple(stepped(lane, truth_in(reference)) for lane in frame.lanes)
+        trusted = reference.solution if reference and reference.status not in BROKEN else None
+        lanes = tuple(stepped(lane, trusted) for lane in frame.lanes)
     step = frame.step + 1
     t = clock_of(frame.experiment).time(step)
     later = dataclasses.replace(frame, step=step, t=t, lanes=lanes, reference=reference)
-    just_lost = lost_reference(later) if not lost_reference(frame) else ""
-    return without_errors(later, just_lost) if just_lost else later
+    new_failure = reference_failure(later) if not reference_failure(frame) else ""
+    return without_errors(later, new_failure) if new_failure else later
 
 
 def _stepped(
-    frame: Frame, cancellation: Cancellation, lane: LaneFrame, truth: Solution | None
+    frame: Frame, cancellation: Cancellation, lane: LaneFrame, reference: Solution | None
 ) -> LaneFrame:
     if lane.status in BROKEN:
         return lane
@@ -62,7 +63,9 @@ def _stepped(
     return dataclasses.replace(
         lane,
         solution=solution,
-        error=math.nan if truth is None or math.isnan(lane.error) else solution.distance(truth),
+        error=math.nan
+        if reference is None or math.isnan(lane.error)
+        else solution.distance(reference),
         seconds=lane.seconds + later.seconds,
         capped=lane.capped or later.capped,
         controller=later.controller,

@@ -8,7 +8,7 @@ from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import is_preview
 from dlra_app.experiment.race import Race
-from dlra_app.experiment.recording import Reel, ReplayOnlyError
+from dlra_app.experiment.recording import FrameBuffer, ReplayOnlyError
 from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.track import TrackCache
 
@@ -24,7 +24,7 @@ class Playback:
         self.complete = self._is_replay = isinstance(source, Recording)
         self._cache = cache
         self._race: Race | None = None
-        self._reel = Reel()
+        self._buffer = FrameBuffer()
 
     @property
     def runs_users_code(self) -> bool:
@@ -49,8 +49,8 @@ class Playback:
             frame = self._race.advance(interrupted)
             if frame is None:
                 return None
-            self._reel.append(frame)
-            self.recording, self.complete = self._reel.recording(), self._race.done
+            self._buffer.append(frame)
+            self.recording, self.complete = self._buffer.recording(), self._race.done
 
     def at(self, step: int, shown: Frame | None, interrupted: Interrupted) -> Frame | None:
         """The frame after exactly `step` steps, replayed from the nearest one before it."""

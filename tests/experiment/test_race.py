@@ -13,7 +13,7 @@ from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Experiment, Lane, inspect_step, preset, race, run_experiment
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.proposal import propose_lane
-from dlra_app.experiment.recording import Reel
+from dlra_app.experiment.recording import FrameBuffer
 from dlra_app.experiment.table import notes, table_rows
 from dlra_app.experiment.track import TrackCache
 
@@ -73,10 +73,10 @@ def test_previews_change_nothing(monkeypatch):
 
 def test_frames_are_thinned_evenly_to_the_budget():
     frames = run_experiment(BOX).frames
-    reel = Reel(budget=100_000)
+    buffer = FrameBuffer(budget=100_000)
     for frame in frames:
-        reel.append(frame)
-    kept = reel.recording().frames
+        buffer.append(frame)
+    kept = buffer.recording().frames
     assert (kept[0], kept[-1]) == (frames[0], frames[-1])
     assert (
         50_000

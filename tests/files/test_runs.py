@@ -136,7 +136,7 @@ def test_damaged_statements_are_refused(statements):
 def test_version_1_opens_for_good(name):
     """Never write these files again: they stand for the ones that users hold."""
     stored = load_run(DATA / f"{name}.npz")
-    again = run_experiment(stored.experiment)
+    again = run_experiment(stored.experiment.replace(substeps=1))  # as that release had them
     for old, new in zip(stored.frames, again.frames, strict=True):
         assert (old.reference.solution - new.reference.solution).norm() < 1e-12
         assert (old.lanes[0].solution - old.reference.solution).norm() == pytest.approx(

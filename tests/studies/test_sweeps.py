@@ -146,7 +146,8 @@ def test_complex_runs_come_whole_from_the_pool_and_from_the_cache(tmp_path):
     lanes = [integrator("rapc-rk3", tol=1e-5), EULER]
     waves = Experiment("schroedinger", lanes, dt=0.01, t_end=0.1, options={"cells": 24})
     rows = sweep(waves, save_at=[0.1], workers=1)
-    for row, lane in zip(rows, run_experiment(waves).frames[-1].lanes, strict=True):
+    for row in rows:
+        (lane,) = run_experiment(row.experiment).frames[-1].lanes
         np.testing.assert_allclose(row.errors, lane.errors, rtol=1e-8, atol=1e-13)
         np.testing.assert_allclose(row.snapshots[0].to_dense(), lane.solution.to_dense())
         assert abs(row.snapshots[0].to_dense().imag).max() > 0.1

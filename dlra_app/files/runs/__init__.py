@@ -1,3 +1,1 @@
 """Saved runs: one .npz file with JSON metadata, as docs/formats.md describes it."""
-
-FORMAT = "dlra-run"

@@ -1,14 +1,14 @@
 """Read a recording back. Nothing in the file is trusted."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dlra_app.core import LowRank, MatrixODE, Run
-from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core import LowRank, Problem, Run, checks
+from dlra_app.core.driver.history import STEP_SERIES
 from dlra_app.core.driver.step import ControllerState
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
@@ -20,13 +20,12 @@ from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.experiment.typed import TYPED
 from dlra_app.files.inputs import Disk, FilePath, Inputs, suffix_of
 from dlra_app.files.problems import CSR_PARTS, FromFiles
-from dlra_app.files.readers import checked_matrix, without_folders
+from dlra_app.files.readers import checked_matrix
 from dlra_app.files.readers.numpy_files import Archive, sparse_from_parts
 from dlra_app.files.readers.recognition import is_npz
 from dlra_app.files.recipe import recipe_from_data
-from dlra_app.files.runs import single
-from dlra_app.files.runs.contents import Contents, expect
 from dlra_app.files.runs.first_release import first_release_reference
+from dlra_app.files.runs.layout import Contents, expect, warnings_in
 from dlra_app.files.runs.stand_ins import (
     StoredEquation,
     StoredIntegrator,
@@ -68,13 +67,37 @@ def run_in(name: str, inputs: Inputs) -> Recording | Run:
     with inputs.open(name) as file:
         try:
             contents = Contents(Archive(file, inputs.limits), inputs.limits)
-            is_single = single.KEY in contents.metadata
+            is_single = "solve" in contents.metadata
             folder = inputs.folder  # before version 3, files were named as the user typed them
             if folder is not None and contents.version >= 3:
                 folder = (folder / Path(name).expanduser()).parent
-            return single.run_from(contents) if is_single else _Loader(contents, folder).recording()
+            return _single_run(contents) if is_single else _Loader(contents, folder).recording()
         except (LookupError, AttributeError, TypeError) as error:
             raise ValueError(f"it is damaged: its metadata does not fit ({error!r})") from None
+
+
+def _single_run(contents: Contents) -> Run:
+    """What `solve` returned, with a stand-in for its problem."""
+    row, problem = contents.metadata["solve"], contents.metadata["problem"]
+    snapshots = contents.snapshots()
+    measured = contents.archive["errors"].size and len(snapshots["snapshots"])
+    times = contents.array("times", "f", None)
+    history = contents.history(row, measured, len(times), len(times))
+    expect("times", np.isfinite(times).all() and (np.diff(times) >= 0).all())
+    expect("snapshot_times", np.isin(snapshots["snapshot_times"], times).all())
+    start, (formula, _) = contents.solution("initial"), statements_from_data(problem)
+    names = ("target_error", "estimated_error")
+    figures: dict[str, Any] = {
+        name: checks.number(name, row[name]) for name in names if row[name] is not None
+    }
+    (settings,) = in_newest_version({"lanes": [row["settings"]]}, contents.version)["lanes"]
+    return Run(
+        ode=StoredProblem(problem["name"], start, contents.axes, contents.observables, formula, ()),
+        integrator=stored_lane(settings, {**row, "name": ""}).integrator,
+        solution=contents.solution("solution"),
+        times=times,
+        **vars(history) | snapshots | figures,
+    )
 
 
 class _Loader:
@@ -92,19 +115,22 @@ class _Loader:
         expect("frame_steps", steps[-1] <= experiment.steps)
         expect("frame_samples", min(samples) >= 1 and max(samples) == len(self._sample_times))
         sentence = self._metadata.get("measured_against")
-        doubts: list[str] = []
+        warnings: list[str] = []
         if sentence is None:
-            sentence, doubts = first_release_reference(experiment, self._metadata["reference"])
+            sentence, warnings = first_release_reference(experiment, self._metadata["reference"])
         lanes = [
-            self._history(
-                f"lane{index}", lane, {"warnings": doubts, **self._metadata["lanes"][index]}
+            self._lane_frames(
+                f"lane{index}", lane, {"warnings": warnings, **self._metadata["lanes"][index]}
             )
             for index, lane in enumerate(experiment.lanes)
         ]
         reference = None
         if row := self._metadata["reference"]:
             stand_in = Lane(StoredIntegrator(str(row["name"]), int(row["order"]), None))
-            reference = self._history("reference", stand_in, row)
+            reference = self._lane_frames("reference", stand_in, row)
+        is_estimated = self._metadata["lanes"][0].get(
+            "estimated", experiment.reference == "estimate"
+        )
         frames = (
             Frame(
                 experiment=experiment,
@@ -114,7 +140,7 @@ class _Loader:
                 reference=next(reference) if reference else None,
                 sample_times=self._sample_times[:count],
                 measured_against=str(sentence),
-                estimated=experiment.reference == "estimate" and reference is not None,
+                estimated=reference is not None and bool(is_estimated),
             )
             for step, count in zip(steps, samples, strict=True)
         )
@@ -139,7 +165,7 @@ class _Loader:
         expect("axes", experiment.ode.shape == self._contents.shape)
         return experiment
 
-    def _problem(self, data: dict[str, Any]) -> tuple[str | MatrixODE, dict[str, Any]]:
+    def _problem(self, data: dict[str, Any]) -> tuple[str | Problem, dict[str, Any]]:
         kind = self._metadata["problem"]["kind"]
         if kind == BuiltIn.kind:
             return data.pop("name"), data
@@ -152,17 +178,18 @@ class _Loader:
             ode = named_problem(data, self._limits)[0] if is_plain else self._from_files(data)
             expect("axes", describe(ode).shape == self._contents.shape)
         except Exception as error:  # the frames do not depend on what the text means today
-            ode = self._stand_in(f"its equation cannot be set up: {error}")
-            ode.origin = StoredEquation(ode, data)
+            stand_in = self._stand_in(f"its equation cannot be set up: {error}")
+            stand_in.origin = StoredEquation(stand_in, data)
+            return stand_in, {}
         return ode, {}
 
-    def _from_files(self, data: dict[str, Any]) -> MatrixODE:
+    def _from_files(self, data: dict[str, Any]) -> Problem:
         recipe = recipe_from_data(data).replace(folder=self._folder)
         self._limits.require("the number of terms", len(recipe.terms), self._limits.terms)
         numbers = range(1, len(recipe.terms) + 1)
         terms = [(self._operator(f"A{k}"), self._operator(f"B{k}")) for k in numbers]
         fields: dict[str, LowRank] = {
-            key: self._contents.matrix(f"problem/{key}")
+            key: self._contents.solution(f"problem/{key}")
             for key in ("initial", "source")
             if key in data
         }
@@ -170,63 +197,46 @@ class _Loader:
 
     def _stand_in(self, reason: str = "") -> StoredProblem:
         contents, problem = self._contents, self._metadata["problem"]
-        start, stated = contents.matrix("lane0/0"), statements_from_data(problem)
+        start, stated = contents.solution("lane0/0"), statements_from_data(problem)
         return StoredProblem(
             problem["name"], start, contents.axes, contents.observables, *stated, reason=reason
         )
 
-    def _history(self, key: str, lane: Lane, row: dict[str, Any]) -> Iterator[LaneFrame]:
+    def _lane_frames(self, key: str, lane: Lane, row: dict[str, Any]) -> Iterator[LaneFrame]:
         frames, samples = len(self._steps), len(self._sample_times)
-        ranks = self._contents.array(f"{key}/ranks", "i", None)
-        memory = self._contents.array(f"{key}/memory", "i", len(ranks))
-        decisions = self._contents.array(f"{key}/decisions", "i", len(ranks))
-        expect(f"{key}/decisions", decisions.min() >= 0 and decisions.max() < len(DECISIONS))
-        errors = self._contents.array(f"{key}/errors", "f", samples)
-        observed = self._contents.array(
-            f"{key}/observables", "f", len(self._contents.observables), samples
-        )
+        whole = self._contents.series(f"{key}/", samples, samples)
+        expect(f"{key}/decisions", whole.decisions.size)
+        expect(f"{key}/accepted", (whole.accepted is None) == (whole.rejected is None))
+        expect(f"{key}/accepted", whole.accepted is not None or not lane.local_tol)
+        series = {
+            name: values for name in STEP_SERIES if (values := getattr(whole, name)) is not None
+        }
         error, seconds, status, capped = (
             self._contents.array(f"{key}/frame_{figure}", kind, frames).tolist()
             for figure, kind in (("error", "f"), ("seconds", "f"), ("status", "U"), ("capped", "b"))
         )
         expect(f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, *BROKEN})
-        control = self._control(key, lane, len(ranks))
+        controllers = self._controllers(f"{key}/frame_pace") if lane.local_tol else [None] * frames
         for number, (step, count) in enumerate(zip(self._steps, self._samples, strict=True)):
             yield LaneFrame(
                 lane=lane,
-                solution=self._contents.matrix(f"{key}/{number}"),
+                solution=self._contents.solution(f"{key}/{number}"),
                 error=error[number],
                 seconds=seconds[number],
                 status=Status(status[number]),
                 message=str(row["message"]) if status[number] in BROKEN else "",
                 capped=capped[number],
-                warnings=tuple(without_folders(str(text)) for text in row.get("warnings", ())),
-                ranks=ranks[: step + 1],
-                memory=memory[: step + 1],
-                decisions=decisions[: step + 1],
-                errors=errors[:count],
-                observables=dict(zip(self._contents.observables, observed[:, :count], strict=True)),
-                **control(number, step),
+                warnings=warnings_in(row),
+                errors=whole.errors[:count],
+                observables={name: values[:count] for name, values in whole.observables.items()},
+                controller=controllers[number],
+                **{name: values[: step + 1] for name, values in series.items()},
             )
 
-    def _control(self, key: str, lane: Lane, steps: int) -> Callable[[int, int], dict[str, Any]]:
-        """The fields that step control adds to the frame with a number and a step."""
-        if lane.local_tol is None:
-            return lambda number, step: {}
-        array = self._contents.array
-        counts = {name: array(f"{key}/{name}", "i", steps) for name in ("accepted", "rejected")}
-        paces = array(f"{key}/frame_pace", "f", len(self._steps), len(ControllerState._fields))
-        expect(
-            f"{key}/frame_pace", np.isfinite(paces).all() and paces.min() >= 0 < paces[:, 0].min()
-        )
-        return (
-            lambda number, step: {
-                "controller": ControllerState(
-                    *paces[number, :2].tolist(), calls=int(paces[number, 2])
-                ),  # type: ignore[misc]
-                **{name: series[: step + 1] for name, series in counts.items()},
-            }
-        )
+    def _controllers(self, key: str) -> list[Any]:
+        states = self._contents.array(key, "f", len(self._steps), len(ControllerState._fields))
+        expect(key, np.isfinite(states).all() and states.min() >= 0 < states[:, 0].min())
+        return [ControllerState(h, slope, int(calls)) for h, slope, calls in states.tolist()]
 
     def _operator(self, name: str) -> Any:
         key = f"problem/{name}"

@@ -1,29 +1,29 @@
 """Write a recording."""
 
-import json
-import platform
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
-import scipy
 
-from dlra_app import __version__
-from dlra_app.core import Axis, DGSpace, Problem, Run
+from dlra_app.core import Run
+from dlra_app.core.driver.history import for_json
 from dlra_app.core.integrators import is_built_in
-from dlra_app.experiment import LaneFrame, Recording
-from dlra_app.experiment.codec import VERSION, experiment_to_data
+from dlra_app.experiment import Lane, LaneFrame, Recording
+from dlra_app.experiment.codec import experiment_to_data, lane_to_data
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.recording import check_recording
 from dlra_app.files.atomic import atomic_write
 from dlra_app.files.inputs import FilePath
-from dlra_app.files.runs import FORMAT, single
-from dlra_app.files.runs.statements import statements_to_data
+from dlra_app.files.runs.layout import (
+    series_arrays,
+    snapshot_arrays,
+    solution_arrays,
+    under,
+    write_archive,
+)
 from dlra_app.files.unfinished import place_for
-
-Arrays = Iterator[tuple[str, Any]]
 
 
 def save_run(recording: Recording | Run, path: FilePath) -> Path:
@@ -43,7 +43,7 @@ def save_run(recording: Recording | Run, path: FilePath) -> Path:
 
 
 def write_run(recording: Recording, file: BinaryIO, folder: Path | None = None) -> None:
-    """Write the archive. It is not compressed, since floating-point numbers hardly shrink."""
+    """Write a race. The names of its problem's files are relative to `folder`."""
     frames, last = recording.frames, recording.frames[-1]
     arrays: dict[str, Any] = {
         "times": last.times,
@@ -52,40 +52,12 @@ def write_run(recording: Recording, file: BinaryIO, folder: Path | None = None) 
         "frame_times": [frame.t for frame in frames],
         "frame_samples": [len(frame.sample_times) for frame in frames],
     }
-    for index, history in enumerate(zip(*map(with_reference, frames), strict=True)):
-        key = f"lane{index}" if index < len(last.lanes) else "reference"
-        arrays.update(_lane_arrays(key, history))
-    arrays.update(_under("problem", description_of(recording.experiment).to_arrays()))
-    np.savez(file, metadata=json.dumps(_metadata(recording, folder), allow_nan=False), **arrays)
-
-
-def _write_single(run: Run, file: BinaryIO) -> None:
-    problem = _problem_metadata(run.ode, run.series) | statements_to_data(run.ode)
-    metadata = {**_heading(), "problem": problem, single.KEY: single.run_to_data(run)}
-    np.savez(file, metadata=json.dumps(metadata, allow_nan=False), **single.run_to_arrays(run))
-
-
-def _heading() -> dict[str, Any]:
-    packages = {
-        "dlra-app": __version__,
-        "numpy": np.__version__,
-        "scipy": scipy.__version__,
-        "python": platform.python_version(),
-    }
-    return {"format": FORMAT, "version": VERSION, "packages": packages}
-
-
-def _metadata(recording: Recording, folder: Path | None) -> dict[str, Any]:
-    experiment, last = recording.experiment, recording.frames[-1]
-    ode, description = experiment.ode, description_of(experiment)
-    return {
-        **_heading(),
+    for index, moments in enumerate(zip(*map(with_reference, frames), strict=True)):
+        arrays |= under(f"lane{index}" if index < len(last.lanes) else "reference", _lane(moments))
+    experiment, description = recording.experiment, description_of(recording.experiment)
+    metadata = {
         "experiment": experiment_to_data(experiment, folder),
-        "problem": {
-            "kind": description.kind,
-            **_problem_metadata(ode, ode.observables),
-            **statements_to_data(ode),
-        },
+        "problem": {"kind": description.kind},
         "lanes": [
             {**row, "order": lane.order, "built_in": is_built_in(lane.integrator)}
             for row, lane in zip(last.summary(), experiment.lanes, strict=True)
@@ -98,38 +70,36 @@ def _metadata(recording: Recording, folder: Path | None) -> dict[str, Any]:
             "message": last.reference.message,
         },
     }
+    arrays |= under("problem", description.to_arrays())
+    write_archive(file, experiment.ode, last.lanes[0], metadata, arrays)
 
 
-def _problem_metadata(ode: Problem, observables: Iterable[str]) -> dict[str, Any]:
-    return {
-        "name": ode.name,
-        "axes": [_axis_to_data(axis) for axis in ode.axes],
-        "observables": list(observables),
-    }
-
-
-def _axis_to_data(axis: Axis) -> dict[str, Any]:
-    data = {"label": axis.label, "interval": axis.interval}
-    if isinstance(axis, DGSpace):
-        degree, periodic = int(axis.degree), bool(axis.periodic)
-        return {**data, "cells": int(axis.cells), "degree": degree, "periodic": periodic}
-    return {**data, "cells": int(axis.size)}
-
-
-def _lane_arrays(key: str, history: Sequence[LaneFrame]) -> Arrays:
-    last = history[-1]
-    for series in ("ranks", "memory", "decisions", "errors"):
-        yield f"{key}/{series}", getattr(last, series)
-    if last.controller is not None:
-        yield f"{key}/accepted", last.accepted
-        yield f"{key}/rejected", last.rejected
-        yield f"{key}/frame_pace", np.array([moment.controller for moment in history], float)
-    yield f"{key}/observables", np.reshape([*last.observables.values()], (-1, len(last.errors)))
+def _lane(moments: Sequence[LaneFrame]) -> dict[str, Any]:
+    """The last frame's series, which hold all earlier ones, and what each frame adds."""
+    arrays = series_arrays(moments[-1])
     for figure in ("error", "seconds", "status", "capped"):
-        yield f"{key}/frame_{figure}", [getattr(moment, figure) for moment in history]
-    for number, moment in enumerate(history):
-        yield from _under(f"{key}/{number}", moment.solution.to_arrays())
+        arrays[f"frame_{figure}"] = [getattr(moment, figure) for moment in moments]
+    if moments[-1].controller is not None:
+        arrays["frame_pace"] = np.array([moment.controller for moment in moments], float)
+    return arrays | solution_arrays({str(k): moment.solution for k, moment in enumerate(moments)})
 
 
-def _under(key: str, arrays: Mapping[str, Any]) -> Arrays:
-    return ((f"{key}/{name}", array) for name, array in arrays.items())
+def _write_single(run: Run, file: BinaryIO) -> None:
+    arrays = series_arrays(run) | snapshot_arrays(run.snapshot_times, run.snapshots)
+    arrays |= solution_arrays({"initial": run.ode.initial, "solution": run.solution})
+    write_archive(file, run.ode, run, {"solve": run_to_data(run)}, {"times": run.times, **arrays})
+
+
+def run_to_data(run: Run) -> dict[str, Any]:
+    """The method and the figures of what `solve` returns, ready for JSON."""
+    lane = Lane(run.integrator)
+    figures = {"target_error": run.target_error, "estimated_error": run.estimated_error}
+    return {
+        "method": lane.method,
+        "order": lane.order,
+        "tol": lane.tol,
+        "built_in": is_built_in(run.integrator),
+        "settings": lane_to_data(lane),
+        "t": float(run.times[-1]),
+        **for_json(figures | run.figures()),
+    }

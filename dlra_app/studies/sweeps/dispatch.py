@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import Problem
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import shared_conditions
@@ -61,7 +61,7 @@ class _Group:
     size: int = 0  # the bytes of the reference's snapshots
     waiting: deque[int] = field(default_factory=deque)
     unfinished: int = 0
-    truth: SweepRow | None = None
+    computed: SweepRow | None = None  # the reference's row
     early: list[tuple[int, SweepRow]] = field(default_factory=list)
 
 
@@ -97,8 +97,8 @@ class _Dispatcher:
     def _open(self, group: _Group) -> None:
         self._bytes += group.size
         if group.reference and self._store:
-            group.truth = self._store.load(group.reference)
-        if group.reference and group.truth is None:
+            group.computed = self._store.load(group.reference)
+        if group.reference and group.computed is None:
             self._ready.append((group, None))
             self._release(group, _HEAD_START)
         else:
@@ -117,9 +117,9 @@ class _Dispatcher:
         return unmeasured(job.experiment) if group.reference else job
 
     def _submit(self, task: _Task) -> None:
-        job, spectra = self._job_of(task), task[1] is not None
+        job = self._job_of(task)
         try:
-            future = self._executor.submit(execute, job, source_version(), spectra=spectra)
+            future = self._executor.submit(execute, job, source_version())
         except Exception as error:  # a broken executor, or a job that cannot be sent
             future = Future()
             future.set_exception(error)
@@ -131,13 +131,13 @@ class _Dispatcher:
         if index is not None:
             group.early.append((index, row))
         else:
-            group.truth = row
+            group.computed = row
             if self._store:
                 self._store.save(self._job_of(task), row)
             self._release(group, len(group.waiting))
-        while group.early and (group.truth or not group.reference):
+        while group.early and (group.computed or not group.reference):
             index, row = group.early.pop(0)
-            if finished := _finished(self._jobs[index], row, group.truth):
+            if finished := _finished(self._jobs[index], row, group.computed):
                 yield index, finished
             else:  # in a race of its own, the reference is refined as far as it needs
                 self._ready.append((_Group(None, unfinished=1), index))
@@ -165,7 +165,7 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
     return list(groups.values())
 
 
-def _entry_bytes(ode: MatrixODE) -> int:
+def _entry_bytes(ode: Problem) -> int:
     """16 for a complex solution, which a real start also becomes under a complex F."""
     try:
         return 16 if ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex else 8
@@ -181,10 +181,10 @@ def _row_of(future: Future, job: Job) -> SweepRow:
         return SweepRow(experiment=job.experiment, status=Status.FAILED, message=message)
 
 
-def _finished(job: Job, row: SweepRow, truth: SweepRow | None) -> SweepRow | None:
-    if truth is None or row.status == Status.FAILED:
+def _finished(job: Job, row: SweepRow, computed: SweepRow | None) -> SweepRow | None:
+    if computed is None or row.status == Status.FAILED:
         return dataclasses.replace(row, experiment=job.experiment)
-    if truth.status == Status.FAILED:
-        message = f"The reference failed: {truth.message}"
+    if computed.status == Status.FAILED:
+        message = f"The reference failed: {computed.message}"
         return SweepRow(experiment=job.experiment, status=Status.FAILED, message=message)
-    return measured(job, row, truth)
+    return measured(job, row, computed)

@@ -98,7 +98,7 @@ def sample_times(experiment: Experiment) -> Array:
     return clock.times(np.array(clock.checkpoints()))
 
 
-def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
+def execute(job: Job, version: str) -> SweepRow:
     """Do the run, in whichever process this is. `version` is that of the code which asks."""
     if version != source_version():
         raise RuntimeError("this worker has another version of dlra_app: install the same one")
@@ -113,7 +113,7 @@ def execute(job: Job, version: str, *, spectra: bool = True) -> SweepRow:
         if is_preview(frame):
             return
         alive = lane.status not in BROKEN
-        spectrum.append(lane.solution.singular_values() if spectra and alive else _empty())
+        spectrum.append(lane.solution.singular_values() if alive else _empty())
         if alive and frame.t in wanted:
             kept[frame.t] = contiguous(lane.solution)
 
@@ -134,12 +134,13 @@ def _reference_row(experiment: Experiment, resolution: Resolution) -> SweepRow:
     run, steps = reference_run(experiment, resolution), set(clock_of(experiment).checkpoints())
     with one_blas_thread():
         kept = [state for state in run.states(Cancellation(None)) if state.step in steps]
+    times = np.array([state.t for state in kept])
+    uncertainties = [max(run.uncertainties.get(state.step, Uncertainty())) for state in kept]
     return SweepRow(
+        **vars(dataclasses.replace(run.history(), errors=np.array(uncertainties))),
         experiment=experiment,
-        status=run.status,
-        message=run.message,
-        errors=np.array([max(run.uncertainties.get(state.step, Uncertainty())) for state in kept]),
-        snapshot_times=np.array([state.t for state in kept]),
+        sample_times=times,
+        snapshot_times=times,
         snapshots=tuple(contiguous(state.solution) for state in kept),
     )
 

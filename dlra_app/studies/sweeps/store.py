@@ -5,30 +5,20 @@ import json
 import logging
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import scipy
 
+from dlra_app.core.driver.history import for_json
 from dlra_app.core.integrators import is_built_in
-from dlra_app.core.matrices.conversions import from_arrays
 from dlra_app.core.status import Status
-from dlra_app.experiment.codec import experiment_to_data
+from dlra_app.experiment.codec import VERSION, experiment_to_data
 from dlra_app.experiment.definition import description_of
+from dlra_app.experiment.limits import SCRIPT_LIMITS
 from dlra_app.files.atomic import atomic_write
+from dlra_app.files.readers.numpy_files import Archive
+from dlra_app.files.runs.layout import Contents, series_arrays, snapshot_arrays, write_archive
 from dlra_app.studies.sweeps.jobs import Job, SweepRow, source_version
-
-_FORMAT = 1
-_SCALARS = ("status", "message", "capped", "seconds")
-_ARRAYS = (
-    "ranks",
-    "memory",
-    "decisions",
-    "sample_times",
-    "errors",
-    "singular_values",
-    "snapshot_times",
-)
 
 logger = logging.getLogger(__name__)
 
@@ -46,8 +36,8 @@ class Store:
         if not path.exists():
             return None
         try:
-            with path.open("rb") as file, np.load(file, allow_pickle=False) as saved:
-                return _row_from(job, saved)
+            with path.open("rb") as file:
+                return _row_from(job, Contents(Archive(file, SCRIPT_LIMITS), SCRIPT_LIMITS))
         except Exception as error:  # damage shows as many kinds of error, and all have one cure
             logger.warning("%s cannot be read (%s), so its run is repeated", path, error)
             return None
@@ -56,9 +46,12 @@ class Store:
         """Write the row, unless it failed: a failure may not happen again."""
         if row.status == Status.FAILED:
             return
+        arrays = series_arrays(row) | snapshot_arrays(row.snapshot_times, row.snapshots)
+        arrays |= {"sample_times": row.sample_times, "singular_values": row.singular_values}
+        figures = for_json(row.figures())
         try:
             with atomic_write(self._path(job)) as file:
-                np.savez(file, **_arrays_of(row))
+                write_archive(file, job.experiment.ode, row, {"row": figures}, arrays)
         except OSError as error:  # a full disk must not cost the results in memory
             logger.warning("the run of %s cannot be saved: %s", row.lane.name, error)
 
@@ -73,37 +66,20 @@ class Store:
             )
         settings = experiment_to_data(experiment)
         settings["lanes"][0].pop("name", None)
-        code = [_FORMAT, source_version(), np.__version__, scipy.__version__]
+        code = [VERSION, source_version(), np.__version__, scipy.__version__]
         key = json.dumps(
             [code, settings, job.save_at, repr(job.resolution)]
         )  # unsorted: axes are ordered
         return self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.npz"
 
 
-def _arrays_of(row: SweepRow) -> dict[str, Any]:
-    arrays = {name: getattr(row, name) for name in (*_SCALARS, *_ARRAYS)}
-    arrays |= {f"observable {name}": values for name, values in row.observables.items()}
-    arrays["warnings"] = np.array(row.warnings, dtype=str)
-    for index, u in enumerate(row.snapshots):
-        arrays |= {f"snapshot {index} {name}": array for name, array in u.to_arrays().items()}
-    return arrays
-
-
-def _row_from(job: Job, saved: Any) -> SweepRow:
+def _row_from(job: Job, contents: Contents) -> SweepRow:
+    times = contents.array("sample_times", "f", None)
     return SweepRow(
         experiment=job.experiment,
         reused=True,
-        warnings=tuple(saved["warnings"].tolist()),
-        **{name: saved[name].item() for name in _SCALARS},
-        **{name: saved[name] for name in _ARRAYS},
-        observables=_under("observable ", saved),
-        snapshots=tuple(
-            from_arrays(_under(f"snapshot {index} ", saved), is_orthonormal=True)
-            for index in range(len(saved["snapshot_times"]))
-        ),
+        sample_times=times,
+        singular_values=contents.archive["singular_values"],
+        **vars(contents.history(contents.metadata["row"], len(times), len(times))),
+        **contents.snapshots(),
     )
-
-
-def _under(prefix: str, saved: Any) -> dict[str, Any]:
-    """The arrays whose names begin with `prefix`, by the rest of their names."""
-    return {key.removeprefix(prefix): saved[key] for key in saved.files if key.startswith(prefix)}
