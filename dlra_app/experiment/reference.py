@@ -5,7 +5,6 @@ from functools import partial
 from dlra_app.core.driver.measurer import SolutionStore
 from dlra_app.core.driver.reference import Reference, ReferenceChoice, Start
 from dlra_app.core.driver.reference_run import ReferenceRun, Resolution
-from dlra_app.core.driver.tolerance import tolerance_cap
 from dlra_app.experiment.definition import Experiment, clock_of
 
 
@@ -18,14 +17,7 @@ def choice_for(experiment: Experiment, start: Start | None = None) -> ReferenceC
     """For those who need another reference than the one that the experiment names."""
     lanes = [(lane.integrator, lane.local_tol) for lane in experiment.lanes]
     start = start or partial(reference_run, experiment)
-    return ReferenceChoice(
-        experiment.ode,
-        clock_of(experiment),
-        lanes,
-        start,
-        experiment.substeps,
-        partial(tolerance_cap, experiment.ode, clock_of(experiment)),
-    )
+    return ReferenceChoice(experiment.ode, clock_of(experiment), lanes, start, experiment.substeps)
 
 
 def reference_run(

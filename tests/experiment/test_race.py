@@ -8,7 +8,7 @@ from methods import EXPLICIT
 from numpy.testing import assert_allclose, assert_array_equal
 
 from dlra_app.core import Step, integrator, integrator_names, iterate
-from dlra_app.core.driver.measurer import DECISIONS
+from dlra_app.core.driver.history import DECISIONS
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Experiment, Lane, inspect_step, preset, race, run_experiment
 from dlra_app.experiment.best_rank import best_ranks

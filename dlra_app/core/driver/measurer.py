@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.freezing import FreezeWatch
-from dlra_app.core.driver.history import DECISIONS, History, Recorder, decision_code, known_memory  # noqa: F401
+from dlra_app.core.driver.history import History, Recorder
 from dlra_app.core.driver.step import DivergenceError, Growth, State, Stepper
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.equation.problem import Observable

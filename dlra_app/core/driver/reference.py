@@ -32,6 +32,7 @@ from dlra_app.core.driver.reference_run import (
 )
 from dlra_app.core.driver.run import Run, has_target
 from dlra_app.core.driver.step import State, Stepper
+from dlra_app.core.driver.tolerance import own_tolerance, tolerance_cap
 from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.integrators.full import MAX_SUBSTEPS, FullRK3
 from dlra_app.core.integrators.full_implicit import FullImplicit
@@ -270,7 +271,6 @@ class ReferenceChoice:
     lanes: Sequence[tuple[Integrator, float | None]]
     start: Start
     substeps: int | None = None
-    tolerance_cap: Callable[[], float] = lambda: math.inf
 
     def named(self, name: str) -> Reference:
         """One of `REFERENCES`."""
@@ -342,11 +342,11 @@ class ReferenceChoice:
         """
         size = norm_bound(self.ode, self.clock)
         if tol is None:
-            own = (local_tol or tolerance_of(method, size) for method, local_tol in self.lanes)
+            own = (local_tol or own_tolerance(method, size) for method, local_tol in self.lanes)
             tol = power_of_ten(min([TIGHTER * tol for tol in own if tol], default=size))
         # The estimate divides this among its substeps, whose rounding shrinks in proportion.
         floor = size * least_share(self.ode, traits_of(self.low_rank_method(1.0)), self.clock)
-        return max(min(tol, _LOOSEST_ESTIMATE * size, self.tolerance_cap()), floor)
+        return max(min(tol, _LOOSEST_ESTIMATE * size, tolerance_cap(self.ode, self.clock)), floor)
 
     @property
     def _is_matrix(self) -> bool:
@@ -366,11 +366,6 @@ class ReferenceChoice:
         return self.substeps or max(
             first_substeps(method, lane, bool(local_tol)) for lane, local_tol in self.lanes
         )
-
-
-def tolerance_of(method: Integrator, size: float) -> float:
-    """Its τ for a solution of this norm, from `tol` and `rtol`; 0 if it has none."""
-    return (traits_of(method).tol or 0.0) + (getattr(method, "rtol", None) or 0.0) * size
 
 
 def check_reference(given: Any, ode: Problem, clock: Clock, saved_steps: Collection[int]) -> None:

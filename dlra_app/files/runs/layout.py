@@ -102,7 +102,9 @@ class Contents:
         self.shape = tuple(axis.size for axis in self.axes)
         self.observables = [str(name) for name in self.metadata["problem"]["observables"]]
 
-    def series(self, prefix: str, errors: int, observations: int, entries: int | None = None) -> History:
+    def series(
+        self, prefix: str, errors: int, observations: int, entries: int | None = None
+    ) -> History:
         """A history's arrays: so many errors, values of each observable, and entries for steps."""
         ranks = self.array(f"{prefix}ranks", "i", entries)
         series: dict[str, Any] = {

@@ -11,13 +11,13 @@ from dlra_app.core import LowRank, Problem, Run, checks
 from dlra_app.core.driver.history import STEP_SERIES
 from dlra_app.core.driver.step import ControllerState
 from dlra_app.core.status import BROKEN, Status
+from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment import Experiment, Frame, Lane, LaneFrame, Recording
 from dlra_app.experiment.codec import in_newest_version, max_growth_in, named_problem
 from dlra_app.experiment.definition import clock_of
-from dlra_app.experiment.description import BuiltIn, Typed, describe
+from dlra_app.experiment.description import BuiltIn, describe
 from dlra_app.experiment.limits import check_limits
 from dlra_app.experiment.quantity import parse_quantity
-from dlra_app.experiment.typed import TYPED
 from dlra_app.files.inputs import Disk, FilePath, Inputs, suffix_of
 from dlra_app.files.problems import CSR_PARTS, FromFiles
 from dlra_app.files.readers import checked_matrix
@@ -169,12 +169,12 @@ class _Loader:
         kind = self._metadata["problem"]["kind"]
         if kind == BuiltIn.kind:
             return data.pop("name"), data
-        if kind not in (Typed.kind, FromFiles.kind):
+        if kind not in (TYPED, FromFiles.kind):
             return self._stand_in(), {}
         if data.get("name") != TYPED:
             return self._from_files(data), {}
         try:
-            is_plain = kind == Typed.kind
+            is_plain = kind == TYPED
             ode = named_problem(data, self._limits)[0] if is_plain else self._from_files(data)
             expect("axes", describe(ode).shape == self._contents.shape)
         except Exception as error:  # the frames do not depend on what the text means today

@@ -8,7 +8,8 @@ from dlra_app.core import DivergenceError, State
 from dlra_app.core.driver.cancellation import Cancellation
 from dlra_app.core.driver.control import norm_bound
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.reference import ComputedReference, ReferenceChoice, tolerance_of
+from dlra_app.core.driver.reference import ComputedReference, ReferenceChoice
+from dlra_app.core.driver.tolerance import own_tolerance
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.definition import Experiment, clock_of, stepper_of
 from dlra_app.experiment.lane import Lane
@@ -102,7 +103,7 @@ def _estimate_tolerance(choice: ReferenceChoice, goal: Goal) -> float:
     """Tighter than a race's, since the search will try tighter τ than the lanes have now."""
     if goal.is_budget:
         size = norm_bound(choice.ode, choice.clock)
-        present = filter(None, (tolerance_of(method, size) for method, _ in choice.lanes))
+        present = filter(None, (own_tolerance(method, size) for method, _ in choice.lanes))
         return choice.estimate_tolerance(min(present, default=math.inf) / 1000)
     # Even if every step's cut added up, it would be a thirtieth of the target.
     return choice.estimate_tolerance(goal.limit / (30 * choice.clock.steps))
