@@ -37,11 +37,6 @@ class Lane:
         seed: int | None = None,
         local_tol: float | None = None,
     ) -> None:
-        if local_tol is not None:
-            local_tol = checks.number("local_tol", local_tol, above=0)
-        if isinstance(integrator, str):
-            integrator = method_of(integrator, local_tol)
-        vars(self).update(integrator=check_integrator(integrator), seed=seed, local_tol=local_tol)
         if not isinstance(name, str):
             raise TypeError(f"name must be text, not {type(name).__name__}")
         if len(name) > MAX_NAME_LENGTH:
@@ -50,8 +45,13 @@ class Lane:
             )
         if unfit := [character for character in name if not _fits_in_a_name(character)]:
             raise ValueError(f"name must be printable, but has the character {unfit[0]!r}")
-        if self.seed is not None:
-            checks.whole_number("seed", self.seed, most=MAX_SEED)
+        if seed is not None:
+            checks.whole_number("seed", seed, most=MAX_SEED)
+        if local_tol is not None:
+            local_tol = checks.number("local_tol", local_tol, above=0)
+        if isinstance(integrator, str):
+            integrator = method_of(integrator, local_tol)
+        vars(self).update(integrator=check_integrator(integrator), seed=seed, local_tol=local_tol)
         vars(self).update(name=name.strip() or self.method[:MAX_NAME_LENGTH])
 
     @property

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from stability import stable_dt
 
 from dlra_app.core import LowRank, integrator_names
 from dlra_app.core.integrators import option_names, traits_by_name
@@ -9,7 +10,6 @@ from dlra_app.core.integrators.traits import Family, RankKind, traits_of
 from dlra_app.core.matrices.conversions import from_arrays
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.experiment import Experiment
-from dlra_app.experiment.definition import stable_dt
 
 
 class Bare:

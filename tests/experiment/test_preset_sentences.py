@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from preset_runs import run_preset
+from stability import stable_dt
 
 from dlra_app.core.space.pictures import picture
 from dlra_app.experiment import preset, run_experiment
-from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.known_answers import checks_of
 
 pytestmark = pytest.mark.slow
