@@ -9,7 +9,7 @@ import numpy as np
 
 from dlra_app.core import Integrator, MatrixODE, Run, integrator, solve
 from dlra_app.core.checks import Array
-from dlra_app.core.integrators.suitability import stable_step
+from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.integrators.traits import traits_of
 
 _MOST_RUNS = 4  # for the steps, and as many again for τ
@@ -64,7 +64,7 @@ class Course:
 
     def steps_near(self, steps: float, method: Integrator) -> int:
         """At least as many, and enough to be stable and to land on every sample."""
-        stable = self.t_end / stable_step(traits_of(method), self.ode, self.t_end)
+        stable = self.t_end / stable_step(self.ode, method, self.t_end).dt
         return len(self.times) * max(math.ceil(max(steps, stable) / len(self.times) - 1e-9), 1)
 
     def run(self, method: Integrator, steps: int) -> Found:
