@@ -1,9 +1,12 @@
-"""Progress bars and tables. Progress goes to standard error, so that output can be piped."""
+"""Progress bars, tables and Ctrl-C. Progress goes to standard error, so output can be piped."""
 
 import io
 import json
+import signal
 import sys
-from collections.abc import Iterable, Sequence
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from rich import box
@@ -25,6 +28,26 @@ def progress_bar() -> Progress:
         transient=True,
         disable=not console.is_terminal,
     )
+
+
+@contextmanager
+def cancelled_by_ctrl_c() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event, so that the results so far are kept. A second interrupts."""
+    cancel = threading.Event()
+    if threading.current_thread() is not threading.main_thread():
+        yield cancel
+        return
+
+    def handle(*_: object) -> None:
+        signal.signal(signal.SIGINT, previous)
+        cancel.set()
+
+    previous = signal.getsignal(signal.SIGINT)
+    signal.signal(signal.SIGINT, handle)
+    try:
+        yield cancel
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def print_table(

@@ -6,7 +6,6 @@ import argparse
 from typing import TYPE_CHECKING
 
 from dlra_app.cli.arguments import experiment_from
-from dlra_app.cli.interruption import cancelled_by_ctrl_c
 
 if TYPE_CHECKING:
     from dlra_app.core import Run
@@ -34,7 +33,7 @@ def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
     """The run. Ctrl-C ends it with its best result so far."""
     import numpy as np
 
-    from dlra_app.cli.terminal import progress_bar
+    from dlra_app.cli.terminal import cancelled_by_ctrl_c, progress_bar
     from dlra_app.core import Integrator, solve
     from dlra_app.core.integrators.traits import traits_of
 

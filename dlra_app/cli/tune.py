@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from dlra_app.cli.arguments import add_command, add_experiment_arguments, experiment_from
-from dlra_app.cli.interruption import cancelled_by_ctrl_c
 
 if TYPE_CHECKING:
     from dlra_app.studies.tuning.results import Tuning
@@ -60,7 +59,7 @@ def execute(options: argparse.Namespace) -> int:
     """Return 1 if a lane that has a tolerance is left without an answer, and 130 after Ctrl-C."""
     from rich.markup import escape
 
-    from dlra_app.cli.terminal import progress_bar
+    from dlra_app.cli.terminal import cancelled_by_ctrl_c, progress_bar
     from dlra_app.files import write_experiment
     from dlra_app.files.unfinished import place_for
     from dlra_app.studies.tuning.tuner import tune

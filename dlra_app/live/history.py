@@ -26,7 +26,7 @@ class Entry:
     token: str = field(default_factory=lambda: secrets.token_hex(6))
 
 
-class History:
+class UndoStack:
     """A list of entries, and the place in it."""
 
     def __init__(self, first: Entry) -> None:

@@ -8,6 +8,7 @@ import time
 from dlra_app.core import checks
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import Status
+from dlra_app.display.notices import Notice
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
@@ -205,7 +206,9 @@ class Runner:
             _log.exception("The run failed")
             with self._lock:
                 if playback is self._playback:
-                    self._command(status=Status.FAILED, message=f"{type(error).__name__}: {error}")
+                    values = {"name": type(error).__name__, "cause": str(error)}
+                    message = Notice("{name}: {cause}", "exception", **values)
+                    self._command(status=Status.FAILED, message=message)
             return True
         with self._lock:
             while frame and not superseded() and (delay := self._delay(shown, frame)) > 0:

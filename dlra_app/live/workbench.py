@@ -10,11 +10,11 @@ from dlra_app.experiment import Experiment, Recording
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices, checked
-from dlra_app.live.history import Entry, History
+from dlra_app.live.history import Entry, UndoStack
 from dlra_app.live.link import choices_from_link, fits_a_link
+from dlra_app.live.player import Player, colours_of
 from dlra_app.live.reloading import restored
 from dlra_app.live.runner import Runner
-from dlra_app.live.screening import Screening, colours_of
 
 _FILES_ARE_GONE = (
     "Your lanes were kept, but uploaded files do not survive a reload: open them again on Files."
@@ -42,8 +42,8 @@ class Workbench(param.Parameterized):
         super().__init__()
         self.limits = limits
         self._defaults = Entry(checked(choices, limits), recording)
-        self.history = History(self._defaults)
-        self.screening = Screening(choices, recording)
+        self.history = UndoStack(self._defaults)
+        self.screening = self.player = Player(choices, recording)
         self.message = Message()
 
     @property
@@ -54,7 +54,7 @@ class Workbench(param.Parameterized):
     @property
     def runner(self) -> Runner:
         """What runs the race."""
-        return self.screening.runner
+        return self.player.runner
 
     @property
     def experiment(self) -> Experiment:
@@ -105,10 +105,12 @@ class Workbench(param.Parameterized):
                 message = Message(_FILES_ARE_GONE)
         except (TypeError, ValueError) as error:
             entry = Entry(self._defaults.choices, self._defaults.recording)
-            reason = f"This link was not used: {str(error).rstrip('.')}. These are the defaults."
+            reason = (
+                "This link was not used: " + _with_full_stop(error) + " These are the defaults."
+            )
             message = Message(reason, is_refusal=True)
         if self.runner.bus.status == Status.IDLE:  # the first thing shown has nothing before it
-            self.history = History(entry)
+            self.history = UndoStack(entry)
         self._open(entry)
         self._say(message)
 
@@ -144,7 +146,7 @@ class Workbench(param.Parameterized):
         try:
             return checked(edit(self.choices), self.limits)
         except (TypeError, ValueError) as error:
-            self.refuse(f"Nothing was changed: {str(error).rstrip('.')}.", place)
+            self.refuse("Nothing was changed: " + _with_full_stop(error), place)
             return None
 
     def _linked(self, text: str, is_remains: bool) -> Entry:
@@ -158,16 +160,20 @@ class Workbench(param.Parameterized):
         current = self.history.current
         if (entry.choices, entry.recording) != (current.choices, current.recording):
             self.history.add(entry)
-        self.screening.start_afresh(self.choices, entry.recording)
+        self.player.start_afresh(self.choices, entry.recording)
 
     def _follow(self, before: Entry) -> None:
         entry = self.history.current
         is_edit = entry.recording is None and entry.choices.experiment != self.experiment
         other_replay = entry.recording is not before.recording and not is_edit
         if other_replay or _subject(entry.choices) != _subject(before.choices):
-            self.screening.start_afresh(entry.choices, entry.recording)
+            self.player.start_afresh(entry.choices, entry.recording)
         else:
-            self.screening.adjust(entry.choices)
+            self.player.adjust(entry.choices)
+
+
+def _with_full_stop(error: Exception) -> str:
+    return str(error) if str(error).endswith(".") else str(error) + "."
 
 
 def _subject(choices: Choices) -> tuple[object, ...]:

@@ -1,14 +1,11 @@
 """What the user must not miss, in the lines that stay in sight on every tab."""
 
-import re
-
 from dlra_app.core.status import BROKEN, Status
+from dlra_app.display.notices import Notice
 from dlra_app.experiment import Frame
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.stage import why_no_errors
-from dlra_app.ui.wording import ENDINGS, in_page_words, without_exception_name
-
-_DIVERGENCE = re.compile(r"[\w ]+ at (?P<time>t = \S+): (?P<reason>.*)", re.DOTALL)
+from dlra_app.ui.wording import ENDINGS, in_page_words
 
 Alert = dict[str, str]  # its text, and its kind: "fault", "warning" or "news"
 
@@ -16,14 +13,13 @@ Alert = dict[str, str]  # its text, and its kind: "fault", "warning" or "news"
 def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
     """The gravest first. A message that has a control of its own is shown there instead."""
     message, failure = bench.message, bench.runner.bus.message
-    frame, shown = bench.screening.newest, bench.runner.bus.frame
+    frame, shown = bench.player.newest, bench.runner.bus.frame
     lines = []
     if failure:
-        lines.append(("fault", f"The run failed: {without_exception_name(failure)}"))
+        lines.append(("fault", "The run failed: " + failure))
     if frame is not None:
-        names = [lane.lane.name for lane in frame.lanes]
-        lines += [("fault", in_page_words(text, names)) for text in _endings(frame)]
-        lines += [("warning", in_page_words(text, names)) for text in _warnings(frame)]
+        lines += [("fault", text) for text in _endings(frame)]
+        lines += [("warning", text) for text in _warnings(frame)]
     if (
         frame is not None
         and frame.is_partial
@@ -35,7 +31,7 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
         lines.append(("warning", f"The pictures show solutions, not errors, since {reason}."))
     if message.text and not message.place:
         lines.append(("fault" if message.is_refusal else "news", message.text))
-    return [{"kind": kind, "text": text} for kind, text in lines]
+    return [{"kind": kind, "text": in_page_words(text)} for kind, text in lines]
 
 
 def status_in_words(bench: Workbench) -> str:
@@ -53,18 +49,17 @@ def _endings(frame: Frame) -> list[str]:
     lanes: dict[tuple[str, str], list[str]] = {}
     for lane in frame.lanes:
         if lane.status in BROKEN:
-            parts = _DIVERGENCE.fullmatch(lane.message)
-            reason, when = (
-                (parts["reason"], f" at {parts['time']}") if parts else (lane.message, "")
-            )
+            reason, when = lane.message, ""  # a saved run has only the sentence
+            if isinstance(reason, Notice) and reason.kind == "ending":
+                reason, when = reason.values["reason"], f" at t = {reason.values['t']:.4g}"
             lanes.setdefault((ENDINGS[lane.status], reason), []).append(lane.lane.name + when)
     return [
-        f"{ending.capitalize()} ({', '.join(names)}): {reason}"
+        f"{ending.capitalize()} ({', '.join(names)}): " + reason
         for (ending, reason), names in lanes.items()
     ]
 
 
 def _warnings(frame: Frame) -> list[str]:
     capped = ", ".join(lane.lane.name for lane in frame.lanes if lane.capped)
-    held = [f"{capped}: held at max_rank, so τ was not always met."] * bool(capped)
+    held = [capped + Notice(": held at {max_rank}, so τ was not always met.")] * bool(capped)
     return [*frame.warnings, *held]

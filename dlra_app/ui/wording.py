@@ -1,21 +1,12 @@
-"""The library's messages in the page's words: they name arguments, and the page has controls."""
+"""The library's notices in the page's words: they name arguments, and the page has controls."""
 
-import re
-from collections.abc import Iterable
+from typing import Any
 
 from dlra_app.core.status import Status
+from dlra_app.display.notices import Notice
 
 ENDINGS: dict[str, str] = {Status.DIVERGED: "blew up", Status.UNCONVERGED: "broke off"}
 
-# Advice that cannot be followed on the page, and what can be done there instead.
-_ADVICE = {
-    r"give MatrixODE a stable_dt=": "type a Δt on Set-up",
-    r", or mark only the one-sided terms as stiff=|\. Give them as stiff=": "",
-    r",? or allow more tolerances": "",
-    r"oversampling or batch": "p",
-    r"more than max_growth=1e\+06 times": "more than a million times",
-    r"(?<=more than )max_growth=": "",
-}
 _CONTROLS = {
     "tol": "τ",
     "local_tol": "Step control",
@@ -25,34 +16,29 @@ _CONTROLS = {
     "max_rank": "Max rank",
     "max_growth": "Max growth",
     "epsilon": "ε",
+    "cull": "δ",
+    "oversampling": "p",
+    "batch": "Batch",
 }
-_PHRASES = {"cull must": "δ must", "oversampling must": "p must", ", unless rtol is given": ""}
-_EXCEPTION = re.compile(r"\b[A-Z]\w*(?:Error|Exception|Exit|Interrupt|Iteration)\b:? ?")
+# The kinds of notice for which the page has a template of its own.
+_TEMPLATES = {
+    "setting": "{name} = {value}",
+    "for scripts": "",
+    "no stable step": "type a Δt on Set-up",
+    "outgrown": "the solution grew to more than {factor:,.10g} times its start and its source",
+    "exception": "{cause}",
+}
 
 
-def in_page_words(text: str, names: Iterable[str] = ()) -> str:
-    """The message with each argument's name replaced. Quoted text and these names stay as is.
+def in_page_words(text: str) -> str:
+    """A notice as the page puts it. Any other text, such as a lane's name, stays as it is.
 
-    >>> in_page_words("tol must be a number, not 'dt'. Set start_rank=5")
-    "τ must be a number, not 'dt'. Set Start rank = 5"
+    >>> in_page_words("my dt: " + Notice("raise {max_rank}, or try a smaller {dt}"))
+    'my dt: raise Max rank, or try a smaller Δt'
     """
-    for pattern, words in _ADVICE.items():
-        text = re.sub(pattern, words, text)
-    for phrase, words in _PHRASES.items():
-        text = text.replace(phrase, words)
-    own = (rf"\b{re.escape(name)}\b" for name in sorted(names, key=len, reverse=True))
-    kept = "|".join([r"(?<!\w)'[^']*'", *own])
-
-    def reworded(match: re.Match[str]) -> str:
-        return match[1] or _CONTROLS[match[2]] + " = " * bool(match[3])
-
-    return re.sub(rf"({kept})|\b({'|'.join(_CONTROLS)})\b(=)?", reworded, text)
-
-
-def without_exception_name(text: str) -> str:
-    """A runner's reason for a failure, which begins with the exception's class.
-
-    >>> without_exception_name("ZeroDivisionError: division by zero")
-    'division by zero'
-    """
-    return _EXCEPTION.sub("", re.sub(r"^[\w.]+: ", "", text)).strip()
+    if not isinstance(text, Notice):
+        return text
+    if text.kind == "argument":
+        return _CONTROLS.get(text, text.values["name"])
+    values: dict[str, Any] = {key: in_page_words(value) for key, value in text.values.items()}
+    return _TEMPLATES.get(text.kind, text.template).format_map(values)

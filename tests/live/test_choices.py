@@ -12,8 +12,8 @@ from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.opening import choices_behind, preset_choices
+from dlra_app.live.player import colours_of
 from dlra_app.live.problem_edits import with_problem
-from dlra_app.live.screening import colours_of
 
 QUICK = preset_choices("quick")
 METHODS = names(QUICK)

@@ -26,9 +26,9 @@ from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import preset_choices
+from dlra_app.live.player import colours_of
 from dlra_app.live.problem_edits import with_problem
 from dlra_app.live.reloading import remains_of
-from dlra_app.live.screening import colours_of
 from dlra_app.live.workbench import Workbench
 
 
@@ -170,7 +170,7 @@ class Page(RuleBasedStateMachine):
     @rule()
     def reload(self):
         before = self.bench.choices
-        self.bench.screening.cancel()
+        self.bench.player.cancel()
         link = link_of(before)
         self.load(link or remains_of(before), link is None, self.now.typed)
         assert self.bench.choices.baseline.lanes == before.baseline.lanes
@@ -227,7 +227,7 @@ class Page(RuleBasedStateMachine):
 
     def teardown(self):
         if hasattr(self, "bench"):
-            self.bench.screening.cancel()
+            self.bench.player.cancel()
 
 
 @pytest.mark.slow

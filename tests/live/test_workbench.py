@@ -24,7 +24,7 @@ def bench():
     bench = started(small())
     bench.runner.wait()
     yield bench
-    bench.screening.cancel()
+    bench.player.cancel()
 
 
 def move(bench, gesture="", **positions):
@@ -47,7 +47,7 @@ def test_an_accepted_change_leaves_a_ghost_in_the_old_colours(bench):
     finished, colours = bench.runner.bus.frame, bench.colours
     bench.change(lambda choices: lane_edits.without_lane(choices, 0).moved(scale=2.0), "")
     bench.runner.wait()
-    assert (bench.message, bench.screening.ghost) == (Message(), (finished, colours))
+    assert (bench.message, bench.player.ghost) == (Message(), (finished, colours))
     assert bench.runner.bus.frame.lanes[0].lane.tol == 2 * options(small(), "tol")[1]
 
 
@@ -56,7 +56,7 @@ def test_a_blow_up_leaves_no_ghost(bench):
     bench.runner.wait()
     assert bench.runner.bus.frame.lanes[1].status == "diverged"
     bench.undo()
-    assert bench.screening.ghost is None
+    assert bench.player.ghost is None
 
 
 def test_a_drag_is_undone_at_once_and_one_that_led_nowhere_is_forgotten(bench):
@@ -122,7 +122,7 @@ DECAY = MatrixODE(rhs=lambda t, u: -u, initial=[[1.0, 0], [0, 2]])
 def test_a_reload_after_an_upload_keeps_the_lanes_and_says_what_is_gone(upload):
     mine = upload(typed(lane_edits.with_duplicate(small(), 1), 5, name="mine", tol=3e-4))
     bench = started(preset_choices("quick"), remains_of(mine), is_remains=True)
-    bench.screening.cancel()
+    bench.player.cancel()
     assert (names(bench.choices), options(bench.choices, "tol")[-1]) == (names(mine), 3e-4)
     assert "open them again" in bench.message.text
 
@@ -131,7 +131,7 @@ def test_a_reload_of_a_page_made_in_python_keeps_its_problem_and_the_lanes():
     defaults = choices_behind(propose(DECAY, lanes=[integrator("rast", tol=1e-3)]))
     mine = typed(lane_edits.with_new_lane(defaults), 0, tol=1e-5)
     bench = started(defaults, remains_of(mine), is_remains=True)
-    bench.screening.cancel()
+    bench.player.cancel()
     assert (bench.choices, bench.message.text) == (mine, "")
 
 

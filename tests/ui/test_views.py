@@ -1,14 +1,18 @@
 """What the views draw and say, where no browser is needed to see it."""
 
+import pickle
+
 import numpy as np
 import pytest
 from page_edits import small, typed
 
 from dlra_app.core import MatrixODE, integrator, integrator_names
-from dlra_app.experiment import Experiment
+from dlra_app.display.notices import Notice, for_scripts, setting
+from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.opening import choices_behind, preset_choices
+from dlra_app.live.problem_edits import with_problem
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
 from dlra_app.ui.alerts import alerts
@@ -133,17 +137,49 @@ def test_a_failure_of_the_users_code_is_told_without_the_exceptions_name():
 @pytest.mark.parametrize(
     ("message", "words"),
     [
-        ("Raise max_rank, or allow more tolerances.", "Raise Max rank."),
-        ("it is not finite: give MatrixODE a stable_dt=", "it is not finite: type a Δt on Set-up"),
-        ("or lower start_rank or oversampling or batch.", "or lower Start rank or p."),
+        (Notice("Raise {max_rank}") + for_scripts(", or allow more") + ".", "Raise Max rank."),
+        ("Set " + setting("start_rank", 5), "Set Start rank = 5"),
         (
-            "my dt: raise max_growth, or try a smaller dt.",
-            "my dt: raise Max growth, or try a smaller Δt.",
+            "my dt {x}: " + Notice("raise {max_growth}, or try a smaller {dt}."),
+            "my dt {x}: raise Max growth, or try a smaller Δt.",
         ),
     ],
 )
 def test_advice_names_only_what_the_page_has(message, words):
-    assert in_page_words(message, ["my dt"]) == words
+    assert in_page_words(message) == in_page_words(pickle.loads(pickle.dumps(message))) == words
+
+
+@pytest.mark.parametrize(
+    ("field", "text", "words"),
+    [
+        ("t_end", "-1", "End time must be"),
+        ("dt", "dt", "Δt must be a positive number such as"),
+        ("dt", "1e-12", "Δt = 1e-12 needs"),
+        ("max_growth", "0", "Max growth must be greater than 0"),
+        ("seed", "tol", "seed must be a whole number, not 'tol'."),
+    ],
+)
+def test_a_refusal_names_the_control(field, text, words):
+    bench = Workbench(small(), PAGE_LIMITS)
+    assert not bench.change(lambda choices: typed(choices, **{field: text}), "set-up")
+    assert remark_at(bench, "set-up")["text"].startswith(f"Nothing was changed: {words}")
+
+
+def test_an_unknown_stable_step_asks_for_a_typed_one():
+    ode = MatrixODE(rhs=lambda t, u: np.sqrt(u.to_dense()), initial=np.eye(3))
+    bench = Workbench(small(), PAGE_LIMITS)
+    assert not bench.change(lambda choices: with_problem(choices, ode), "open")
+    assert remark_at(bench, "open")["text"].endswith("near the solution: type a Δt on Set-up.")
+
+
+def test_lanes_that_blow_up_for_one_reason_share_a_line():
+    lanes = [Lane(integrator("full-euler"), name=name) for name in ("my dt", "other")]
+    race = Experiment("heat", lanes, dt=1 / 4, t_end=8, options={"cells": 16}, reference="none")
+    (alert,) = alerts(finished(choices_behind(race)), wants_errors=False)
+    assert alert["text"].startswith("Blew up (my dt at t = ")
+    assert ", other at t = " in alert["text"]
+    assert "): the solution grew to more than 1,000,000 times its start" in alert["text"]
+    assert alert["text"].endswith("try a smaller Δt.")
 
 
 def test_explore_proposes_the_best_lanes_and_keeps_a_given_step():
