@@ -45,9 +45,9 @@ REQUESTS = {
     ),
     "stiff": (
         "rapc-implicit",
-        lambda: propose("heat", options={"cells": 128}),
-        ["--problem", "heat", "--cells", "128"],
-        lambda: dropping('version = 3\n[problem]\nname = "heat"\ncells = 128'),
+        lambda: propose("riccati", options={"cells": 16}),
+        ["--problem", "riccati", "--cells", "16"],
+        lambda: dropping('version = 3\n[problem]\nname = "riccati"\ncells = 16'),
     ),
 }
 
@@ -61,9 +61,11 @@ def answer(dt, t_end, rows):
 def test_the_same_method_step_tolerance_and_error(name, capsys):
     method, in_library, flags, on_page = REQUESTS[name]
     race = in_library()
-    expected = answer(race.dt, race.t_end, run_experiment(race).summary())
+    recording = run_experiment(race)
+    expected = answer(race.dt, race.t_end, recording.summary())
+    size = max(frame.reference.solution.norm() for frame in recording.frames)
     assert race.lanes[0].method == method
-    assert all(0 < error < 0.05 * race.ode.initial.norm() for *_, error in expected[2])
+    assert all(0 < error < 0.05 * size for *_, error in expected[2])
 
     assert main(["run", *flags, "--json"]) == 0
     printed = json.loads(capsys.readouterr().out)
@@ -96,10 +98,10 @@ def test_the_heat_equation_gets_one_order(make):
 
 @pytest.mark.slow
 def test_an_edit_that_adds_an_explicit_part_lowers_the_order():
-    def with_wind(choices, c):
-        table = {"equation": f"{HEAT} + c*u_x", "parameters": {"c": c}}
+    def with_reaction(choices, c):
+        table = {"equation": f"{HEAT} - c*u^3", "parameters": {"c": c}}
         return with_equation(choices, table, PAGE_LIMITS)
 
-    still = with_wind(small(), 0)
+    still = with_reaction(small(), 0)
     assert [lane.order for lane in still.experiment.lanes] == [4, 3]
-    assert [lane.order for lane in with_wind(still, 1).experiment.lanes] == [3, 3]
+    assert [lane.order for lane in with_reaction(still, 1).experiment.lanes] == [3, 3]

@@ -63,7 +63,7 @@ def print_run(run: Run, *, as_json: bool) -> None:
     """Its figures, and its message."""
     from dlra_app.cli.terminal import print_json, print_table
     from dlra_app.core.driver.run import as_sentence, figures_of
-    from dlra_app.files.runs.single import run_to_data
+    from dlra_app.files.runs.saving import run_to_data
 
     data, figures = run_to_data(run), figures_of(run)
     if as_json:

@@ -49,9 +49,8 @@ def typed_experiment(
     """The race on the equation or the example that `--pde` gives."""
     from dlra_app.core import checks
     from dlra_app.experiment import propose
-    from dlra_app.experiment.limits import SCRIPT_LIMITS
+    from dlra_app.experiment.limits import SCRIPT_LIMITS, typed_problem
     from dlra_app.experiment.typed_examples import EXAMPLES
-    from dlra_app.experiment.typed_problems import typed_problem
 
     table = {"equation": options.pde}
     if re.fullmatch("[a-z-]+", options.pde):

@@ -15,11 +15,16 @@ from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment.definition import Experiment, description_of
 from dlra_app.experiment.description import describe, numeric_options
 from dlra_app.experiment.lane import Lane, method_of
-from dlra_app.experiment.limits import Limits, check_grid, check_limits, check_problem_size
+from dlra_app.experiment.limits import (
+    Limits,
+    check_grid,
+    check_limits,
+    check_problem_size,
+    typed_problem,
+)
 from dlra_app.experiment.proposal import propose, with_proposed_tolerances
 from dlra_app.experiment.quantity import format_quantity, parse_quantity
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.typed_problems import typed_problem
 from dlra_app.experiment.upgrade import upgraded
 
 VERSION = 3

@@ -12,8 +12,6 @@ from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import Lane
 
-PAPER_METHODS = plan.PAPER_METHODS
-
 
 def propose(
     problem: str | Problem,

@@ -14,10 +14,10 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.experiment import Lane
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.proposal import propose_lane
+from dlra_app.experiment.quantity import typed_or_none
 from dlra_app.live.choices import Baseline, Choices, LaneChoice, TolFrom, free_name
 from dlra_app.live.lane_options import lane_options
 from dlra_app.live.opening import can_be_automatic, preset_choices
-from dlra_app.live.typed import typed_or_none
 
 
 def offered_methods(choices: Choices) -> list[str]:

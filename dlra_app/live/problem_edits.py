@@ -7,12 +7,12 @@ from dlra_app.core.equation.problem import Options, Problem
 from dlra_app.experiment import propose
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.quantity import typed_number, typed_or_none
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import carried_over, suited, with_tolerances_held
 from dlra_app.live.opening import choices_behind, preset_choices
-from dlra_app.live.typed import typed_number, typed_or_none
 
 
 def with_problem_field(choices: Choices, field: str, text: str) -> Choices:

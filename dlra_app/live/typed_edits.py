@@ -17,13 +17,11 @@ from dlra_app.core.typed.statement import (
 from dlra_app.core.typed.table import statement_in
 from dlra_app.experiment import propose
 from dlra_app.experiment.description import describe
-from dlra_app.experiment.limits import Limits
-from dlra_app.experiment.quantity import format_quantity
-from dlra_app.experiment.typed_problems import typed_problem
+from dlra_app.experiment.limits import Limits, typed_problem
+from dlra_app.experiment.quantity import format_quantity, typed_number
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import suited
 from dlra_app.live.opening import choices_behind
-from dlra_app.live.typed import typed_number
 
 PARAMETER = "parameter "  # in front of a parameter's name, among a form's fields
 ENDS, WALLS = ("from", "to"), ("low wall", "high wall")  # each in front of an axis's number

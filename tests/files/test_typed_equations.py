@@ -10,9 +10,8 @@ from dlra_app.cli import main
 from dlra_app.core import integrator, pde
 from dlra_app.experiment import Experiment, propose, run_experiment
 from dlra_app.experiment.codec import experiment_from_data, experiment_to_data
-from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.experiment.limits import PAGE_LIMITS, typed_problem
 from dlra_app.experiment.typed_examples import EXAMPLES
-from dlra_app.experiment.typed_problems import typed_problem
 from dlra_app.files import load_run, read_experiment, save_run, write_experiment
 from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.files.script import python_script

@@ -3,8 +3,8 @@ import pytest
 from page_edits import names, small, typed
 
 from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.table import statement_in
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.experiment.typed import statement_in
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.live.drawn_start import drawing_in, with_drawing

@@ -20,7 +20,9 @@ from dlra_app.core.matrices.base import Solution
 _LOW_RANK = 16
 _DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
 _VISIBLE = 0.01  # of ‖U‖
-_AMPLIFICATIONS: WeakKeyDictionary[Problem, dict[float, Amplification]] = WeakKeyDictionary()
+_AMPLIFICATIONS: WeakKeyDictionary[Problem, dict[tuple[float, float], Amplification]] = (
+    WeakKeyDictionary()
+)
 
 
 def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Clock) -> list[float]:
@@ -41,13 +43,13 @@ def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Cloc
 
 def tolerance_cap(ode: Problem, clock: Clock) -> float:
     """A τ that loses no part which F amplifies to 1% of ‖U‖. Infinite, if F amplifies none."""
-    known, t_end = _AMPLIFICATIONS.setdefault(ode, {}), clock.t_end
-    if t_end not in known:
+    known, times = _AMPLIFICATIONS.setdefault(ode, {}), (clock.t_end, clock.t_start)
+    if times not in known:
         with one_blas_thread():
-            known[t_end] = rough_amplification(ode, t_end)
-    if known[t_end].factor <= HARMLESS:
+            known[times] = rough_amplification(ode, *times)
+    if known[times].factor <= HARMLESS:
         return math.inf
-    return known[t_end].most_tol(_VISIBLE * _size_and_rate(ode, clock)[0])
+    return known[times].most_tol(_VISIBLE * _size_and_rate(ode, clock)[0])
 
 
 def followed_tolerances(
@@ -75,17 +77,18 @@ def own_tolerance(integrator: Integrator, size: float) -> float:
 
 def _size_and_rate(ode: Problem, clock: Clock) -> tuple[float, float]:
     """How large the solution gets, and the largest ‖F‖ as a share of that."""
-    t_end = clock.t_end
-    times = [0.0, 0.38 * t_end, 0.71 * t_end]  # uneven, so that a periodic source shows
-    effects = [_effect_of_source(ode, t, t_end) for t in times]
-    all_times, norms = source_history(ode, t_end, clock.steps)
+    duration = clock.t_end - clock.t_start
+    shares = 0.0, 0.38, 0.71  # uneven, so that a periodic source shows
+    times = [clock.t_start + share * duration for share in shares]
+    effects = [_effect_of_source(ode, t, duration) for t in times]
+    all_times, norms = source_history(ode, clock.t_end, clock.steps, clock.t_start)
     if norms.max() > 10 * max(source_norm(ode, t) for t in times):  # a pulse between those times
         times.append(all_times[norms.argmax()])
-        pulse_length = t_end * norms.mean() / norms.max()
+        pulse_length = duration * norms.mean() / norms.max()
         effects.append(_effect_of_source(ode, times[-1], pulse_length))
     start = _without_rounding(ode.initial)
     size = ode.initial.norm() + max(effects) or 1.0
-    return size, max(1 / t_end, *(ode.rhs(t, start).norm() / size for t in times))
+    return size, max(1 / duration, *(ode.rhs(t, start).norm() / size for t in times))
 
 
 def _effect_of_source(ode: Problem, t: float, duration: float) -> float:
