@@ -9,7 +9,7 @@ import pytest
 from dlra_app.cli import main
 from dlra_app.core import MatrixODE, integrator, pde, problem, solve
 from dlra_app.core.driver import reference
-from dlra_app.experiment import Experiment, run_experiment
+from dlra_app.experiment import Experiment, preset, run_experiment
 from dlra_app.studies import sweep, tune
 
 RK2, IMPLICIT = integrator("rapc-rk2", tol=1e-6), integrator("rapc-implicit", tol=1e-7)
@@ -73,3 +73,15 @@ def test_solve_says_why_a_named_reference_gives_no_errors(steps, monkeypatch):
     run = solve(ode, RK2, t_end=1, reference="auto", **steps)
     assert math.isnan(run.worst_error)
     assert "4×3 is too large" in run.warnings[-1]
+
+
+@pytest.mark.slow
+def test_the_substeps_that_a_preset_gives_show_its_true_errors():
+    """The worst error is the first step's, and the later ones ask less of the reference."""
+    experiment = preset("relaxation-stiff")
+    start = experiment.replace(t_end=2 * experiment.dt)
+    given, fine = (
+        run_experiment(own).frames[-1].lanes[0].errors[1:]
+        for own in (start, start.replace(substeps=12))
+    )
+    assert given == pytest.approx(fine, rel=0.01)

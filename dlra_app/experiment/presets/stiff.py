@@ -60,7 +60,9 @@ PRESETS = (
             dt=1 / 2000,
             t_end=0.06,
             options={"cells": 128, "degree": 1, "epsilon": 1e-3},
-            substeps=1,
+            # Its errors are within 1% of the checked reference's, which needs an LU for each of
+            # its many step lengths.
+            substeps=3,
         ),
     ),
 )
