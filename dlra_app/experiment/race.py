@@ -21,7 +21,7 @@ from dlra_app.experiment.lane import Lane
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.recording import FrameBuffer, Recording
 from dlra_app.experiment.reference import reference_of
-from dlra_app.experiment.track import TrackCache
+from dlra_app.experiment.run_cache import RunCache
 
 PREVIEW_SECONDS = 0.25
 
@@ -29,7 +29,7 @@ PREVIEW_SECONDS = 0.25
 class Race:
     """A race in progress. Each call of `advance` carries it to the next frame."""
 
-    def __init__(self, experiment: Experiment, cache: TrackCache | None = None) -> None:
+    def __init__(self, experiment: Experiment, cache: RunCache | None = None) -> None:
         self.experiment = experiment
         self.done = False
         self._clock = clock_of(experiment)
@@ -37,11 +37,11 @@ class Race:
         self._sample_times = self._clock.times(np.array(self._checkpoints))
         self._samples = 0
         self._step = 0
-        self._cache = cache or TrackCache(budget=0)
+        self._cache = cache or RunCache(budget=0)
         tols = [*(lane.tol for lane in experiment.lanes), None]  # the last is the reference's
         self._sampled = [_Samples(experiment, tol, len(self._checkpoints)) for tol in tols]
         self._lanes = [
-            self._cache.track(experiment, lane, seed_of(experiment, lane))
+            self._cache.lane(experiment, lane, seed_of(experiment, lane))
             for lane in experiment.lanes
         ]
         self._reference = reference_of(experiment, partial(self._cache.reference, experiment))
@@ -56,11 +56,11 @@ class Race:
         target = self._checkpoints[self._samples]
         preview_at = time.monotonic() + PREVIEW_SECONDS
         while self._step < target:
-            for track in self._tracks:
-                while track.state.step == self._step and track.status is Status.RUNNING:
+            for run in self._runs:
+                while run.state.step == self._step and run.status is Status.RUNNING:
                     if interrupted():
                         return None
-                    track.attempt()
+                    run.attempt()
             self._step += 1
             if time.monotonic() > preview_at and self._can_preview(target):
                 self._take_errors(lambda: False)  # between checkpoints, that takes no step
@@ -72,28 +72,28 @@ class Race:
         self.done = target == self._clock.steps or all(
             lane.status in BROKEN for lane in frame.lanes
         )
-        self._cache.trim(self._tracks, self._step)
+        self._cache.trim(self._runs, self._step)
         return frame
 
     @property
-    def _tracks(self) -> list[Measurer]:
+    def _runs(self) -> list[Measurer]:
         return [*self._lanes, *self._reference.runs]
 
     def _can_preview(self, target: int) -> bool:
-        # A track that is being replayed has solutions at checkpoints only.
-        return self._step < target and all(track.state.step <= self._step for track in self._tracks)
+        # A run that is being replayed has solutions at checkpoints only.
+        return self._step < target and all(run.state.step <= self._step for run in self._runs)
 
     def _take_errors(self, interrupted: Callable[[], bool]) -> bool:
         """A finer reference may have to start for them. False if interrupted."""
         if self._comparing is None:
             alive = {
-                k: track.solution_at(self._step)
-                for k, track in enumerate(self._lanes)
-                if track.state.step >= self._step
+                k: run.solution_at(self._step)
+                for k, run in enumerate(self._lanes)
+                if run.state.step >= self._step
             }
             self._comparing = self._reference.compare(self._clock.time(self._step), alive)
         for _ in self._comparing:
-            self._cache.trim(self._tracks, self._step)
+            self._cache.trim(self._runs, self._step)
             if interrupted():
                 return False
         self._comparing = None
@@ -103,8 +103,8 @@ class Race:
         moment, reference = (self._step, self._samples, sampled), self._reference
         errors, unresolved = reference.errors, reference.unresolved
         lanes = []
-        for k, (lane, track) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
-            own = self._sampled[k].frame(lane, track, errors.get(k, math.nan), *moment)
+        for k, (lane, run) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
+            own = self._sampled[k].frame(lane, run, errors.get(k, math.nan), *moment)
             lanes.append(own.without_errors(unresolved[k]) if k in unresolved else own)
         alongside = None
         if isinstance(reference, ComputedReference):
@@ -136,10 +136,10 @@ class _Samples:
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
 
     def frame(
-        self, lane: Lane, track: Measurer, error: float, step: int, samples: int, sampled: bool
+        self, lane: Lane, run: Measurer, error: float, step: int, samples: int, sampled: bool
     ) -> LaneFrame:
-        history, solution = track.history(step), freeze(track.solution_at(step))
-        if sampled and track.state.step >= step:
+        history, solution = run.history(step), freeze(run.solution_at(step))
+        if sampled and run.state.step >= step:
             self._errors[samples - 1] = error
             for name, function in self._functions.items():
                 self._observed[name][samples - 1] = observed(name, function, solution)

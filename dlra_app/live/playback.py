@@ -10,7 +10,7 @@ from dlra_app.experiment.frame import is_preview
 from dlra_app.experiment.race import Race
 from dlra_app.experiment.recording import FrameBuffer, ReplayOnlyError
 from dlra_app.experiment.replay import one_step_on
-from dlra_app.experiment.track import TrackCache
+from dlra_app.experiment.run_cache import RunCache
 
 Interrupted = Callable[[], bool]
 
@@ -18,7 +18,7 @@ Interrupted = Callable[[], bool]
 class Playback:
     """Any thread may read `recording`; only the worker asks for frames."""
 
-    def __init__(self, source: Experiment | Recording, cache: TrackCache) -> None:
+    def __init__(self, source: Experiment | Recording, cache: RunCache) -> None:
         self.recording = source if isinstance(source, Recording) else None
         self.experiment = source.experiment if isinstance(source, Recording) else source
         self.complete = self._is_replay = isinstance(source, Recording)

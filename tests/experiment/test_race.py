@@ -14,8 +14,8 @@ from dlra_app.experiment import Experiment, Lane, inspect_step, preset, race, ru
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.proposal import propose_lane
 from dlra_app.experiment.recording import FrameBuffer
+from dlra_app.experiment.run_cache import RunCache
 from dlra_app.experiment.table import notes, table_rows
-from dlra_app.experiment.track import TrackCache
 
 RAPC = integrator("rapc-proj", tol=1e-3)
 BOX = Experiment("rotating-box", [RAPC], dt=1 / 512, t_end=1.5, options={"cells": (16, 12)})
@@ -89,7 +89,7 @@ def test_frames_are_thinned_evenly_to_the_budget():
 @pytest.mark.slow
 @pytest.mark.parametrize("budget", [0, 400_000, 10**9])
 def test_the_cache_never_changes_a_result(budget):
-    cache, other = TrackCache(budget), BOX.replace(lanes=[integrator("rast", tol=1e-3), RAPC])
+    cache, other = RunCache(budget), BOX.replace(lanes=[integrator("rast", tol=1e-3), RAPC])
     for experiment, frames in ((BOX, 120), (other, 60), (other, 10**6), (BOX, 10**6)):
         running = race.Race(experiment, cache)
         while frames and not running.done:

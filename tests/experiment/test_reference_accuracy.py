@@ -13,7 +13,7 @@ from dlra_app.core.integrators.full import FullRK3
 from dlra_app.experiment import Experiment, preset, propose, run_experiment
 from dlra_app.experiment.race import Race
 from dlra_app.experiment.replay import one_step_on
-from dlra_app.experiment.track import TrackCache
+from dlra_app.experiment.run_cache import RunCache
 from dlra_app.studies import sweep, tune, work_precision
 
 IMPLICIT = integrator("rapc-implicit", tol=1e-10)
@@ -181,7 +181,7 @@ def test_the_check_of_the_default_race_costs_a_quarter(substeps_taken):
 
 def test_a_refined_race_is_the_same_from_the_cache_and_with_pauses(substeps_taken):
     ode, _ = wave(8)
-    race, cache = Experiment(ode, [Nudged(1e-5)], dt=1 / 16, t_end=1), TrackCache(2**20)
+    race, cache = Experiment(ode, [Nudged(1e-5)], dt=1 / 16, t_end=1), RunCache(2**20)
     first = finished(Race(race, cache))
     assert max(substeps_taken) > 4
     substeps_taken.clear()

@@ -16,8 +16,8 @@ from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.notation import scientific
 
-_SUSPECT_GROWTH = 1.1
-_BYTES_PER_STEP = 17  # of all series
+_SUSPECT_GROWTH = 1.1  # from here on, an estimate of the stable Δt is worth its cost
+_BYTES_PER_STEP = 17  # four series of int32 and one of int8
 
 
 class SolutionStore(Protocol):
