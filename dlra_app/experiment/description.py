@@ -8,7 +8,6 @@ from typing import Any
 from dlra_app.core import MatrixODE, Problem, checks, problem
 from dlra_app.core.equation.problem import Description, Options, Script
 from dlra_app.core.problems import default_options, grid_shape
-from dlra_app.core.typed.ode import Typed  # noqa: F401
 
 
 class BuiltIn(Description):

@@ -165,6 +165,3 @@ def _reference_content(tile: _Tile, frame: Frame) -> dict[str, Any]:
 
 def _meter(label: str, text: str, value: float, everyones: list[float]) -> dict[str, Any]:
     return {"label": label, "text": text, "share": value / (max([value, *everyones]) or 1)}
-
-
-Stage = PictureRow

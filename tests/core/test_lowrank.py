@@ -120,3 +120,10 @@ def test_bad_indices_are_named(indices, error, words):
         u.rows(indices)
     with pytest.raises(error, match=f"^j .*{words}"):
         u.T.columns(indices)
+
+
+def test_a_sketch_is_the_product_with_seeded_gaussian_columns():
+    array = np.arange(30.0).reshape(6, 5)
+    u, omega = LowRank.from_dense(array), np.random.default_rng(7).standard_normal((5, 8)) / 8**0.5
+    assert np.array_equal(u.sketch(8, 7), u @ omega)
+    assert np.allclose(u.sketch(8, exact_if_narrow=True), array)

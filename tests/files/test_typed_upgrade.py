@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from typed_texts import trees_of
 
-from dlra_app.experiment.typed import statement_in
+from dlra_app.core.typed.table import statement_in
 from dlra_app.experiment.typed_upgrade import from_version_2
 
 # Random texts that commit 18c63a2 took: an equation, a start, their parameters, and the trees that

@@ -10,7 +10,7 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, Known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
-from dlra_app.core.equation.problem import Observable, Problem, checked_observables  # noqa: F401
+from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.equation.stability import LimitForOneStart
 from dlra_app.core.equation.step_limit import StepLimit
 from dlra_app.core.equation.stiff import StiffPart

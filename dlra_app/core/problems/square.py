@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import MatrixODE, Observable
+from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import Observable
 from dlra_app.core.equation.stability import SpectralLimit
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lowrank import LowRank, factored

@@ -72,6 +72,3 @@ def _message(error: TextError, subject: str, text: str) -> str:
     )
     caret = " " * (error.position - first) + "^"
     return f"{subject}, at character {error.position + 1}: {error.reason}\n  {excerpt}\n  {caret}"
-
-
-Reading = Rewording

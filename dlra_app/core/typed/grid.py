@@ -285,6 +285,3 @@ def _links(line: Line, walls: list[Wall]) -> list[Link]:
     constant = (link.matrix for wall in walls if wall.is_constant for link in wall.links())
     changing = (link for wall in walls if not wall.is_constant for link in wall.links())
     return [Link(sum(constant, Matrix(line.cells.T))), *changing]
-
-
-State = GridState

@@ -71,7 +71,7 @@ class SpectrumHistory:
 
     def learn(self, lane: LaneFrame) -> None:
         """Compute one moment's singular values. Any thread may."""
-        u = lane.solution
+        u = lane.solution.picture()
         sigma = dense_singular_values(u.small_equivalent()) if u.rank else np.zeros(0)
         self._known[lane] = above_rounding(sigma)
 
