@@ -154,11 +154,6 @@ def stable_steps(experiment: Experiment) -> list[StableStep]:
     ]
 
 
-def stable_dt(experiment: Experiment) -> float:
-    """The largest Δt that is stable for every lane."""
-    return min(limit.dt for limit in stable_steps(experiment))
-
-
 def _named_apart(lanes: Iterable[Lane | Integrator]) -> tuple[Lane, ...]:
     if not isinstance(lanes, Iterable) or isinstance(lanes, str):
         raise TypeError(f"lanes must be a list of lanes or integrators, not {type(lanes).__name__}")

@@ -4,10 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from page_edits import names, options, small, typed
+from stability import stable_dt
 
 from dlra_app.core import integrator
 from dlra_app.experiment import Lane, preset, preset_names, propose
-from dlra_app.experiment.definition import stable_dt
 from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
 from dlra_app.live.lane_edits import with_methods

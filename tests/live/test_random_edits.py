@@ -17,10 +17,10 @@ from hypothesis.stateful import (
     run_state_machine_as_test,
 )
 from page_edits import png, small, typed, with_files
+from stability import stable_dt
 
 from dlra_app.core import integrator_names
 from dlra_app.experiment import Experiment, run_experiment
-from dlra_app.experiment.definition import stable_dt
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices

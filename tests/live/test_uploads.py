@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from page_edits import options, png, small, typed, with_files
 from servers import ROOT
+from stability import stable_dt
 
 from dlra_app.core import MatrixODE
-from dlra_app.experiment.definition import stable_dt
 from dlra_app.files import read_experiment
 from dlra_app.files.recipe import Recipe
 from dlra_app.live.opening import preset_choices
