@@ -1,8 +1,5 @@
 """Whether a method suits a problem."""
 
-import math
-
-from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Integrator
@@ -27,19 +24,6 @@ def check_suits(integrator: Integrator, ode: Problem) -> None:
     """Refuse a method that cannot run on this problem."""
     if reason := unsuitable(integrator, ode):
         raise ValueError(reason)
-
-
-def stable_step(
-    traits: Traits, ode: MatrixODE, t_end: float, *, t_start: float = 0.0, horizon: float = 0.0
-) -> float:
-    """The method's own longest stable step. It is infinite if all of F is taken implicitly."""
-    limit, order = ode.step_limit.starting_at(t_start), max(traits.stability_order, 1)
-    if traits.explicit:
-        pairs = traits.stable_multiples or [(order, 1)]
-        return traits.substeps * max(k * limit.until(t_end, q, horizon=horizon) for q, k in pairs)
-    if not ode.parts.operator.terms:  # a user's method, which has its own way with `rhs`
-        return math.inf
-    return traits.substeps * limit.of_explicit_part(t_end, order, horizon=horizon)
 
 
 def highest_implicit_order(ode: Problem) -> int:
