@@ -143,7 +143,10 @@ class SpectralLimit:
     duration: float
 
     def __call__(self, order: int, t_end: float = 0.0) -> float:
-        return stable_dt_for(self.eigenvalues, order, max(self.duration, t_end))
+        # From order 3 on the region holds part of the imaginary axis, so next to no growth need
+        # be allowed, and the limit is the same for a run of any length.
+        duration = max(self.duration, t_end) if order < 3 else 1e6 * self.duration
+        return stable_dt_for(self.eigenvalues, order, duration)
 
 
 @dataclass(frozen=True)
