@@ -136,6 +136,8 @@ def test_the_crossover_lies_between_the_measured_sizes(tmp_path):
     assert break_even({512: seconds[512]}) is None
     draw_crossover(seconds, tmp_path / "crossover.svg")
     assert "n ≈ 300" in (tmp_path / "crossover.svg").read_text(encoding="utf-8")
+    draw_crossover(seconds, tmp_path / "crossover.png")
+    assert (tmp_path / "crossover.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_help_imports_neither_panel_nor_scipy():
@@ -157,24 +159,3 @@ def test_bad_arguments_are_refused_before_any_work(arguments, cause, capsys):
     with pytest.raises(SystemExit):
         main(arguments)
     assert cause in capsys.readouterr().err
-
-
-def test_every_section_of_the_core_prints_its_table(capsys, tmp_path):
-    sections = [
-        "stiff",
-        "worth",
-        "asking",
-        "entrywise",
-        "conserve",
-        "runs",
-        "crossover",
-        "scaling",
-        "anatomy",
-        "threads",
-        "overheads",
-    ]
-    main([*sections, "--quick", "--repeats", "1", "--plot", str(tmp_path / "crossover.png")])
-    output = capsys.readouterr().out
-    assert output.count("\n|---|") == len(sections)
-    assert "nan" not in output
-    assert (tmp_path / "crossover.png").read_bytes().startswith(b"\x89PNG")

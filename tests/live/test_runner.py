@@ -179,9 +179,13 @@ def test_a_saved_run_without_its_code_steps_from_frame_to_frame(tmp_path):
     assert runner.bus.status == "paused"
 
 
-def test_a_duration_holds_frames_back_until_it_is_lifted():
-    runner = Runner(BOX, duration=1e9).start()
-    assert not runner.wait(0.3)
+def test_a_duration_holds_frames_back_until_it_is_lifted(monkeypatch):
+    runner, sleeping = Runner(BOX, duration=1e9), threading.Event()
+    sleep = runner._lock.wait
+    monkeypatch.setattr(runner._lock, "wait", lambda delay=None: sleeping.set() or sleep(delay))
+    runner.start()
+    assert sleeping.wait(120)
+    assert not runner.wait(0)
     assert runner.bus.progress == 0
     runner.duration = None
     assert finish(runner).t == 2

@@ -24,6 +24,13 @@ SMALL = {
     ],
 }
 
+# Bokeh makes the views of new parts in the background.
+ALL_DRAWN = """() => {
+  const views = [...Bokeh.index.all_views()];
+  const drawn = new Set(views.filter(view => view.has_finished()).map(view => view.model));
+  return views.every(view => (view.child_models ?? []).every(child => drawn.has(child)));
+}"""
+
 
 def table_of(experiment):
     """What `DashboardPage.table` shows once this experiment has run."""
@@ -76,6 +83,31 @@ class DashboardPage:
     def tab(self, name):
         self.button(name).press("Enter")
 
+    def content_with(self, key):
+        """What the server last sent to the component whose content has this key."""
+        return self.page.evaluate(
+            """key => [...Bokeh.documents.at(-1).all_models]
+              .map(model => model.data?.content).find(content => key in Object(content))""",
+            key,
+        )
+
+    def settle(self, after=0):
+        """Wait until the server has nothing more to draw, and the browser has drawn it all.
+
+        Returns the number of the server's last answer, which must be above `after`.
+        """
+        self.until(
+            lambda: (last := self.content_with("busy"))["answer"] > after and not last["busy"]
+        )
+        self.page.wait_for_function(ALL_DRAWN)
+        return self.content_with("busy")["answer"]
+
+    def switch_to(self, name):
+        """Open another tab while the race stands still, and wait until it is drawn."""
+        before = self.settle()
+        self.tab(name)
+        self.settle(after=before)
+
     def slider(self, title):
         return self.page.get_by_role("slider", name=title)
 
@@ -107,8 +139,14 @@ class DashboardPage:
         """Reload once the race is over: Panel logs an error if a frame meets a closed socket."""
         self.tab("Curves")
         self.wait_for("finished")
+        expect(self.page.locator("table.of-figures").first).to_be_visible()
         self.until(lambda: not self.page.get_by_text("race is partial").count())
-        self.page.wait_for_timeout(500)
+        self.settle()
+        self.page.wait_for_function(  # the address follows the server with a delay
+            """({link, remains}) => location.hash === new URL("#" + (link ?? ""), location).hash
+              && history.state.remains == remains""",
+            arg=self.content_with("remains"),
+        )
         self.page.reload()
 
     def field(self, label):
@@ -122,13 +160,15 @@ class DashboardPage:
         self.button(title).click()
 
     def drag(self, title, pixels):
-        box = self.slider(title).bounding_box()
+        """Move the handle in five steps, each of which the server sees."""
+        slider = self.slider(title)
+        box = slider.bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
         self.page.mouse.move(x, y)
         self.page.mouse.down()
         for step in range(1, 6):
             self.page.mouse.move(x + pixels * step / 5, y)
-            self.page.wait_for_timeout(120)  # so that the server sees each position
+            self.until(lambda: slider.evaluate("s => s.parentNode.item.position == s.value"))
         self.page.mouse.up()
 
     def draw(self, *points):

@@ -122,11 +122,10 @@ def test_every_tab_opens_although_it_is_drawn_before_the_browser_reports(lab):
           channel.document.on_change(() => setTimeout(() => channel.process_events(), 1000));
         }"""
     )
-    for view in VIEWS:
-        lab.tab(view.title)
-        lab.page.wait_for_timeout(2500)
+    for view in reversed(VIEWS):  # the first is open already
+        lab.switch_to(view.title)
+    lab.switch_to("Observables")  # its answer shows that every earlier report was made
     assert [fault for fault in lab.faults if "serializable" in fault] == []
-    lab.tab("Observables")
     lab.until(lambda: "mass" in lab.shown_charts())
     lab.tab("Files")
     expect(lab.page.get_by_text("Drop files here")).to_be_visible()

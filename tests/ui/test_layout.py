@@ -24,9 +24,8 @@ def test_no_tab_is_wider_than_the_window(browser, server, width, height):
     app = DashboardPage(context.new_page()).open(server.url)
     app.button("Pause").click()
     parts = ".caption, .meter, figcaption, .player, .controls, th" + ", .grid" * (not is_phone)
-    for view in VIEWS:
-        app.tab(view.title)
-        app.page.wait_for_timeout(700)
+    for view in reversed(VIEWS):  # the first is open already
+        app.switch_to(view.title)
         app.until(lambda: app.page.evaluate("document.documentElement.scrollWidth") <= width)
         app.until(lambda: app.page.locator(parts).evaluate_all(CLIPPED) == [])
         nameless = re.findall(

@@ -60,7 +60,14 @@ class LateReadiness:
 
     def has_server_read(self, action):
         sent = [json.loads(head)["msgid"] for head, _, body in self.passed if f'"{action}"' in body]
-        return any(number in answer for number in sent for answer in self.answers)
+        return any(map(self.has_server_confirmed, sent))
+
+    def has_server_confirmed(self, number):
+        return any(f'"{number}"' in answer for answer in self.answers)
+
+    def send_empty_patch(self, number):
+        head = {"msgid": number, "msgtype": "PATCH-DOC"}
+        self.send([json.dumps(part) for part in (head, {}, {"events": []})])
 
 
 @pytest.mark.browser
@@ -68,7 +75,9 @@ def test_the_race_is_shown_if_the_link_arrives_before_the_page_is_ready(app, ser
     socket = LateReadiness(app.page)
     app.page.goto(server.url + link_to(SMALL))
     app.until(lambda: socket.report and socket.has_server_read("shown"))
-    app.page.wait_for_timeout(500)  # the server acts on a message just after it confirms it
+    # The server acts on a message just after it confirms it, and so before it confirms the next.
+    socket.send_empty_patch("behind")
+    app.until(lambda: socket.has_server_confirmed("behind"))
     socket.send(socket.report)
     app.wait_for("finished")
     assert app.titles()[:3] == ["rast", "rapc-tan", "rapc-proj"]
