@@ -131,7 +131,8 @@ class _Study:
         reference = reference_of(experiment.replace(reference=asked))
         if not isinstance(reference, ComputedReference):
             raise ValueError(
-                f"a work–precision study needs errors. {reference.failure or reference.description}"
+                "a work–precision study needs errors. "
+                + (reference.failure or reference.description)
             )
         method, finest = reference.resolution.method, min(ladder[-1] for ladder in self._ladders)
         if method == EXACT:

@@ -39,7 +39,8 @@ def test_an_experiment_is_a_value_that_pickles():
     ("change", "words"),
     [
         ({"lanes": []}, "lanes is empty"),
-        ({"lanes": ["rast"]}, "step method"),
+        ({"lanes": [3]}, "step method"),
+        ({"lanes": ["rast"]}, "give it tol="),
         ({"problem": "rotating_box"}, "Did you mean 'rotating-box'"),
         ({"options": {"cell": 3}}, "Did you mean 'cells'"),
         ({"options": {"cells": 2.5}}, "cells must be a whole number"),

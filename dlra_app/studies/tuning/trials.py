@@ -48,7 +48,7 @@ class Trials:
             tol = _estimate_tolerance(choice, goal)
             reference, self.tightest = choice.by(choice.low_rank_method(tol)), 10 * tol
         if not isinstance(reference, ComputedReference):
-            raise ValueError(f"{reference.failure} Try a smaller Δt.")
+            raise ValueError(reference.failure + " Try a smaller Δt.")
         self.reference, self.estimated = reference, reference.estimated
         self._first = reference.resolution
         self._clock = clock_of(experiment)
