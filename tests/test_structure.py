@@ -3,6 +3,7 @@
 import ast
 import graphlib
 import re
+from collections import Counter
 
 from servers import ROOT
 
@@ -66,3 +67,32 @@ def test_only_the_kernels_call_lapack():
         ".".join(module.split(".")[:3]) for module, text in SOURCES.items() if calls.search(text)
     }
     assert callers == {"dlra_app.core.kernels"}
+
+
+def test_no_class_name_is_defined_twice():
+    classes = (node for tree in TREES.values() for node in ast.walk(tree))
+    counts = Counter(node.name for node in classes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in counts.items() if count > 1] == []
+
+
+def modules_above_the_core_with(is_found):
+    return {
+        module.removeprefix("dlra_app.")
+        for module, tree in TREES.items()
+        if not module.startswith("dlra_app.core") and any(map(is_found, ast.walk(tree)))
+    }
+
+
+def test_above_the_core_only_what_makes_or_takes_apart_a_matrix_sees_its_factors():
+    factors = ("left", "core", "right", "factors", "as_array")
+    assert modules_above_the_core_with(
+        lambda node: isinstance(node, ast.Attribute) and node.attr in factors
+    ) <= {"files.fields", "files.exports.factors", "ui.views.terms"}
+
+
+def test_above_the_core_only_matrices_from_files_ask_for_the_class_of_a_problem():
+    def asks(node):
+        is_test = isinstance(node, ast.Call) and getattr(node.func, "id", "") == "isinstance"
+        return is_test and re.search("MatrixODE|TypedODE", ast.unparse(node.args[1]))
+
+    assert modules_above_the_core_with(asks) <= {"files.problems"}
