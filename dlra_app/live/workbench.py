@@ -43,7 +43,7 @@ class Workbench(param.Parameterized):
         self.limits = limits
         self._defaults = Entry(checked(choices, limits), recording)
         self.history = UndoStack(self._defaults)
-        self.screening = self.player = Player(choices, recording)
+        self.player = Player(choices, recording)
         self.message = Message()
 
     @property

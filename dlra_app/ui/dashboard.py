@@ -15,13 +15,13 @@ from dlra_app.experiment.presets import PRESETS
 from dlra_app.live import Bus
 from dlra_app.live.choices import Choices
 from dlra_app.live.opening import choices_behind, preset_choices
-from dlra_app.live.screening import NORMAL_DURATION
+from dlra_app.live.player import NORMAL_DURATION
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import notebook
 from dlra_app.ui.access import guard_servers
 from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
-from dlra_app.ui.components import Player, Remarks
+from dlra_app.ui.components import PlayerBar, Remarks
 from dlra_app.ui.headline import Headline
 from dlra_app.ui.layout import page_layout
 from dlra_app.ui.method_picker import MethodPicker
@@ -94,7 +94,7 @@ class Dashboard(pn.viewable.Viewer):
         self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
         self._stage = PictureRow(self._bench, self._tabs.point_at)
-        self._player = Player(self._obey)
+        self._player_bar = PlayerBar(self._obey)
         self._headline = Headline()
         self._alerts = Remarks(
             content={"watches_connection": True}, styles=_IN_SIGHT, css_classes=["alerts"]
@@ -103,7 +103,7 @@ class Dashboard(pn.viewable.Viewer):
             pickers=list(self._pickers),
             history=self._address.bar,
             sliders=self._sidebar.controls,
-            race=[self._headline, self._player, self._alerts, self._stage.gallery],
+            race=[self._headline, self._player_bar, self._alerts, self._stage.gallery],
             tabs=self._tabs.layout,
             served=self._served,
         )
@@ -134,24 +134,24 @@ class Dashboard(pn.viewable.Viewer):
 
     def close(self) -> None:
         """Stop the race and all other background work."""
-        self._bench.screening.cancel()
+        self._bench.player.cancel()
         self._tabs.close()
 
     def _session_destroyed(self, _: object) -> None:
         self.close()
 
     def _obey(self, message: dict[str, Any]) -> None:
-        screening, runner, value = self._bench.screening, self._bench.runner, message["value"]
+        player, runner, value = self._bench.player, self._bench.runner, message["value"]
         steps = runner.experiment.steps
         match message["action"]:
             case "frame":
                 return self._draw()
             case "play":
-                screening.play_or_pause()
+                player.play_or_pause()
             case "restart":
-                screening.begin()
+                player.begin()
             case "cancel":
-                screening.cancel()
+                player.cancel()
             case "step":
                 runner.seek(min(self.bus.frame.step + 1 if self.bus.frame else 0, steps))
             case "seek" if runner.recording is not None:
@@ -193,7 +193,7 @@ class Dashboard(pn.viewable.Viewer):
         started = time.thread_time()
         pending = self._tabs.collect()
         # Read before the frame, so that a worker which stops in between is drawn once more.
-        working = self._bench.screening.working
+        working = self._bench.player.working
         frame = self.bus.frame
         with pn.io.hold():
             if frame is not None:
@@ -207,10 +207,10 @@ class Dashboard(pn.viewable.Viewer):
 
     def _answer(self, interval: float) -> None:
         experiment, frame = self._bench.experiment, self.bus.frame
-        newest = self._bench.screening.newest
+        newest = self._bench.player.newest
         digits = min(max(math.ceil(-math.log10(experiment.dt)), 0), 6)
         self._answers += 1
-        self._player.content = {
+        self._player_bar.content = {
             "answer": self._answers,
             "busy": self._busy,
             "interval": min(max(interval, _SHORTEST_INTERVAL), 0.5),

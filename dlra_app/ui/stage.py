@@ -57,7 +57,7 @@ class PictureRow:
 
     def draw(self, frame: Frame, *, cut: dict[str, Any] | None) -> None:
         """Send the pictures, unless they are on the page already."""
-        colours, other = self._bench.colours, self._bench.screening.comparison_at(frame.t)
+        colours, other = self._bench.colours, self._bench.player.comparison_at(frame.t)
         if self._drawn == (frame, self._wanted, cut, colours, other):
             return
         self._drawn = (frame, self._wanted, cut, colours, other)

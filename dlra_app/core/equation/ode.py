@@ -11,8 +11,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, Known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
 from dlra_app.core.equation.problem import Observable, Problem
-from dlra_app.core.equation.stability import LimitForOneStart
-from dlra_app.core.equation.step_limit import StepLimit
+from dlra_app.core.equation.stability import LimitForOneStart, StepLimit
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import GivenTerm, checked_terms
 from dlra_app.core.matrices.conversions import Matrix, as_matrix, as_state, compressed_copy

@@ -8,7 +8,7 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Known, checked_known
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.step_limit import StepLimit
+from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.space.axes import Axis, checked_axes
 

@@ -11,7 +11,7 @@ import param
 from dlra_app.ui.components.base import PALETTES, Component, script, source
 
 
-class Player(Component):
+class PlayerBar(Component):
     """The buttons and the timeline. It also asks for each frame, once the last one is painted."""
 
     _esm = script("player.js")

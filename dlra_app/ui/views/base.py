@@ -54,7 +54,7 @@ class View:
 
     def furthest(self, frame: Frame) -> Frame:
         """The frame with the longest series. Single steps can carry `frame` beyond the newest."""
-        return max(frame, self.bench.screening.newest or frame, key=lambda f: f.step)
+        return max(frame, self.bench.player.newest or frame, key=lambda f: f.step)
 
     def is_new(self, *inputs: Any) -> bool:
         """Whether these differ from what was last drawn."""

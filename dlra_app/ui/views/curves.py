@@ -81,7 +81,7 @@ class Curves(View):
         memory = self._bytes if in_bytes else self._vectors
         for chart in (self._rank, memory, self._error, self._step):
             chart.mark(None if frame.step == newest.step else frame.t)
-        ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(newest.t)
+        ghost, other = self.bench.player.ghost, self.bench.player.comparison_at(newest.t)
         if not self.is_new(newest, ghost, other, in_bytes, [len(curve.x) for curve in best]):
             return
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
@@ -141,7 +141,7 @@ class Curves(View):
         self.bench.change(lambda choices: with_problem_field(choices, "reference", "estimate"), "")
 
     def _curves(self, frame: Frame, series: _Values) -> list[Series]:
-        ghost, other = self.bench.screening.ghost, self.bench.screening.comparison_at(frame.t)
+        ghost, other = self.bench.player.ghost, self.bench.player.comparison_at(frame.t)
 
         def curve(name: str, colour: str, of: Frame, lane: LaneFrame, style: Style) -> Series:
             detail = partial(series, of, lane, _STEPS_IN_DETAIL)

@@ -12,8 +12,7 @@ from dlra_app.experiment.definition import REFERENCES
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.files.readers.drawn import is_drawing
 from dlra_app.live import lane_edits, problem_edits
-from dlra_app.live.automatic import TolFrom
-from dlra_app.live.choices import Baseline, LaneChoice
+from dlra_app.live.choices import Baseline, LaneChoice, TolFrom
 from dlra_app.live.lane_options import LaneOption, lane_options
 from dlra_app.live.opening import is_preset
 from dlra_app.live.sliders import Sliders

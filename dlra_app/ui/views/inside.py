@@ -101,7 +101,7 @@ class InsideStep(View):
         self.refresh()
 
     def _jump(self) -> None:
-        newest, frame = self.bench.screening.newest, self.bench.runner.bus.frame
+        newest, frame = self.bench.player.newest, self.bench.runner.bus.frame
         if newest is not None and frame is not None:
             changes = 1 + np.flatnonzero(np.diff(newest.lanes[self._place].ranks))
             if changes.size:  # after the last change comes the first again
