@@ -1,5 +1,6 @@
 """One reference for all the runs of a study: its solutions are kept, on disk if need be."""
 
+import math
 import os
 import tempfile
 from collections.abc import Callable, Collection, Hashable
@@ -9,7 +10,7 @@ from typing import IO
 
 import numpy as np
 
-from dlra_app.core import Solution, State
+from dlra_app.core import Problem, Solution, State
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.history import History
 from dlra_app.core.driver.measurer import Measurer
@@ -40,6 +41,15 @@ def study_run(
     if history.status is Status.CANCELLED:
         raise CancelledError
     return history if history.status is Status.FINISHED else history.without_errors()
+
+
+def full_rank_bytes(ode: Problem) -> int:
+    """Those of one whole solution. A real start becomes complex under a complex F."""
+    try:
+        is_complex = ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex
+    except Exception:  # a fault in the user's F is for the run to report
+        is_complex = False
+    return (16 if is_complex else 8) * math.prod(ode.shape)
 
 
 class _SpooledSolutions:

@@ -37,7 +37,7 @@ from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import reference_of
 from dlra_app.studies.orders import LEAST_POINTS
-from dlra_app.studies.stored_runs import stored_runs, study_run
+from dlra_app.studies.stored_runs import full_rank_bytes, stored_runs, study_run
 from dlra_app.studies.work_point import WorkPoint
 
 _LEAST_STEPS = 16
@@ -119,9 +119,7 @@ class _Study:
     def _shared_step(self) -> float:
         """That between the times at which every run ends a step: as many as there is room for."""
         clock = Clock(max(ladder[0] for ladder in self._ladders), self._experiment.t_end)
-        ode = self._experiment.ode
-        is_complex = ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex
-        room = _SNAPSHOT_BYTES // ((16 if is_complex else 8) * math.prod(ode.shape))
+        room = _SNAPSHOT_BYTES // full_rank_bytes(self._experiment.ode)
         return clock.dt * math.ceil(clock.steps / min(max(room, _LEAST_STEPS), CHECKPOINTS))
 
     def _reference(self) -> tuple[Resolution, str]:

@@ -11,11 +11,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Executor, Future, wait
 from dataclasses import dataclass, field
 
-from dlra_app.core import Problem
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.status import Status
 from dlra_app.experiment.definition import shared_conditions
 from dlra_app.experiment.reference import reference_of
+from dlra_app.studies.stored_runs import full_rank_bytes
 from dlra_app.studies.sweeps.executors import Serial
 from dlra_app.studies.sweeps.jobs import (
     Job,
@@ -156,21 +156,13 @@ def _groups(jobs: Sequence[Job], indices: Iterable[int]) -> list[_Group]:
             groups[key] = _Group(None)
             if resolution is not None and traits_of(resolution.method).rank_kind is RankKind.FULL:
                 job = unmeasured(experiment.replace(lanes=[resolution.method], seed=0))
-                job, ode = dataclasses.replace(job, resolution=resolution), experiment.ode
-                size = _entry_bytes(ode) * math.prod(ode.shape) * len(job.save_at)
+                job = dataclasses.replace(job, resolution=resolution)
+                size = full_rank_bytes(experiment.ode) * len(job.save_at)
                 if size <= REFERENCE_BUDGET_BYTES:
                     groups[key] = _Group(job, size)
         groups[key].waiting.append(index)
         groups[key].unfinished += 1
     return list(groups.values())
-
-
-def _entry_bytes(ode: Problem) -> int:
-    """16 for a complex solution, which a real start also becomes under a complex F."""
-    try:
-        return 16 if ode.initial.is_complex or ode.rhs(0.0, ode.initial).is_complex else 8
-    except Exception:  # a fault in the user's F is for the run to report, as a failed row
-        return 8
 
 
 def _row_of(future: Future, job: Job) -> SweepRow:
