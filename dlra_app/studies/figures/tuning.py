@@ -2,11 +2,13 @@
 
 import dataclasses
 import math
+from typing import cast
 
 import numpy as np
 
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 from dlra_app.display.sheets import (
     GUIDE_COLOUR,
     MAX_MEMORY,
@@ -18,7 +20,7 @@ from dlra_app.display.sheets import (
     only,
 )
 from dlra_app.studies.figures.common import flat
-from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, goal_in
+from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning
 
 _AXES = {"tol": "tolerance τ", "max_rank": MAX_RANK, "max_memory": MAX_MEMORY}
 
@@ -27,13 +29,8 @@ _AXES = {"tol": "tolerance τ", "max_rank": MAX_RANK, "max_memory": MAX_MEMORY}
 def tuning_sheet(tunings: list[Tuning]) -> Sheet:
     """A curve through the trials on each lane's own seed. The records hold all trials."""
     tuning: Tuning = only(tunings)
-    trials = [trial for lane in tuning.lanes for trial in _trials_of(lane)]
-    goal = goal_in(tuning.goal)
-    # A budget's words do not name the measure, which then shows only where the two errors differ.
-    is_final = (goal is not None and goal.measure == "final") or any(
-        trial.error == trial.final_error != trial.worst_error for trial in trials
-    )
-    error = f"{'final' if is_final else 'worst'} error" + " (estimate)" * tuning.estimated
+    goal: Goal = cast(Notice, tuning.goal).values["goal"]
+    error = f"{goal.measure} error" + " (estimate)" * tuning.estimated
     panels = []
     for field, label in _AXES.items():
         series = [_series(lane, lane_colour(k), field) for k, lane in enumerate(tuning.lanes)]
@@ -77,10 +74,10 @@ def _series(lane: TunedLane, colour: str, field: str) -> Series:
     )
 
 
-def _with_goal(panel: Panel, field: str, goal: Goal | None) -> Panel:
+def _with_goal(panel: Panel, field: str, goal: Goal) -> Panel:
     """The panel with a line across it at the limit, if one of its axes is what is limited."""
     x, y = panel.values("x"), panel.values("y")
-    if goal is None or not x.size or (goal.is_budget and field != f"max_{goal.figure}"):
+    if not x.size or (goal.is_budget and field != f"max_{goal.figure}"):
         return panel
     across, limit = (y if goal.is_budget else x), np.full(2, goal.limit, float)
     ends = np.array([across.min() / 1.05, across.max() * 1.05])

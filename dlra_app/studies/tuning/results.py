@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,6 +9,7 @@ from dlra_app.core import checks
 from dlra_app.core.driver.history import for_json
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 from dlra_app.display.tables import html_table
 from dlra_app.experiment.definition import Experiment
 
@@ -79,21 +79,7 @@ class Goal:
 
     def __str__(self) -> str:
         aim = "The most accurate τ within" if self.is_budget else "The loosest τ for"
-        return f"{aim} {self.words(self.limit)}"
-
-
-def goal_in(words: str) -> Goal | None:
-    """The goal that a `Tuning` holds in words. Those of a budget do not name the measure.
-
-    >>> goal_in(str(Goal("memory", 1200, "final")))
-    Goal(figure='memory', limit=1200, measure='')
-    """
-    if found := re.search(r"a (worst|final) error of (\S+)$", words):
-        return Goal("error", float(found[2]), found[1])
-    if found := re.search(r"rank ([\d,]+)$|([\d,]+) vectors$", words):
-        limit = int((found[1] or found[2]).replace(",", ""))
-        return Goal("rank" if found[1] else "memory", limit, "")
-    return None
+        return Notice("{words}", words=f"{aim} {self.words(self.limit)}", goal=self)
 
 
 def checked_goal(error: Any, rank: Any, memory: Any, measure: Any) -> Goal:
@@ -147,7 +133,7 @@ class Tuning:
 
     Attributes:
         experiment: The given one with the found tolerances on it. Other lanes are unchanged.
-        goal: What was asked for, in words.
+        goal: What was asked for, in words: a `Notice`, whose values hold the `Goal`.
         reference: What errors are measured against, in words.
         estimated: Whether that is only a tighter low-rank run.
     """
