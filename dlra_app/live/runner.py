@@ -12,7 +12,7 @@ from dlra_app.display.notices import Notice
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.track import TrackCache
+from dlra_app.experiment.run_cache import RunCache
 from dlra_app.live.bus import Bus, publish
 from dlra_app.live.playback import Playback
 
@@ -38,7 +38,7 @@ class Runner:
     ) -> None:
         self.bus = Bus()
         self._lock = threading.Condition()
-        self._cache = TrackCache(_CACHE_BYTES)
+        self._cache = RunCache(_CACHE_BYTES)
         self._playback = self._playback_of(experiment)
         self._thread: threading.Thread | None = None
         self._order = 0  # counts commands, so the worker can tell that its own is out of date

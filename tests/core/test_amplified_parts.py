@@ -187,8 +187,8 @@ def test_a_proposed_tolerance_keeps_a_seed(kind):
     if kind == "allen-cahn":
         ode, t_end = problem(kind, cells=72, diffusivity=1e-3), 16
         ode = ode.replace(initial=spots(ode, 1e-6))
-    race = propose(ode, t_end=t_end)
-    (lane,) = [lane for lane in race.lanes if lane.method == "rapc-proj"]
+    race = propose(ode, lanes=["rapc-proj"], t_end=t_end)
+    (lane,) = race.lanes
     low, full = (
         solve(ode, method, dt=race.dt, t_end=t_end).solution
         for method in (lane.integrator, integrator("full-euler"))

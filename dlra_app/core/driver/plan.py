@@ -68,12 +68,14 @@ def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequenc
     t_end = t_end or end_time(ode, [], dt)
     best: Sequence[str] = PAPER_METHODS
     least = math.inf, math.inf  # how far past its stable step the best race is, and its cost
-    for names in _RACES:
+    stiff_parts = ode.parts if ode.parts and ode.parts.stiff else None
+    # First order is too rough for stiff terms: a step near the stable one damps them wrongly.
+    for names in _RACES[1:] if stiff_parts else _RACES:
         race = [racing_method(name, ode) for name in names]
         race = [method for method in race if not unsuitable(method, ode)]
         cost = sum(step_cost(method, ode) for method in race)
-        if race and not traits_of(race[0]).explicit and ode.parts and ode.parts.stiff:
-            cost /= _MARKED_STIFF if ode.parts.is_linear else _MARKED_STIFF_NONLINEAR
+        if race and not traits_of(race[0]).explicit and stiff_parts:
+            cost /= _MARKED_STIFF if stiff_parts.is_linear else _MARKED_STIFF_NONLINEAR
         if not race or (1, cost * _LEAST_STEPS) >= least:  # so its stable step need not be found
             continue
         limit = _limit(ode, race, t_end)
