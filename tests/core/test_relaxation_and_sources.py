@@ -154,8 +154,9 @@ def test_the_manufactured_solution_needs_its_inflow(name):
 @pytest.mark.parametrize("name", SPATIAL_TERMS)
 def test_a_low_rank_method_follows_the_source_and_the_inflow(name):
     ode = manufactured(name, (24, 20), 1)
-    method, euler = integrator("rapc-proj", tol=1e-6), integrator("full-euler")
-    run = solve(ode, method, dt=1 / 400, t_end=0.25, reference=euler)
+    clock = {"dt": 1 / 400, "t_end": 0.25}
+    euler = solve(ode, integrator("full-euler"), **clock, save_at=np.linspace(0, 0.25, 101))
+    run = solve(ode, integrator("rapc-proj", tol=1e-6), **clock, reference=euler)
     assert run.worst_error < 100 * 1e-6  # τ in each of 100 steps
     assert run.ranks.max() < min(ode.shape) / 2
 
