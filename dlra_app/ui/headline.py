@@ -1,7 +1,7 @@
 """The equation, and a sentence on what to watch."""
 
 from dlra_app.core import Problem
-from dlra_app.core.equation.formula import formula_of
+from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS

@@ -7,7 +7,7 @@ import pytest
 from page_edits import small, typed
 
 from dlra_app.core import MatrixODE, Step, integrator_names, problem, problem_names
-from dlra_app.core.equation.formula import formula_of
+from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.integrators import option_names, placeholder, traits_by_name
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.typesetting import typeset

@@ -18,7 +18,7 @@ Observable = Callable[[Any], float]
 class Problem:
     """dU/dt = F(t, U): all that code above the integrators sees of it. A kind supplies `rhs`.
 
-    The arguments are those of `MatrixODE`, and each is an attribute too.
+    The arguments are those of `MatrixODE`.
 
     Attributes:
         fields: The names of the unknowns.
@@ -88,7 +88,7 @@ class Problem:
     def stable_dt(self, order: int = 1) -> float:
         """The largest Δt that is safe for an explicit method of this order.
 
-        Where the problem does not state it, it is estimated from F, for a run to t = 1.
+        Where the problem does not state it, it is estimated from its `parts`, for a run to t = 1.
         """
         return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
 
@@ -108,6 +108,21 @@ class Problem:
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r}, {'×'.join(map(str, self.shape))}>"
+
+
+def formula_of(ode: Problem) -> str:
+    """The problem's own formula, or else one that names the parts of its F."""
+    parts = ode.parts
+    if parts is None:
+        return ode.formula or "dU/dt = F(t, U)"
+    count = len(parts.stiff) + len(parts.terms)
+    weight = r"c_k(t)\," * any(term.coefficient for term in (*parts.stiff, *parts.terms))
+    addends = [
+        rf"\Sigma_{{k=1}}^{{{count}}}\,{weight}A_k U B_k^T" * bool(count),
+        "f(t, U)" * (parts.function is not None),
+        "G" * (parts.source is not None),
+    ]
+    return ode.formula or "dU/dt = " + (" + ".join(filter(None, addends)) or "0")
 
 
 def checked_observables(name: str, functions: Any) -> dict[str, Observable]:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.formula import formula_of
+from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.colours import dashes_of
 from dlra_app.display.sheets import Panel
