@@ -79,6 +79,7 @@ def test_help_has_examples_and_imports_nothing_heavy(command):
 FINE = ["run", "--cells", "2048", "--methods", "rapc-proj", "--t-end", "0.03", "--json"]
 
 
+@pytest.mark.slow
 def test_a_step_that_was_not_given_shrinks_to_be_stable(capsys, tmp_path):
     assert main([*FINE, "--save", str(tmp_path / "run.npz")]) == 0
     captured = capsys.readouterr()
@@ -136,6 +137,7 @@ def test_running_out_of_memory_has_its_own_status(capsys, monkeypatch):
     assert capsys.readouterr().err.startswith("dlra run: out of memory (Unable to allocate 8 TiB)")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="Windows reports a closed pipe as an invalid argument")
 @pytest.mark.parametrize("unbuffered", ["", "1"])
 def test_a_closed_pipe_is_no_bad_input_and_costs_no_run(unbuffered, tmp_path):

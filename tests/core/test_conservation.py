@@ -53,6 +53,7 @@ def test_which_methods_can_conserve():
     assert [name for name in INTEGRATORS if "conserve" in option_names(name)] == NAMES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [float, complex])
 @pytest.mark.parametrize("cut", [{"tol": 1e-2}, {"tol": 1e-9, "max_rank": 4}], ids=["τ", "cap"])
 @pytest.mark.parametrize(("name", "options"), VARIANTS)
@@ -85,6 +86,7 @@ def test_a_grid_that_is_too_small_for_the_moments(name, options, shape):
 
 @pytest.mark.parametrize("name", NAMES)
 class TestEveryMethod:
+    @pytest.mark.slow
     def test_the_cap_holds_and_is_reported(self, name):
         method = integrator(name, tol=1e-9, max_rank=6, conserve=True)
         run = solve(keeping_totals()[0], method, dt=H, t_end=3 * H)

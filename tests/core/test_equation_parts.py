@@ -81,6 +81,7 @@ def test_without_stiff_all_terms_are_the_implicit_part():
     assert_allclose(explicit, -START, atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", integrator_names())
 def test_every_method_keeps_its_order_with_all_parts(name):
     exact = solve_ivp(

@@ -65,6 +65,7 @@ def manufactured(variant, kind=float):
     return unforced.replace(source=source)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "order", "variant"),
     [
@@ -100,6 +101,7 @@ def within_a_factor_of_2(found, expected):
     return expected / 2 < found < 2 * expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("order", "steps", "tol", "error", "rank"),
     [
@@ -171,6 +173,7 @@ def test_riccati_meets_its_known_answer():
     assert 47_400 <= 0.1 / ode.stable_dt(2) < 49_000
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("order", "error"), [(2, 2.2e-5), (3, 1.3e-6)])
 @pytest.mark.parametrize("name", ["rapc-implicit", "rail"])
 def test_rotating_diffusion_meets_its_exact_solution(name, order, error):
@@ -191,6 +194,7 @@ def test_relaxation_keeps_its_diffusive_limit(epsilon, norm, rank):
     assert abs(run.ranks.max() - rank) <= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", [1, 2, 3])
 def test_only_the_explicit_part_limits_the_step(order):
     noise = np.random.default_rng(0).standard_normal((64, 64))
@@ -286,6 +290,7 @@ def test_a_problem_can_be_pickled_after_an_implicit_run():
     assert np.array_equal(first.solution.to_dense(), second.solution.to_dense())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "name"),
     [

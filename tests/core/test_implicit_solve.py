@@ -155,6 +155,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("kind", [float, complex])
 def test_one_solve_is_within_its_tolerance(route, kind):
@@ -248,6 +249,7 @@ def test_a_source_outside_both_bases_is_caught(size):
     assert (ours - full).norm() < 1e-8 < (without - full).norm() / 100
 
 
+@pytest.mark.slow
 def test_rounding_ends_the_lane_with_a_tolerance_that_works():
     ode, clock = problem("relaxation", cells=64, epsilon=1e-6), {"dt": 0.01, "t_end": 0.03}
     run = solve(ode, integrator("rapc-implicit", tol=1e-12, order=1), **clock)

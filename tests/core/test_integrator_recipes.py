@@ -129,6 +129,7 @@ def test_rapc_rk_is_ssp_runge_kutta_to_its_tolerance(case, predictor, tol):
     assert case.distance(third_order, "rapc-rk3", **options) < 2.8 * tol
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ADAPTIVE + FIXED)
 @pytest.mark.parametrize("shape", [(1, 1), (1, 6), (2, 9), (9, 3), (5, 5)])
 def test_a_grid_that_the_bases_fill_gives_the_full_rank_answer(name, shape):

@@ -19,6 +19,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 def test_plane_source_meets_ganapols_benchmark():
     ode = problem("plane-source", cells=300)
     run = solve(ode, integrator("rapc-rk2", tol=1e-3), dt=1 / 100, t_end=2)

@@ -206,6 +206,7 @@ def test_truncation_is_the_best_one_at_any_tolerance(shape, width, kind, tol):
     assert_best_truncation(truncation.of_factors(X, M, Y, tol, None), X @ M @ Y.T, tol)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(
     shape=st.tuples(st.integers(1, 120), st.integers(1, 120)),

@@ -107,6 +107,7 @@ def assert_acts_as(matrix, dense, scale=1.0, kind=float):
     assert matrix.rank >= np.linalg.matrix_rank(dense)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("full_rank", [False, True])
 @pytest.mark.parametrize("shape", SHAPES)
@@ -126,6 +127,7 @@ def test_the_image_and_its_sums_act_as_their_arrays(name, shape, full_rank):
     assert np.array_equal(u.to_dense(), U)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("full_rank", [False, True])
 @pytest.mark.parametrize("where", ["left", "core", "right", "A", "B", "c", "scale", "thin"])
@@ -211,6 +213,7 @@ def test_a_run_by_blocks_is_the_same_run(name, degree, method, monkeypatch):
     assert (by_blocks.solution - held.solution).norm() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("form")
 @pytest.mark.parametrize("scale", [1.0, 1e-160, 1e160])
 @pytest.mark.parametrize("tol", [1e-2, 1e-5, 1e-8, 1e-12])
@@ -244,6 +247,7 @@ def peak_bytes(action):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ADAPTIVE)
 @pytest.mark.parametrize("name", ["rotating-box", "relaxation", "sources"])
 def test_no_array_of_the_whole_grid_is_formed(name, method):

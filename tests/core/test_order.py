@@ -94,6 +94,7 @@ def observed_order(runs):
     return -np.polyfit(np.log(STEPS), np.log([result.worst_error for result in runs]), 1)[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [pytest.param(name, {}, id=name) for name in EXPLICIT]
@@ -147,6 +148,7 @@ def with_clock(ode, clock):
     return SimpleNamespace(rhs=lambda t, u: ode.rhs(clock(t), u))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", HIGHER_ORDER)
 def test_one_wrong_stage_time_would_show(name):
     runs = [run(WrongStageTime(tuned(name, 1 / steps)), 1 / steps) for steps in STEPS]
@@ -161,6 +163,7 @@ def harm_of_padding(method_of_rank):
     return padded.worst_error / plain.worst_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ROBUST)
 def test_tiny_singular_values_do_no_harm(name):
     def method(rank):

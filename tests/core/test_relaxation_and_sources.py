@@ -137,6 +137,7 @@ def manufactured_error(name, cells, degree):
     return distance_to_exact(run)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("degree", [0, 1, 2])
 @pytest.mark.parametrize("name", SPATIAL_TERMS)
 def test_space_converges_at_order_degree_plus_one(name, degree):
@@ -151,6 +152,7 @@ def test_the_manufactured_solution_needs_its_inflow(name):
     assert distance_to_exact(run) > 20 * manufactured_error(name, (15, 11), 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SPATIAL_TERMS)
 def test_a_low_rank_method_follows_the_source_and_the_inflow(name):
     ode = manufactured(name, (24, 20), 1)
@@ -202,6 +204,7 @@ def test_the_sinks_drain_their_area():
     assert ode.observables["mass"](ode.rhs(0.0, ode.initial)) == pytest.approx(-25 * 0.1**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("epsilon", [0.02, 0.2, 5])
 @pytest.mark.parametrize("degree", [0, 1, 2])
 @pytest.mark.parametrize("name", ["relaxation", "sources"])

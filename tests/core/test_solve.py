@@ -69,10 +69,12 @@ class TestEveryIntegrator:
                 dense(MatrixODE(terms=terms, initial=start), make(name)), start, atol=1e-12
             )
 
+    @pytest.mark.slow
     def test_zero_stays_zero(self, name, kind):
         ode = twin(problem("rotating-box", cells=6, initial=np.zeros((6, 6))), kind)
         assert not dense(all_explicit(ode, name), make(name)).any()
 
+    @pytest.mark.slow
     def test_a_two_by_two_grid_gives_the_full_rank_answer(self, name, kind):
         ode = twin(problem("rotating-box", cells=2, initial=[[1, 2], [4, 3]]), kind)
         method = make(name, start_rank=5)
@@ -81,6 +83,7 @@ class TestEveryIntegrator:
             dense(all_explicit(ode, name), method, dt=1e-3), dense(ode, full, dt=1e-3), atol=1e-3
         )
 
+    @pytest.mark.slow
     def test_an_unstable_step_diverges_and_keeps_what_it_had(self, name, box):
         run = solve(all_explicit(box, name), make(name), dt=3.0, t_end=3000)
         assert run.status == "diverged"
@@ -88,6 +91,7 @@ class TestEveryIntegrator:
         assert len(run.times) == len(run.ranks) == len(run.memory) < 100
         assert run.solution.norm() <= 1e6 * box.initial.norm()
 
+    @pytest.mark.slow
     def test_overflow_is_divergence(self, name, box):
         run = solve(all_explicit(box, name), make(name), dt=1e60, t_end=1e62, max_growth=np.inf)
         assert run.status == "diverged"
@@ -100,6 +104,7 @@ class TestEveryIntegrator:
             run.solution.to_dense(), dense(all_explicit(box, name), make(name), dt=0.01, t_end=0.01)
         )
 
+    @pytest.mark.slow
     def test_a_seed_fixes_the_run(self, name, box):
         first, second = (
             dense(all_explicit(box, name), make(name, tol=1e-3), seed=5) for _ in range(2)
@@ -116,6 +121,7 @@ def test_an_impossible_tolerance_gives_euler(name, oversampling, box):
 
 @pytest.mark.parametrize("name", ADAPTIVE)
 class TestEveryAdaptiveIntegrator:
+    @pytest.mark.slow
     def test_extreme_tolerances_end(self, name, box):
         loose, tight = (
             solve(all_explicit(box, name), make(name, tol=tol, start_rank=None), dt=0.02, t_end=0.2)
@@ -125,6 +131,7 @@ class TestEveryAdaptiveIntegrator:
         assert loose.ranks.max() == 1 + (name == "rapc-tan")
         assert tight.ranks.max() == min(box.shape)
 
+    @pytest.mark.slow
     def test_the_cap_holds_and_is_reported(self, name, box):
         capped, free = (
             solve(all_explicit(box, name), make(name, max_rank=r), dt=0.02, t_end=0.2)
@@ -246,6 +253,7 @@ def huge_box(request):
     return twin(problem("rotating-box", cells=2**16), request.param)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LOW_RANK)
 def test_no_low_rank_step_forms_the_full_grid(name, huge_box):
     # One m×n array would take 32 GB here, so a slip fails outright.

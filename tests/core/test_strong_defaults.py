@@ -34,6 +34,7 @@ def relative_error(method, shape=(20, 20), start=1.0, switch=lambda t: 1.0):
 CASES = {"rank 1": {}, "zero start": {"start": 0.0}, "3×2": {"shape": (3, 2)}}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 @pytest.mark.parametrize(("name", "bound"), (ADAPTIVE | FIXED).items())
 def test_the_source_is_followed(name, bound, case):

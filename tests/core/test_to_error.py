@@ -91,6 +91,7 @@ class CutEuler:
         return (u + h * ode.rhs(t, u)).truncate(self.tol)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     ["full-rk3", "rast", "midpoint-bug", integrator("prk3", rank=14), PlainEuler(), CutEuler()],
@@ -111,6 +112,7 @@ def test_it_lands_exactly_on_the_times_to_save():
     assert run.series["n"] == pytest.approx(np.exp(1 - run.times), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_no_step_passes_the_stable_limit_or_dt():
     ode = problem("heat", cells=24)
     run = solve(ode, "rapc-rk3", t_end=40 * ode.stable_dt(3), error=0.1)
@@ -139,6 +141,7 @@ def test_a_target_that_is_not_met_leaves_the_best_run(method, options, cause):
     assert not run.estimated_error <= 1e-3
 
 
+@pytest.mark.slow
 def test_a_target_below_rounding():
     run = solve(DECAY, t_end=1, error=1e-20, reference=lambda t: [[math.exp(-t)]])
     assert run.status == "unmet"
@@ -185,6 +188,7 @@ def test_progress_and_cancelling():
     assert 0 < seen[-1][1] < 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-9, 1e9])
 @pytest.mark.parametrize("driven", [False, True], ids=["decaying", "driven from zero"])
 def test_a_relative_error(scale, driven):

@@ -84,6 +84,7 @@ def matrix_of(ode, t=0.0):
     return np.array([slope_of(ode, t, unit).ravel() for unit in np.eye(math.prod(ode.shape))]).T
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("boundary", ["zero", "periodic", "neumann"])
 @pytest.mark.parametrize(
     "right",

@@ -33,6 +33,7 @@ def test_a_frozen_run_names_a_tolerance_that_thaws_it(name):
     assert not any("discarded" in warning for warning in run.warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "cure"),
     [

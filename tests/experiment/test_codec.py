@@ -76,6 +76,7 @@ _ODD = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(deadline=None, max_examples=300)
 @given(st.data(), _ODD)
 def test_odd_data_is_read_or_refused_with_a_value_error(draws, value):

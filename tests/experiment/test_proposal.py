@@ -122,6 +122,7 @@ WIND = sparse.diags_array(GRID.x)
 BOX = np.outer(*[abs(GRID.x) < 0.5] * 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "ode",
     [

@@ -120,6 +120,7 @@ def test_every_study_refines_for_a_lane_that_beats_its_order():
     assert one_step_on(recording.frames[-2]).lanes[0].error == recording.frames[-1].lanes[0].error
 
 
+@pytest.mark.slow
 def test_only_a_lane_that_cannot_be_judged_loses_its_errors(monkeypatch):
     monkeypatch.setattr(reference_run, "_SLIGHT_WORK", 0)
     ode, solution = wave(8)

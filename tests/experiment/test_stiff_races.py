@@ -54,6 +54,7 @@ def test_each_lane_has_its_own_limit_and_its_own_fate():
     )
 
 
+@pytest.mark.slow
 def test_the_best_lanes_are_implicit_where_explicit_ones_would_crawl():
     def methods(name, **settings):
         return [lane.method for lane in propose(name, lanes="best", **settings).lanes]
@@ -92,6 +93,7 @@ def test_a_lane_that_does_not_suit_is_refused_before_any_work():
             study(experiment)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reference", ["auto", "none"])
 def test_the_tuner_finds_an_implicit_lanes_tolerance(reference):
     tuning = tune(race(UNSOLVED, IMPLICIT, reference=reference), error=3e-3, confirmations=1)
@@ -115,6 +117,7 @@ def test_a_sweep_shares_an_implicit_reference():
     assert [row.worst_error for row in sweep(experiment, workers=1)] == pytest.approx(raced)
 
 
+@pytest.mark.slow
 def test_a_lane_that_gives_up_is_shown_saved_and_reopened(tmp_path):
     lanes = [integrator("rapc-implicit", tol=tol, order=1) for tol in (1e-14, 1e-3)]
     options = {"cells": 64, "epsilon": 1e-6}

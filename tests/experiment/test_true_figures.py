@@ -19,6 +19,7 @@ from dlra_app.studies import sweep, tune, work_precision
 RAST = integrator("rast", tol=1e-3)
 
 
+@pytest.mark.slow
 def test_the_reference_stays_stable_at_a_step_too_long_for_it():
     race = preset("quick").replace(dt=1 / 64, lanes=[integrator("full-rk3", substeps=8)])
     checked = preset("quick").with_dt(1 / 64)  # its check must be stable too
@@ -95,6 +96,7 @@ def test_the_studies_keep_their_references_stable():
     assert max(errors) < 0.01
 
 
+@pytest.mark.slow
 def test_warnings_reach_the_table_the_notebook_and_the_studies(tmp_path):
     lanes = [integrator("rapc-rk3", tol=tol) for tol in (1e-3, 1e-8)]
     options = {"cells": 8, "amplitude": 1e-3}

@@ -20,6 +20,7 @@ METHODS = names(QUICK)
 TOLERANCES = options(QUICK, "tol")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", preset_names())
 def test_a_preset_left_alone_is_the_preset_and_is_stable(name):
     assert preset_choices(name).experiment == preset(name)
@@ -166,6 +167,7 @@ def test_a_ready_made_experiment_is_typed_where_it_is_not_the_proposal():
     assert typed(choices_behind(given), cells=400).experiment.dt == 1e-3
 
 
+@pytest.mark.slow
 @given(st.text(), st.sampled_from(["name", "method", "tol", "cull", "start_rank", "seed"]))
 def test_any_typed_text_is_taken_or_refused_cleanly(text, field):
     before = small()

@@ -37,6 +37,7 @@ def test_the_conserve_switch_reaches_the_lanes_that_can(edits):
     assert QUICK.moved(conserve=True).experiment == QUICK.experiment  # it has nothing to conserve
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", preset_names())
 def test_every_preset_has_a_short_link(name):
     assert len(link_of(preset_choices(name))) < 700

@@ -41,6 +41,7 @@ class Gated:
         return Step(u)
 
 
+@pytest.mark.slow
 def test_a_watched_run_equals_a_bare_solve():
     runner = Runner(BOX.replace(lanes=[integrator("rapc-uc", tol=1e-2), RAPC], seed=3))
     frames = frames_of(runner)
@@ -83,6 +84,7 @@ def test_the_worker_stops_within_one_step(control, status):
     assert gate.steps == (BOX.steps if control == "pause" else 13)
 
 
+@pytest.mark.slow
 def test_a_change_reruns_only_what_it_touches_and_shows_no_old_frame():
     gate, others = Gated(hold_at=13), set(threading.enumerate())
     runner = Runner(BOX.replace(lanes=[gate, RAPC])).start()

@@ -41,6 +41,7 @@ def settings(study):
     }, experiments
 
 
+@pytest.mark.slow
 def test_the_full_size_is_the_papers():
     assert len(PAPER) == 10
     for name in ("test1", "numerical-rank", "fixed-rank", "rauc-start", "spread"):
@@ -59,6 +60,7 @@ def test_the_full_size_is_the_papers():
     assert {(e.lanes[0].tol or 0) / e.dt**2 for e in runs} == {0, 1, 5, 50, 200, 400, 500}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("size", [Size(), Size(quick=True)])
 def test_studies_share_their_runs(size):
     def count(*names):

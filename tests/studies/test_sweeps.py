@@ -173,6 +173,7 @@ def test_the_pool_and_threads_agree_with_serial(serial):
         assert threads.submit(abs, -1).result() == 1
 
 
+@pytest.mark.slow
 def test_pool_workers_have_one_blas_thread_and_take_lambdas():
     with Pool(1) as pool:
         pid, libraries = pool.submit(lambda: (np.intp(os.getpid()), threadpool_info())).result()
@@ -369,6 +370,7 @@ def test_without_dask_the_extra_is_named(monkeypatch):
         sweep(BOX, scheduler="unused")
 
 
+@pytest.mark.slow
 def test_importing_studies_is_light():
     heavy = "{'matplotlib', 'loky', 'distributed', 'panel'}"
     script = f"import sys, dlra_app.studies; print(sorted({heavy} & set(sys.modules)))"

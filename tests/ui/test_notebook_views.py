@@ -41,6 +41,7 @@ def test_summaries_hold_the_figures_and_keep_text_as_text():
     assert "<script>" not in html
 
 
+@pytest.mark.slow
 def test_explore_takes_names_problems_and_experiments_and_waits_to_be_shown():
     assert explore().experiment == preset("quick")
     assert explore("quick", dt=1 / 1024).experiment == preset("quick").with_dt(1 / 1024)
