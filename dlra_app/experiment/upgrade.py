@@ -5,6 +5,7 @@ What is not in the right form passes through, so that the reader can name the fa
 """
 
 import json
+import re
 from collections.abc import Mapping
 from importlib import resources
 from typing import Any
@@ -31,6 +32,9 @@ _PROPOSED_LANES = [
 def upgraded(data: Mapping[str, Any]) -> dict[str, Any]:
     """An experiment's data of version 1 or 2, as version 3."""
     data, problem = {**data, "version": 3}, data.get("problem")
+    for key in ("dt", "t_end"):
+        if isinstance(data.get(key), str):  # 2^-3pi meant 2^-3 * pi, and is now ambiguous
+            data[key] = re.sub(r"(?i)((?:\^|\*\*)[+-]?\d+) *(pi|π)", r"\1*\2", data[key])
     is_typed = False
     if isinstance(problem, Mapping) and problem.get("name") == TYPED:
         data["problem"] = from_version_2(problem)

@@ -114,6 +114,13 @@ def test_growth_that_oscillates(method, stated):
     met(*from_matrix(A, [1, 1e-7, 0], stable_dt=stated), 1, 1e-2, method)
 
 
+def test_an_f_that_is_undefined_nearby_is_not_taken_for_growth():
+    start = np.array([[1.0, 1e-5], [1e-5, 1e-5]])
+    ode = MatrixODE(initial=start, rhs=lambda t, u: u.map(lambda v: -(v**1.5)), stable_dt=1)
+    run = met(ode, lambda t: (start**-0.5 + t / 2) ** -2, 1, 1e-5)
+    assert "amplifies" not in run.message
+
+
 def fast_wave(w, size=0.03):
     return from_matrix([[-1, 0, 0], [0, -0.1, w], [0, -w, -0.1]], [1, size, 0])
 

@@ -156,6 +156,13 @@ def test_a_toml_file_of_version_1_opens():
     assert [lane.integrator for lane in experiment.lanes] == [PLAIN[4]]
 
 
+def test_a_power_before_pi_in_an_old_file(tmp_path):
+    text = 'version = 2\nproblem = "heat"\ndt = "2^-9pi"\nt_end = "2**-1 π"\n'
+    (tmp_path / "old.toml").write_text(text, encoding="utf-8")
+    experiment = read_experiment(tmp_path / "old.toml")
+    assert (experiment.dt, experiment.t_end) == (math.pi / 512, math.pi / 2)
+
+
 def test_an_old_run_with_an_unstable_reference_says_so():
     recording = load_run(DATA / "version-1-unstable-reference.npz")
     assert "against full-rk3 with the same Δt" in recording.frames[-1].measured_against

@@ -39,6 +39,7 @@ _RADIANS_A_GAIN = 16  # a lost wave counts as an excess of its radians over this
 _FIRST_RELATIVE = 1e-7  # of ‖U‖: a tighter target is approached by way of a cheap pair
 _LEAST_TARGET = 1e-12  # of ‖U‖: ten times the rounding in the estimate of one step
 _ROUNDED = 1e-8  # of ‖U‖, about √ε: a smaller error that does not fall is put down to rounding
+_STEP_ROUNDING = 1e-15  # of ‖U‖: a few times ε
 _SUPPLY_SHARE = 1e-3  # of ∫‖G‖dt, of which damping may leave little
 _NO_LENGTH = 1e-9  # of the run: a shorter interval is there only for its landing
 
@@ -112,6 +113,7 @@ class ErrorSearch:
 
     Attributes:
         max_steps: The limit on `steps`, which counts rejected steps too.
+        amplification: The factor by which F may amplify an error, once a probe has found it.
     """
 
     ode: Problem
@@ -126,6 +128,7 @@ class ErrorSearch:
     runs: int = 0
     steps: int = 0
     seconds: float = 0.0
+    amplification: float = 1.0
 
     @property
     def duration(self) -> float:
@@ -262,8 +265,7 @@ class _Log:
 def by_pairs(search: ErrorSearch, first: ControlledRun, target: Target) -> Verdict:
     """Judge each run by its distance d from one that is at least three times less accurate.
 
-    Its own error is then at most d/2, which is the estimate. But both runs may have cut off the
-    same small part, so the estimate is also at least half of √Στ², and the size of any lost wave.
+    The estimate is also at least the size of any wave that both have lost.
     """
     best = coarse = first
     runs = 1
@@ -274,7 +276,7 @@ def by_pairs(search: ErrorSearch, first: ControlledRun, target: Target) -> Verdi
         fine, runs = search.run(coarse.integrator, control), runs + 1
         if ended := _ended(search, fine, best):
             break
-        estimate, before = max(fine.distance_from(coarse), fine.total_tol) / 2, best.estimate
+        estimate, before = _estimate(search, coarse, fine), best.estimate
         wave, allowed = _lost_wave(search, coarse, fine, estimate), target.at(fine.size)
         fine = dataclasses.replace(fine, estimate=max(estimate, wave.error))
         best = best if before < fine.estimate and wave.error <= allowed else fine
@@ -319,6 +321,17 @@ def against(
             break
         latest, runs = search.run(latest.integrator, control), runs + 1
     return ended
+
+
+def _estimate(search: ErrorSearch, coarse: ControlledRun, fine: ControlledRun) -> float:
+    """d/2, which bounds the error of a run that is three times as accurate as the other.
+
+    Both may have cut off the same small part, so it is at least half of √Στ². And rounding adds up
+    with the steps: where F amplifies it, 1.5 times the steps have an error of up to 3d.
+    """
+    distance = fine.distance_from(coarse)
+    rounding = _STEP_ROUNDING * fine.size * len(fine.times) * search.amplification
+    return max(distance / 2, fine.total_tol / 2, min(3 * distance, rounding))
 
 
 def _lost_wave(

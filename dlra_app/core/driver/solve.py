@@ -311,6 +311,7 @@ def _probed(search: ErrorSearch, first: ControlledRun, target: Target) -> tuple[
         return Verdict(first, Status.CANCELLED, "cancelled in the probe for parts that grow"), ""
     if found.factor <= HARMLESS:
         return by_pairs(search, first, target), ""
+    search.amplification = found.factor
     most_tol = min(found.most_tol(allowed), control.most_tol)
     if first.largest_tol > most_tol or found.step < math.inf:  # it may have lost such a part
         longest = np.full(search.clock.steps, min(search.max_dt, found.step))

@@ -48,10 +48,16 @@ class Linearised:
         """(f(U + εδ) − f(U))/ε."""
         if not (size := delta.norm()):
             return zero(delta.shape)
-        nudged = self._u + self._nudge / size * delta
+        try:
+            return self._difference(t, delta, self._nudge / size)
+        except NotFiniteError:  # U may lie near the edge of f's domain, as for log u
+            return self._difference(t, delta, _NUDGE * self._nudge / size)
+
+    def _difference(self, t: float, delta: LowRank, epsilon: float) -> LowRank:
+        nudged = self._u + epsilon * delta
         at_u = self._at_u(0.0 if self._parts.function_is_autonomous else t)
         change = self._parts.function_at(t, nudged if nudged.is_dense else nudged.svd()) - at_u
-        return size / self._nudge * change
+        return change / epsilon
 
 
 def jacobian_at(ode: Problem, t: float, u: Any, size: float) -> Callable[[Any], Solution]:
