@@ -35,7 +35,8 @@ def decisions_of_equal_steps(name, plain_step, tol):
     """Retake each step of a run from the same state, with the same random numbers."""
     ode = box()
     terms = rotation(*ode.axes)
-    states = iterate(ode, integrator(name, tol=tol), dt=DT, t_end=0.5)
+    papers = {"rejection": None, "start_rank": None} if name == "rauc" else {}
+    states = iterate(ode, integrator(name, tol=tol, **papers), dt=DT, t_end=0.5)
     decisions = set()
     for before, after in itertools.pairwise(states):
         u, rng = before.solution, Context(0, after.step).rng
