@@ -65,7 +65,7 @@ def test_the_best_lanes_are_implicit_where_explicit_ones_would_crawl():
     assert methods("heat", dt=1 / 8) == ["rapc-implicit", "rail"]
     assert methods("relaxation", options={"epsilon": 1e-3}) == ["rapc-implicit"]
     assert "rapc-implicit" not in methods("heat") + methods("rotating-box") + methods("landau")
-    assert propose("heat", options={"cells": 512}, t_end=1).steps == 256
+    assert propose("heat", options={"cells": 512}, t_end=1).steps == 64
 
 
 @pytest.mark.slow

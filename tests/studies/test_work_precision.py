@@ -54,7 +54,7 @@ def test_each_lane_converges_at_its_order_and_cheap_levels_come_first():
     assert [p.tol for p in points[:3]] == [4e-6, 8e-8, None]
     assert all(p.seconds > 0 and p.status == "finished" for p in points)
     assert {p.reference for p in points} == {
-        "Errors are measured against full-rk3 with Δt = 1/1024, on the same grid."
+        "Errors are measured against full-rk3 with Δt = 1/1024 or less, on the same grid."
     }
 
 

@@ -25,6 +25,7 @@ _RACES = (
 )
 _RIVALS_RANK = 12  # where a method keeps a fixed one
 _LEAST_STEPS, _MOST_STEPS = 200, 4096  # for smooth curves, and a race that one can wait for
+_LEAST_LONG_STEPS = 50  # implicit ones from order 3 on: about as accurate as 200 of order 2
 _TWO_SIDED = 4  # times the cost: such terms need GMRES where one-sided ones are solved directly
 # `stiff=` asks for implicit steps, so a race counts their cost lower by this factor. With a
 # nonlinear F they count as explicit ones, since most of any step's cost then lies in F.
@@ -107,7 +108,9 @@ def time_step(
     limit = _limit(ode, methods, t_end, horizon)
     if limit.failure:
         raise limit.failure
-    return 2.0 ** math.floor(math.log2(min(limit.proposed, t_end / _LEAST_STEPS)))
+    takes_long_steps = all(not t.explicit and t.order > 2 for t in map(traits_of, methods))
+    least_steps = _LEAST_LONG_STEPS if methods and takes_long_steps else _LEAST_STEPS
+    return 2.0 ** math.floor(math.log2(min(limit.proposed, t_end / least_steps)))
 
 
 def halved_until_stable(
