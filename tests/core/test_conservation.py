@@ -160,7 +160,9 @@ def drifts(ode, method, **options):
 def test_strong_landau_damping_keeps_mass_and_energy():
     ode = problem("landau", amplitude=0.5)
     method = integrator("rapc-rk3", tol=1e-4, conserve=True)
-    run, mass, energy = drifts(ode, method, t_end=20, reference=integrator("full-rk3"))
+    # The same steps at full rank, so that the error is that of the cuts alone.
+    full = solve(ode, integrator("full-rk3"), dt=1 / 40, t_end=20, save_at=np.linspace(0, 20, 201))
+    run, mass, energy = drifts(ode, method, t_end=20, reference=full)
     assert mass < 1e-12
     assert energy < 1e-6
     assert run.worst_error < 2.5e-3

@@ -172,7 +172,7 @@ def test_the_proposed_lanes_do_not_crawl():
     riccati = propose("riccati", t_end=1)
     assert ([lane.method for lane in riccati.lanes], riccati.steps) == (
         ["rapc-implicit", "rail"],
-        256,
+        64,
     )
 
 
