@@ -55,7 +55,8 @@ def _numbers(recording):
     return [
         [
             *(frame.step, frame.t, frame.times, frame.sample_times),
-            *(lane.lane.name, lane.lane.method, lane.lane.tol, lane.status, lane.message),
+            *(lane.lane.name, lane.lane.method, lane.lane.tol, lane.status),
+            lane.message[:],  # as plain text, which NumPy would not take a Notice for
             *(lane.error, lane.capped, lane.ranks, lane.memory, lane.decisions, lane.errors),
             *(lane.observables, lane.solution.to_dense()),
         ]
