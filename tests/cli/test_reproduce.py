@@ -13,12 +13,14 @@ from dlra_app.studies.paper import STUDIES
 from dlra_app.studies.sweeps import dispatch
 
 
+@pytest.mark.slow
 def test_list_names_each_study_with_its_cost(capsys):
     assert main(["reproduce", "--list"]) == 0
     out = capsys.readouterr().out
     assert all(re.search(rf"^{name} .* [\d.]+ *$", out, re.MULTILINE) for name in STUDIES)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "words"),
     [
@@ -35,6 +37,7 @@ def test_bad_input_is_named_and_leaves_nothing(arguments, words, capsys, tmp_pat
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_scheduler_that_does_not_answer(capsys, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
     monkeypatch.setattr("dlra_app.studies.sweeps.executors._CONNECT_SECONDS", 0.3)

@@ -14,6 +14,7 @@ from dlra_app.files import load_run
 SMALL = ["run", "--cells", "16", "--t-end", "pi/16"]
 
 
+@pytest.mark.slow
 def test_json_and_the_table_hold_the_runs_figures(capsys):
     assert main([*SMALL, "--json"]) == 0
     output = json.loads(capsys.readouterr().out)
@@ -105,6 +106,7 @@ def test_a_step_in_a_file_counts_as_given(given, capsys, tmp_path):
     assert any("past the stable limit" in warning for warning in output["warnings"]) == given
 
 
+@pytest.mark.slow
 def test_a_step_that_was_given_stays_with_a_warning(capsys):
     assert main([*FINE, "--dt", "1/512"]) == 0
     output = json.loads(capsys.readouterr().out)

@@ -70,6 +70,7 @@ def with_one_complex(where, symmetric):
     return ode, lambda t: (scipy.linalg.expm(t * generator) @ vector)[:-1].reshape(M, N)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("where", ["left", "core", "right", "A", "B", "c", "rhs", "source"])
 @pytest.mark.parametrize("symmetric", [False, True], ids=["dense", "diagonalisable"])
 def test_no_method_drops_the_imaginary_part_of_any_one_ingredient(where, symmetric):

@@ -100,6 +100,7 @@ class TestEveryMethod:
         assert_allclose(run.solution.to_dense(), start, atol=1e-11)
         assert name != "rast" or run.ranks.max() == 3
 
+    @pytest.mark.slow
     def test_an_unstable_step_diverges(self, name):
         method = integrator(name, tol=1e-3, conserve=True)
         run = solve(keeping_totals()[0], method, dt=1e60, t_end=1e62, max_growth=np.inf)
@@ -121,6 +122,7 @@ class TestEveryMethod:
         with pytest.raises(ValueError, match="declares none"):
             one_step(ode, name, tol=1)
 
+    @pytest.mark.slow
     def test_the_inspector_accounts_for_the_rank(self, name):
         lane = integrator(name, tol=1e-3, max_rank=7, conserve=True)
         recording = run_experiment(Experiment(keeping_totals()[0], [lane], dt=H, t_end=2 * H))

@@ -154,6 +154,7 @@ def limited_flux(a, b, c):
     return (b + left * right * (left + right) / (2 * (left**2 + right**2) + 1e-4)) ** 2 / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["smooth", "threshold out of reach", "shock", "wall"])
 def test_a_large_field_without_a_patch_costs_few_rows_and_columns(case):
     z = np.linspace(-1, 1, 4096)

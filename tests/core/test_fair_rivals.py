@@ -18,6 +18,7 @@ def reference():
     return solve(BOX, method, dt=1 / 256, t_end=math.pi / 2, save_at=times)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "dt", "plain", "expected", "gain"),
     [

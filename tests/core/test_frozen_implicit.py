@@ -16,6 +16,7 @@ def heat(k, **parts):
     return MatrixODE(stiff=[(k * LAPLACE, np.eye(N)), (np.eye(N), k * LAPLACE)], **parts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rapc-implicit", "rail"])
 @pytest.mark.parametrize("explicit", [{}, {"rhs": lambda t, u: -1e-3 * u}], ids=["alone", "imex"])
 def test_a_frozen_lane_says_so_and_its_cure_works(name, explicit):

@@ -112,6 +112,7 @@ def test_a_grid_narrower_than_the_bases(name, shape):
     assert_allclose(run.solution.to_dense(), np.exp(0.2j) * start, atol=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_the_stable_step_is_that_of_a_higher_order(name):
     box = problem("rotating-box", cells=24)

@@ -142,6 +142,7 @@ def test_a_grid_that_the_bases_fill_gives_the_full_rank_answer(name, shape):
     assert run.worst_error < 10 * 256.0**-method.order * ode.initial.norm()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ADAPTIVE)
 def test_max_rank_holds_and_is_reported(name):
     box = problem("rotating-box", cells=32)

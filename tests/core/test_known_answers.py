@@ -88,6 +88,7 @@ def test_the_exact_solution_of_heat_solves_its_equation(options):
     assert (slope - ode.rhs(t, ode.exact(t))).norm() < 1e-6 * slope.norm()
 
 
+@pytest.mark.slow
 def test_a_low_rank_method_finds_the_exact_solution_of_heat():
     ode = problem("heat")
     run = solve(ode, integrator("rapc-rk3", tol=1e-8), dt=1 / 256, t_end=1, reference=ode.exact)
@@ -104,6 +105,7 @@ def test_the_stable_step_is_safe_and_not_far_too_short(name):
         assert run.status == status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options"),
     [

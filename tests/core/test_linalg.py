@@ -80,6 +80,7 @@ def test_thin_products_in_one_piece_and_in_blocks(rows, width, columns, order):
         products.inner(wide, np.vstack([thin, thin]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", SCALES)
 @pytest.mark.parametrize("condition", CONDITIONS)
 @pytest.mark.parametrize("shape", [(60, 8), (8, 8), (5, 9), (9000, 12)])

@@ -106,6 +106,7 @@ def test_only_an_rhs_that_reads_t_is_sampled(function, is_autonomous):
     assert MatrixODE(initial=[[1.0]], rhs=function).parts.function_is_autonomous == is_autonomous
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("t_end", "times"),
     [

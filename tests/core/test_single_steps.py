@@ -102,6 +102,7 @@ def test_rast_is_within_tol_of_euler_with_no_direction_to_spare(case, tol):
     assert diagnostics["memory"] == 3 * case.r + 1
 
 
+@pytest.mark.slow
 @given(cases, st.sampled_from(RAPC), tolerances, st.integers(2, 9))
 def test_rapc_is_within_tol_of_euler(case, name, tol, oversampling):
     solution, diagnostics = case.step(name, tol=tol, oversampling=oversampling)

@@ -63,6 +63,7 @@ def dense(ode, method, **options):
 
 @pytest.mark.parametrize("name", ALL)
 class TestEveryIntegrator:
+    @pytest.mark.slow
     def test_nothing_moves_when_f_is_zero(self, name, start):
         for terms in ([], [(sparse.csr_array((5, 5)), np.zeros((3, 3)))]):
             assert_allclose(
@@ -97,6 +98,7 @@ class TestEveryIntegrator:
         assert run.status == "diverged"
         assert np.isfinite(run.solution.to_dense()).all()
 
+    @pytest.mark.slow
     def test_an_end_time_within_one_step_takes_one_short_step(self, name, box):
         run = solve(all_explicit(box, name), make(name), dt=0.5, t_end=0.01)
         assert run.times.tolist() == [0, 0.01]
@@ -112,6 +114,7 @@ class TestEveryIntegrator:
         assert_array_equal(first, second)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rast", *RAPC])
 @pytest.mark.parametrize("oversampling", [0, 7, 500])
 def test_an_impossible_tolerance_gives_euler(name, oversampling, box):

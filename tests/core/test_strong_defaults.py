@@ -48,6 +48,7 @@ def test_a_relative_tolerance_or_a_cap_below_the_start_rank(name, bound, options
     assert relative_error(integrator(name, **options)) < bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["rauc", "parallel-bug"])
 def test_the_box_turns_as_well_as_under_step_truncation(name):
     box, clock = problem("rotating-box", cells=32), {"dt": 1 / 256, "t_end": 0.5}
@@ -59,6 +60,7 @@ def test_the_box_turns_as_well_as_under_step_truncation(name):
     assert strong < 1.2 * rast < plain / 5
 
 
+@pytest.mark.slow
 def test_rail_follows_a_source_that_sets_in_after_its_padding_is_cut():
     strong, plain = (
         relative_error(

@@ -97,6 +97,7 @@ u_t = dx(u) + d(u)/dx + div(u) + e*noise + Δx*u
 """.strip().splitlines()  # noqa: E501
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("printed", "line"), list(zip(PRINTED[::2], PRINTED[1::2], strict=True)))
 def test_an_equation_as_it_is_printed(printed, line):
     plain, *rest = line.split(" @ ")

@@ -67,6 +67,7 @@ OPERATORS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [RAST, integrator("full-euler")], ids=lambda m: m.name)
 @pytest.mark.parametrize(("functions", "matrix"), OPERATORS.values(), ids=OPERATORS)
 def test_a_linear_operator_acts_as_its_matrix(functions, matrix, method):

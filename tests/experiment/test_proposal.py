@@ -39,6 +39,7 @@ LINEAR = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", LINEAR)
 def test_no_mode_grows_much_and_the_step_is_not_needlessly_short(name):
     grid = Grid(200)
@@ -147,6 +148,7 @@ def test_the_tolerance_gives_a_sensible_error(ode):
         assert row["max_rank"] <= 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pulse",
     [lambda t: math.exp(-(((t - 0.55) / 0.02) ** 2)), lambda t: float(0.1 < t < 0.12)],

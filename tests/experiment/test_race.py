@@ -52,6 +52,7 @@ def test_bad_settings_are_named(change, words):
         BOX.replace(**change)
 
 
+@pytest.mark.slow
 def test_a_lane_diverges_alone_and_its_seed_is_its_own():
     lanes = [Explodes(), RAPC, Lane(RAPC, seed=0), Lane(RAPC, seed=1)]
     last = run_experiment(BOX.replace(lanes=lanes)).frames[-1]
@@ -62,6 +63,7 @@ def test_a_lane_diverges_alone_and_its_seed_is_its_own():
     assert "Explodes diverged at" in notes(last)[1]
 
 
+@pytest.mark.slow
 def test_previews_change_nothing(monkeypatch):
     plain = run_experiment(BOX)
     monkeypatch.setattr(race, "PREVIEW_SECONDS", -1)

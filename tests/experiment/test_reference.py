@@ -13,6 +13,7 @@ def worst_error(experiment):
     return run_experiment(experiment).summary()[0]["worst_error"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [

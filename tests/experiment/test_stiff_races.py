@@ -22,6 +22,7 @@ def race(ode, *lanes, **settings):
     return Experiment(ode, lanes, **{"dt": 1 / 16, "t_end": 1, **settings})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "method",
     [
@@ -38,6 +39,7 @@ def test_the_reference_of_a_stiff_race_is_fine_enough(method):
     assert implicit.lanes[0].worst_error == pytest.approx(exact.lanes[0].worst_error, rel=0.03)
 
 
+@pytest.mark.slow
 def test_the_reference_suits_the_problem_and_the_step():
     assert "full-implicit of order 3 with Δt/8" in reference_of(preset("riccati")).description
     assert reference_of(race(UNSOLVED, IMPLICIT, dt=1 / 1024)).name == "full-rk3"

@@ -47,6 +47,7 @@ class BackwardEuler:
         return LowRank(modes, core, modes).truncate(1e-9)
 
 
+@pytest.mark.slow
 def test_a_reference_that_would_be_too_dear_gives_way():
     race = Experiment("heat", [BackwardEuler()], dt=1 / 4, t_end=1, options={"cells": 1024})
     automatic, exact = (run_experiment(race.replace(reference=r)) for r in ("auto", "exact"))

@@ -20,6 +20,7 @@ def run_script(experiment, **names):
     return names["recording"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", preset_names())
 def test_presets_survive_toml(name):
     write_experiment(preset(name), "e.toml")
@@ -62,6 +63,7 @@ def test_own_operators_give_the_exact_solution(samples):
         np.testing.assert_allclose(run.solution.to_dense(), exact, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["plume.toml", "arrow.toml"])
 def test_files_are_found_from_another_folder(name, samples, assert_same_numbers):
     shutil.copytree(samples, "in put")

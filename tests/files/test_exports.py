@@ -54,6 +54,7 @@ def test_mat_holds_the_final_factors(recording):
         np.testing.assert_allclose(product, lane.solution.to_dense(), atol=1e-14)
 
 
+@pytest.mark.slow
 def test_plots_keep_text_as_text(recording):
     export(recording, "a.svg")
     texts = texts_in("a.svg")

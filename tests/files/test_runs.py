@@ -193,6 +193,7 @@ def test_a_full_disk_leaves_the_earlier_file(recording, monkeypatch):
     assert [path.read_text() for path in Path().iterdir()] == ["earlier"]
 
 
+@pytest.mark.slow
 def test_a_killed_save_leaves_the_earlier_file(recording):
     save_run(recording, "run.npz")
     earlier = Path("run.npz").read_bytes()
@@ -208,6 +209,7 @@ save_run(load_run("run.npz"), "run.npz")
     assert Path("run.npz").read_bytes() == earlier
 
 
+@pytest.mark.slow
 def test_a_large_grid_is_never_formed():
     Path("u.csv").write_text("1,0\n2,3\n")
     tracemalloc.start()

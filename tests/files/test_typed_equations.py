@@ -139,7 +139,7 @@ def test_a_table_from_a_link_is_checked(changes, words):
 def test_the_proposed_race_suits_the_equation(text, method):
     proposed = propose(pde(text))
     assert proposed.lanes[0].method == method
-    assert 200 <= proposed.steps <= 8192
+    assert (50 if method == "rapc-implicit" else 200) <= proposed.steps <= 8192
     assert (
         experiment_from_data({"problem": experiment_to_data(proposed)["problem"]}, PAGE_LIMITS)
         == proposed

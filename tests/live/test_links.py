@@ -25,6 +25,7 @@ def reopened(choices):
     return choices_from_link(link_of(choices), PAGE_LIMITS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("edits", [{}, {"cells": 16}], ids=["preset", "edited"])
 def test_the_conserve_switch_reaches_the_lanes_that_can(edits):
     landau = lane_edits.with_methods(preset_choices("landau"), ["rast", "ksl"])
@@ -61,6 +62,7 @@ def test_a_link_outlasts_a_change_of_what_is_proposed(monkeypatch):
     assert choices_from_link(link, PAGE_LIMITS).experiment == choices.experiment
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "edit",
     [
@@ -167,6 +169,7 @@ def test_a_bad_link_says_why(link, words):
         choices_from_link(link, PAGE_LIMITS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("option", "new"),
     [("conserve", "yes"), ("inner", "rk4"), ("rejection", ""), ("start_rank", "")],

@@ -58,6 +58,7 @@ def test_a_watched_run_equals_a_bare_solve():
         lane.solution.left[0, 0] = 1
 
 
+@pytest.mark.slow
 def test_a_script_never_imports_panel():
     script = """
 import sys
@@ -138,6 +139,7 @@ def test_a_users_error_fails_the_run_and_a_restart_recovers():
     assert (runner.bus.status, runner.bus.message) == ("finished", "")
 
 
+@pytest.mark.slow
 def test_seeking_gives_the_exact_step_and_leaves_the_result_alone():
     runner = Runner(BOX)
     runner.restart(pause_at=0.5)

@@ -59,6 +59,7 @@ def test_a_blow_up_leaves_no_ghost(bench):
     assert bench.player.ghost is None
 
 
+@pytest.mark.slow
 def test_a_drag_is_undone_at_once_and_one_that_led_nowhere_is_forgotten(bench):
     for scales in ((2.0, 3.0, 4.0), (5.0, 4.0), (8.0,)):
         for scale in scales:

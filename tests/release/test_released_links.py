@@ -22,6 +22,7 @@ def opened(link):
     return choices_from_link(link, PAGE_LIMITS).experiment
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stored", STORED, ids=lambda stored: stored["link"][:32])
 def test_the_race_is_the_same(stored):
     race, experiment = dict(stored["race"]), opened(stored["link"])

@@ -134,6 +134,7 @@ def test_failed_runs_are_marked_in_a_whole_report(tmp_path, monkeypatch, failing
     assert "MemoryError: &lt;b&gt;no room" in report
 
 
+@pytest.mark.slow
 def test_work_precision_runs_only_when_named(tmp_path, monkeypatch):
     small = cost._experiment(Size(quick=True)).replace(t_end=0.2)
     monkeypatch.setattr(cost, "_experiment", lambda size: small)

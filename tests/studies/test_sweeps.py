@@ -83,6 +83,7 @@ def killer(marker=None):
     return Killer(RAPC)
 
 
+@pytest.mark.slow
 def test_rows_are_in_order_and_each_is_the_run_that_it_names(serial):
     assert [(row.lane.method, row.lane.tol, row.experiment.seed) for row in serial[:7]] == [
         *(("rapc-proj", tol, seed) for tol in (2e-3, 4e-3) for seed in range(3)),
@@ -104,6 +105,7 @@ def test_a_lane_keeps_its_own_seed():
     assert [row.experiment.seed for row in rows] == [2, 1]
 
 
+@pytest.mark.slow
 def test_one_reference_serves_all_runs_of_a_setting(executed):
     sweep([BOX, BOX.with_dt(1 / 128), BOX.replace(seed=5)], seeds=range(4), workers=1)
     assert executed.count("full-rk3") == 2
@@ -259,6 +261,7 @@ def test_a_worker_with_other_code_is_refused_and_nothing_is_saved(monkeypatch, t
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_an_interrupted_sweep_resumes(serial, executed, tmp_path):
     def interrupt(row):
         if len(executed) > 5:

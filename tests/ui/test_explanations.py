@@ -38,6 +38,7 @@ def test_another_f_drops_the_formula_and_another_start_keeps_it():
     assert box.replace(source=np.eye(4)).formula == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", integrator_names())
 def test_each_method_has_a_whole_card(name):
     card = card_of(traits_by_name(name))

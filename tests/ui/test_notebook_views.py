@@ -14,6 +14,7 @@ RAST = integrator("rast", tol=1e-3)
 RUN = solve(BOX, RAST, dt=1 / 32, t_end=1, reference=integrator("full-rk3"))
 
 
+@pytest.mark.slow
 def test_plot_holds_the_runs_picture_and_series():
     layout = plot(RUN)
     picture, rank, _, error = layout.values()

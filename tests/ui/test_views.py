@@ -111,6 +111,7 @@ def test_the_p_slider_gives_up_a_links_range():
     assert item(sidebar.controls, "oversampling")["last"] == 30
 
 
+@pytest.mark.slow
 def test_the_strip_marks_real_changes_and_a_click_keeps_to_its_row():
     choices = typed(with_methods(small(), ["rapc-tan"]), cells=32, t_end=2, reference="none")
     (lane,) = finished(choices).runner.bus.frame.lanes
