@@ -6,7 +6,7 @@ from benchmarks.random_problems import random_trial
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", [*range(12), 107])  # the last has a growing wave and a pulse
 def test_the_target_is_met(seed):
     trial = random_trial(seed)
     run = trial.solved()

@@ -116,9 +116,12 @@ def _step_for_growing_waves(search: ErrorSearch, run: ControlledRun) -> float:
     except Exception:  # the estimate tries a user's F far from the solution, where it may raise
         return math.inf
     growth = values.real * search.duration
-    if growth.max() > 2 * math.log(_MOST):  # as estimates do for an F′ far from normal
+    # No run survives such growth for long. It is that of a pulse in a coefficient; or else the
+    # estimates are far off, as they are for an F′ far from normal.
+    is_brief = growth > 2 * math.log(_MOST)
+    if is_brief.any() and not search.pulses.times.size:
         return math.inf
-    waves = values[(growth > math.log(HARMLESS)) & (values.imag != 0)]
+    waves = values[(growth > math.log(HARMLESS)) & ~is_brief & (values.imag != 0)]
     steps = np.cbrt(8 * waves.real / np.abs(waves)) / np.abs(waves)
     steps = steps[(steps < longest) & (steps > search.duration / _MOST_WAVE_STEPS)]
     return float(steps.min(initial=math.inf))
