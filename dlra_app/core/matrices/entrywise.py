@@ -29,7 +29,7 @@ _WORST_FITTED = 2  # columns in each test
 _ROUNDS = 16
 _MOST_COLUMNS = 768
 _THIN = 64  # rows or columns: an SVD of the whole is the quickest
-_TINY_GRID = 2**17  # entries: compressing them all costs about as much as sampling
+TINY_GRID = 2**17  # entries: compressing them all costs about as much as sampling
 _SMALL_GRID = 2**18  # entries: any rank is still affordable
 _WHOLE_COSTS = 2  # a grid of up to so many times the samples' entries is taken whole
 _SEARCHED = 128  # points a side from which the search for an extreme starts
@@ -87,7 +87,7 @@ def _compressed(
     any_rank = m * n <= _SMALL_GRID or min(m, n) <= 8 * at_least
     result = None
     with one_blas_thread():  # also outside a run, as when a start is set up
-        if m * n > _TINY_GRID and at_least < most:
+        if m * n > TINY_GRID and at_least < most:
             result = _cross(entries, rtol, most)
         if result is None and (any_rank or m * n <= MOST_ENTRIES):
             highest = min(m, n) if any_rank else most

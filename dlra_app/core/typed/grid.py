@@ -11,6 +11,7 @@ import numpy as np
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.kernels.stacks import Operator
 from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.entrywise import TINY_GRID
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal, zero
 from dlra_app.core.space.axes import Axis
 from dlra_app.core.typed.calculus import Orders, Symbols, has_mean
@@ -27,7 +28,6 @@ Places = tuple[Array, Array]  # the values of the two variables
 TIMES = (0.0, 0.38, 1.0, 7.1, 1e3)  # to look at a formula, before those of a run are known
 
 _T = TypeVar("_T")
-_SEEN_WHOLE = 2**17  # cells, up to which `map` takes no samples
 
 
 class Grid:
@@ -105,7 +105,7 @@ class Grid:
     ) -> Array:
         """Its values at the `TIMES`, these places, and some across, or 0 where it has none."""
         across = self.lines[1 - axis]
-        most = max(_SEEN_WHOLE // len(along), 65) if across.name in formula.names else 1
+        most = max(TINY_GRID // len(along), 65) if across.name in formula.names else 1
         places = in_order(axis, along, across.centres[self.points(most)[1 - axis]])
         values, shape = {**self.coordinates(places), **(given or {})}, tuple(map(len, places))
         for mean in (leaf for leaf in leaves(formula) if leaf.kind == "mean"):
@@ -190,7 +190,7 @@ class GridState:
     def hints(self, formula: Node, places: Places) -> dict[Node, LowRank]:
         """Its parts without u. Where `map` samples, they show it a small feature to look at."""
         found = {}
-        if not self.u.is_dense and math.prod(self.grid.shape) > _SEEN_WHOLE:
+        if not self.u.is_dense and math.prod(self.grid.shape) > TINY_GRID:
             for part in _parts_without_field(formula, self.grid.symbols):
                 with suppress(NotFiniteError):  # a high rank too: no such feature is small
                     found[part] = self.grid.remembered(part, self.t, places)
