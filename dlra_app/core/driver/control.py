@@ -20,7 +20,6 @@ from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Integrator
 from dlra_app.core.integrators.traits import Needs, Traits
 from dlra_app.core.kernels import linalg
-from dlra_app.core.kernels.implicit.half_sweeps import rounding_limit
 from dlra_app.core.matrices.base import Solution
 
 ROUNDING = 1e-13  # of ‖U‖: no estimate of a step's error can be relied on below it
@@ -149,8 +148,7 @@ def rounding_share(ode: Problem, traits: Traits, t: float, h: float) -> float:
     if traits.needs is Needs.VALUES:
         return least
     stiff, _ = ode.split()
-    left, right = stiff.sides
-    return max(least, *(rounding_limit(left, right, stiff.weights(s, h)) for s in (t, t + h)))
+    return max(least, stiff.rounding(t, h), stiff.rounding(t + h, h))
 
 
 def least_share(ode: Problem, traits: Traits, clock: Clock) -> float:

@@ -13,7 +13,6 @@ from dlra_app.core.integrators import integrator, option_names, placeholder
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.suitability import highest_implicit_order, unsuitable
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.kernels.implicit.sides import acts_on_one_side
 
 PAPER_METHODS = ("rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj")
 # RAPC of each kind, with its rivals. Of two races that cost the same, the earlier one is run.
@@ -60,7 +59,7 @@ def candidates(ode: Problem, family: str = "rapc") -> tuple[Integrator, Integrat
 def step_cost(method: Integrator, ode: Problem) -> float:
     """The work of one of its steps on this problem, in steps of first order."""
     traits = traits_of(method)
-    is_direct = traits.explicit or acts_on_one_side(*ode.split()[0].sides)
+    is_direct = traits.explicit or ode.split()[0].is_one_sided
     return traits.cost if is_direct else _TWO_SIDED * traits.cost
 
 

@@ -107,17 +107,11 @@ def _rates(jacobian: Callable[[Solution], Solution], difference: Solution) -> tu
     D = D / D.norm()
     try:
         slope = jacobian(D)
-        rate, damping = slope.norm(), -_along(D, slope)
+        rate, damping = slope.norm(), -D.inner(slope).real
         if 2 * math.pi * damping < rate:
             return rate, damping
         curvature = jacobian(slope.truncate(max_rank=4 * _RANK))
     except NotFiniteError:
         return 0.0, 0.0
-    squared = -_along(D, curvature)
+    squared = -D.inner(curvature).real
     return math.sqrt(squared) if squared > _ALIGNED * curvature.norm() else 0.0, 0.0
-
-
-def _along(unit: Solution, other: Solution) -> float:
-    """Re⟨unit, other⟩, by the polarisation identity."""
-    size = other.norm()
-    return ((size * unit + other).norm() ** 2 - (size * unit - other).norm() ** 2) / (4 * size or 1)

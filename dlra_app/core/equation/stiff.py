@@ -11,8 +11,13 @@ from scipy import sparse
 from dlra_app.core import checks
 from dlra_app.core.equation.operators import SeparableOperator
 from dlra_app.core.equation.terms import Term
-from dlra_app.core.kernels.implicit.half_sweeps import Outcome, System, solve_by_half_sweeps
-from dlra_app.core.kernels.implicit.sides import Side
+from dlra_app.core.kernels.implicit.half_sweeps import (
+    Outcome,
+    System,
+    rounding_limit,
+    solve_by_half_sweeps,
+)
+from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
 from dlra_app.core.matrices.conversions import as_matrix
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
@@ -76,6 +81,15 @@ class StiffPart:
     def weights(self, t: float, g: float) -> np.ndarray:
         """Each g cₖ(t)."""
         return g * np.array(self.operator.coefficients(t))
+
+    @property
+    def is_one_sided(self) -> bool:
+        """Whether each term acts on one axis alone, so that the solves are direct."""
+        return acts_on_one_side(*self.sides)
+
+    def rounding(self, t: float, g: float) -> float:
+        """The share of ‖X‖ below which rounding may keep a solve from meeting its τ."""
+        return rounding_limit(*self.sides, self.weights(t, g))
 
     def source_at(self, t: float) -> LowRank | None:
         """G(t), if there is a source."""

@@ -4,7 +4,6 @@ from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Needs, Traits, traits_of
-from dlra_app.core.kernels.implicit.sides import acts_on_one_side
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
 from dlra_app.display.notices import for_scripts
 
@@ -42,7 +41,7 @@ def _unmet_need(traits: Traits, ode: Problem) -> str:
     stiff, _ = ode.split()
     if traits.order > highest_implicit_order(ode):
         return f"with an explicit part of F, its order is at most {highest_implicit_order(ode)}"
-    if traits.needs is not Needs.TERMS and not acts_on_one_side(*stiff.sides):
+    if traits.needs is not Needs.TERMS and not stiff.is_one_sided:
         return (
             "it needs a stiff part A U + U Bᵀ, but a term here acts on both sides at once. "
             "Use rapc-implicit" + for_scripts(", or mark only the one-sided terms as stiff=")

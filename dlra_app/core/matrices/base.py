@@ -71,6 +71,10 @@ class Solution:
             return (self - other).norm()
         return linalg.norm(self.to_dense() - other.to_dense())
 
+    def inner(self, other: "Solution") -> complex:
+        """⟨self, other⟩, which conjugates `self`."""
+        return np.vdot(self.to_dense(), other.to_dense()).item()
+
     def truncate(self, tol: float = 0.0, *, max_rank: int | None = None) -> "Solution":
         """Drop a tail whose norm is below `tol`. A whole array stays as it is."""
         return self
@@ -170,6 +174,12 @@ class Factored(Solution):
 
     def to_arrays(self) -> dict[str, Array]:
         return dict(zip(("left", "core", "right"), self.factors, strict=True))
+
+    def inner(self, other: Solution) -> complex:
+        if self.is_dense:
+            return super().inner(other)
+        C, S, D = self.factors
+        return np.vdot(C @ S, other.times(D.conj())).item()
 
     def svd(self) -> "Factored":
         """The same matrix with orthonormal bases and a diagonal, decreasing core."""
