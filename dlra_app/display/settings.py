@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_step, scientific
 
 Settings = Mapping[str, Any]
 _SYMBOLS = {"dt": "Δt", "tol": "τ", "cull": "δ", "oversampling": "p"}
@@ -30,9 +30,7 @@ def value_in_words(key: str, value: Any) -> str:
         return str(value)
     if key in ("tol", "rtol"):
         return scientific(value, 2)
-    if key == "dt" and 0 < value < 1 and abs(1 / value - round(1 / value)) < 1e-6:
-        return f"1/{round(1 / value)}"
-    return f"{value:.3g}"
+    return format_step(value) if key == "dt" else f"{value:.3g}"
 
 
 def name_with(name: str, settings: Settings, keys: Iterable[str]) -> str:

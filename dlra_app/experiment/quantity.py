@@ -4,13 +4,13 @@ import math
 import operator
 import reprlib
 from collections.abc import Callable
-from fractions import Fraction
 from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.parser import parse_formula
 from dlra_app.core.typed.tree import Node
+from dlra_app.display.notation import share_of_pi
 from dlra_app.display.notices import argument
 
 # No sums, since 1-3 is a slip for 1e-3. NumPy's power can miss 10^-5 by its last digit.
@@ -73,8 +73,6 @@ def format_quantity(value: float, digits: int | None = None) -> str:
         count = round(1 / value)
         if count > 10 and 1 / count == value:
             return f"1/{count}"
-        share = Fraction(value / math.pi).limit_denominator(64)
-        text = f"{share.numerator}*pi/{share.denominator}".removesuffix("/1").removeprefix("1*")
-        if share.numerator <= 64 and share.numerator * math.pi / share.denominator == value:
-            return text
+    if text := share_of_pi(value):
+        return text
     return f"{value:.{digits}g}" if digits else repr(value).removesuffix(".0")

@@ -31,10 +31,10 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.linalg import NOISE, tail_norms
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.base import full_ranks
+from dlra_app.display.notation import format_step
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import clock_of, seed_of, stable_steps, stepper_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
-from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.reference import reference_of
 from dlra_app.studies.orders import LEAST_POINTS
 from dlra_app.studies.stored_runs import full_rank_bytes, stored_runs, study_run
@@ -149,7 +149,7 @@ class _Study:
             )
             most = parts * MAX_SUBSTEPS
             resolution = checked_resolution(ode, method, shared, wanted, most_substeps=most)
-        step = format_quantity(shared.dt / resolution.substeps, digits=3)
+        step = format_step(shared.dt / resolution.substeps)
         step += "" if experiment.substeps else " or less"
         words = f"Errors are measured against {reference.name} with Δt = {step}, on the same grid."
         return resolution, words

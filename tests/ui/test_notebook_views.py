@@ -35,7 +35,7 @@ def test_plot_tells_lanes_apart_and_copes_without_errors():
 
 def test_summaries_hold_the_figures_and_keep_text_as_text():
     assert f"<td>{RUN.ranks.max()}</td>" in RUN._repr_html_()
-    assert "<td>2.00e0" in LowRank.from_dense(np.ones((2, 2)))._repr_html_()
+    assert "<td>2<" in LowRank.from_dense(np.ones((2, 2)))._repr_html_()
     lanes = [Lane(RAST, name="<script>")]
     html = run_experiment(Experiment(BOX, lanes, dt=0.01, t_end=0.1))._repr_html_()
     assert "&lt;script&gt;" in html

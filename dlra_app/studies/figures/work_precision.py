@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dlra_app.display.colours import lane_colour
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_step, scientific
 from dlra_app.display.sheets import (
     MAX_MEMORY,
     MAX_RANK,
@@ -21,7 +21,6 @@ from dlra_app.display.sheets import (
     Table,
     describes,
 )
-from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.figures.common import by_sentence, flat, slope_guides, ticks_at
 from dlra_app.studies.orders import Fit, fit_order
 from dlra_app.studies.work_point import WorkPoint
@@ -111,7 +110,7 @@ def _rows(lane: _Lane) -> list[tuple[str, ...]]:
     return [
         (
             lane.name,
-            format_quantity(point.dt, 3),
+            format_step(point.dt),
             scientific(point.tol, 2),
             scientific(point.worst_error),
             str(point.max_rank),

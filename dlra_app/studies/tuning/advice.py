@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 from dlra_app.core.driver.clock import MAX_STEPS
 from dlra_app.core.status import BROKEN, Status
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_step, scientific
 from dlra_app.display.notices import Notice, argument, for_scripts, setting
 from dlra_app.experiment.definition import following_dt
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.quantity import format_quantity
 from dlra_app.studies.tuning.results import Trial
 from dlra_app.studies.tuning.search import Search
 from dlra_app.studies.tuning.trials import Trials
@@ -144,7 +143,7 @@ class Adviser:
         halvings = math.ceil(excess / max(self._lane.order, 1))
         if experiment.steps << halvings > MAX_STEPS:
             return ""
-        return f"Δt = {format_quantity(experiment.dt / 2**halvings, 2)}, "
+        return f"Δt = {format_step(experiment.dt / 2**halvings)}, "
 
 
 def _level(trials: Sequence[Trial], best: Trial) -> bool:

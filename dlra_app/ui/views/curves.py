@@ -12,13 +12,13 @@ import numpy as np
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.equation.known import Invariant
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
+from dlra_app.display.notation import format_step
 from dlra_app.display.sheets import Series, Style
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.known_answers import checks_of
-from dlra_app.experiment.quantity import format_quantity
 from dlra_app.experiment.table import headings, notes, step_counts, table_rows
 from dlra_app.live.problem_edits import with_problem_field
 from dlra_app.live.task import Task
@@ -118,7 +118,7 @@ class Curves(View):
         size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
         remarks = [f"One full grid takes as much as {size}."]
         if other is not None:
-            dt = format_quantity(other.experiment.dt, 3)
+            dt = format_step(other.experiment.dt)
             remarks.append(f"The second run, {other.lanes[0].lane.name}, has Δt = {dt}.")
         if ghost is not None:
             remarks.append("Faint curves are the run before.")
