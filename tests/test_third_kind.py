@@ -20,7 +20,7 @@ from dlra_app.studies import tune
 from dlra_app.ui import explore
 from dlra_app.ui.charts import Chart
 from dlra_app.ui.stage import PictureRow
-from dlra_app.ui.views import VIEWS, Curves
+from dlra_app.ui.views import PLACES, VIEWS, Curves
 
 
 class Block(Solution):
@@ -241,7 +241,7 @@ def test_the_rest_of_the_page_takes_it_too():
     pictures.draw(frame, cut=None)
     first = pictures.gallery.content["groups"][0]["pictures"][0]
     assert first["high"] == pytest.approx(frame.lanes[0].solution.array.sum(axis=2).max())
-    for kind in VIEWS:
+    for kind in sum(PLACES.values(), VIEWS):
         view = kind(bench, lambda: None)
         view.draw(frame)
         until(lambda view=view: not view.busy)

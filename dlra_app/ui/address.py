@@ -8,7 +8,7 @@ from dlra_app.live.choices import Choices
 from dlra_app.live.link import link_of
 from dlra_app.live.reloading import remains_of
 from dlra_app.live.workbench import Workbench
-from dlra_app.ui.components import HistoryBar
+from dlra_app.ui.components import HistoryBar, LinkBox
 
 
 class Address:
@@ -22,6 +22,7 @@ class Address:
         self._links: dict[str, str | None] = {"link": None, "remains": None}
         self._visit = 0.0  # the number of the browser's last visit, which it waits to see again
         self.bar = HistoryBar(self._obey, sizing_mode=None)
+        self.link_box = LinkBox(self._obey)
         self.sync()
 
     def sync(self) -> None:
@@ -31,6 +32,7 @@ class Address:
             link = link_of(choices)
             self._linked = choices
             self._links = {"link": link, "remains": None if link else remains_of(choices)}
+        self.link_box.content = {"has_link": self._links["link"] is not None}
         self.bar.content = self._links | {
             "served": self._served,
             "started": self._bench.runner.bus.status != Status.IDLE,
@@ -48,7 +50,7 @@ class Address:
             case "redo":
                 bench.redo()
             case "copy":  # asked here, since the address lags behind a change by a round trip
-                self.bar.reply(link=self._links["link"])
+                self.link_box.reply(link=self._links["link"])
             case "shown" if bench.runner.bus.status != Status.IDLE:
                 self._on_shown_again()
             case "visit" if entry := bench.history.find(message["token"]):

@@ -23,7 +23,7 @@ from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
 from dlra_app.ui.components import PlayerBar, Remarks
 from dlra_app.ui.headline import Headline
-from dlra_app.ui.layout import page_layout
+from dlra_app.ui.layout import Shell, outermost
 from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.preset_picker import PresetPicker
 from dlra_app.ui.sidebar import Sidebar
@@ -31,7 +31,6 @@ from dlra_app.ui.stage import ERROR, PictureRow
 from dlra_app.ui.tabs import Tabs
 
 _SHORTEST_INTERVAL = 1 / 25
-_IN_SIGHT = {"position": "sticky", "top": "0", "z-index": "10"}
 
 
 def explore(
@@ -93,21 +92,23 @@ class Dashboard(pn.viewable.Viewer):
         self._pickers = PresetPicker(self._bench), MethodPicker(self._bench)
         self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
-        self._stage = PictureRow(self._bench, self._tabs.point_at)
+        self._stage = PictureRow(self._bench, self._point_at)
         self._player_bar = PlayerBar(self._obey)
         self._headline = Headline()
-        self._alerts = Remarks(
-            content={"watches_connection": True}, styles=_IN_SIGHT, css_classes=["alerts"]
-        )
-        self._layout = page_layout(
-            pickers=list(self._pickers),
+        self._alerts = Remarks(content={"watches_connection": True}, css_classes=["alerts"])
+        places = self._tabs.places
+        self._shell = Shell(
+            self._navigate,
             history=self._address.bar,
-            sliders=self._sidebar.controls,
+            sliders=[self._sidebar.controls, *self._tabs.sidebar],
             race=[self._headline, self._player_bar, self._alerts, self._stage.gallery],
-            tabs=self._tabs.layout,
-            served=self._served,
+            tab=self._tabs.layout,
+            problem=[self._pickers[0], places["Problem"]],
+            methods=[self._pickers[1], places["Methods"], self._sidebar.switches],
+            share=[*[self._address.link_box] * self._served, places["Share"]],
         )
-        self._headline.describe(self._bench.choices)
+        self._layout = outermost(self._shell, served=self._served)
+        self._describe()
         self._show_alerts()
         self._answer(0.0)
         self._bench.param.watch(self._follow_workbench, "changed")
@@ -172,9 +173,26 @@ class Dashboard(pn.viewable.Viewer):
             self._address.sync()
             for part in (*self._pickers, self._sidebar, self._tabs):
                 part.sync()
-            self._headline.describe(self._bench.choices)
+            self._describe()
             self._show_alerts()
             self._wake()
+
+    def _describe(self) -> None:
+        self._headline.describe(self._bench.choices)
+        self._shell.describe(self._bench.choices, self._tabs.bar, served=self._served)
+
+    def _navigate(self, message: dict[str, Any]) -> None:
+        with pn.io.hold():
+            if "place" in message:
+                self._tabs.fill(message["place"])
+            else:
+                self._tabs.choose(message["tab"], message.get("view"))
+                self._describe()
+
+    def _point_at(self, point: dict[str, Any]) -> None:
+        with pn.io.hold():
+            self._tabs.point_at(point)
+            self._describe()
 
     def _send_again(self) -> None:
         if isinstance(self._layout, notebook.NotebookRow):

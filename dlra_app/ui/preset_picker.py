@@ -19,21 +19,20 @@ _ABOUT = {
 
 
 class PresetPicker(Component):
-    """A button that names the preset, and opens the gallery."""
+    """A button that opens the gallery."""
 
-    _esm = script("picker.js", "preset_picker.js")
+    _esm = script("preset_picker.js")
     _stylesheets: ClassVar = [source("components.css"), source("pickers.css")]
 
     def __init__(self, bench: Workbench) -> None:
-        super().__init__(self._obey, sizing_mode=None)
+        super().__init__(self._obey)
         self._bench = bench
         self.sync()
 
     def sync(self) -> None:
         """Follow the workbench."""
         baseline = self._bench.choices.baseline
-        name = baseline.preset * is_preset(baseline)
-        self.content = {"name": name, "title": PRESETS[name].title if name else "Your own set-up"}
+        self.content = {"name": baseline.preset * is_preset(baseline)}
 
     def _obey(self, message: dict[str, Any]) -> None:
         name = message["preset"]

@@ -7,7 +7,7 @@ from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import stable_steps
 from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
-from dlra_app.live.sliders import SCALE_RANGE
+from dlra_app.live.sliders import SCALE_RANGE, Sliders
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import forms
 from dlra_app.ui.controls import Controls, Item, button, slider, switch
@@ -20,17 +20,21 @@ _CULLS = [k / 20 for k in range(21)]
 
 
 class Sidebar:
-    """Controls that change the workbench, and follow it when something else does."""
+    """`controls` stand beside the race, and `switches` under Methods."""
 
     def __init__(self, bench: Workbench) -> None:
         self._bench = bench
         self._steps: list[float] = []
         self.controls = Controls(self._obey)
+        self.switches = Controls(self._obey)
         self.sync()
 
     def sync(self) -> None:
         """Show the workbench's set-up."""
         sliders, lanes = self._bench.choices.sliders, self._bench.experiment.lanes
+        tooltip = "Scales τ as Δt², or as a higher power for a method of higher order."
+        follow = switch("follow", "τ follows Δt", tooltip, sliders.follow)
+        reset = button("reset", "Reset sliders", "Give every lane its own values again.")
         self.controls.offer(
             slider(
                 "scale",
@@ -38,18 +42,18 @@ class Sidebar:
                 _nearest(_SCALES, sliders.scale),
                 _SCALE_LABELS,
                 text=f"×{sliders.scale:.3g}",
-                hint="The error that one step may add. This scales each lane's own.",
+                hint="The error that one step may add, as a multiple of each lane's own.",
                 disabled=not any("tol" in lane.options or lane.local_tol for lane in lanes),
             ),
             _cull_slider(lanes),
             _oversampling_slider(lanes),
             self._dt_slider(),
-            switch(
-                "follow",
-                "τ follows Δt",
-                "Scales τ as Δt², or as a higher power for a method of higher order.",
-                sliders.follow,
-            ),
+            # Each appears once it can make a difference.
+            *[follow] * (sliders.dt is not None or not sliders.follow),
+            *[reset] * (sliders != Sliders()),
+            {"kind": "remark", "remark": forms.remark_at(self._bench, "sliders")},
+        )
+        self.switches.offer(
             switch(
                 "same_tol",
                 "Same τ for all",
@@ -57,8 +61,7 @@ class Sidebar:
                 sliders.same_tol,
             ),
             *_conserve_switch(self._bench.experiment),
-            button("reset", "Reset sliders", "Give every lane its own values again."),
-            {"kind": "remark", "remark": forms.remark_at(self._bench, "sliders")},
+            {"kind": "remark", "remark": forms.remark_at(self._bench, "switches")},
         )
 
     def _obey(self, name: str, value: Any, done: bool) -> None:
@@ -66,7 +69,8 @@ class Sidebar:
         if name == "reset":
             bench.change(lambda choices: Choices(choices.baseline), "sliders")
         elif isinstance(value, bool):
-            bench.change(lambda choices: choices.moved(**{name: value}), "sliders")
+            place = "sliders" if name == "follow" else "switches"
+            bench.change(lambda choices: choices.moved(**{name: value}), place)
         else:  # the race follows every move, but the whole drag is undone at once
             position = {name: self._value_at(name, value)}
             bench.change(lambda choices: choices.moved(**position), "sliders", gesture=name)
@@ -105,7 +109,7 @@ def _cull_slider(lanes: tuple[Lane, ...]) -> Item:
         "δ, cull fraction",
         _nearest(_CULLS, _commonest(values)),
         [f"{cull:g}" for cull in _CULLS],
-        hint="RAPC gives rank back when a step misses less than δτ.",
+        hint="RAPC gives rank back when a step misses less than δ times τ.",
         **state,
     )
 

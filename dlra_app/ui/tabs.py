@@ -1,62 +1,71 @@
-"""The views under the pictures. Each is built when first opened, and drawn only while open."""
+"""The views of the tabs and places. Each is built when first opened; only the open tab is drawn."""
 
 import time
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
-
 from dlra_app.experiment import Frame
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import widgets
-from dlra_app.ui.views import VIEWS
+from dlra_app.ui.views import PLACES, SIDEBAR, TABS, VIEWS
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.close_up import CloseUp
 from dlra_app.ui.views.line_cut import LineCut
 
 # A chart costs the browser ten times what the pictures do, so charts are drawn less often.
 _SECONDS_BETWEEN_CHARTS = 0.4
-_TAB_BAR = """
-.bk-btn-group { flex-wrap: wrap; border-bottom: 1px solid #c3cad3; }
-.bk-btn-group > .bk-btn {
-  flex: none; width: auto; padding: 6px 8px;
-  background: none !important; box-shadow: none !important;
-  border: 0; border-bottom: 3px solid transparent; border-radius: 0; font-size: 13px;
-}
-.bk-btn-group > .bk-btn.bk-active { border-bottom-color: #0072b2; font-weight: 600; }
-"""
+_STACKED = {"gap": "18px"}
 
 
 class Tabs:
-    """A row of buttons, which unlike Bokeh's tabs work from the keyboard, and the open view."""
+    """Holds every view. `layout`, `places` and `sidebar` are where they appear."""
 
     def __init__(self, bench: Workbench, wake: Callable[[], None]) -> None:
         self._bench, self._wake = bench, wake
-        self._kinds = {kind.title: kind for kind in VIEWS}
-        self._views: dict[str, View] = {}
-        self._slots = {title: widgets.column(visible=False) for title in self._kinds}
+        self._views: dict[type[View], View] = {}
+        self._slots = {kind: widgets.column(visible=False) for kind in VIEWS}
+        self._labels = {tab: next(iter(views)) for tab, views in TABS.items()}
         self._drawn_at = 0.0
-        self._bar = pn.widgets.RadioButtonGroup(
-            options=list(self._kinds),
-            sizing_mode="stretch_width",
-            margin=(0, 0, 6, 0),
-            stylesheets=[*widgets.STYLE["stylesheets"], _TAB_BAR],
-        )
-        self.layout = widgets.column(self._bar, *self._slots.values())
-        self._open_chosen()
-        self._bar.param.watch(self._switch, "value")
+        self.layout = widgets.column(*self._slots.values())
+        self.places = {place: widgets.column(styles=_STACKED) for place in PLACES}
+        self.sidebar = [self._built(kind).layout for kind in SIDEBAR]
+        self._show(next(iter(TABS)))
+
+    @property
+    def bar(self) -> dict[str, Any]:
+        """What the row of tabs shows."""
+        labels = list(TABS[self._tab])
+        return {
+            "tabs": list(TABS),
+            "tab": self._tab,
+            "views": labels if len(labels) > 1 else [],
+            "view": self._labels[self._tab],
+        }
 
     @property
     def cut(self) -> dict[str, Any] | None:
         """Where the line cut lies on the pictures, while its view is open."""
         return self._open.position if isinstance(self._open, LineCut) else None
 
+    def choose(self, tab: str, label: str | None = None) -> None:
+        """Open a tab, with the view of this label or else the one that it last showed."""
+        if label in TABS[tab]:
+            self._labels[tab] = label
+        self._show(tab)
+        self._refresh()
+
+    def fill(self, place: str) -> None:
+        """Build the views of a place, unless it was open before."""
+        if not self.places[place].objects:
+            self.places[place].objects = [self._built(kind).layout for kind in PLACES[place]]
+        self._wake()
+
     def point_at(self, point: dict[str, Any]) -> None:
         """A picture was clicked: move the line cut if that is open, or else open the lane."""
         if isinstance(self._open, LineCut):
             self._open.move_to(point["x"], point["y"])
         elif point.get("lane") is not None:
-            self._bar.value = CloseUp.title
+            self.choose("Close-up", "One lane")
             assert isinstance(self._open, CloseUp)
             self._open.look_at(point["lane"])
 
@@ -90,16 +99,14 @@ class Tabs:
         self._drawn_at = 0.0
         self._wake()
 
-    def _switch(self, _: object) -> None:
-        with pn.io.hold():
-            self._open_chosen()
-            self._refresh()
+    def _built(self, kind: type[View]) -> View:
+        self._views[kind] = kind(self._bench, self._refresh)
+        return self._views[kind]
 
-    def _open_chosen(self) -> None:
-        title = self._bar.value
-        if title not in self._views:
-            self._views[title] = self._kinds[title](self._bench, self._refresh)
-            self._slots[title].append(self._views[title].layout)
-        self._open = self._views[title]
-        for name, slot in self._slots.items():
-            slot.visible = name == title
+    def _show(self, tab: str) -> None:
+        chosen = TABS[tab][self._labels[tab]]
+        if chosen not in self._views:
+            self._slots[chosen].append(self._built(chosen).layout)
+        self._tab, self._open = tab, self._views[chosen]
+        for kind, slot in self._slots.items():
+            slot.visible = kind is chosen

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import panel as pn
-from bokeh.models import Tooltip
+import param
 
 from dlra_app.ui.components import PlainText
 
@@ -18,20 +18,33 @@ _COMPACT = """
 STYLE: dict[str, Any] = {"stylesheets": [_COMPACT], "margin": (2, 10, 2, 0)}
 
 
-def _tooltip(text: str, **params: Any) -> Tooltip:
-    """Not synced: the browser sets its target to a DOM node, which would jam a notebook's comm."""
-    return Tooltip(content=text, syncable=False, **params)
+class _Explained(param.Parameterized):
+    """Has the browser's own tooltip. Bokeh's is a box on the page, which covers other controls."""
+
+    html_attributes = param.Dict()  # Panel hands it to Bokeh's model
+
+    def __init__(self, *items: Any, tooltip: str, **params: Any) -> None:
+        super().__init__(*items, html_attributes={"title": tooltip}, **params)
+
+
+class _Button(_Explained, pn.widgets.Button):
+    pass
+
+
+class _Select(_Explained, pn.widgets.Select):
+    pass
+
+
+class _Row(_Explained, pn.Row):
+    pass
 
 
 def with_tooltip(widget: Any, tooltip: str) -> pn.Row:
-    """For the widgets that have no `description` of their own."""
-    icon = pn.widgets.TooltipIcon(
-        value=_tooltip(tooltip, position="right"), margin=0, align="center"
-    )
+    """Any widget, with a tooltip."""
     stretches = widget.sizing_mode == "stretch_width"
-    return pn.Row(
+    return _Row(
         widget,
-        icon,
+        tooltip=tooltip,
         margin=(0, 0 if stretches else 14, 0, 0),
         align="end",
         sizing_mode="stretch_width" if stretches else None,
@@ -42,21 +55,14 @@ def button(
     label: str, tooltip: str, action: Callable[[], object], **params: Any
 ) -> pn.widgets.Button:
     """A button that calls `action`."""
-    # Above the button and deaf to the pointer, so that it never blocks the next one.
-    description = _tooltip(tooltip, position="top", interactive=False)
-    return pn.widgets.Button(
-        label=label,
-        description=description,
-        on_click=lambda _: action(),
-        align="end",
-        **STYLE,
-        **params,
+    return _Button(
+        label=label, tooltip=tooltip, on_click=lambda _: action(), align="end", **STYLE, **params
     )
 
 
 def select(label: str, tooltip: str, options: Any, **params: Any) -> pn.widgets.Select:
     """A drop-down list."""
-    return pn.widgets.Select(label=label, description=tooltip, options=options, **STYLE, **params)
+    return _Select(label=label, tooltip=tooltip, options=options, **STYLE, **params)
 
 
 # Without the style sheet, Panel would add up the widths in a row, although the row wraps.
@@ -78,8 +84,8 @@ def column(*items: Any, **params: Any) -> pn.Column:
 
 
 def heading(text: str, **params: Any) -> "Text":
-    """The title of a part of a tab."""
-    return Text(text, styles={"font-weight": "600", "font-size": "14px"}, **params)
+    """The title of a part of a tab or a place."""
+    return Text(text, content={"is_heading": True}, **params)
 
 
 class Text(PlainText):
@@ -91,7 +97,7 @@ class Text(PlainText):
 
     def say(self, text: str) -> None:
         """Show this text as it is."""
-        self.param.update(content={"text": text}, visible=bool(text))
+        self.param.update(content=self.content | {"text": text}, visible=bool(text))
 
 
 class Switch(pn.widgets.CheckBoxGroup):

@@ -10,6 +10,7 @@ from servers import until
 
 from dlra_app.experiment import run_experiment
 from dlra_app.experiment.table import table_rows
+from dlra_app.ui.views import PLACES, TABS
 
 expect.set_options(timeout=90_000)
 
@@ -23,6 +24,8 @@ SMALL = {
         {"method": "rapc-proj", "tol": 1e-3},
     ],
 }
+
+TAB_OF = {view: tab for tab, views in TABS.items() for view in views}
 
 # Bokeh makes the views of new parts in the background.
 ALL_DRAWN = """() => {
@@ -81,7 +84,25 @@ class DashboardPage:
         return self.page.get_by_role("button", name=name, exact=True)
 
     def tab(self, name):
-        self.button(name).press("Enter")
+        """Open a tab, or a view by the label on its tab's switch. An open place is closed."""
+        self.close_place()
+        for label in dict.fromkeys([TAB_OF.get(name, name), name]):
+            tab = self.page.get_by_role("tab", name=label, exact=True)
+            tab.press("Enter")
+            expect(tab).to_have_attribute("aria-selected", "true")
+
+    def opener(self, place):
+        """The button of Problem, Methods or Share."""
+        return self.page.locator(f".top-bar .opener.{place.lower()}")
+
+    def place(self, name):
+        if self.opener(name).get_attribute("aria-expanded") != "true":
+            self.opener(name).press("Enter")
+
+    def close_place(self):
+        """Bring the sliders back."""
+        for opener in self.page.locator(".top-bar .opener[aria-expanded=true]").all():
+            opener.press("Enter")
 
     def content_with(self, key):
         """What the server last sent to the component whose content has this key."""
@@ -103,30 +124,34 @@ class DashboardPage:
         return self.content_with("busy")["answer"]
 
     def switch_to(self, name):
-        """Open another tab while the race stands still, and wait until it is drawn."""
+        """Open another view or a place while the race stands still, and wait until it is drawn."""
         before = self.settle()
-        self.tab(name)
+        (self.place if name in PLACES else self.tab)(name)
         self.settle(after=before)
 
     def slider(self, title):
-        return self.page.get_by_role("slider", name=title)
+        return self.page.get_by_role("slider", name=title, include_hidden=True)
 
     def reading(self, title):
         """The value that stands beside a slider."""
         return self.page.locator(".slider", has=self.slider(title)).locator("b")
 
-    def picker(self, name):
-        return self.page.get_by_role("button", name=f"{name}: ")
-
     def toggle(self, method):
-        self.picker("Methods").click()
+        self.methods()
         self.field(method).press("Space")
         self.page.keyboard.press("Escape")
+        self.close_place()
+
+    def methods(self):
+        """Show the methods' ticks."""
+        self.place("Methods")
+        self.page.get_by_role("button", name="racing").click()
 
     def show_pictures(self, what):
         self.field("Pictures").select_option(what)
 
     def move(self, title, key, times=1):
+        self.close_place()
         for _ in range(times):
             self.slider(title).press(key)
 
@@ -155,12 +180,18 @@ class DashboardPage:
     def remark(self, words):
         return self.page.locator(".remark", has_text=words)
 
+    def open_gallery(self):
+        self.place("Problem")
+        self.button("Open the gallery").press("Enter")
+
     def choose_preset(self, title):
-        self.picker("Preset").click()
-        self.button(title).click()
+        self.open_gallery()
+        self.page.locator(".preset").get_by_text(title, exact=True).click()
+        self.close_place()
 
     def drag(self, title, pixels):
         """Move the handle in five steps, each of which the server sees."""
+        self.close_place()
         slider = self.slider(title)
         box = slider.bounding_box()
         x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
@@ -183,7 +214,7 @@ class DashboardPage:
         self.page.mouse.up()
 
     def drop(self, *paths):
-        self.tab("Files")
+        self.place("Problem")
         self.page.locator("input[type=file]").set_input_files(paths)
         for path in paths:
             self.button(f"Remove: {path.name}").wait_for()
@@ -193,7 +224,7 @@ class DashboardPage:
         self.button("Open").click()
 
     def save(self, choice, path):
-        self.tab("Files")
+        self.place("Share")
         self.page.get_by_label("Format").select_option(choice)
         with self.page.expect_download() as download:
             self.button("Download").press("Enter")

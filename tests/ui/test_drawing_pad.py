@@ -17,7 +17,7 @@ def ink_in(address):
 
 def test_the_rank_is_that_of_the_drawing_which_survives_undo_and_a_reload(done):
     first, rank = done.table(), done.page.locator(".pad output")
-    done.tab("Type or draw")
+    done.place("Problem")
     done.draw((60, 30), (63, 80), (58, 120))  # by an unsteady hand
     expect(rank).to_have_text("The drawing has rank 1")
     done.until(lambda: "drawing=" in done.page.url)
@@ -34,7 +34,7 @@ def test_the_rank_is_that_of_the_drawing_which_survives_undo_and_a_reload(done):
     expect(rank).to_have_text("The drawing has rank 1")
 
     done.reload()
-    done.tab("Type or draw")
+    done.place("Problem")
     expect(rank).to_have_text("The drawing has rank 1")
     done.button("Eraser").click()
     done.draw((60, 30))
@@ -46,7 +46,7 @@ def test_the_rank_is_that_of_the_drawing_which_survives_undo_and_a_reload(done):
 
 
 def test_the_keyboard_draws_too(done):
-    done.tab("Type or draw")
+    done.place("Problem")
     done.page.get_by_role("application", name="Drawing pad").press("Shift+ArrowUp")
     done.until(lambda: "drawing=" in done.page.url)
     assert ink_in(done.page.url).sum() == 6 * 8

@@ -14,7 +14,7 @@ def test_type_draw_move_a_parameter_and_play_the_download_without_the_server(pag
     command = "-m panel serve dlra_app --address localhost"
     with serving(sys.executable, *command.split()) as (address, _):
         app = DashboardPage(page).open(f"{address}/dlra_app{link_to(SMALL)}")
-        app.tab("Type or draw")
+        app.place("Problem")
         app.enter("Grid", "24")
         app.field("Equation").fill("u_t = k*laplace(u) - sinn(u)")
         expect(app.remark("Did you mean sin?")).to_contain_text("at character 22")
@@ -36,7 +36,7 @@ def test_type_draw_move_a_parameter_and_play_the_download_without_the_server(pag
         app.wait_for("finished")
         app.until(lambda: app.table() and not page.get_by_text("race is partial").count())
         table = app.table()
-        app.tab("Type or draw")
+        app.place("Problem")
         expect(app.field("Equation")).to_have_value("u_t + u_x = k*laplace(u)")
         expect(page.locator(".pad output")).to_have_text("The drawing has rank 1")
         path = app.save("Page that plays the race (.html)", tmp_path / "race.html")
@@ -52,7 +52,7 @@ def test_type_draw_move_a_parameter_and_play_the_download_without_the_server(pag
 
 
 def test_an_example_runs_a_refusal_leaves_it_and_undo_goes_back(done):
-    done.tab("Type or draw")
+    done.place("Problem")
     done.field("Examples").select_option("Rotation")
     expect(done.page.locator(".headline p")).to_contain_text("A bar turns.")
     expect(done.field("Equation")).to_have_value("u_t = w*(y*u_x - x*u_y)")
@@ -66,7 +66,7 @@ def test_an_example_runs_a_refusal_leaves_it_and_undo_goes_back(done):
 
 
 def test_questions_are_answered_by_buttons_and_a_line_gets_its_own_walls(done):
-    done.tab("Type or draw")
+    done.place("Problem")
     done.enter("Variables", "r")
     expect(done.remark("the domain has r, and no x")).to_be_visible()
     done.enter("Start", "")

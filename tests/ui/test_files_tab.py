@@ -99,7 +99,7 @@ def test_each_picture_opens_after_a_saved_run_and_after_another_picture(done, tm
         Image.fromarray(np.uint8([[0, 255], [9, 0]])).save(tmp_path / name)
         done.upload(tmp_path / name)
         expect(done.page.get_by_text(f"rotating-box from {name}, 32 × 32")).to_be_visible()
-    done.tab("Set-up")
+    done.place("Problem")
     done.enter("Cells", "20")
     expect(done.page.get_by_text("from second.png, 20 × 20")).to_be_visible()
     done.button("Remove upload").click()
@@ -107,7 +107,7 @@ def test_each_picture_opens_after_a_saved_run_and_after_another_picture(done, tm
 
 
 def test_operators_open_by_their_roles_and_a_reload_keeps_the_lanes(done):
-    done.tab("Set-up")
+    done.place("Methods")
     done.enter("Lane: rast", "mine")
     done.drop(*(SAMPLES / name for name in ("drift.mtx", "spread.mtx", "spots.csv")))
     expect(done.remark("Choose the roles")).to_be_in_viewport()
@@ -117,6 +117,7 @@ def test_operators_open_by_their_roles_and_a_reload_keeps_the_lanes(done):
     expect(done.field("A2")).to_have_value("identity")
     done.button("Open").click()
     expect(done.page.get_by_text("own operators from spots.csv, 48 × 32")).to_be_visible()
+    done.place("Share")
     expect(done.button("Copy link")).to_be_disabled()
     done.until(lambda: "#" not in done.page.url)
     done.reload()

@@ -5,11 +5,11 @@ import sys
 
 import nbformat
 import pytest
-from dashboard_page import DashboardPage
+from dashboard_page import TAB_OF, DashboardPage
 from playwright.sync_api import expect
 from servers import ROOT, serving
 
-from dlra_app.ui.views import VIEWS
+from dlra_app.ui.views import PLACES
 
 pytestmark = [pytest.mark.browser, pytest.mark.slow]
 
@@ -68,7 +68,7 @@ def test_the_pictures_move_and_a_slider_changes_the_run(lab):
     lab.until(lambda: lab.chart("rank")["lines"]["rast"] < 10)
     lab.tab("Inside a step")
     lab.until(lambda: "residual R" in lab.titles())
-    lab.tab("Files")
+    lab.place("Problem")
     expect(lab.page.get_by_text("Drop files here")).to_be_visible()
     lab.run_cell(3)
     expect(lab.page.get_by_text("'rast': 0.00723")).to_be_visible()
@@ -84,8 +84,9 @@ def test_enter_commits_a_field_and_a_reload_brings_the_page_back_as_it_was(lab):
     lab.run_cell(1)
     lab.pictures.first.wait_for()
     lab.page.get_by_label("Speed").select_option("full speed")
-    lab.tab("Set-up")
+    lab.place("Problem")
     lab.enter("End time", "0.5")
+    lab.place("Methods")
     lab.enter("Lane: rast", "mine")
     lab.until(lambda: "mine" in lab.titles())
     lab.tab("Tune")
@@ -122,12 +123,12 @@ def test_every_tab_opens_although_it_is_drawn_before_the_browser_reports(lab):
           channel.document.on_change(() => setTimeout(() => channel.process_events(), 1000));
         }"""
     )
-    for view in reversed(VIEWS):  # the first is open already
-        lab.switch_to(view.title)
+    for view in [*PLACES, *reversed(TAB_OF)]:
+        lab.switch_to(view)
     lab.switch_to("Observables")  # its answer shows that every earlier report was made
     assert [fault for fault in lab.faults if "serializable" in fault] == []
     lab.until(lambda: "mass" in lab.shown_charts())
-    lab.tab("Files")
+    lab.place("Problem")
     expect(lab.page.get_by_text("Drop files here")).to_be_visible()
 
 

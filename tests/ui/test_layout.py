@@ -4,10 +4,10 @@ import re
 from collections import Counter
 
 import pytest
-from dashboard_page import SMALL, DashboardPage, link_to
+from dashboard_page import SMALL, TAB_OF, DashboardPage, link_to
 from playwright.sync_api import expect
 
-from dlra_app.ui.views import VIEWS
+from dlra_app.ui.views import PLACES
 
 pytestmark = pytest.mark.browser
 
@@ -24,15 +24,15 @@ def test_no_tab_is_wider_than_the_window(browser, server, width, height):
     app = DashboardPage(context.new_page()).open(server.url)
     app.button("Pause").click()
     parts = ".caption, .meter, figcaption, .player, .controls, th" + ", .grid" * (not is_phone)
-    for view in reversed(VIEWS):  # the first is open already
-        app.switch_to(view.title)
+    for view in [*PLACES, *reversed(TAB_OF)]:
+        app.switch_to(view)
         app.until(lambda: app.page.evaluate("document.documentElement.scrollWidth") <= width)
         app.until(lambda: app.page.locator(parts).evaluate_all(CLIPPED) == [])
         nameless = re.findall(
             r"- (?:slider|button|combobox|textbox|checkbox|img)(?! \").*",
             app.page.locator("body").aria_snapshot(),
         )
-        assert nameless == [], view.title
+        assert nameless == [], view
     context.close()
     assert app.faults == []
 
@@ -67,18 +67,18 @@ def test_the_first_screen_names_the_equation_and_compares_the_lanes(done):
 
 
 def test_the_gallery_shows_every_shelf_with_pictures(done):
-    done.picker("Preset").press("Enter")
+    done.open_gallery()
     expect(done.page.locator(".shelves h3")).to_contain_text(["The paper", "Lessons", "The field"])
     pictures = done.page.locator(".preset img")
     done.until(lambda: pictures.evaluate_all("all => all.every(img => img.naturalWidth > 0)"))
-    done.button("Landau damping: weak").press("Enter")
-    expect(done.picker("Preset")).to_contain_text("Landau damping: weak")
+    done.page.get_by_role("button", name="Landau damping: weak").press("Enter")
+    expect(done.opener("Problem")).to_contain_text("Landau damping: weak")
     expect(done.page.get_by_role("dialog")).to_have_count(0)
 
 
 def test_a_card_explains_a_method_and_the_last_tick_cannot_be_taken(app, server):
     app.open(server.url + link_to(SMALL | {"lanes": SMALL["lanes"][:1]}))
-    app.picker("Methods").click()
+    app.methods()
     app.button("About ksl Projector splitting").click()
     expect(app.page.locator(".card")).to_contain_text("Lubich and Oseledets")
     expect(app.page.locator(".card svg.formula")).to_have_count(3)
@@ -89,7 +89,7 @@ def test_a_card_explains_a_method_and_the_last_tick_cannot_be_taken(app, server)
 
 
 def test_options_unfold_and_reach_the_link(done):
-    done.tab("Set-up")
+    done.place("Methods")
     done.button("Options: rapc-proj").click()
     done.field("Estimator: rapc-proj").select_option("sketch")
     done.enter("Batch: rapc-proj", "0")

@@ -9,7 +9,7 @@ pytestmark = pytest.mark.browser
 
 def test_a_lane_takes_its_own_steps_and_gives_them_up_again(done):
     first = done.table()
-    done.tab("Set-up")
+    done.place("Methods")
     done.button("Options: rast").click()
     done.enter("Step control: rast", "1e-5")
     expect(done.field("τ: rast")).to_have_count(0)
@@ -19,7 +19,7 @@ def test_a_lane_takes_its_own_steps_and_gives_them_up_again(done):
     done.until(lambda: "step" in done.shown_charts())
     steps = done.chart("step")["lines"]
     assert steps["rast"] < steps["rapc-proj"] == pytest.approx(1 / 128)
-    done.tab("Set-up")
+    done.place("Methods")
     done.enter("Step control: rast", "")
     done.tab("Curves")
     done.wait_for_table(first)

@@ -79,7 +79,7 @@ def test_tune_finds_tolerances_and_applies_them(done):
 
 
 def test_a_study_outlives_a_change_and_applies_only_to_its_own_set_up(done):
-    done.tab("Set-up")
+    done.place("Methods")
     done.field("Method: rapc-tan").select_option("uc")
     done.tab("Tune")
     done.enter("At most", "0.03")
@@ -90,7 +90,7 @@ def test_a_study_outlives_a_change_and_applies_only_to_its_own_set_up(done):
     done.choose_preset("Heat: against the exact solution")
     done.button("Apply").click()
     expect(done.remark("Nothing was applied")).to_be_visible()
-    expect(done.picker("Preset")).to_contain_text("Heat: against the exact solution")
+    expect(done.opener("Problem")).to_contain_text("Heat: against the exact solution")
     expect(done.page.locator(".of-findings tbody tr")).to_have_count(3)
     for _ in range(2):
         done.button("Undo").click()
@@ -136,7 +136,7 @@ def test_a_chart_that_was_unticked_goes_for_good(done, tab, box, first_label, ch
 
 
 def test_a_double_click_removes_one_lane(done):
-    done.tab("Set-up")
+    done.place("Methods")
     done.button("Remove: rast").hover()
     for count in (1, 2):  # the second click lands on the row that has moved up
         done.page.mouse.down(click_count=count)
@@ -165,7 +165,7 @@ def test_work_precision_measures_every_lane(done):
 
 def test_lanes_are_edited_and_a_name_stays_text(done):
     name = "<img src=x onerror=alert(1)> $$x^$$"
-    done.tab("Set-up")
+    done.place("Methods")
     done.button("Duplicate: rast").press("Enter")
     done.enter("τ: rast (2)", "-1")
     expect(done.page.locator("tr .remark")).to_contain_text("Nothing was changed: τ must")
@@ -184,7 +184,7 @@ def test_lanes_are_edited_and_a_name_stays_text(done):
 
 
 def test_another_problem_can_be_chosen_and_changed(done):
-    done.tab("Set-up")
+    done.place("Problem")
     done.enter("Δt", "1/100")
     expect(done.reading("Δt, time step")).to_contain_text("1/100")
     done.page.get_by_label("Problem", exact=True).select_option("relaxation")

@@ -3,11 +3,9 @@
 import sys
 
 import pytest
-from dashboard_page import SMALL, DashboardPage, link_to
+from dashboard_page import SMALL, TAB_OF, DashboardPage, link_to
 from playwright.sync_api import expect
 from servers import serving
-
-from dlra_app.ui.views import VIEWS
 
 pytestmark = pytest.mark.browser
 
@@ -19,8 +17,8 @@ def test_a_blow_up_is_explained_on_every_tab_and_the_axes_recover(app, server):
     table, charts = app.table(), app.shown_charts()
     app.move("Δt, time step", "End")
     app.wait_for("blew up")
-    for view in VIEWS:
-        app.tab(view.title)
+    for view in TAB_OF:
+        app.tab(view)
         app.page.mouse.wheel(0, 2000)
         expect(app.remark("Blew up")).to_be_in_viewport(ratio=0.9)
     expect(app.remark("Blew up")).to_contain_text("try a smaller Δt")
@@ -39,7 +37,7 @@ def test_a_frozen_lane_and_a_step_that_moved_are_reported(done):
     done.move("τ, tolerance", "End")
     expect(done.remark("held back or frozen")).to_be_in_viewport()
     done.choose_preset("Plane source: Ganapol's benchmark")
-    done.tab("Set-up")
+    done.place("Methods")
     done.until(lambda: "prk2" in done.titles())
     done.button("Add lane").click()
     expect(done.remark("Δt went from 1/80 to")).to_be_in_viewport()

@@ -63,9 +63,15 @@ class PlainText(Component):
 
 
 class HistoryBar(Component):
-    """Undo, Redo and Copy link. It also keeps the browser's address and history."""
+    """Undo and Redo. It also keeps the browser's address and history."""
 
     _esm = script("history_bar.js")
+
+
+class LinkBox(Component):
+    """A button that copies the link, or the reason why there is none."""
+
+    _esm = script("link_box.js")
 
 
 class Remarks(Component):

@@ -1,13 +1,16 @@
 export function render({ model, el }) {
-  const [equation, sentence] = [element("div", { className: "equation" }), element("p")];
+  const equation = element("button", { className: "equation", title: "Change the problem." });
+  equation.onclick = () => equation.dispatchEvent(new CustomEvent("open-place", { detail: "Problem", bubbles: true, composed: true }));
+  const [sentence, cue] = [element("span"), element("b", { className: "cue", role: "status" })];
 
   function paint() {
-    const { formula } = model.content;
-    reconcile(equation, [formula], formulaNode, () => {}, () => formula.text);
-    setText(sentence, model.content.sentence);
+    const content = model.content;
+    reconcile(equation, [content.formula], formulaNode, () => {}, () => content.formula.text);
+    setText(sentence, content.sentence);
+    setText(cue, content.cue ?? "");
   }
 
   model.on("content", paint);
-  el.append(element("div", { className: "headline" }, equation, sentence));
+  el.append(element("div", { className: "headline" }, equation, element("p", {}, sentence, " ", cue)));
   paint();
 }

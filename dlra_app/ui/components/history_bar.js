@@ -22,7 +22,6 @@ export function render({ model, el }) {
   const button = (textContent, title, action) => element("button", { textContent, title, onclick: () => send(action) });
   const undo = button("Undo", "Take back the last change to the set-up.", "undo");
   const redo = button("Redo", "Make the change again.", "redo");
-  const copy = button("Copy link", "", "copy");
   const addressOf = (link) => location.pathname + (link ? `#${link}` : "");
 
   const tokens = []; // by place in the browser's list
@@ -85,9 +84,6 @@ export function render({ model, el }) {
   function paint() {
     const content = model.content;
     [undo.disabled, redo.disabled] = [!content.undo, !content.redo];
-    copy.hidden = !content.served;
-    copy.disabled = content.link === null;
-    copy.title = copy.disabled ? "No link can hold uploaded files or Python code." : "Copy a link that opens this set-up.";
     if (awaited && content.visit === awaited && content.served) {
       awaited = null;
       write("replaceState", content);
@@ -95,7 +91,6 @@ export function render({ model, el }) {
     mirror();
   }
 
-  model.on("msg:custom", ({ link }) => link && copyText(copy, location.origin + addressOf(link)));
   model.on("content", paint);
   model.on("remove", () => removeEventListener("popstate", arrive));
   if (model.content.served) {
@@ -103,7 +98,7 @@ export function render({ model, el }) {
     refuseIdlePushes();
     fitPhones();
   }
-  el.append(element("div", { className: "buttons" }, undo, redo, copy));
+  el.append(element("div", { className: "buttons quiet" }, undo, redo));
   if (!model.content.started) visit("shown");
   paint();
 }

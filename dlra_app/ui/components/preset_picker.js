@@ -1,13 +1,22 @@
 export function render({ model, el }) {
   const shelves = element("div", { className: "shelves" });
-  const picker = createPicker("Preset", "Choose a ready experiment", shelves, () => shelves.children.length || model.send_msg({ preset: null }));
+  const close = element("button", { textContent: "Close", onclick: () => dialog.close() });
+  const top = element("div", { className: "top" }, element("h2", { textContent: "Choose a ready race" }), close);
+  const dialog = element("dialog", { ariaLabel: "Gallery" }, top, shelves);
+  dialog.addEventListener("click", (event) => event.target === dialog && dialog.close()); // on the backdrop
+  const button = element("button", { className: "primary", textContent: "Open the gallery", ariaHasPopup: "dialog" });
+  button.onclick = () => {
+    dialog.showModal();
+    if (!shelves.children.length) model.send_msg({ preset: null });
+  };
 
   function tile({ name, title, sentence, picture }) {
     const onclick = () => {
       model.send_msg({ preset: name });
-      picker.dialog.close();
+      dialog.close();
     };
-    return element("button", { className: "preset", value: name, title: sentence, onclick }, element("img", { src: picture, alt: "" }), title);
+    const parts = [element("img", { src: picture, alt: "" }), element("b", { textContent: title }), element("span", { textContent: sentence })];
+    return element("button", { className: "preset", value: name, onclick }, ...parts);
   }
 
   function shelf({ title, about, presets }) {
@@ -16,7 +25,6 @@ export function render({ model, el }) {
   }
 
   function paint() {
-    setText(picker.choice, model.content.title);
     for (const button of shelves.querySelectorAll(".preset")) button.ariaCurrent = button.value === model.content.name;
   }
 
@@ -25,6 +33,6 @@ export function render({ model, el }) {
     paint();
   });
   model.on("content", paint);
-  el.append(picker.button, picker.dialog);
-  paint();
+  const about = element("span", { className: "hint", textContent: "Lessons, the paper's tests and other equations, ready to race." });
+  el.append(element("div", { className: "captioned" }, button, about), dialog);
 }

@@ -1,25 +1,36 @@
-"""The dashboard's tabs. A new one is a `View` and a line in `VIEWS`."""
+"""What the page holds, and where. A new part is a `View` and an entry in one of these tables."""
 
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.close_up import CloseUp
 from dlra_app.ui.views.curves import Curves
+from dlra_app.ui.views.downloads import Downloads
+from dlra_app.ui.views.drawing_pad import DrawingPad
 from dlra_app.ui.views.editor import Editor
-from dlra_app.ui.views.halves import Files, TypeOrDraw
+from dlra_app.ui.views.equation_box import EquationBox
 from dlra_app.ui.views.inside import InsideStep
 from dlra_app.ui.views.line_cut import LineCut
 from dlra_app.ui.views.observables import Observables
 from dlra_app.ui.views.tune import Tune
+from dlra_app.ui.views.uploads import UploadForm
 from dlra_app.ui.views.work_precision import WorkPrecision
 
-VIEWS: tuple[type[View], ...] = (
-    Curves,
-    CloseUp,
-    LineCut,
-    Observables,
-    InsideStep,
-    Tune,
-    WorkPrecision,
-    TypeOrDraw,
-    Editor,
-    Files,
-)
+# Where the set-up is changed or taken away. A place's views stand one above the other.
+PLACES: dict[str, tuple[type[View], ...]] = {
+    "Problem": (EquationBox, Editor, DrawingPad, UploadForm),
+    "Methods": (),
+    "Share": (Downloads,),
+}
+
+# Under the four sliders.
+SIDEBAR: tuple[type[View], ...] = ()
+
+# For looking only. A tab shows one of its views at a time, by the labels of a switch.
+TABS: dict[str, dict[str, type[View]]] = {
+    "Curves": {"Curves": Curves},
+    "Close-up": {"One lane": CloseUp, "Line cut": LineCut},
+    "Observables": {"Observables": Observables},
+    "Inside a step": {"Inside a step": InsideStep},
+    "Compare": {"Work–precision": WorkPrecision, "Tune": Tune},
+}
+
+VIEWS = tuple(kind for views in TABS.values() for kind in views.values())

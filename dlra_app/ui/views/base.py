@@ -1,4 +1,4 @@
-"""What a tab is."""
+"""What a part of a tab or a place is."""
 
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.frame import reference_title
+from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.task import Task
 from dlra_app.live.workbench import Workbench
 
@@ -55,6 +56,15 @@ class View:
     def furthest(self, frame: Frame) -> Frame:
         """The frame with the longest series. Single steps can carry `frame` beyond the newest."""
         return max(frame, self.bench.player.newest or frame, key=lambda f: f.step)
+
+    def span(self, newest: Frame) -> tuple[float, float]:
+        """The times that a chart shows: up to a lesson's pause, until the race goes beyond it."""
+        name, experiment = self.bench.choices.baseline.preset, newest.experiment
+        pause = PRESETS[name].pause_at if name else None
+        if pause is None:
+            return 0, experiment.t_end
+        end = pause + max(experiment.dt, experiment.t_end / 100)  # it pauses at the next frame
+        return 0, end if newest.t <= end < experiment.t_end else experiment.t_end
 
     def is_new(self, *inputs: Any) -> bool:
         """Whether these differ from what was last drawn."""
