@@ -71,6 +71,12 @@ def fits_a_link(baseline: Baseline) -> bool:
     return problem.is_self_contained and not has_files and not own_lanes
 
 
+def link_in_query(query: str) -> str:
+    """The fields of a link among those after a ?, where proxies and logins add their own."""
+    ours = {"v", "preset", "drawing", *_BASELINE_FIELDS.values(), *_SLIDERS}
+    return "&".join(field for field in query.split("&") if field.partition("=")[0] in ours)
+
+
 def choices_from_link(text: str, limits: Limits) -> Choices:
     """Read a link, or raise a `ValueError` that says what is wrong with it."""
     if len(text) > MAX_LINK_LENGTH:

@@ -5,7 +5,7 @@ from typing import Any
 
 from dlra_app.core.status import Status
 from dlra_app.live.choices import Choices
-from dlra_app.live.link import link_of
+from dlra_app.live.link import link_in_query, link_of
 from dlra_app.live.reloading import remains_of
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components import HistoryBar, LinkBox
@@ -56,7 +56,7 @@ class Address:
             case "visit" if entry := bench.history.find(message["token"]):
                 bench.return_to(entry)
             case "shown" | "visit":
-                link = message["link"]
+                link = message["link"] or link_in_query(message["query"])
                 bench.open_link(link or message["remains"], is_remains=not link)
         self._visit = message.get("visit", self._visit)
         self.sync()

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
+from dlra_app.display.notation import format_step, format_step_limit
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.definition import stable_steps
-from dlra_app.experiment.quantity import format_quantity
 from dlra_app.live.choices import Choices
 from dlra_app.live.sliders import SCALE_RANGE, Sliders
 from dlra_app.live.workbench import Workbench
@@ -96,7 +96,7 @@ class Sidebar:
             "dt",
             "Δt, time step",
             steps.index(experiment.dt),
-            [format_quantity(dt, 3) + " (too long)" * (dt > limit) for dt in steps],
+            [format_step(dt) + " (too long)" * (dt > limit) for dt in steps],
             hint=_on_limits(experiment.lanes, limits),
             stable=(sum(dt <= limit for dt in steps) - 0.5) / (len(steps) - 1),
         )
@@ -158,8 +158,7 @@ def _on_limits(lanes: tuple[Lane, ...], limits: list[float]) -> str:
     limit = min(limits)
     if limit == math.inf:
         return "Stable at any Δt"
-    rounded = 1 / math.ceil(1 / limit) if limit < 0.1 else limit
-    words = f"Stable up to Δt = {format_quantity(rounded, 3)}"
+    words = f"Stable up to Δt = {format_step_limit(limit)}"
     names = [lane.name for lane, own in zip(lanes, limits, strict=True) if own == limit]
     if len(names) == len(lanes):
         return words

@@ -63,11 +63,11 @@ export function render({ model, el }) {
 
   function visit(action) {
     const { served } = model.content;
-    const link = served ? location.hash.slice(1) || location.search.slice(1) : "";
+    const [link, query] = [location.hash, location.search].map((part) => (served ? part.slice(1, LONGEST_LINK) : ""));
     const state = (served && history.state) || {};
     awaited = 1 + Math.random();
     const [token, remains] = [tokens[place] ?? "", state.remains ?? ""];
-    send(action, { visit: awaited, link: link.slice(0, LONGEST_LINK), token, remains });
+    send(action, { visit: awaited, link, query, token, remains });
   }
 
   function arrive() {

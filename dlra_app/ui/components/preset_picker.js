@@ -33,6 +33,6 @@ export function render({ model, el }) {
     paint();
   });
   model.on("content", paint);
-  const about = element("span", { className: "hint", textContent: "Lessons, the paper's tests and other equations, ready to race." });
+  const about = element("span", { className: "hint", textContent: "Lessons, the paper's tests, and more." });
   el.append(element("div", { className: "captioned" }, button, about), dialog);
 }
