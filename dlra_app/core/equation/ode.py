@@ -1,7 +1,7 @@
 """The equation dU/dt = F(t, U)."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -10,11 +10,12 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, Known
 from dlra_app.core.equation.parts import Parts, RightHandSide, Source
-from dlra_app.core.equation.problem import Observable, Problem
+from dlra_app.core.equation.problem import Observable, Problem, checked_fields
 from dlra_app.core.equation.stability import LimitForOneStart, StepLimit
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.equation.terms import GivenTerm, checked_terms
 from dlra_app.core.matrices.conversions import Matrix, as_matrix, as_state, compressed_copy
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.axes import Axis
 
@@ -28,7 +29,9 @@ class MatrixODE(Problem):
 
     Args:
         initial: U at the start: a `LowRank`, or an array, which is compressed to its
-            numerical rank.
+            numerical rank. Several fields may be given one by one, in a mapping by name.
+        fields: The names of the unknowns, by default "u" or those of such a mapping. They are
+            stacked along the first axis, so U = [u; v] has 2m rows. `axes` are those of one.
         terms: Pairs (A, B), each for the term A U Bᵀ. A and B are arrays, sparse matrices or
             `LinearOperator`s. A third entry c, a function of t, makes it c(t) A U Bᵀ.
         stiff: More such terms: those that an implicit method takes implicitly. Without any, it
@@ -58,7 +61,8 @@ class MatrixODE(Problem):
     def __init__(
         self,
         *,
-        initial: Matrix,
+        initial: Matrix | Mapping[str, Matrix],
+        fields: Sequence[str] | None = None,
         terms: Iterable[GivenTerm] | None = None,
         stiff: Iterable[GivenTerm] | None = None,
         rhs: RightHandSide | None = None,
@@ -76,8 +80,12 @@ class MatrixODE(Problem):
             raise TypeError("give at least one of terms=, stiff= and rhs=")
         if rhs is not None and not callable(rhs):
             raise TypeError(f"rhs must be a function, not {type(rhs).__name__}")
+        if isinstance(initial, Mapping):
+            fields = checked_fields(list(initial) if fields is None else fields)
+            initial = _stacked_start(initial, fields)
         super().__init__(
             initial=compressed_copy("initial", initial),
+            fields=("u",) if fields is None else fields,
             axes=axes,
             observables=observables,
             exact=exact,
@@ -139,6 +147,7 @@ class MatrixODE(Problem):
         ]
         arguments: dict[str, Any] = {
             "initial": self.initial,
+            "fields": self.fields,
             "terms": parts.terms,
             "stiff": parts.stiff,
             "rhs": parts.function,
@@ -169,6 +178,14 @@ class MatrixODE(Problem):
 
     def __repr__(self) -> str:
         return f"<MatrixODE {self.name!r}, {self.shape[0]}×{self.shape[1]}>"
+
+
+def _stacked_start(starts: Mapping[str, Matrix], fields: tuple[str, ...]) -> LowRank:
+    if set(starts) != set(fields):
+        raise ValueError(f"initial has the fields {tuple(starts)}, but must have {fields}")
+    return stacked(
+        [compressed_copy(f"initial[{name!r}]", starts[name]) for name in fields]
+    ).truncate()
 
 
 def _checked_conserved(conserved: Any, n: int) -> Array | None:

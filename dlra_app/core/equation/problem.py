@@ -1,18 +1,22 @@
 """What every problem offers, whatever kind of solution it has, and how it describes itself."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Known, checked_known
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stability import StepLimit
-from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.base import Factored, Solution
 from dlra_app.core.space.axes import Axis, checked_axes
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint
 
 Observable = Callable[[Any], float]
+Kind = TypeVar("Kind", bound=Solution)
+MOST_FIELDS = 6
 
 
 class Problem:
@@ -21,7 +25,8 @@ class Problem:
     The arguments are those of `MatrixODE`.
 
     Attributes:
-        fields: The names of the unknowns.
+        fields: The names of the unknowns. They are stacked along the first axis: `shape` is that
+            of them all, and `axes` are those of one.
         can_step: False for a saved run's problem, which can be drawn but has no F.
         conserved: Moments that a method may be asked to keep.
         warnings: What its reader or its scheme was unsure of.
@@ -31,7 +36,6 @@ class Problem:
         parts: F as terms A U Bᵀ and so on. Without them the driver knows only `rhs`.
     """
 
-    fields: tuple[str, ...] = ("u",)
     can_step = True
     conserved: Array | None = None
     warnings: tuple[str, ...] = ()
@@ -50,6 +54,7 @@ class Problem:
         self,
         *,
         initial: Solution,
+        fields: Sequence[str] = ("u",),
         axes: Sequence[Axis] | None = None,
         observables: Mapping[str, Observable] | None = None,
         exact: Callable[[float], Any] | None = None,
@@ -61,9 +66,15 @@ class Problem:
         if exact is not None and not callable(exact):
             raise TypeError(f"exact must be a function, not {type(exact).__name__}")
         self.initial, self.shape = initial, initial.shape
-        self.axes = checked_axes(
-            _indices(self.shape) if axes is None else axes, "initial", self.shape
-        )
+        self.fields = checked_fields(fields)
+        rows, spare = divmod(self.shape[0], len(self.fields))
+        if spare:
+            raise ValueError(
+                f"initial has {self.shape[0]} rows, which {len(self.fields)} fields cannot share "
+                "equally: stack them along the first axis"
+            )
+        grid, subject = (rows, *self.shape[1:]), "initial" if rows == self.shape[0] else "a field"
+        self.axes = checked_axes(_indices(grid) if axes is None else axes, subject, grid)
         self.observables = checked_observables("observables", observables)
         self.exact = exact
         self.known = checked_known(known, self.observables)
@@ -91,6 +102,29 @@ class Problem:
         Where the problem does not state it, it is estimated from its `parts`, for a run to t = 1.
         """
         return self.step_limit.until(1.0, checks.whole_number("order", order, least=1))
+
+    def field(self, solution: Kind, name: str) -> Kind:
+        """One of the `fields` alone, on the problem's `axes`."""
+        index = self.fields.index(checks.one_of("field", name, self.fields))
+        if solution.shape != self.shape:
+            raise ValueError(f"solution has shape {solution.shape}, and the problem {self.shape}")
+        return field_of(solution, index, len(self.fields))
+
+    def field_distances(self, one: Solution, other: Solution) -> dict[str, float]:
+        """The distance in each field, where there are several. Their squares add up."""
+        names = self.fields if len(self.fields) > 1 else ()
+        return {name: self.field(one, name).distance(self.field(other, name)) for name in names}
+
+    def picture(
+        self, solution: Solution, view: Viewpoint = DEFAULT_VIEW
+    ) -> tuple[Factored, tuple[Axis, Axis]]:
+        """The matrix that is drawn of a solution, and its two axes."""
+        shown = self.field(solution, view.field_among(self.fields))
+        return shown.picture(), self.picture_axes(view)
+
+    def picture_axes(self, view: Viewpoint = DEFAULT_VIEW) -> tuple[Axis, Axis]:
+        """The axes of any `picture` from this viewpoint."""
+        return self.axes[0], self.axes[1]
 
     def as_solution(self, name: str, value: Any) -> Solution:
         """Check what a user's function has returned. `name` says which, in the error."""
@@ -123,6 +157,41 @@ def formula_of(ode: Problem) -> str:
         "G" * (parts.source is not None),
     ]
     return ode.formula or "dU/dt = " + (" + ".join(filter(None, addends)) or "0")
+
+
+def checked_fields(fields: Any) -> tuple[str, ...]:
+    """Check the names of a problem's fields."""
+    is_list = isinstance(fields, tuple | list)
+    if not is_list or not all(isinstance(name, str) and name.strip() for name in fields):
+        raise TypeError(f'fields must list names, such as ("u", "v"), not {fields!r}')
+    if not 1 <= len(fields) <= MOST_FIELDS or len(set(fields)) < len(fields):
+        raise ValueError(f"fields must be 1 to {MOST_FIELDS} different names, not {fields!r}")
+    return tuple(fields)
+
+
+def field_of(solution: Kind, index: int, count: int) -> Kind:
+    """One of `count` stacked fields."""
+    if count == 1:
+        return solution
+    rows = solution.shape[0] // count
+    return cast(Kind, solution.block(slice(index * rows, (index + 1) * rows)))
+
+
+def for_each_field(
+    fields: Sequence[str], observables: Mapping[str, Observable]
+) -> dict[str, Observable]:
+    """Observables of one field as those of several, with names such as "mass of v"."""
+    if len(fields) == 1:
+        return dict(observables)
+    return {
+        f"{name} of {field}": partial(_of_field, function, index, len(fields))
+        for name, function in observables.items()
+        for index, field in enumerate(fields)
+    }
+
+
+def _of_field(function: Observable, index: int, count: int, solution: Solution) -> float:
+    return function(field_of(solution, index, count))
 
 
 def checked_observables(name: str, functions: Any) -> dict[str, Observable]:

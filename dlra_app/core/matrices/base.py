@@ -103,8 +103,12 @@ class Solution:
         """Those at the bond that has the largest rank."""
         return self.spectra()[self.ranks.index(self.rank)]
 
+    def block(self, rows: slice) -> "Solution":
+        """The part with these indices of the first axis, along which fields are stacked."""
+        raise NotImplementedError
+
     def picture(self) -> "Factored":
-        """One field on the first two axes, as a `LowRank`: a slice or a marginal, say."""
+        """Its default view on the first two axes, as a `LowRank`: a slice or a marginal, say."""
         raise NotImplementedError
 
     def to_dense(self) -> Array:

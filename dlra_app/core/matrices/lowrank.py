@@ -142,6 +142,12 @@ class LowRank(Factored):
             checks.whole_number("max_rank", max_rank, least=1)
         return _from_triplets(*self.triplets(tol, max_rank))
 
+    def block(self, rows: slice) -> LowRank:
+        if self.is_dense:
+            return self.holding(self.as_array()[rows])
+        C, S, D = self.factors
+        return factored(C[rows], S, D)
+
     def __matmul__(self, thin: Array) -> Array:
         if isinstance(thin, LowRank):
             return NotImplemented

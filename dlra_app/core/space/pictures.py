@@ -1,6 +1,7 @@
 """The values of a solution at points, for pictures and line cuts."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,9 +17,31 @@ PARTS: dict[str, Callable[[Array], Array]] = {
 }
 
 
+@dataclass(frozen=True)
+class Viewpoint:
+    """What a picture shows of a solution. `Problem.picture` reads it.
+
+    A choice that has no meaning for a problem stands for the default, so it outlives any edit.
+
+    Attributes:
+        field: The name of the field; by default the first.
+    """
+
+    field: str = ""
+
+    def field_among(self, fields: Sequence[str]) -> str:
+        """The one of a problem's fields that is shown."""
+        return self.field if self.field in fields else fields[0]
+
+
+DEFAULT_VIEW = Viewpoint()
+
+
 def values_at(u: Solution, axes: Sequence[Axis], x: ArrayLike, y: ArrayLike) -> Array:
     """The values of the picture of `u` on the grid x × y, at a cost set by that grid."""
     matrix, (rows, columns) = u.picture(), axes[:2]
+    if matrix.shape != (rows.size, columns.size):
+        raise ValueError(f"the axes are not those of a {matrix.shape} matrix: take one field")
     if matrix.is_dense:
         return columns.evaluate(rows.evaluate(matrix.as_array(), x).T, y).T
     C, S, D = matrix.factors
