@@ -35,14 +35,14 @@ class _Select(_Explained, pn.widgets.Select):
     pass
 
 
-class _Row(_Explained, pn.Row):
+class _ExplainedRow(_Explained, pn.Row):
     pass
 
 
 def with_tooltip(widget: Any, tooltip: str) -> pn.Row:
     """Any widget, with a tooltip."""
     stretches = widget.sizing_mode == "stretch_width"
-    return _Row(
+    return _ExplainedRow(
         widget,
         tooltip=tooltip,
         margin=(0, 0 if stretches else 14, 0, 0),
