@@ -8,6 +8,7 @@ from typing import Any
 import panel as pn
 
 from dlra_app.core import Integrator, Problem, checks, problem_names
+from dlra_app.core.status import Status
 from dlra_app.experiment import Experiment, Lane, Recording, propose
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS, check_limits
@@ -22,7 +23,7 @@ from dlra_app.ui.access import guard_servers
 from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
 from dlra_app.ui.components import PlayerBar, Remarks
-from dlra_app.ui.headline import Headline
+from dlra_app.ui.headline import Headline, encore_step
 from dlra_app.ui.layout import Shell, outermost
 from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.preset_picker import PresetPicker
@@ -88,6 +89,7 @@ class Dashboard(pn.viewable.Viewer):
         self._bench = Workbench(choices, PAGE_LIMITS if self._served else SCRIPT_LIMITS, recording)
         self._answers = 0
         self._busy = False
+        self._may_return = True  # to a telling moment, after the first race
         self._address = Address(self._bench, self._send_again, served=self._served)
         self._pickers = PresetPicker(self._bench), MethodPicker(self._bench)
         self._sidebar = Sidebar(self._bench)
@@ -144,6 +146,7 @@ class Dashboard(pn.viewable.Viewer):
     def _obey(self, message: dict[str, Any]) -> None:
         player, runner, value = self._bench.player, self._bench.runner, message["value"]
         steps = runner.experiment.steps
+        self._may_return &= message["action"] not in ("seek", "step")
         match message["action"]:
             case "frame":
                 return self._draw()
@@ -211,7 +214,7 @@ class Dashboard(pn.viewable.Viewer):
         started = time.thread_time()
         pending = self._tabs.collect()
         # Read before the frame, so that a worker which stops in between is drawn once more.
-        working = self._bench.player.working
+        working = self._bench.player.working or self._return_once()
         frame = self.bus.frame
         with pn.io.hold():
             if frame is not None:
@@ -223,11 +226,21 @@ class Dashboard(pn.viewable.Viewer):
         if not self._served:
             pn.io.push_notebook(self._layout)
 
+    def _return_once(self) -> bool:
+        """The first race ends where it began, so go back to a moment that shows something."""
+        if not self._may_return or self.bus.status != Status.FINISHED:
+            return False
+        self._may_return, step = False, encore_step(self._bench.choices)
+        if step is not None:
+            self._bench.runner.seek(step)
+        return step is not None
+
     def _answer(self, interval: float) -> None:
         experiment, frame = self._bench.experiment, self.bus.frame
         newest = self._bench.player.newest
         digits = min(max(math.ceil(-math.log10(experiment.dt)), 0), 6)
         self._answers += 1
+        self._headline.cue(self._bench)
         self._player_bar.content = {
             "answer": self._answers,
             "busy": self._busy,

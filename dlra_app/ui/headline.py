@@ -1,17 +1,19 @@
-"""The equation, and a sentence on what to watch."""
+"""The equation, a sentence on what to watch, and a cue for the present moment."""
 
 from dlra_app.core import Problem
 from dlra_app.core.equation.problem import formula_of
+from dlra_app.core.status import Status
 from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.typed_examples import EXAMPLES
 from dlra_app.live.choices import Choices
 from dlra_app.live.opening import is_preset
+from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components.base import Component, script
 
 _WHAT_TO_WATCH = "Watch how much rank each lane needs, and what error that leaves."
-_ON_A_LINE = "With one variable the rank is 1. Line cut shows the curve."
+_ON_A_LINE = "With one variable the rank is 1. Close-up's line cut shows the curve."
 
 
 class Headline(Component):
@@ -22,7 +24,28 @@ class Headline(Component):
     def describe(self, choices: Choices) -> None:
         """Describe this set-up."""
         formula = typeset(formula_of(choices.experiment.ode))
-        self.content = {"formula": formula, "sentence": _sentence(choices)}
+        self.content = self.content | {"formula": formula, "sentence": _sentence(choices)}
+
+    def cue(self, bench: Workbench) -> None:
+        """Say why the race stands still, if its preset stopped it."""
+        self.content = self.content | {"cue": _cue(bench)}
+
+
+def encore_step(choices: Choices) -> int | None:
+    """The step to which an untouched preset returns after its race."""
+    preset = PRESETS.get(choices.baseline.preset)
+    if preset is None or preset.encore is None or choices.experiment != preset.experiment:
+        return None
+    return round(preset.encore[0] / preset.experiment.dt)
+
+
+def _cue(bench: Workbench) -> str:
+    preset, bus = PRESETS.get(bench.choices.baseline.preset), bench.runner.bus
+    if preset is None or bus.frame is None or bus.status != Status.PAUSED:
+        return ""
+    if preset.encore and bus.frame.step == encore_step(bench.choices):
+        return preset.encore[1]
+    return "Paused: press Play to see the rest." if preset.pause_at or preset.encore else ""
 
 
 def _of_example(ode: Problem) -> str:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from dlra_app.experiment import Frame
+from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import widgets
 from dlra_app.ui.views import PLACES, SIDEBAR, TABS, VIEWS
@@ -29,7 +30,8 @@ class Tabs:
         self.layout = widgets.column(*self._slots.values())
         self.places = {place: widgets.column(styles=_STACKED) for place in PLACES}
         self.sidebar = [self._built(kind).layout for kind in SIDEBAR]
-        self._show(next(iter(TABS)))
+        self._preset = bench.choices.baseline.preset
+        self._show(self._tab_of_preset() or next(iter(TABS)))
 
     @property
     def bar(self) -> dict[str, Any]:
@@ -89,11 +91,17 @@ class Tabs:
         """The set-up changed."""
         for view in self._views.values():
             view.sync()
+        if self._preset != (preset := self._bench.choices.baseline.preset):
+            self._preset = preset
+            self.choose(self._tab_of_preset() or self._tab)
 
     def close(self) -> None:
         """Stop all views' background work."""
         for view in self._views.values():
             view.close()
+
+    def _tab_of_preset(self) -> str | None:
+        return PRESETS[self._preset].tab if self._preset else None
 
     def _refresh(self) -> None:
         self._drawn_at = 0.0

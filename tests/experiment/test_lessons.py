@@ -22,6 +22,14 @@ def paused(name, sentence):
     return run_to_pause(lesson.experiment, lesson.pause_at).frames[-1].lanes
 
 
+def test_the_first_race_returns_to_a_moment_of_high_rank():
+    quick = PRESETS["quick"]
+    t, sentence = quick.encore
+    assert sentence == "Back at 45°: the box began at rank 1, and now needs 17 or more."
+    assert quick.experiment.ode.initial.rank == 1
+    assert min(lane.rank for lane in run_to_pause(quick.experiment, t).frames[-1].lanes) == 17
+
+
 def test_the_end_hides_the_middle():
     rapc, rast = paused(
         "end",
@@ -56,13 +64,17 @@ def test_a_small_cull_fraction_carries_more_rank_for_a_smaller_error():
     assert 3.5 < large.worst_error / small.worst_error < 4.5
 
 
-def test_no_oversampling_wastes_rank():
+def test_no_oversampling_adds_more_rank_than_the_tolerance_needs():
     none, some = paused(
         "oversampling",
-        "Without oversampling ν overestimates the residual, and rank is added for nothing.",
+        "With p = 0, RAPC overrates what a step missed, and adds more rank than τ needs. That lane "
+        "is the more accurate at first, but at 45° it has a higher rank for about the same error.",
     )
     assert none.rank >= some.rank + 3
-    assert none.error > 0.8 * some.error
+    assert none.ranks.mean() > 1.15 * some.ranks.mean()
+    early = slice(1, len(none.errors) // 2)
+    assert (none.errors[early] < some.errors[early]).all()
+    assert none.error == pytest.approx(some.error, rel=0.1)
     lesson = PRESETS["lesson-oversampling"]
     recording = run_to_pause(lesson.experiment, lesson.pause_at)
     additions = [step for step, code in enumerate(none.decisions) if code == 3]

@@ -27,6 +27,8 @@ class Preset:
         lane_title: Names a lane from its values and Δt, so that the name stays true as they move.
         comparison: A second run that the page shows beside the race, such as one at another Δt.
         is_unstable: Δt is past a lane's limit on purpose, so it counts as the user's own.
+        tab: The page's tab on which the sentence can be checked.
+        encore: A time to which the page returns after the race, and a sentence on that moment.
     """
 
     name: str
@@ -38,6 +40,8 @@ class Preset:
     comparison: Experiment | None = None
     is_unstable: bool = False
     shelf: Shelf = Shelf.FIELD
+    tab: str | None = None
+    encore: tuple[float, str] | None = None
 
 
 def five_methods(

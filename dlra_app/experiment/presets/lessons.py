@@ -106,7 +106,8 @@ PRESETS = (
     _lesson(
         "oversampling",
         "what p does",
-        "Without oversampling ν overestimates the residual, and rank is added for nothing.",
+        "With p = 0, RAPC overrates what a step missed, and adds more rank than τ needs. That lane "
+        "is the more accurate at first, but at 45° it has a higher rank for about the same error.",
         *(_lane("rapc-proj", 50, oversampling=p) for p in (0, 7)),
         pause_at=math.pi / 4,
         lane_title=_by_option("oversampling", "p = {}"),
@@ -178,6 +179,7 @@ PRESETS = (
         ),
         pause_at=10,
         lane_title=_by_conservation,
+        tab="Observables",
         shelf=Shelf.LESSONS,
     ),
 )

@@ -21,6 +21,7 @@ PRESETS = (
         "Five methods turn a box, each with a tolerance that gives about the same worst error.",
         QUICK,
         shelf=Shelf.PAPER,
+        encore=(math.pi / 4, "Back at 45°: the box began at rank 1, and now needs 17 or more."),
     ),
     Preset(
         "test1-a",

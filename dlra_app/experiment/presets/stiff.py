@@ -52,8 +52,8 @@ PRESETS = (
     Preset(
         "relaxation-stiff",
         "Relaxation: near the diffusive limit",
-        "With ε = 0.001 radiation almost diffuses; set ε to 1e-5 on Set-up, and the same Δt will "
-        "do, at rank 2.",
+        "With ε = 0.001 radiation almost diffuses; set ε to 1e-5 under Problem, and the same Δt "
+        "will do, at rank 2.",
         Experiment(
             "relaxation",
             [integrator("rapc-implicit", tol=1e-6, order=2)],
