@@ -21,10 +21,16 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
         "--cells sets the grid (default: 128). All but --pde also change a typed equation's file.",
     )
     group.add_argument(
-        "--pde", metavar="TEXT", help='such as "u_t = d*laplace(u)", or an example from --list'
+        "--pde",
+        metavar="TEXT",
+        help='such as "u_t = d*laplace(u)" or "u_t = v_x; v_t = u_x", or an example from --list',
     )
     group.add_argument(
-        "--start", metavar="TEXT", help="a formula in the variables (default: a Gaussian)"
+        "--start",
+        metavar="TEXT",
+        action="append",
+        help="a formula in the variables (default: a Gaussian), or one for each field, such as "
+        '"u = 1; v = noise(0.1)"; can be repeated',
     )
     group.add_argument(
         "--domain",
@@ -34,8 +40,8 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--boundary",
         action="append",
-        help="zero (default), neumann, reflecting, periodic, or an equation such as u=1; or one "
-        "for each variable, such as periodic,zero; or for the two ends of one, such as "
+        help='zero (default), neumann, reflecting, periodic, or equations such as "u=1; v=0"; '
+        "or one for each variable, such as periodic,zero; or for the two ends of one, such as "
         '"x: u=1, u_x=0", which can be repeated',
     )
     group.add_argument(
@@ -89,7 +95,7 @@ def _changed_table(table: dict[str, Any], options: argparse.Namespace) -> dict[s
     from dlra_app.core.typed.notation import spelled_out
     from dlra_app.core.typed.statement import VARIABLES, names_in, parameter_names
 
-    changes = {"start": options.start, "cells": options.cells}
+    changes = {"start": _start(options.start, table.get("start")), "cells": options.cells}
     table = table | {key: value for key, value in changes.items() if value is not None}
     variables = list(table.get("domain", VARIABLES))
     if options.domain is not None:
@@ -102,9 +108,20 @@ def _changed_table(table: dict[str, Any], options: argparse.Namespace) -> dict[s
     if earlier := table.get("parameters", {}):  # those that the texts no longer use are dropped
         names = names_in(table["equation"], variables, [*earlier, *map(spelled_out, given)])
         walls = _texts_in(table.get("boundary", ()))
-        used = parameter_names(table["equation"], table.get("start", "0"), walls, names)
+        used = parameter_names(table["equation"], table.get("start", ""), walls, names)
         given = {key: value for key, value in earlier.items() if key in used} | given
     return table | {"parameters": given}
+
+
+def _start(texts: list[str] | None, earlier: Any) -> str | None:
+    """What the `--start`s give. A field that they do not name keeps its earlier start."""
+    from dlra_app.core.typed.notation import pieces_of, spelled_out
+
+    if not texts or not re.search("(?<![<>])=", texts[-1]):
+        return texts[-1] if texts else None
+    named = [spelled_out(piece.partition("=")[0]) for text in texts for piece in pieces_of(text)]
+    kept = earlier.items() if isinstance(earlier, dict) else ()
+    return "; ".join([*texts, *(f"{u} = {formula}" for u, formula in kept if u not in named)])
 
 
 def _domain(text: str, variables: list[str]) -> dict[str, list[str]]:

@@ -8,9 +8,9 @@ from collections.abc import Callable
 
 from dlra_app.core.typed.cursor import Cursor
 from dlra_app.core.typed.errors import Rewording, TextError, listed
-from dlra_app.core.typed.names import OPERATORS, Suspicion
+from dlra_app.core.typed.names import DEFINITION, OPERATORS, Suspicion
 from dlra_app.core.typed.tokens import Token
-from dlra_app.core.typed.tree import ONE, Node, name
+from dlra_app.core.typed.tree import FUNCTIONS, ONE, Node, name
 
 Skip = Callable[[], Node]
 
@@ -42,7 +42,7 @@ def check_name(cursor: Cursor, token: Token) -> None:
     inside = {other.text for other in cursor.in_next_bracket()} if is_called else set()
     is_of_variables = "," in inside and inside <= {",", *names.coordinates, *names.fields}
     if is_of_variables and names.is_parameter(word):
-        reason = f"a text cannot name a function: write the formula of {word} in its place"
+        reason = f"a text cannot name a function: define {word} after a ;, as in {word} = x*y"
         raise TextError(reason, token.start)
     if names.is_known(word):
         return
@@ -86,9 +86,10 @@ def check_operand(cursor: Cursor, first: int, operand: Node, skip: Skip) -> None
     if [token.kind for token in cursor.tokens[first:last][:4]] == ["(", "name", ")", "^"]:
         outside = cursor.reading("(", (first - 1, first + 3), ")", (first + 3, last))
         raise ambiguous(cursor, operator, literal, outside)
-    if cursor.names.has_field(operand):
+    if not cursor.names.has_field(operand):
+        _check_difference(cursor, first, literal)
+    elif len(cursor.names.fields) == 1 or cursor.next.kind != "name":  # but ∂_x h u may be (hu)_x
         return
-    _check_difference(cursor, first, literal)
     if cursor.is_at_factor() or (not cursor.is_after_bracket(first) and cursor.take("*", "·")):
         middle = cursor.at
         skip()
@@ -106,10 +107,18 @@ def pass_arguments(cursor: Cursor, first: int) -> None:
     names, inside, end = cursor.names, cursor.in_next_bracket(), cursor.end_of_bracket(cursor.at)
     words = {token.text for token in inside if token.kind == "name"}
     has_comma = any(token.kind == "," for token in inside)
+    is_list = len(inside) == 2 * len(words) - 1 and {token.kind for token in inside[1::2]} <= {","}
+    word = cursor.tokens[first].text
+    if word in names.with_role(DEFINITION) and is_list and words & set(names.fields):
+        alone = cursor.reading((first, end))._replace(text=cursor.reading((first, cursor.at)).text)
+        times = cursor.reading((first, cursor.at), "*", (cursor.at, end))
+        reason = (
+            f"a definition takes no arguments: write {alone.text}, or {times.text} for a product"
+        )
+        raise TextError(reason, cursor.tokens[first].start, [alone, times])
     if words & set(names.fields) or cursor.tokens[end - 1].kind != ")":
         return
-    is_list = len(inside) == 2 * len(words) - 1 and {token.kind for token in inside[1::2]} == {","}
-    if is_list and words <= set(names.coordinates):
+    if is_list and has_comma and words <= set(names.coordinates):
         cursor.at = end
     elif not words or words & set(names.coordinates):
         field, call = (cursor.reading((first, last)).text for last in (cursor.at, end))
@@ -176,9 +185,12 @@ def bare_argument(cursor: Cursor, first: int, skip: Skip) -> Node:
     The argument ends before a function or a derivative, and must end with its first variable.
     """
     names, function, start = cursor.names, cursor.tokens[first], cursor.at
-    if not cursor.is_at_factor() and cursor.next.kind != "number":
+    if function.text == "noise" or (not cursor.is_at_factor() and cursor.next.kind != "number"):
         typed = cursor.typed(function)
-        raise TextError(f"{typed} needs brackets, as in {typed}(…)", function.start)
+        word = typed if typed == function.text and typed not in FUNCTIONS else ""
+        reason = f"{typed} needs brackets, as in {typed}(…)"
+        reason += f". If {word} is a parameter, give it a value." * bool(word)
+        raise TextError(reason, function.start, parameter=word)
     argument, end = skip(), cursor.at
     takes_one = function.kind == "call" or function.text in OPERATORS  # as √ does
     while _is_at_plain_factor(cursor):
@@ -203,9 +215,7 @@ def _check_difference(cursor: Cursor, at: int, literal: Rewording | None = None)
     is_delta = before.kind == "operator" and cursor.typed(before).strip() in ("Δ", "∆", r"\Delta")
     if is_delta and token.kind == "name" and not cursor.names.function(token.text):
         word = f"Δ{token.text}"
-        reason = (
-            f"Δ is the Laplacian, and no step or difference, but {token.text} is not the field."
-        )
+        reason = f"Δ is the Laplacian, and no step or difference, but {token.text} has no equation."
         if word in cursor.names.parameters:  # it is part of a longer word
             raise TextError(f"{reason} Put a * after {word}.", before.start)
         reason += f" If {word} is a parameter, give it a value."

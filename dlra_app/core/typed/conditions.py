@@ -1,9 +1,14 @@
-"""The condition at one wall, from its name or its equation."""
+"""The conditions at one wall, from a name or from equations."""
 
 from typing import Any, Literal, NamedTuple
 
 from dlra_app.core import checks
-from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.calculus import Symbols, multiplied_out
+from dlra_app.core.typed.errors import TextError, listed
+from dlra_app.core.typed.names import DEFINITION, Names
+from dlra_app.core.typed.notation import pieces_of
+from dlra_app.core.typed.parser import parse_equation
+from dlra_app.core.typed.system import MAX_FIELDS, System
 from dlra_app.core.typed.tree import ONE, TIME, ZERO, Node, combined, name, number
 
 
@@ -27,6 +32,10 @@ NAMED = {
     "no-flux": Condition("reflecting"),
     "periodic": Condition("periodic"),
 }
+_HIGH_ORDER = (
+    "For an equation of third or fourth order, write zero or neumann, which holds for the field "
+    "and for its Laplacian"
+)
 
 
 def wall_of(text: Any) -> str:
@@ -39,7 +48,42 @@ def wall_of(text: Any) -> str:
     return word
 
 
-def condition_of(left: Node, right: Node, field: str, variable: str, wall: float) -> Condition:
+def wall_equations(text: str, names: Names) -> list[tuple[Node, Node]]:
+    """Those of a wall's text, without any condition's name."""
+    pieces = pieces_of(text) if "=" in text else []
+    return [parse_equation(piece, names) for piece in pieces if piece.strip().lower() not in NAMED]
+
+
+def conditions_at(
+    text: str, names: Names, system: System, variable: str, wall: float
+) -> dict[str, Condition]:
+    """Each field's condition at one wall. A name holds for those that have no equation there."""
+    unknowns = [word for word in names.fields if word not in names.with_role(DEFINITION)]
+    found: dict[str, Condition] = {}
+    for sides in wall_equations(text, names):
+        left, right = system.in_scalars(sides, 1 + MAX_FIELDS + len(found))
+        field, *others = [u for u in unknowns if u in left.names | right.names] or unknowns[:1]
+        if others:
+            reason = f"a condition is for one field, but this one has {listed([field, *others])}"
+            raise TextError(reason, sides[0].position)
+        if field in found:
+            raise TextError(f"{field} has a condition already. {_HIGH_ORDER}", sides[0].position)
+        found[field] = _condition_of(left, right, field, variable, wall)
+    words = [word for piece in pieces_of(text) if (word := piece.strip().lower()) in NAMED]
+    if len(words) > 1 or (found and "periodic" in words):
+        raise TextError("a wall takes one name, and is periodic for all fields or for none")
+    return (dict.fromkeys(unknowns, NAMED[words[0]]) if words else {}) | found
+
+
+def rate_condition(condition: Condition, variables: tuple[str, ...]) -> Condition:
+    """What holds for u_t, where this holds for u."""
+    if TIME in condition.value.names | condition.slope.names:
+        raise TextError(f"only the side without the field may change with {TIME}")
+    rate = Node("derivative", (condition.data,), (TIME,))
+    return condition._replace(data=multiplied_out(rate, Symbols((), variables)))
+
+
+def _condition_of(left: Node, right: Node, field: str, variable: str, wall: float) -> Condition:
     """The condition left = right, at the wall where `variable` is `wall`."""
     unknowns = name(field), Node("derivative", (name(field),), (variable,))
     linear = f"it must be linear in {field} and {field}_{variable}"
@@ -50,7 +94,9 @@ def condition_of(left: Node, right: Node, field: str, variable: str, wall: float
             return [ONE if node == unknown else ZERO for unknown in (*unknowns, None)]
         if node.kind in ("derivative", "mean"):
             reason = f"{linear}, without other derivatives or means"
-            if node.kind == "derivative" and not {variable, TIME} & set(node.value):
+            if node.kind == "derivative" and (node.value[1:] or node.arguments[0].arguments):
+                reason += f". {_HIGH_ORDER}"
+            elif node.kind == "derivative" and not {variable, TIME} & set(node.value):
                 reason += f". Give the walls of {variable} a condition of their own"
             raise TextError(reason, node.position)
         if not node.arguments:

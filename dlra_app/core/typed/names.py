@@ -2,12 +2,12 @@
 
 import difflib
 import re
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from dlra_app.core.typed.errors import TextError, listed
-from dlra_app.core.typed.notation import BALANCED, CLOSING, GREEK, GROUP, NUMBER, POWER, WORD, plain
+from dlra_app.core.typed.errors import listed
+from dlra_app.core.typed.notation import GREEK
 from dlra_app.core.typed.tree import CONSTANTS, FUNCTIONS, TIME, Node
 
 # Functions of z (and h) that are written out in the others.
@@ -24,7 +24,8 @@ DERIVED = {
     "heaviside": "step(z) + (h - 0.5)*(1 - sign(z)^2)",  # h is its value at 0
 }
 OPERATORS = ("laplace", "grad", "div", "mean")  # variables may follow their argument
-_CALLS = (*FUNCTIONS, *DERIVED, *OPERATORS, "dot")
+EVOLUTION, DEFINITION, POISSON = "evolution", "definition", "Poisson"  # the roles of equations
+_CALLS = (*FUNCTIONS, *DERIVED, *OPERATORS, "dot", "noise")
 _SYNONYMS = {
     **{"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "sgn": "sign"},
     **{"Heaviside": "heaviside", "lap": "laplace", "laplacian": "laplace"},
@@ -53,14 +54,23 @@ class Names:
 
     Attributes:
         variables: Those of space, in the order of the axes.
+        fields: Every name that has an equation, in the order of the equations.
         parameters: The declared ones. They win over every word of the grammar.
         is_open: Whether any other name is a new parameter, unless it is in doubt.
+        roles: That of each field's equation.
     """
 
     variables: tuple[str, ...] = ()
     fields: tuple[str, ...] = ()
     parameters: Collection[str] = ()
     is_open: bool = False
+    roles: tuple[str, ...] = ()
+
+    def with_role(self, role: str) -> tuple[str, ...]:
+        """The fields whose equations are of that kind."""
+        return tuple(
+            word for word, own in zip(self.fields, self.roles, strict=False) if own == role
+        )
 
     @property
     def coordinates(self) -> tuple[str, ...]:
@@ -114,7 +124,7 @@ class Names:
         stem, _, subscript = word.partition("_")
         lower = stem.lower()
         if lower in _RANDOM:
-            return Suspicion("random values are not offered")
+            return Suspicion("a random field is written noise(length), such as noise(0.1)")
         if word in _ELSEWHERE or (word == "E" and is_base):
             return Suspicion("", (_ELSEWHERE.get(word, "e"),))
         others = [z for z in (*self.fields, *self.variables) if z != stem and z.lower() == lower]
@@ -146,8 +156,7 @@ class Names:
     def no_field(self, word: str) -> Suspicion:
         """For a derivative of this word."""
         return Suspicion(
-            f"{word} is not the field, and systems are not offered. "
-            "Write a given function's formula in its place"
+            f"{word} has no equation. Add one after a ;, such as {word}_t = … or {word} = …"
         )
 
     def is_factor(self, word: str) -> bool:
@@ -192,80 +201,6 @@ class Names:
         is_other = re.fullmatch(r"(a|ar|arc)(sin|cos|tan)h|sinc|a(rc)?tan2|log2|expm1|csch", word)
         readings = () if is_other or "_" in word else _nearest(word, [*_CALLS, *_SYNONYMS])
         return Suspicion("" if readings else "write its formula in its place", readings, "function")
-
-
-def with_field(equation: str, names: Names) -> Names:
-    """The table with the equation's field, which is the name that has a derivative in time."""
-    text = plain(equation, names.coordinates, names.parameters).text
-    mentioned = [stem for stem, _ in _words(text)]
-
-    def candidates(formulas: Iterable[str]) -> list[str]:
-        found = (
-            _last_factor(stem, names, mentioned)
-            for stem, subscript in _words(" ".join(formulas))
-            if not names.function(stem) and f"{stem}_{subscript}" not in names.parameters
-        )
-        return list(dict.fromkeys(found))
-
-    in_time = _differentiated(text, names, lambda along: TIME in along)
-    words = candidates(in_time)
-    free = [word for word in words if word not in CONSTANTS and not names.is_known(word)]
-    alone = candidates(filter(_is_one_name, in_time))
-    if likely := [word for word in alone if word in free]:
-        free = [max(likely, key=mentioned.count)]  # the others are asked about
-    elif len(free) > 1:
-        bare = rf"[∇Δ]\s*(?:{POWER})?\s*({WORD})|(?:laplace|grad)\s*\(\s*({WORD})\s*\)"
-        in_space = [a or b for a, b in re.findall(bare, text)]
-        in_space += _differentiated(text, names, lambda along: TIME not in along)
-        for formulas in (in_space, filter(_is_one_name, in_space)):
-            found = candidates(formulas)
-            free = [word for word in free if word in found] or free
-    if len(free) > 1:
-        reason = f"it is unclear which of {listed(free)} is the field. Is {free[0]} a parameter?"
-        raise TextError(f"{reason} Then give it a value.", parameter=free[0])
-    if not free and not alone:
-        raise TextError("it has no u_t or other derivative in time, so nothing changes")
-    (field, *_) = free or alone
-    if field in names.coordinates:
-        raise TextError(f"{field} cannot be both the field and a variable, as the domain has it")
-    if field in names.parameters and not names.is_open:
-        raise TextError(f"{field} cannot be both the field and a parameter")
-    return replace(names, fields=(field,), parameters=set(names.parameters) - {field})
-
-
-def _words(text: str) -> list[tuple[str, str]]:
-    """Each name's stem and subscript."""
-    found = re.findall(rf"{NUMBER}|_\{{\w*\}}|({WORD})\s*(?:_\{{(\w*)\}})?", text)
-    return [(stem, subscript) for stem, subscript in found if stem]
-
-
-def _is_one_name(formula: str) -> bool:
-    return len(_words(formula)) == 1
-
-
-def _differentiated(
-    text: str, names: Names, counts: Callable[[tuple[str, ...]], bool]
-) -> list[str]:
-    """The words and brackets under those derivatives whose variables count."""
-    power, subscript = rf"(?:\s*{POWER})?", r"\s*_\{(?P<along>\w+)\}"
-    operand = rf"\s*(?P<operand>{GROUP}|{WORD})"
-    patterns = (
-        rf"(?<![A-Za-z])(?P<operand>{WORD}{subscript})",
-        rf"(?=(?P<operand>{GROUP}){subscript})",
-        rf"[∂ð]{power}{subscript}{power}(?=(?:\s*[∂∇Δ]{power}(?:_\{{\w+\}})?{power}){{0,4}}{operand})",
-        rf"∂{subscript}(?=\s*(?:[-+]{BALANCED})?{CLOSING}[\s*]*{operand})",  # (∂_t + …)u
-    )
-    matches = (match for pattern in patterns for match in re.finditer(pattern, text))
-    return [m["operand"] for m in matches if (z := names.along(m["along"])) and counts(z)]
-
-
-def _last_factor(stem: str, names: Names, mentioned: Collection[str]) -> str:
-    """The u of iu or xu, and of cu if u also stands alone."""
-    last = stem[-1]
-    if stem in GREEK.values() or names.is_known(stem) or not last.isalpha():
-        return stem
-    is_product = len(replace(names, fields=(last,)).factors(stem)) > 1
-    return last if is_product or (last in mentioned and not names.is_known(last)) else stem
 
 
 def _one_of(words: Iterable[str]) -> str:

@@ -45,6 +45,7 @@ _LAYOUT = (
     r"|\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|nonumber|rm|bf)(?![A-Za-z])"
 )
 _FONT = r"\\(?:math(?:rm|bf|it|cal|sf)|text(?:rm)?|operatorname|boldsymbol|bm|vec)(?![A-Za-z])"
+_EQUALS = re.compile("(?<![<>])=")
 _DEEPEST = 12  # brackets within a fraction
 
 OPENING, CLOSING = r"[(\[{⟦]", r"[)\]}⟧]"
@@ -115,6 +116,25 @@ def plain(text: str, variables: Sequence[str], declared: Collection[str]) -> Spe
         rf"(?<![A-Za-z_])(?<![A-Za-z]\d)[dD]((?:{variable})++)(?=\s*[(\[])",
         lambda m: [0] if m[0] in declared else [f"ð_{{{m[1]}}}"],
     )
+
+
+def pieces_of(text: str) -> list[str]:
+    r"""Its equations, each after as many spaces as keep it at its place in the text.
+
+    They are joined by `;`, or by a new line that holds an `=`. Any other line continues the last.
+
+    >>> pieces_of("a = 1\n + 2\nb = 3; c")
+    ['a = 1\n + 2', '           b = 3', '                  c']
+    """
+    first, *rest = re.split(r"(\\\\|(?<!\\);|\n(?!abla))", text)  # \\ is LaTeX's new line
+    pieces = [first]
+    for sign, line in zip(rest[::2], rest[1::2], strict=True):
+        is_next = _EQUALS.search(line) and (_EQUALS.search(pieces[-1]) or not pieces[-1].strip())
+        if is_next or (sign == ";" and line.strip() != "}"):  # Wikipedia's texts may end so
+            pieces.append(" " * len(pieces[-1] + sign) + line)
+        else:
+            pieces[-1] += sign + line
+    return [piece for piece in pieces if re.sub(_LAYOUT, "", piece).strip()] or [text]
 
 
 def spelled_out(word: str) -> str:

@@ -1,5 +1,6 @@
 """The grammar, by recursive descent. No text ever reaches Python's own parser.
 
+text       = equation {(";" | new line) equation}
 equation   = comparison "=" comparison
 comparison = sum {("<" | ">" | "<=" | ">=") sum}
 sum        = product {("+" | "-") product}
@@ -17,24 +18,30 @@ from dlra_app.core.typed import ambiguity
 from dlra_app.core.typed.cursor import CLOSING, Cursor
 from dlra_app.core.typed.errors import TextError, listed
 from dlra_app.core.typed.names import OPERATORS, Names
+from dlra_app.core.typed.notation import pieces_of
 from dlra_app.core.typed.tokens import Token
-from dlra_app.core.typed.tree import TIME, Node, name, number
+from dlra_app.core.typed.tree import ONE, TIME, Node, name, number
 
 MAX_NESTING = 50
 
 _COMPARISONS = ("<", ">", "<=", ">=")
 _TYPED_BRACKETS = ("(", "[", "{")
-_COUNTS = {"min": (2,), "max": (2,), "dot": (2,), "heaviside": (1, 2)}  # of arguments, if not 1
+# How many arguments a function takes, if not 1.
+_COUNTS = {"min": (2,), "max": (2,), "dot": (2,), "heaviside": (1, 2), "noise": (1, 2)}
 _BLANK = name("")  # what the derivatives in (∂_t + ∂_x)u act on, until u is read
 _ANY_NAMES = Names(is_open=True)
+
+
+def parse_equations(text: str, names: Names) -> list[tuple[Node, Node]]:
+    """The two sides of each."""
+    return [parse_equation(piece, names) for piece in pieces_of(text)]
 
 
 def parse_equation(text: str, names: Names) -> tuple[Node, Node]:
     """Its two sides."""
     parser = _EquationParser(text, names)
     for sign in [token for token in parser.tokens if token.kind == "="][1:]:
-        reason = "there may be one equation only: systems and definitions are not offered"
-        raise TextError(reason, sign.start)
+        raise TextError("an equation has one =. Put a ; before the next equation", sign.start)
     left = parser.side()
     parser.expect("=", "an equation needs an =")
     right = parser.side()
@@ -245,8 +252,12 @@ def _applied(operator: Node, operand: Node) -> Node:
     if operator == _BLANK:
         return operand
     if _BLANK.value not in operator.names:
-        return Node("*", (operator, operand), position=operator.position)
+        return (
+            operand if operator == ONE else Node("*", (operator, operand), None, operator.position)
+        )
     kind, parts = operator.kind, operator.arguments
+    if kind == "^" and parts[1] == number(2):  # as in (1 + Δ)²u
+        return _applied(parts[0], _applied(parts[0], operand))
     if kind in ("+", "-", "negative", "derivative", "laplace", "grad", "div"):
         parts = tuple(_applied(part, operand) for part in parts)
     elif kind in ("*", "·"):

@@ -8,6 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from dlra_app.core.checks import Array
+from dlra_app.core.typed.noise import noise_factors
 from dlra_app.core.typed.tree import FUNCTIONS, Node, evaluate, leaves
 
 _MOST_PRODUCTS = 128
@@ -25,6 +26,12 @@ def products_of(node: Node, t: float, values: Values) -> list[Product]:
     axes = axes_of(node, values)
     if len(axes) <= 1:
         return [{min(axes, default=0): np.ravel(evaluate(node, t, values)) * 1.0}]
+    if node.kind == "noise":
+        lines = noise_factors(*(evaluate(argument, t, values) for argument in node.arguments))
+        along = [min(axes_of(angle, values), default=0) for angle in node.arguments[1::3]]
+        return [
+            dict(zip(along, row, strict=True)) for row in zip(*(f.T for f in lines), strict=True)
+        ]
     found = [products_of(argument, t, values) for argument in node.arguments]
     kind, first, last = node.kind, found[0], found[-1]
     if kind == "negative":

@@ -1,30 +1,47 @@
 """A formula in scalars alone: parameters are numbers, and vector calculus is written out."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, reduce
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.names import DERIVED, Names
+from dlra_app.core.typed.noise import MOST_LENGTHS
 from dlra_app.core.typed.parser import parse_formula
-from dlra_app.core.typed.tree import CONSTANTS, ONE, ZERO, Node, combined, number, walk
+from dlra_app.core.typed.tree import CONSTANTS, ONE, ZERO, Node, combined, name, number, walk
 
 Vector = tuple[Node, ...]  # a scalar has one component
+Domain = Mapping[str, tuple[float, float]]  # the interval of each variable
 
 _TWO = number(2)
 
 
-def in_scalars(tree: Node, names: Names, values: Mapping[str, float]) -> Node:
+def in_scalars(
+    tree: Node, names: Names, values: Mapping[str, float], domain: Domain | None = None
+) -> Node:
     """The tree in what `evaluate` knows, and derivatives and means, which stay whole."""
     own = {*names.variables, *names.fields}
     numbers = {
         key: number(value) for key, value in {**CONSTANTS, **values}.items() if key not in own
     }
-    return _Writer(numbers, names.variables).scalar(tree)
+    return _Writer(numbers, names.variables, domain).scalar(tree)
+
+
+def noise_derivative(noise: Node, slopes: Sequence[Node]) -> Node:
+    """By the chain rule, from the derivatives of its arguments, of which only the angles vary."""
+    parts = []
+    for k in range(1, len(slopes), 3):
+        arguments = list(noise.arguments)
+        arguments[k + 2] = combined("+", arguments[k + 2], ONE)
+        parts.append(combined("*", slopes[k], combined("noise", *arguments)))
+    return _sum(parts)
 
 
 class _Writer:
-    def __init__(self, values: Mapping[str, Node], variables: tuple[str, ...]) -> None:
-        self._values, self._variables = values, variables
+    def __init__(
+        self, values: Mapping[str, Node], variables: tuple[str, ...], domain: Domain | None = None
+    ) -> None:
+        self._values, self._variables, self._domain = values, variables, domain
 
     def scalar(self, node: Node) -> Node:
         first, *others = self._vector(node)
@@ -58,9 +75,28 @@ class _Writer:
             return tuple(combined("/", part, below, position=at) for part in above)
         if kind == "^":
             return (self._power(node),)
+        if kind == "noise":
+            return (self._noise(node),)
         if kind == "abs":
             return (_norm(self._vector(node.arguments[0]), ONE, at),)
         return (_function(kind, list(map(self.scalar, node.arguments)), at),)
+
+    def _noise(self, node: Node) -> Node:
+        """With the arguments that `noise_values` takes."""
+        length, seed, *_ = *map(self.scalar, node.arguments), ZERO
+        if not self._domain or any(a.kind != "number" or a.value.imag for a in (length, seed)):
+            reason = "noise is a function of space, whose length and seed are real numbers"
+            raise TextError(reason, node.position)
+        widest = max(high - low for low, high in self._domain.values())
+        if not widest / MOST_LENGTHS <= length.value <= widest:
+            limits = f"from {widest / MOST_LENGTHS:.3g} to {widest:.3g}"
+            raise TextError(f"on this domain, the length of noise is {limits}", node.position)
+        arguments = [seed]
+        for z, (low, high) in self._domain.items():
+            turn = number(2 * math.pi / (high - low))
+            angle = combined("*", combined("-", name(z), number(low)), turn)
+            arguments += angle, combined("*", length, turn), ZERO
+        return Node("noise", tuple(arguments), None, node.position)
 
     def _power(self, node: Node) -> Node:
         base, power, at = node.arguments[0], self.scalar(node.arguments[1]), node.position

@@ -1,28 +1,38 @@
-"""All that a user states of a typed equation, checked without any work on its grid."""
+"""All that a user states of typed equations, checked without any work on their grid."""
 
 import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from dlra_app.core import checks
 from dlra_app.core.space.axes import MAX_AXIS_SIZE
-from dlra_app.core.typed.conditions import NAMED, Condition, condition_of, wall_of
-from dlra_app.core.typed.errors import TextError, listed, pointing_into
-from dlra_app.core.typed.names import Names, with_field
-from dlra_app.core.typed.notation import WORD, spelled_out
-from dlra_app.core.typed.parser import parse_equation, parse_formula
+from dlra_app.core.typed.conditions import (
+    NAMED,
+    Condition,
+    conditions_at,
+    rate_condition,
+    wall_equations,
+    wall_of,
+)
+from dlra_app.core.typed.errors import Rewording, TextError, listed, pointing_into
+from dlra_app.core.typed.names import EVOLUTION, POISSON, Names
+from dlra_app.core.typed.notation import WORD, pieces_of, plain, spelled_out
+from dlra_app.core.typed.parser import parse_equations, parse_formula
+from dlra_app.core.typed.roles import with_fields
 from dlra_app.core.typed.scalars import in_scalars
+from dlra_app.core.typed.system import Evolution, Potential, System, rate_name
 from dlra_app.core.typed.tex import tex_of
 from dlra_app.core.typed.tokens import MAX_LENGTH, check_text
-from dlra_app.core.typed.tree import CONSTANTS, TIME, Node, walk
+from dlra_app.core.typed.tree import CONSTANTS, TIME, ZERO, Node, walk
 
 EQUATION, START = "the equation", "the start"
 VARIABLES, INTERVAL, BOUNDARY, CELLS = ("x", "y"), (-1, 1), "zero", 128  # unless others are given
 LEAST_CELLS = 8
 MAX_PARAMETERS = 16
+BETWEEN_FORMULAS = r";\quad "  # in the TeX of a system
 _WIDTHS = 1e-9, 1e9
 
 Interval = tuple[float, float]
@@ -40,44 +50,66 @@ class Variable:
 
 @dataclass(frozen=True)
 class Statement:
-    """The arguments of `pde` in one spelling, so that equal problems compare equal."""
+    """The arguments of `pde` in one spelling, so that equal problems compare equal.
+
+    With several fields, `initial` is such as "u = 1 - x; v = 0".
+    """
 
     text: str
     initial: str
     variables: tuple[Variable, ...]
-    fields: tuple[str, ...]
     parameters: tuple[tuple[str, float], ...]
 
-    @cached_property
-    def sides(self) -> tuple[Node, Node]:
-        """The equation's left and right side, in scalars."""
-        with pointing_into(EQUATION, self.text):
-            left, right = map(self._in_scalars, parse_equation(self.text, self._names))
-        return left, right
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """Those that evolve, in the order of their equations. u_t follows a u of second order."""
+        return tuple(equation.field for equation in self.evolutions)
+
+    @property
+    def evolutions(self) -> tuple[Evolution, ...]:
+        """The equation of each field: in scalars, and of first order in time."""
+        return tuple(self._system.evolutions)
+
+    @property
+    def potentials(self) -> tuple[Potential, ...]:
+        """The Poisson equations, each after those that it needs."""
+        return tuple(self._system.potentials)
 
     @cached_property
-    def initial_tree(self) -> Node:
-        """The field at the start, in scalars."""
+    def starts(self) -> tuple[Node, ...]:
+        """Each field at the start, in scalars."""
         with pointing_into(START, self.initial):
-            return self._in_scalars(_parsed_start(self.initial, self._names))
+            given = {start.field: start.tree for start in _starts(self.initial, self._names)}
+            trees = [
+                self._system.in_scalars([given.get(field, ZERO)], 1 + k)[0]
+                for k, field in enumerate(self.fields)
+            ]
+            for node in (node for tree in trees for node in walk(tree)):
+                if node.kind == "name" and node.value in self._names.fields:
+                    reason = f"it is a formula in {listed(self._names.variables)}"
+                    raise TextError(f"{reason}, without {node.value}", node.position)
+        return tuple(trees)
+
+    @property
+    def sides(self) -> tuple[Node, Node]:
+        """The left and the right side of the one equation."""
+        if len(self.fields) > 1 or self.potentials:
+            raise TextError("the scheme takes one field of first order in t")
+        return self.evolutions[0][1:]
+
+    @property
+    def initial_tree(self) -> Node:
+        """The first field at the start."""
+        return self.starts[0]
 
     def conditions(self, field: str, variable: str) -> tuple[Condition, Condition]:
-        """What holds for the field at the lower and at the upper end of that variable."""
-        axis = next(axis for axis in self.variables if axis.name == variable)
-
-        def condition(text: str, wall: float) -> Condition:
-            if text in NAMED:
-                return NAMED[text]
-            with pointing_into(f"the condition at {variable} = {wall:g}", text):
-                left, right = map(self._in_scalars, parse_equation(text, self._names))
-                return condition_of(left, right, field, variable, wall)
-
-        low, high = map(condition, axis.boundary, axis.interval)
+        """What holds for a field or a potential at the lower and the upper end of that variable."""
+        low, high = (conditions[field] for conditions in self._walls[variable])
         return low, high
 
     @property
     def formula(self) -> str:
-        """The equation in TeX."""
+        """The equations in TeX."""
         return formula_of(self.text, self._names)
 
     def arguments(self) -> dict[str, Any]:
@@ -85,27 +117,72 @@ class Statement:
         domain = {axis.name: axis.interval for axis in self.variables}
         walls = {axis.name: _one_if_equal(axis.boundary) for axis in self.variables}
         has_pairs = any(isinstance(wall, tuple) for wall in walls.values())
+        starts = {start.field: start.text for start in _starts(self.initial, self._names)}
         return {
-            "initial": self.initial,
+            "initial": starts if len(starts) > 1 else self.initial,
             **(domain if tuple(domain) == VARIABLES else {"domain": domain}),
             "boundary": walls if has_pairs else _one_if_equal(walls.values()),
             "cells": _one_if_equal(axis.cells for axis in self.variables),
             "parameters": dict(self.parameters),
         }
 
-    @property
+    @cached_property
     def _names(self) -> Names:
-        variables = tuple(axis.name for axis in self.variables)
-        return Names(variables, self.fields, dict(self.parameters))
+        return names_in(self.text, (axis.name for axis in self.variables), dict(self.parameters))
 
-    def _in_scalars(self, tree: Node) -> Node:
-        return in_scalars(tree, self._names, dict(self.parameters))
+    @cached_property
+    def _system(self) -> System:
+        domain = {axis.name: axis.interval for axis in self.variables}
+        with pointing_into(EQUATION, self.text):
+            return System(self.text, self._names, dict(self.parameters), domain)
+
+    @cached_property
+    def _walls(self) -> dict[str, list[dict[str, Condition]]]:
+        return {
+            z.name: [self._wall(z.name, *end) for end in zip(z.boundary, z.interval, strict=True)]
+            for z in self.variables
+        }
+
+    def _wall(self, variable: str, text: str, wall: float) -> dict[str, Condition]:
+        """The condition of every field and potential. One that needs none has no slope."""
+        needed, system = self._differentiated(variable), self._system
+        with pointing_into(f"the condition at {variable} = {wall:g}", text):
+            found = conditions_at(text, self._names, system, variable, wall)
+            for field in (*self._names.with_role(EVOLUTION), *self._names.with_role(POISSON)):
+                if field not in found and needed & {field, rate_name(field)}:
+                    reason = f"it says nothing of {field}. Add its condition after a ;"
+                    raise TextError(f"{reason}, such as {field} = 0 or {field}_{variable} = 0")
+                found.setdefault(field, NAMED["neumann"])
+            for field in system.second_order:
+                try:
+                    found[rate_name(field)] = rate_condition(found[field], self._names.variables)
+                except TextError:  # such as for a wall that is switched off
+                    if rate_name(field) in needed:
+                        raise
+                    found[rate_name(field)] = NAMED["neumann"]
+        return found
+
+    def _differentiated(self, variable: str) -> set[str]:
+        """The names that stand under a derivative in that variable."""
+        nodes = (node for tree in self._system.trees for node in walk(tree))
+        under = (
+            node.names for node in nodes if node.kind == "derivative" and variable in node.value
+        )
+        axis = self._names.variables.index(variable)
+        return {psi.name for psi in self.potentials if psi.weights[axis]}.union(*under)
+
+
+class _Start(NamedTuple):
+    field: str
+    text: str
+    tree: Node
+    position: int | None
 
 
 def statement_of(
     text: str,
     *,
-    initial: str | None = None,
+    initial: str | Mapping[str, str] | None = None,
     x: Any = None,
     y: Any = None,
     domain: Any = None,
@@ -115,10 +192,8 @@ def statement_of(
 ) -> Statement:
     """Check the arguments of `pde`."""
     intervals = _intervals(dict(zip(VARIABLES, (x, y), strict=True)), domain)
-    initial = _bump(intervals) if initial is None else initial
-    for argument, value in ((EQUATION, text), (START, initial)):
-        if not isinstance(value, str):
-            raise TypeError(f"{argument} must be text, not {type(value).__name__}")
+    if not isinstance(text, str):
+        raise TypeError(f"{EQUATION} must be text, not {type(text).__name__}")
     counts, walls = (
         by_variable("cells", cells, intervals),
         by_variable("boundary", boundary, intervals),
@@ -129,13 +204,16 @@ def statement_of(
     )
     values = _values(parameters)
     names = names_in(text, intervals, values)
-    used = parameter_names(text, initial, [w for axis in variables for w in axis.boundary], names)
+    if initial is None:
+        initial = {names.with_role(EVOLUTION)[0]: _bump(intervals)}
+    initial = _start_text(initial)
+    trees = _parsed(text, initial, [w for axis in variables for w in axis.boundary], names)
+    used = _parameters_in(trees, names)
     for key in sorted(values.keys() - set(used)):
         raise ValueError(checks.unknown("parameter", key, used))
-    ordered = tuple((key, values[key]) for key in used)
-    statement = Statement(text, initial, variables, names.fields, ordered)
-    _check(statement, walls)
-    return statement
+    statement = Statement(text, initial, variables, tuple((key, values[key]) for key in used))
+    _check(statement, trees, walls)
+    return _with_every_start(statement)
 
 
 def names_in(
@@ -145,14 +223,14 @@ def names_in(
     *,
     is_open: bool = False,
 ) -> Names:
-    """The table of an equation's names. If it `is_open`, parameters need not be declared."""
+    """The table of a text's names. If it `is_open`, parameters need not be declared."""
     names = Names(variable_names(variables), is_open=is_open)
     clashes = set(parameters) & set(names.coordinates)
     if clashes and not is_open:
         raise ValueError(f"{min(clashes)} cannot be both a variable and a parameter")
     with pointing_into(EQUATION, text):
         check_text(text, parameters)
-        return with_field(text, replace(names, parameters=set(parameters) - clashes))
+        return with_fields(text, replace(names, parameters=set(parameters) - clashes))
 
 
 def variable_names(words: Iterable[Any]) -> tuple[str, ...]:
@@ -173,7 +251,10 @@ def variable_names(words: Iterable[Any]) -> tuple[str, ...]:
 
 
 def parameter_names(
-    text: str, initial: str = "0", walls: Iterable[str] = (), names: Names | None = None
+    text: str,
+    initial: str | Mapping[str, str] = "",
+    walls: Iterable[str] = (),
+    names: Names | None = None,
 ) -> list[str]:
     """The parameters of an equation, its start and its walls, in the order of the texts.
 
@@ -181,13 +262,24 @@ def parameter_names(
     ['nu', 'r', 'w', 'a']
     """
     names = names or names_in(text, is_open=True)
+    return _parameters_in(_parsed(text, _start_text(initial) or None, walls, names), names)
+
+
+def _parsed(text: str, initial: str | None, walls: Iterable[str], names: Names) -> list[Node]:
+    """The formulas of all the texts, with the two sides of each equation first."""
     with pointing_into(EQUATION, text):
-        trees = [*parse_equation(text, names)]
-    with pointing_into(START, initial):
-        trees.append(_parsed_start(initial, names))
+        trees = [side for sides in parse_equations(text, names) for side in sides]
+    if initial is not None:
+        with pointing_into(START, initial):
+            trees += (start.tree for start in _starts(initial, names))
     for wall in walls:
         with pointing_into("a wall's condition", wall):
-            trees += parse_equation(wall, names) if "=" in wall else ()
+            check_text(wall, names.parameters)
+            trees += (side for sides in wall_equations(wall, names) for side in sides)
+    return trees
+
+
+def _parameters_in(trees: Iterable[Node], names: Names) -> list[str]:
     words = dict.fromkeys(n.value for tree in trees for n in walk(tree) if n.kind == "name")
     found = list(filter(names.is_parameter, words))
     if len(found) > MAX_PARAMETERS:
@@ -196,14 +288,15 @@ def parameter_names(
 
 
 def formula_of(text: str, names: Names | None = None) -> str:
-    r"""An equation in TeX, from its syntax tree.
+    r"""The equations in TeX, from their syntax trees.
 
     >>> print(formula_of("u_t + uu_x = nu*laplace(u)"))
     u_{t} + u\,u_{x} = {\nu}\,\Delta u
     """
     names = names or names_in(text, is_open=True)
     with pointing_into(EQUATION, text):
-        return " = ".join(map(tex_of, parse_equation(text, names)))
+        equations = parse_equations(text, names)
+    return BETWEEN_FORMULAS.join(" = ".join(map(tex_of, sides)) for sides in equations)
 
 
 def constant(what: str, value: Any) -> float:
@@ -221,27 +314,75 @@ def constant(what: str, value: Any) -> float:
     return checks.number(what, value)
 
 
-def _check(statement: Statement, has_walls: Collection[str]) -> None:
+def _check(statement: Statement, parsed: list[Node], has_walls: Collection[str]) -> None:
     """Show the faults of its texts now."""
-    nodes = [node for side in statement.sides for node in walk(side)]
-    _ = statement.initial_tree
+    names, fields = statement._names, statement.fields
+    with pointing_into(EQUATION, statement.text):
+        for k, word in enumerate(names.fields):
+            elsewhere = parsed[: 2 * k] + parsed[2 * k + 2 :]
+            if word not in fields and not any(word in tree.names for tree in elsewhere):
+                raise TextError(
+                    f"{word} has an equation, but is never used", parsed[2 * k].position
+                )
+    with pointing_into(START, statement.initial):
+        for start in _starts(statement.initial, names):
+            if start.field not in fields:
+                reason = f"{start.field} has no start, as the equations are of first order in t"
+                raise TextError(reason, start.position)
+    _ = statement.starts, statement._walls
     for axis in statement.variables:
-        for field in statement.fields:
-            statement.conditions(field, axis.name)
-        is_needed = any(node.kind == "derivative" and axis.name in node.value for node in nodes)
-        if is_needed and axis.name not in has_walls:
+        if statement._differentiated(axis.name) and axis.name not in has_walls:
             raise ValueError(
                 f"the boundary needs a condition for {axis.name}, which has a derivative"
             )
 
 
-def _parsed_start(text: str, names: Names) -> Node:
-    tree = parse_formula(text, names)
-    for node in walk(tree):
-        if node.kind == "name" and node.value in names.fields:
-            reason = f"it is a formula in {listed(names.variables)}, without {node.value}"
-            raise TextError(reason, node.position)
-    return tree
+def _start_text(initial: Any) -> str:
+    """One text for the start, which may be given by field."""
+    if isinstance(initial, str):
+        return initial
+    if not isinstance(initial, Mapping) or not initial:
+        kind = type(initial).__name__
+        raise TypeError(f"{START} must be text, or map fields to texts, not {kind}")
+    for field, formula in initial.items():
+        if not isinstance(formula, str | int | float):
+            raise TypeError(f"{START} of {field} must be text, not {type(formula).__name__}")
+    return "; ".join(f"{field} = {formula}" for field, formula in initial.items())
+
+
+def _starts(text: str, names: Names) -> list[_Start]:
+    """From "u = …; v = …", or from one formula if one name evolves."""
+    check_text(text, names.parameters)
+    fields = names.with_role(EVOLUTION)
+    if not re.search("(?<![<>])=", text):
+        if fields[1:]:
+            named = f"{fields[0]} = {text.strip()}" + "".join(f"; {u} = 0" for u in fields[1:])
+            reason = f"with several fields, say whose start it is: {named}"
+            raise TextError(reason, 0, [Rewording(0, len(text), named)])
+        return [_Start(fields[0], text, parse_formula(text, names), None)]
+    starts: list[_Start] = []
+    for piece in pieces_of(text):
+        left, _, formula = piece.partition("=")
+        field = spelled_out(plain(left, names.coordinates, ()).text)
+        at = len(left) - len(left.lstrip())
+        if rate := re.fullmatch(rf"[∂ð]_{TIME}\W*(\w+)\W*", field):
+            field = rate_name(rate[1])
+        if field not in (*fields, *map(rate_name, fields)):
+            kind = "follows from the others" if field in names.fields else "is no field"
+            raise TextError(f"{field} {kind}: there are starts for {listed(fields)}", at)
+        if field in (start.field for start in starts):
+            raise TextError(f"{field} has a start already", at)
+        tree = parse_formula(" " * (len(left) + 1) + formula, names)
+        starts.append(_Start(field, formula.strip(), tree, at))
+    return starts
+
+
+def _with_every_start(statement: Statement) -> Statement:
+    """With the starts in the order of the fields, and 0 for any that was left out."""
+    given = {start.field: start.text for start in _starts(statement.initial, statement._names)}
+    texts = {field: given.get(field, "0") for field in statement.fields}
+    initial = _start_text(texts) if len(texts) > 1 else texts[statement.fields[0]]
+    return statement if initial == statement.initial else replace(statement, initial=initial)
 
 
 def _values(parameters: Any) -> dict[str, float]:

@@ -69,6 +69,8 @@ def _set(node: Node) -> tuple[str, int]:
         is_bare = first.kind == "name" and "_" not in inner
         return f"{inner if is_bare else _bracketed(inner)}_{{{along}}}", _ATOM
     subscript = f"_{{{along}}}" * bool(along)
+    if kind == first.kind == "laplace" and node.value == first.value:
+        return rf"\Delta{subscript}^{{2}} {tex_of(first.arguments[0], _ATOM)}", _POWER
     if kind in _OPERATORS:
         return _OPERATORS[kind] % subscript + tex_of(first, _ATOM), _POWER
     inside = ", ".join(map(tex_of, node.arguments))

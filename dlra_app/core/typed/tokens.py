@@ -7,7 +7,16 @@ from typing import NamedTuple
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.names import Names
-from dlra_app.core.typed.notation import GREEK, NUMBER, POWER, WORD, Spelling, is_command, plain
+from dlra_app.core.typed.notation import (
+    GREEK,
+    NUMBER,
+    POWER,
+    WORD,
+    Spelling,
+    is_command,
+    pieces_of,
+    plain,
+)
 
 MAX_LENGTH = 4000
 
@@ -51,7 +60,8 @@ def check_text(text: str, parameters: Collection[str]) -> None:
     """Refuse a text that would take long to read, or whose LaTeX has lost its backslashes."""
     if len(text) > MAX_LENGTH:
         raise TextError(f"it has {len(text):,} characters, above the limit of {MAX_LENGTH:,}")
-    for match in re.finditer(f"([{''.join(_ESCAPES)}])([a-z]+)", text):
+    escape = re.compile(f"([{''.join(_ESCAPES)}])([a-z]+)")
+    for match in (match for piece in pieces_of(text) for match in escape.finditer(piece)):
         word = _ESCAPES[match[1]] + match[2]
         may_be_a_line = word == "nu" and word not in parameters and "\\" not in text
         if is_command(word) and not may_be_a_line:

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.noise import noise_values
 
 MAX_SIZE = 4000
 _MAX_DEPTH = 120  # every walk over a tree is recursive
@@ -46,6 +47,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "negative": np.negative,
     "<": lambda a, b: FUNCTIONS["step"](b - a),
     ">": lambda a, b: FUNCTIONS["step"](a - b),
+    "noise": noise_values,
     **FUNCTIONS,
 }
 
