@@ -104,6 +104,7 @@ class MatrixODE(Problem):
             function=rhs,
             source=source,
             conserved=self.conserved,
+            field_count=len(self.fields),
         )
         self.step_limit = StepLimit(self.step_limit.stated, self.parts, self.initial)
         self._given_axes = axes

@@ -29,6 +29,7 @@ class Parts:
     function: RightHandSide | None = None
     source: LowRank | Callable[[float], Matrix] | None = None
     conserved: Array | None = None
+    field_count: int = 1
 
     @cached_property
     def operator(self) -> SeparableOperator:
@@ -84,8 +85,9 @@ class Parts:
     def _halves(self) -> tuple[StiffPart, "Parts"]:
         implicit, explicit = (self.stiff, self.terms) if self.stiff else (self.terms, ())
         source = Parts(shape=self.shape, source=self.source)
+        source_at = None if source.is_zero else source.source_at
         return (
-            StiffPart(implicit, None if source.is_zero else source.source_at, self.shape),
+            StiffPart(implicit, source_at, self.shape, self.field_count),
             Parts(shape=self.shape, terms=explicit, function=self.function),
         )
 

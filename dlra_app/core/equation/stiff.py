@@ -10,13 +10,15 @@ from scipy import sparse
 
 from dlra_app.core import checks
 from dlra_app.core.equation.operators import SeparableOperator
-from dlra_app.core.equation.terms import Term
+from dlra_app.core.equation.terms import Term, merged
+from dlra_app.core.kernels.implicit.groups import GridByGroups, Group, groups_of, solve_by_groups
 from dlra_app.core.kernels.implicit.half_sweeps import (
     Outcome,
     System,
     rounding_limit,
     solve_by_half_sweeps,
 )
+from dlra_app.core.kernels.implicit.k_solve import decouples
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
 from dlra_app.core.matrices.conversions import as_matrix
@@ -31,8 +33,10 @@ class StiffPart:
         terms: Sequence[Term],
         source: Callable[[float], LowRank] | None,
         shape: tuple[int, int],
+        fields: int = 1,
     ) -> None:
-        self._source = source
+        self._source, self._field_count = source, fields
+        terms = terms if fields == 1 else merged(terms)
         nothing = Term(*(sparse.csr_array((side, side)) for side in shape))
         self.operator = SeparableOperator(terms or [nothing], shape)
 
@@ -67,6 +71,15 @@ class StiffPart:
         return Side([term.A for term in terms], m), Side([term.B for term in terms], n)
 
     @cached_property
+    def groups(self) -> list[Group]:
+        """The fields, as its terms couple them. It is empty where U is best solved as one."""
+        left, right = self.sides
+        if self._field_count == 1 or right.size == 1:
+            return []
+        groups = groups_of(left, right, self._field_count)
+        return [] if self.is_one_sided and len(groups) == self._field_count else groups
+
+    @cached_property
     def without_source(self) -> "StiffPart":
         """L alone. It shares what has been prepared for solves."""
         linear = copy.copy(self)
@@ -76,7 +89,7 @@ class StiffPart:
     @cached_property
     def whole_grid(self) -> WholeGrid:
         """The solver for a dense U."""
-        return WholeGrid(*self.sides)
+        return GridByGroups(self.groups) if self.groups else WholeGrid(*self.sides)
 
     def weights(self, t: float, g: float) -> np.ndarray:
         """Each g cₖ(t)."""
@@ -84,8 +97,16 @@ class StiffPart:
 
     @property
     def is_one_sided(self) -> bool:
-        """Whether each term acts on one axis alone, so that the solves are direct."""
+        """Whether each term acts on one axis alone."""
         return acts_on_one_side(*self.sides)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a solve costs about as much as a one-sided one for each field."""
+        if self.is_one_sided:
+            return True
+        pairs = [(group.left, group.right) for group in self.groups] or [self.sides]
+        return all(decouples(left, right) and decouples(right, left) for left, right in pairs)
 
     def rounding(self, t: float, g: float) -> float:
         """The share of ‖X‖ below which rounding may keep a solve from meeting its τ."""
@@ -112,6 +133,11 @@ class StiffPart:
     ) -> Outcome:
         """`solve`, from a guess with orthonormal bases, with an account of how it went."""
         w = self.plus_source(w, t, g)
+        if self.groups:
+            weights = self.weights(t, g)
+            return solve_by_groups(
+                self.groups, weights, w.factors, guess.factors, tol, rng, max_rank
+            )
         if not w.is_dense:  # each product is then one call, and not one for each part of the sum
             w = factored(*w.factors)
         system = System(*self.sides, self.weights(t, g), w.times, w.transposed_times)

@@ -36,6 +36,26 @@ def coefficient_at(coefficient: Coefficient | None, t: float) -> complex:
     return checks.finite_array("the result of a term's coefficient", coefficient(t), ndim=0).item()
 
 
+def merged(terms: Iterable[Term]) -> list[Term]:
+    """The same sum, in which sparse terms with the same B and c are one.
+
+    Equal diffusivities, given field by field, are then seen to act on one side.
+    """
+    kept: list[Term] = []
+    for term in terms:
+        same = (k for k, other in enumerate(kept) if _differ_only_in_a(term, other))
+        if (k := next(same, None)) is None:
+            kept.append(term)
+        else:
+            kept[k] = term._replace(A=kept[k].A + term.A)
+    return kept
+
+
+def _differ_only_in_a(one: Term, other: Term) -> bool:
+    are_sparse = all(map(sparse.issparse, (*one[:2], *other[:2])))
+    return are_sparse and one.coefficient is other.coefficient and not (one.B != other.B).nnz
+
+
 def _checked_term(name: str, term: Any, shape: tuple[int, int]) -> Term:
     if not isinstance(term, tuple | list) or len(term) not in (2, 3):
         raise TypeError(f"{name} must be a pair (A, B), or (A, B, c) with a function c of t")
@@ -46,13 +66,13 @@ def _checked_term(name: str, term: Any, shape: tuple[int, int]) -> Term:
             f"{type(coefficient).__name__}: multiply A by a constant factor"
         )
     return Term(
-        _checked_operator(f"A in {name}", A, shape[0], "rows"),
-        _checked_operator(f"B in {name}", B, shape[1], "columns"),
+        checked_operator(f"A in {name}", A, shape[0], "rows"),
+        checked_operator(f"B in {name}", B, shape[1], "columns"),
         coefficient,
     )
 
 
-def _checked_operator(name: str, operator: Any, size: int, side: str) -> Operator:
+def checked_operator(name: str, operator: Any, size: int, side: str) -> Operator:
     if not isinstance(operator, LinearOperator) and not sparse.issparse(operator):
         operator = checks.finite_array(name, operator).copy()
     if operator.shape != (size, size):

@@ -42,8 +42,9 @@ def _unmet_need(traits: Traits, ode: Problem) -> str:
     if traits.order > highest_implicit_order(ode):
         return f"with an explicit part of F, its order is at most {highest_implicit_order(ode)}"
     if traits.needs is not Needs.TERMS and not stiff.is_one_sided:
+        how = ", as unequal diffusivities of several fields do" * (len(ode.fields) > 1)
         return (
-            "it needs a stiff part A U + U Bᵀ, but a term here acts on both sides at once. "
+            f"it needs a stiff part A U + U Bᵀ, but a term here acts on both sides at once{how}. "
             "Use rapc-implicit" + for_scripts(", or mark only the one-sided terms as stiff=")
         )
     if traits.needs is Needs.CONSTANT_ONE_SIDED_TERMS and not stiff.operator.is_constant:

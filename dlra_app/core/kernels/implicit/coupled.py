@@ -103,9 +103,23 @@ def _applied(side: Side, small: Sequence[np.ndarray], shift: complex, K: np.ndar
     return shift * K - sum(side.apply(k, K) @ M.T for k, M in enumerate(small))
 
 
+def banded_family(bands: Bands, fixed: Any, varying: Any) -> Callable[[complex], Solver]:
+    """λ ↦ the solver for I − Σ Aₖ ⊗ (fixedₖ + λ varyingₖ). The bands are laid out once."""
+    constant, slope = _band(bands, fixed, 1.0), _band(bands, varying, 0.0)
+    return lambda value: _factored(bands, constant + value * slope)
+
+
 def _banded(bands: Bands, small: Sequence[np.ndarray], shift: complex) -> Solver:
+    return _factored(bands, _band(bands, small, shift))
+
+
+def _half_widths(bands: Bands, width: int) -> tuple[int, int]:
+    return width * (bands.lower + 1) - 1, width * (bands.upper + 1) - 1
+
+
+def _band(bands: Bands, small: Sequence[np.ndarray], shift: complex) -> np.ndarray:
     width, (_, count, rows) = len(small[0]), bands.diagonals.shape
-    lower, upper = (width * (half + 1) - 1 for half in (bands.lower, bands.upper))
+    lower, upper = _half_widths(bands, width)
     # Entry [j, b, d, a] couples the unknown (j, b) to the equation (j + d − bands.upper, a).
     blocks = np.einsum("kdj,kab->jbda", -bands.diagonals, np.array(small), optimize=True)
     band = np.zeros((rows, width, 2 * lower + upper + 1), blocks.dtype)
@@ -113,12 +127,23 @@ def _banded(bands: Bands, small: Sequence[np.ndarray], shift: complex) -> Solver
         top = lower + width - 1 - b
         band[:, b, top : top + count * width] = blocks[:, b].reshape(rows, -1)
     band[:, :, lower + upper] += shift
-    solver = band_solver(band.reshape(rows * width, -1).T, lower, upper)
+    return band
+
+
+def _factored(bands: Bands, band: np.ndarray) -> Solver:
+    rows, width = band.shape[:2]
+    solver = band_solver(band.reshape(rows * width, -1).T, *_half_widths(bands, width))
     if bands.order is None:
         return solver
     order = (bands.order[:, None].astype(np.int64) * width + np.arange(width)).ravel()
-    places = np.argsort(order)
-    return lambda rhs: solver(rhs[order])[places]
+
+    def solve(rhs: np.ndarray) -> np.ndarray:
+        in_order = solver(rhs[order])
+        solution = np.empty_like(in_order)
+        solution[order] = in_order
+        return solution
+
+    return solve
 
 
 def _dense(side: Side, small: Sequence[np.ndarray], rhs: np.ndarray, shift: complex) -> np.ndarray:

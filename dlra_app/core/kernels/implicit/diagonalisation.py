@@ -1,5 +1,6 @@
 """Fast diagonalisation: a transform in which all of a side's operators are diagonal."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, NamedTuple
@@ -24,11 +25,22 @@ class Diagonalisation(NamedTuple):
     eigenvalues: np.ndarray
 
 
-def diagonalised(side: Side) -> Diagonalisation | None:
-    """By a fast transform where one fits, else by the eigenvectors, if the Aₖ share them."""
+def diagonalised(side: Side, largest: int | None = None) -> Diagonalisation | None:
+    """By a fast transform where one fits, else by the eigenvectors, if the Aₖ share them.
+
+    Args:
+        largest: The size above which eigenvectors are not worth their cost.
+    """
+    may_decompose = side.size <= (largest or _LARGEST_EIGENPROBLEM)
+    if may_decompose not in side.diagonalisations:
+        side.diagonalisations[may_decompose] = _found(side, may_decompose)
+    return side.diagonalisations[may_decompose]
+
+
+def _found(side: Side, may_decompose: bool) -> Diagonalisation | None:
     x = np.random.default_rng(0).standard_normal((side.size, 1))
     probes = np.hstack([np.ones_like(x), x])
-    for forward, backward in _candidates(side):
+    for forward, backward in _candidates(side, may_decompose):
         # A diagonal matrix shows its entries on a vector of ones, and proves them on any other.
         images = [
             forward(side.apply(k, backward(probes, 0)), 0) for k in range(len(side.operators))
@@ -39,15 +51,26 @@ def diagonalised(side: Side) -> Diagonalisation | None:
     return None
 
 
-def _candidates(side: Side) -> Iterator[tuple[Transform, Transform]]:
+def _candidates(side: Side, may_decompose: bool) -> Iterator[tuple[Transform, Transform]]:
     yield _unchanged, _unchanged
-    # Second differences with zero ends on the cells' edges or on the nodes, and with free ends.
-    for pair, kind in (("dst", 2), ("dst", 1), ("dct", 2)):
+    # Second differences with zero ends on the cells' edges or on the nodes, with free ends,
+    # and with one end of each kind.
+    for pair, kind in (("dst", 2), ("dst", 1), ("dct", 2), ("dst", 4), ("dct", 4)):
         forward, backward = getattr(scipy.fft, pair), getattr(scipy.fft, f"i{pair}")
         yield partial(_trigonometric, forward, kind), partial(_trigonometric, backward, kind)
     yield _hartley, _hartley  # symmetric and periodic
-    if side.dtype.kind == "f":
+    if may_decompose and side.dtype.kind == "f" and _commute(side):
         yield from _by_eigenvectors(side)
+
+
+def _commute(side: Side) -> bool:
+    """As one vector shows, which spares an eigenproblem that could not succeed."""
+    x = np.random.default_rng(0).standard_normal((side.size, 1))
+    return all(
+        np.linalg.norm(side.apply(j, side.apply(k, x)) - side.apply(k, side.apply(j, x)))
+        <= 1e-10 * side.norms[j] * side.norms[k] * np.linalg.norm(x)
+        for j, k in itertools.combinations(range(len(side.operators)), 2)
+    )
 
 
 def _by_eigenvectors(side: Side) -> Iterator[tuple[Transform, Transform]]:
@@ -55,7 +78,7 @@ def _by_eigenvectors(side: Side) -> Iterator[tuple[Transform, Transform]]:
     is_symmetric = all(side.is_hermitian)
     # Unless they are symmetric, a sparse LU or GMRES serves all but dense operators better.
     is_dense = not (side.is_sparse or side.is_opaque)
-    if side.size > _LARGEST_EIGENPROBLEM or not (is_symmetric or is_dense):
+    if not (is_symmetric or is_dense):
         return
     weights = np.random.default_rng(1).uniform(1, 2, len(side.norms)) / (side.norms + 1e-300)
     terms = [w * side.as_array(k) for k, w in enumerate(weights) if side.multiples[k] is None]

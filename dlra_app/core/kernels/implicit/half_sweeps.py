@@ -21,10 +21,10 @@ from dlra_app.core.kernels.products import combine, coordinates, inner
 from dlra_app.display.notation import scientific
 from dlra_app.display.notices import Notice
 
-_FIRST_SKETCH, _WIDEST_SKETCH = 4, 64
+FIRST_SKETCH, WIDEST_SKETCH = 4, 64
 _MOST_HALF_SWEEPS = 60
-_SLOW = 0.25  # a half sweep that leaves more than this share of the last change widens the sketch
-_ROUNDING = 1e-15
+SLOW = 0.25  # a half sweep that leaves more than this share of the last change widens the sketch
+ROUNDING = 1e-15
 
 Product = Callable[[np.ndarray], np.ndarray]
 
@@ -56,23 +56,35 @@ class Outcome(NamedTuple):
 
 
 class System(NamedTuple):
-    """The equation, with W given by its products W @ thin and Wᵀ @ thin."""
+    """The equation, with W given by its products W @ thin and Wᵀ @ thin.
+
+    Attributes:
+        couplings: For several fields, the matrix Eₖ that mixes them in each term:
+            Xᵢ − Σ wₖ (Eₖ)ᵢⱼ Aₖ Xⱼ Bₖᵀ = Wᵢ. Their products, and their K, stand side by side.
+    """
 
     left: Side
     right: Side
     weights: np.ndarray
     times: Product
     transposed_times: Product
+    couplings: np.ndarray | None = None
+
+    @property
+    def fields(self) -> int:
+        """How many are solved together."""
+        return 1 if self.couplings is None else self.couplings.shape[1]
 
     @property
     def T(self) -> "System":
         """The equation for Xᵀ."""
-        return System(self.right, self.left, self.weights, self.transposed_times, self.times)
+        left, right, weights, times, transposed_times, couplings = self
+        return System(right, left, weights, transposed_times, times, couplings)
 
 
 def rounding_limit(left: Side, right: Side, weights: np.ndarray) -> float:
     """The share of ‖X‖ below which rounding may keep a τ from being met."""
-    return _ROUNDING * (10 + float(abs(weights) @ (left.norms * right.norms)))
+    return ROUNDING * (10 + float(abs(weights) @ (left.norms * right.norms)))
 
 
 def solve_by_half_sweeps(
@@ -82,31 +94,44 @@ def solve_by_half_sweeps(
     rng: np.random.Generator,
     max_rank: int | None = None,
 ) -> Outcome:
-    """X to within `tol`, from the factors of a guess with orthonormal bases."""
+    """X to within `tol`, from the factors of a guess with orthonormal bases.
+
+    Several fields have their cores stacked in the guess, and their left factors in the outcome.
+    """
     # The uncut X is always P Qᵀ with an orthonormal P. `basis` spans the rows of the cut one.
     P, S, basis = guess
-    Q, sketch = combine(basis, S.T), _FIRST_SKETCH
+    Q, sketch = combine(basis, S.T), FIRST_SKETCH
     history: list[HalfSweep] = []
     while True:
         D = _widened(system, basis, P, Q, sketch, rng)
-        K = k_solve(system.left, system.right, D, system.weights, system.times(D.conj()), tol / 50)
-        change = _distance(K, D, P, Q)
+        rhs, fields, swapped = system.times(D.conj()), system.fields, len(history) % 2
+        K = k_solve(system.left, system.right, D, system.weights, rhs, tol / 50, system.couplings)
+        pairs = zip(_by_field(K, fields), _by_field(Q, fields), strict=True)
+        change = math.hypot(*(_distance(new, D, P, old) for new, old in pairs))
         is_exact = D.shape[0] == D.shape[1]
-        may_stop = is_exact or (bool(history) and change < tol / 2)
-        left, sigma, rotation = truncation.of_thin(K, tol / (2 if may_stop else 8), max_rank)
-        rank, swapped = left.shape[1], len(history) % 2
+        is_stacked = swapped or fields == 1  # else K has the singular values of [X₁, X₂, …]
+        may_stop = is_stacked and (is_exact or (bool(history) and change < tol / 2))
+        most = max_rank if is_stacked else None
+        left, sigma, rotation = truncation.of_thin(K, tol / (2 if may_stop else 8), most)
+        rank = left.shape[1]
         history.append(
             HalfSweep(("right", "left")[swapped], D.shape[1] - basis.shape[1], change, rank)
         )
         # Where max_rank cuts more than τ allows, X cannot settle to better than that cut.
-        tail = linalg.tail_norms(sigma)[rank] if rank == max_rank else 0.0
+        tail = linalg.tail_norms(sigma)[rank] if rank == most else 0.0
         if may_stop or (len(history) > 1 and change < 2 * tail):
-            bases = (left, combine(D, rotation))[:: -1 if swapped else 1]
+            right = np.concatenate([combine(D, own.T) for own in _by_field(rotation.T, fields)])
+            bases = (left, right)[:: -1 if swapped else 1]
             return Outcome(bases[0], sigma, bases[1], bool(tail >= tol / 2), history)
-        _check_progress(system, history, tol, linalg.norm(sigma))
-        if len(history) > 1 and change > _SLOW * history[-2].change:
-            sketch = min(2 * sketch, _WIDEST_SKETCH)
+        floor = linalg.norm(sigma) * rounding_limit(system.left, system.right, system.weights)
+        check_progress(history, tol, floor)
+        if len(history) > 1 and change > SLOW * history[-2].change:
+            sketch = min(2 * sketch, WIDEST_SKETCH)
         system, basis, P, Q = system.T, left, D, K
+
+
+def _by_field(thin: np.ndarray, fields: int) -> list[np.ndarray]:
+    return [thin] if fields == 1 else np.hsplit(thin, fields)
 
 
 def _widened(
@@ -122,13 +147,16 @@ def _widened(
     The residual alone is mostly the noise of earlier cuts, which the stiff terms have amplified,
     and a new source could drown in it.
     """
-    if basis.shape[1] + 2 * sketch >= len(basis):
+    fields, couplings = system.fields, system.couplings
+    width = math.ceil(sketch / fields)  # each field has its own, so that a small one is not lost
+    if basis.shape[1] + 2 * fields * width >= len(basis):
         return np.eye(len(basis), dtype=basis.dtype)
-    omega = rng.standard_normal((len(P), sketch))
-    of_w = system.transposed_times(omega)
-    of_residual = of_w - combine(Q, inner(P, omega))
+    omega = rng.standard_normal((len(P), width))
+    of_w, seen = system.transposed_times(omega), inner(P, omega)
+    of_residual = of_w - combine(Q, seen if couplings is None else np.kron(np.eye(fields), seen))
     for k, weight in enumerate(system.weights):
-        rows = combine(Q, weight * inner(system.left.apply(k, P), omega))
+        seen = weight * inner(system.left.apply(k, P), omega)
+        rows = combine(Q, seen if couplings is None else np.kron(couplings[k].T, seen))
         of_residual = of_residual + system.right.apply(k, rows)
     new = np.concatenate([of_residual, of_w], axis=1)
     new /= linalg.norm(new) or 1.0  # so that its squares fit a float
@@ -160,8 +188,8 @@ def _distance(K: np.ndarray, D: np.ndarray, P: np.ndarray, Q: np.ndarray) -> flo
     return math.hypot(linalg.norm(K - combine(P, within.T)), linalg.norm(Q - combine(D, within)))
 
 
-def _check_progress(system: System, history: list[HalfSweep], tol: float, size: float) -> None:
-    floor = size * rounding_limit(system.left, system.right, system.weights)
+def check_progress(history: list[HalfSweep], tol: float, floor: float) -> None:
+    """Give up if the sweeps are too many, or stagnate near the `floor` that rounding sets."""
     changes = [half_sweep.change for half_sweep in history]
     stagnates = len(changes) > 5 and min(changes[-3:]) > min(changes[:-3]) / 2
     if stagnates and min(changes) < 10 * floor:

@@ -2,7 +2,9 @@
 
 import numpy as np
 
-from dlra_app.core.kernels.implicit.coupled import solve_coupled
+from dlra_app.core.kernels.implicit.coupled import banded_family, solve_coupled
+from dlra_app.core.kernels.implicit.diagonalisation import Diagonalisation, diagonalised
+from dlra_app.core.kernels.implicit.failure import singular
 from dlra_app.core.kernels.implicit.shifted import (
     ShiftedSolver,
     combined,
@@ -13,20 +15,97 @@ from dlra_app.core.kernels.implicit.shifted import (
 )
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 
+_LARGEST_EIGENPROBLEM = 1024  # a larger one costs more than a short run's coupled bands
+_BLOCK_ENTRIES = 2**18
+
 
 def k_solve(
-    side: Side, other: Side, basis: np.ndarray, weights: np.ndarray, rhs: np.ndarray, atol: float
+    side: Side,
+    other: Side,
+    basis: np.ndarray,
+    weights: np.ndarray,
+    rhs: np.ndarray,
+    atol: float,
+    couplings: np.ndarray | None = None,
 ) -> np.ndarray:
-    """K with K − Σ wₖ Aₖ K (DᴴBₖD)ᵀ = rhs, for the Aₖ of `side` and the Bₖ of `other`."""
+    """K with K − Σ wₖ Aₖ K (Eₖ ⊗ DᴴBₖD)ᵀ = rhs, for the Aₖ of `side` and the Bₖ of `other`.
+
+    The `couplings` Eₖ mix several fields, whose K stand side by side. For one field they are 1.
+    """
+    if couplings is not None or not acts_on_one_side(side, other):
+        mixes = weights[:, None, None] * (1.0 if couplings is None else couplings)
+        if _columns_decouple(side, other):
+            return _column_by_column(side, other, basis, mixes, rhs)
+        small = [np.kron(E, M) for E, M in zip(mixes, other.projected(basis), strict=True)]
+        if modes := _modes_of(side):
+            return _row_by_row(modes, np.array(small), rhs)
+        return solve_coupled(side, small, rhs, atol)
     small = other.projected(basis)
-    if not acts_on_one_side(side, other):
-        return solve_coupled(side, [w * M for w, M in zip(weights, small, strict=True)], rhs, atol)
     along, across = one_sided_weights(side, other, weights)
     M = combined(across, small)
     solver = shifted_solver(side, along, atol / len(M))
     K = _sylvester(solver, *schur(M.T, sum_is_hermitian(other, across)), rhs)
     is_real = np.result_type(side.dtype, M, along, rhs).kind == "f"
     return np.ascontiguousarray(K.real if is_real else K)
+
+
+def decouples(side: Side, other: Side) -> bool:
+    """Whether a K solve along `side` falls into its columns or its rows, and is not one system."""
+    return acts_on_one_side(side, other) or _columns_decouple(side, other) or bool(_modes_of(side))
+
+
+def _columns_decouple(side: Side, other: Side) -> bool:
+    return bool(side.bands and not side.updates and other.pencil)
+
+
+def _modes_of(side: Side) -> Diagonalisation | None:
+    return None if side.is_opaque else diagonalised(side, _LARGEST_EIGENPROBLEM)
+
+
+def _column_by_column(
+    side: Side, other: Side, basis: np.ndarray, mixes: np.ndarray, rhs: np.ndarray
+) -> np.ndarray:
+    """Where each Bₖ is aₖI + bₖB, one Schur form (DᴴBD)ᵀ = Q T Qᴴ serves all terms.
+
+    Column j of KQ, with one column z for each field, solves
+    zⱼ − Σ (aₖ + bₖTⱼⱼ) Aₖ zⱼ Eₖᵀ = (rhs Q)ⱼ + Σ bₖ Aₖ (Σ Tᵢⱼzᵢ) Eₖᵀ, summed over i < j.
+    """
+    assert side.bands
+    assert other.pencil
+    term, a, b = other.pencil
+    M = basis.conj().T @ other.apply(term, basis)
+    T, Q = schur(M.T, other.is_hermitian[term])
+    fixed, varying = a[:, None, None] * mixes, b[:, None, None] * mixes
+    dtype = np.result_type(side.dtype, T, Q, fixed, varying, rhs)
+    solver_at = banded_family(side.bands, fixed.astype(dtype), varying.astype(dtype))
+    columns = (Q.T @ rhs.reshape(-1, len(Q)).T).astype(dtype, copy=False)  # the field runs fastest
+    for j, value in enumerate(T if T.ndim == 1 else T.diagonal()):
+        if T.ndim == 2 and j:
+            earlier = (T[:j, j] @ columns[:j]).reshape(side.size, -1)
+            for k in np.flatnonzero(b):
+                columns[j] += (side.apply(k, earlier) @ varying[k].T).ravel()
+        columns[j] = solver_at(value)(columns[j])
+    K = (columns.T @ Q.conj().T).reshape(rhs.shape)
+    is_real = np.result_type(side.dtype, M, fixed, varying, rhs).kind == "f"
+    return np.ascontiguousarray(K.real if is_real else K)
+
+
+def _row_by_row(modes: Diagonalisation, small: np.ndarray, rhs: np.ndarray) -> np.ndarray:
+    """Where the Aₖ commute, as in Δ², row i of their modes solves (I − Σ λₖᵢMₖ) kᵢ = rhsᵢ."""
+    rows, identity = modes.forward(rhs, 0), np.eye(rhs.shape[1])
+    height, solved = max(1, _BLOCK_ENTRIES // identity.size), []
+    for top in range(0, len(rows), height):
+        sums = np.tensordot(modes.eigenvalues[:, top : top + height].T, small, 1)
+        solved.append(solve_each(identity - sums, rows[top : top + height]))
+    return modes.backward(np.concatenate(solved), 0)
+
+
+def solve_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
+    """Many small systems, each with its own matrix and vector."""
+    try:
+        return np.linalg.solve(matrices, vectors[..., None])[..., 0]
+    except np.linalg.LinAlgError:
+        raise singular() from None
 
 
 def one_sided_weights(

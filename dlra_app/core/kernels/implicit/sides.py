@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,14 @@ from dlra_app.core.kernels.stacks import Operator
 
 _MOST_DENSIFIED = 512  # a `LinearOperator` up to this size is cheaper as an array than by GMRES
 _MOST_FILLED = 0.1  # an array with fewer nonzero entries than this share counts as sparse
+
+
+class Pencil(NamedTuple):
+    """Each operator of a side is aₖI + bₖA, where A is that of this `term`."""
+
+    term: int
+    a: np.ndarray
+    b: np.ndarray
 
 
 class Side:
@@ -41,6 +49,7 @@ class Side:
         self.is_sparse = all(map(sparse.issparse, others))
         self.is_opaque = any(isinstance(A, LinearOperator) for A in others)
         self.eigenbasis: Any = None  # `shifted` keeps its last dense decomposition here
+        self.diagonalisations: dict[bool, Any] = {}  # and `diagonalised` what it has found
 
     @cached_property
     def sparse_parts(self) -> list[sparse.csr_array]:
@@ -53,6 +62,21 @@ class Side:
     def bands(self) -> Bands | None:
         """The sparse parts in one narrow band, if they fit one."""
         return bands_of(self.sparse_parts) if self.is_sparse else None
+
+    @cached_property
+    def pencil(self) -> Pencil | None:
+        """The operators as I and one other, if they are that, as their images of a vector show."""
+        x = np.random.default_rng(0).standard_normal((self.size, 1))
+        images = np.hstack([self.apply(k, x) for k in range(len(self.operators))])
+        lengths, along = np.linalg.norm(images, axis=0), (x.T @ images)[0] / np.vdot(x, x)
+        across = (images - x * along) * [multiple is None for multiple in self.multiples]
+        # The operator that is furthest from a multiple of I, so that nothing cancels.
+        term = int((np.linalg.norm(across, axis=0) / (lengths + 1e-300)).argmax())
+        own = across[:, term]
+        b = own.conj() @ across / (np.vdot(own, own).real or 1.0)
+        if (np.linalg.norm(across - np.outer(own, b), axis=0) > 1e-14 * lengths).any():
+            return None
+        return Pencil(term, along - b * along[term], b)
 
     def apply(self, term: int, thin: np.ndarray) -> np.ndarray:
         """Aₖ @ thin. It may be `thin` itself."""
