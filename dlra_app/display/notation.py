@@ -1,6 +1,7 @@
-"""Numbers as text."""
+"""Numbers and lists as text."""
 
 import math
+from collections.abc import Iterable
 from fractions import Fraction
 
 _MOST_PARTS = 2**24  # 1/n with more digits is harder to read than a power of ten
@@ -40,6 +41,17 @@ def format_step_limit(limit: float) -> str:
     """
     is_short = 1 / _MOST_PARTS <= limit < 0.1
     return format_step(1 / math.ceil(1 / limit - 1e-9) if is_short else limit)
+
+
+def format_seconds(seconds: float) -> str:
+    """A compute time, to two digits."""
+    return f"{_short_exponent(f'{seconds:.2g}')} s" if seconds < 10 else f"{seconds:,.0f} s"
+
+
+def format_list(names: Iterable[str]) -> str:
+    """Such as "a, b and c"."""
+    *others, last = names
+    return f"{', '.join(others)} and {last}" if others else last
 
 
 def share_of_pi(value: float) -> str:

@@ -98,6 +98,7 @@ class Panel(NamedTuple):
         x_ticks, y_ticks: The text at each tick, where round ones will not do.
         x_limits, y_limits: The ends of an axis that is not to be fitted.
         x_mark, y_mark: Where a line crosses the panel.
+        about: What the axes do not say, such as the time and the place of a line cut.
     """
 
     x_label: str
@@ -111,6 +112,7 @@ class Panel(NamedTuple):
     y_limits: Limits | None = None
     x_mark: float | None = None
     y_mark: float | None = None
+    about: str = ""
 
     @property
     def counts(self) -> bool:

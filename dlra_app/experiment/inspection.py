@@ -1,5 +1,6 @@
 """Look inside a step by taking it again. The run itself is never touched."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -31,6 +32,8 @@ class StepView:
         predictor, residual: RAPC's U_P and R = U_FE − U_P.
         account: All that happened to the rank, from `rank_before` on, through every stage. The
             figures above are those of the last stage.
+        substeps: Under step control, how many steps of its own the lane took, and else 0. The
+            account has those that changed the rank, and the last, whose figures these are.
         divergence: Why the lane ended in this step, or "". `solution` is then the last good one.
     """
 
@@ -47,6 +50,7 @@ class StepView:
     predictor: Solution | None
     residual: Solution | None
     account: tuple[RankChange, ...] = ()
+    substeps: int = 0
     divergence: str = ""
 
 
@@ -68,8 +72,7 @@ class _NoteTaker(Context):
 def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
     """Replay the step with this number, counted from 1, in the lane with this index.
 
-    For a lane that diverged, the last step is the one in which it did. Under step control,
-    it shows the last of the lane's own steps within this one.
+    For a lane that diverged, the last step is the one in which it did.
     """
     experiment = recording.experiment
     checks.whole_number("lane", lane, most=len(experiment.lanes) - 1)
@@ -82,36 +85,55 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
         measurer = resumed(start, start.lanes[lane])
         for _ in range(start.step + 1, step):
             measurer.advance()
-        u, state, decision, context = _watched(measurer, step)
+        rank_before, account = measurer.state.solution.rank, list[RankChange]()
+        for substep, u, state, context in _watched(measurer, step):
+            changes = [
+                change._replace(substep=substep)
+                for change in _account(last.lane, u.rank, state, context.events)
+            ]
+            if measurer.state.step < step or state.t < measurer.state.t:
+                moved = [change for change in changes if change.after != change.before]
+                changes = moved if state.solution.rank != u.rank else []
+            account += changes
         notes = context.last("stage") or context.last("cut") or context.last("solve")
         residual = notes.get("residual")
         return StepView(
             step=step,
             t=state.t,
-            rank_before=u.rank,
+            rank_before=rank_before,
             solution=state.solution,
             singular_values=_before_the_cut(notes, state.solution),
-            decision=decision,
+            decision=DECISIONS[decision_code(state, u.rank)],
             tol=notes.get("tol"),
             cull_tol=None if residual is None else notes["tol"] * last.lane.options["cull"],
             estimate=notes.get("estimate"),
             residual_norm=None if residual is None else residual.norm(),
             predictor=notes.get("predictor"),
             residual=residual,
-            account=_account(last.lane, u.rank, state, context.events),
+            account=tuple(account),
+            substeps=substep,
         )
 
 
-def _watched(measurer: Measurer, step: int) -> tuple[Solution, State, str, _NoteTaker]:
-    """The next step's start, end, decision and notes. Under step control, those of its last."""
-    stepper, u = measurer.stepper, measurer.state.solution
-    context = _NoteTaker(stepper.seed, step)
-    measurer.advance(context)
-    state = measurer.state
-    if call := stepper.controller.last_call:
-        u, context = call.u, _NoteTaker(stepper.seed, call.number)
-        state = State(step, state.t, *stepper.call(call.method, u, call.t, call.h, context))
-    return u, state, DECISIONS[decision_code(state, u.rank)], context
+def _watched(measurer: Measurer, step: int) -> Iterator[tuple[int, Solution, State, _NoteTaker]]:
+    """Take the next step. Yield the substep, start, end and notes of each call that it keeps."""
+    stepper, substep = measurer.stepper, 0
+    while measurer.state.step < step and not measurer.message:
+        before, earlier = stepper.latest, stepper.controller.last_call
+        context = _NoteTaker(stepper.seed, step)
+        measurer.attempt(context)
+        call = stepper.controller.last_call
+        if not stepper.is_controlled:
+            yield 0, before.solution, measurer.state, context
+        elif call is not None and call is not earlier:
+            substep += 1
+            calls = [(call, stepper.latest.t)]
+            if call.u is not before.solution:  # the step was taken in two halves
+                first = call._replace(u=before.solution, t=before.t, number=call.number - 1)
+                calls.insert(0, (first, call.t))
+            for (method, u, t, h, number), end in calls:
+                context = _NoteTaker(stepper.seed, number)
+                yield substep, u, State(step, end, *stepper.call(method, u, t, h, context)), context
 
 
 def last_step_of(lane: LaneFrame) -> int:

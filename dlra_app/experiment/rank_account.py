@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlra_app.core.kernels.implicit.half_sweeps import HalfSweep
-from dlra_app.display.notation import scientific
+from dlra_app.core.kernels.implicit.half_sweeps import Outcome
+from dlra_app.display.notation import format_list, scientific
 from dlra_app.display.notices import setting
 from dlra_app.experiment.lane import Lane
 
@@ -21,12 +21,14 @@ class RankChange(NamedTuple):
 
     Attributes:
         stage: Counted from 1 in a method with several RAPC or implicit stages, and else 0.
+        substep: Under step control, which of the lane's own steps it is in, from 1, and else 0.
     """
 
     stage: int
     words: str
     before: int
     after: int
+    substep: int = 0
 
 
 def account_of(lane: Lane, rank_before: int, events: Sequence[Event]) -> list[RankChange]:
@@ -48,7 +50,7 @@ def _moves(lane: Lane, rank: int, event: str, details: dict[str, Any]) -> Iterat
     elif event == "cut" and "uncut" in details:
         yield from _cut(rank, details)
     elif event == "solve" and "outcome" in details:
-        yield _on_solve(details["outcome"].half_sweeps), after
+        yield _on_solve(rank, details["outcome"]), after
     elif event == "cap":
         yield "The cap " + setting("max_rank", after) + " cuts off what τ would have kept.", after
     elif event == "rejection":
@@ -100,10 +102,17 @@ def _cut(rank: int, details: dict[str, Any]) -> Iterator[_Move]:
         yield f"What is cut has the norm {tail}, within the {scientific(tol)} allowed.", after
 
 
-def _on_solve(half_sweeps: Sequence[HalfSweep]) -> str:
-    added = ", ".join(f"{sweep.added} on the {sweep.widened}" for sweep in half_sweeps)
-    moves = ", then ".join(scientific(sweep.change, 2) for sweep in half_sweeps)
-    return f"Directions that the half sweeps add: {added}. They move the solution by {moves}."
+def _on_solve(rank: int, outcome: Outcome) -> str:
+    sweeps = outcome.half_sweeps
+    ranks = [rank, *(sweep.rank for sweep in sweeps)]
+    added = " + ".join(str(sweep.added) for sweep in sweeps)
+    cut = " + ".join(str(ranks[k] + sweep.added - sweep.rank) for k, sweep in enumerate(sweeps))
+    tail = scientific(float(np.hypot.reduce(outcome.sigma[ranks[-1] :], initial=0.0)), 2)
+    moves = format_list(scientific(sweep.change, 2) for sweep in sweeps)
+    return (
+        f"The half sweeps add {added} directions, and cut {cut}. They move the solution by "
+        f"{moves}, and the last cut has the norm {tail}."
+    )
 
 
 def _rank_within(singular_values: np.ndarray, room: float) -> int:

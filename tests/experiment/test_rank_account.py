@@ -8,7 +8,7 @@ import pytest
 from methods import EXPLICIT
 
 from dlra_app.core import integrator, integrator_names
-from dlra_app.experiment import inspect_step, preset, preset_names, run_experiment
+from dlra_app.experiment import Lane, inspect_step, preset, preset_names, run_experiment
 from dlra_app.experiment.proposal import propose_lane
 
 SMALL = preset("quick").replace(options={"cells": 16}, dt=1 / 64, t_end=0.25)
@@ -65,12 +65,32 @@ def test_an_implicit_stage_lists_what_each_half_sweep_added():
     lane = integrator("rapc-implicit", tol=1e-6, order=2)
     changes = account(preset("lesson-stiff"), lane, 1)
     assert [change.stage for change in changes] == [1, 2]
-    assert re.search(r"add: [1-8] on the right, \d on the left.* by \S+, then", changes[0].words)
+    assert re.search(r"add [1-8] \+ \d.* and cut \d+ \+ .* by \S+", changes[0].words)
+
+
+def test_where_an_implicit_rank_falls_what_was_added_and_cut_explains_it():
+    lane = integrator("rapc-implicit", tol=1e-4, order=1, start_rank=8)
+    (change,) = account(SMALL.replace(problem="heat", options={"cells": 16}), lane, 1)
+    sums = re.search(r"add (.*) directions, and cut (.*?)\.", change.words).groups()
+    added, cut = (sum(map(int, text.split(" + "))) for text in sums)
+    assert change.before + added - cut == change.after < change.before
+
+
+@pytest.mark.parametrize("method", ["rapc-rk3", "rast"], ids=["embedded", "in halves"])
+def test_under_step_control_the_account_runs_through_all_of_the_lanes_own_steps(method):
+    race = SMALL.replace(lanes=[Lane(method, local_tol=1e-4)], t_end=SMALL.dt, reference="none")
+    recording = run_experiment(race)
+    lane, view = recording.frames[-1].lanes[0], inspect_step(recording, 0, 1)
+    changes = view.account
+    assert (view.rank_before, changes[0].before, changes[-1].after) == (1, 1, lane.rank)
+    assert all(one.after == next_.before for one, next_ in pairwise(changes))
+    assert direction_of(changes[0].words) == 1
+    assert changes[0].substep < changes[-1].substep == view.substeps == lane.accepted[1]
 
 
 def test_the_tangent_predictors_rise_is_put_down_to_its_spare_direction():
     doubled, culled, spare = account(preset("quick"), preset("quick").lanes[3], 10)
-    assert [change[2:] for change in (doubled, culled, spare)] == [(8, 16), (16, 8), (8, 9)]
+    assert [change[2:4] for change in (doubled, culled, spare)] == [(8, 16), (16, 8), (8, 9)]
     assert "doubles" in doubled.words
     assert "spare" in spare.words
 

@@ -44,6 +44,7 @@ class Chart:
         self._log, self._hollow = {"x": log_x, "y": log_y}, hollow
         self._labels = {"x": "", "y": ""}
         self._series: Sequence[Series] = ()
+        self._about, self._marks_time = "", False
         self._whole = {"x": _unit_range(log_x), "y": _unit_range(log_y)}
         self._zoom: dict[str, Limits] = {}
         self.figure: Any = _empty_figure(log_x, log_y, height - _GIVEN_HEIGHT * legend)
@@ -89,7 +90,7 @@ class Chart:
             css_classes=["chart"],
             # A row wraps at this width. A flex basis would be taken for a height in a column,
             # and Panel would add up `min_width`, of hidden charts too.
-            styles={"min-width": "min(260px, 100%)"},
+            styles={"min-width": "min(240px, 100%)"},
         )
 
     def label(self, x_label: str | None, y_label: str) -> None:
@@ -114,17 +115,17 @@ class Chart:
         *,
         x_range: Limits | None = None,
         y_range: Limits | None = None,
+        about: str = "",
     ) -> None:
-        """Replace what is drawn. A range that is not given is fitted."""
-        self._series = tuple(series)
+        """Replace what is drawn. A range that is not given is fitted. `about` is for its files."""
+        self._series, self._about = tuple(series), about
         series = [columns.drawable(one, self._log["y"]) for one in series]
         xs, ys = _coordinates(series)
         self._whole = {
             "x": x_range or fitted_range(xs, self._log["x"]),
             "y": y_range or fitted_range(ys, self._log["y"]),
         }
-        # Heights come and go as a race begins again, so only the x axis can end a zoom.
-        if "x" in self._zoom and not overlap(self._zoom["x"], self._whole["x"]):
+        if self._zoom and self._misses_zoom(series):
             self._zoom = {}
         self._draw(None if "x" in self._zoom else series)
 
@@ -132,6 +133,11 @@ class Chart:
         """Put an upright line at `x` and a level one at `y`, or take them away."""
         for name, value in (("x", x), ("y", y)):
             self._marks[name].update(visible=value is not None, location=value or 0)
+
+    def mark_time(self, t: float | None) -> None:
+        """The upright line at the player's time, which is no part of the chart's files."""
+        self._marks_time = True
+        self.mark(t)
 
     def zoom(self, x: Limits | None = None, y: Limits | None = None) -> None:
         """Hold the axes to these limits, whatever data comes. An axis without any is fitted."""
@@ -151,8 +157,19 @@ class Chart:
             fields[f"{name}_label"], fields[f"log_{name}"] = self._labels[name], self._log[name]
             fields[f"{name}_ticks"] = dict(self._axes[name].major_label_overrides)
             fields[f"{name}_limits"] = self._ranges[name].start, self._ranges[name].end
-            fields[f"{name}_mark"] = mark.location if mark.visible else None
-        return Panel(series=self._series, **fields)
+            fields[f"{name}_mark"] = (
+                mark.location if mark.visible and not self._marks_time else None
+            )
+        return Panel(series=self._series, about=self._about, **fields)
+
+    def _misses_zoom(self, series: Sequence[Series]) -> bool:
+        """Heights come and go as a race begins again, so they count once it is past the zoom."""
+        x, y = ((self._whole | self._zoom)[name] for name in "xy")
+        xs, _ = _coordinates([one for one in series if one.style in ("line", "marked", "markers")])
+        has_crossed = bool((xs >= max(x)).any())
+        return not overlap(x, self._whole["x"]) or (
+            has_crossed and not overlap(y, self._whole["y"])
+        )
 
     def _draw(self, series: Sequence[Series] | None = None) -> None:
         """Send what is in sight. `series` are thinned already, where the caller has them."""

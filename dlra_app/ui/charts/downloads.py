@@ -19,7 +19,8 @@ _WIDTH_INCHES, _CHARACTERS_ACROSS, _LONGEST_NAME = 4.5, 72, 60
 
 
 def svg_of(panel: Panel, hollow: str) -> bytes:
-    """The part that is in sight, under its legend."""
+    """The part that is in sight, under its legend. The ghosts of the run before are left out."""
+    panel = panel._replace(series=[one for one in panel.series if one.style != "ghost"])
     x_limits, y_limits = panel.x_limits or (0, 1), panel.y_limits or (0, 1)
     entries = legend_of(panel.series, hollow)
     names = [_shortened(entry.name) for entry in entries]
@@ -35,7 +36,9 @@ def svg_of(panel: Panel, hollow: str) -> bytes:
     file = io.BytesIO()
     with house_style():
         figure = Figure(figsize=(_WIDTH_INCHES, height), layout="constrained")
-        draw_panel(figure.add_subplot(), shown)
+        axes = figure.add_subplot()
+        draw_panel(axes, shown)
+        axes.set_title(_shortened(panel.about), fontsize="medium")
         if entries:
             samples = [Line2D([], [], **line_style(entry.look)) for entry in entries]
             figure.legend(samples, names, loc="outside upper center", ncols=columns, handlelength=3)
@@ -68,6 +71,8 @@ def csv_of(panel: Panel, hollow: str) -> bytes:
         rows = [row for one in panel.series for row in _rows(one.in_detail(), hollow)]
     if len(set(headings)) < len(headings):  # users name their axes and observables
         headings[1:3] = f"{x} (across)", f"{y} (upwards)"
+    if panel.about:
+        headings, rows = [*headings, "taken"], [(*row, panel.about) for row in rows]
     file = io.BytesIO()
     write_records([dict(zip(headings, row, strict=True)) for row in rows], file)
     return file.getvalue()

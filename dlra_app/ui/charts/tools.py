@@ -2,17 +2,18 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 from dlra_app.display.sheets import Limits, Panel
-from dlra_app.live.task import Task
-from dlra_app.ui.components.base import Component, script, source
+from dlra_app.ui.components.base import script, source
+from dlra_app.ui.components.file_sender import FileSender, Order
 
 
-class ChartTools(Component):
+class ChartTools(FileSender):
     """It serves the Bokeh figure that stands beside it in the same layout."""
 
-    _esm = script("chart_samples.js", "chart_readout.js", "chart_tools.js")
+    _esm = script("chart_samples.js", "chart_readout.js", "file_sender.js", "chart_tools.js")
     _stylesheets: ClassVar = [source("chart_tools.css")]
 
     def __init__(
@@ -22,9 +23,8 @@ class ChartTools(Component):
         hollow: str,
     ) -> None:
         content = {"labels": {"x": "", "y": ""}, "legend": [], "zoom": {}, "empty": True}
-        super().__init__(self._obey, content=content)
+        super().__init__(self._file, self._obey, content=content)
         self._zoom, self._snapshot, self._hollow = zoom, snapshot, hollow
-        self._files: dict[str, tuple[str, Task[bytes]]] = {}
 
     def tell(self, **content: Any) -> None:
         """Send the browser these parts of the content, if they have changed."""
@@ -32,26 +32,20 @@ class ChartTools(Component):
             self.content = self.content | content
 
     def _obey(self, message: dict[str, Any]) -> None:
-        match message:
-            case {"zoom": zoom}:
-                x, y = (zoom.get(name) for name in "xy")
-                self._zoom(x and (x[0], x[1]), y and (y[0], y[1]))
-            case {"download": "svg" | "csv" as kind}:
-                snapshot = self._snapshot()
-                task = Task(lambda _: file_of(snapshot, kind, self._hollow))
-                self._files[kind] = f"{file_stem(snapshot)}.{kind}", task
-                self._hand_over(kind)
-            case {"collect": kind} if kind in self._files:
-                self._hand_over(kind)
+        if "zoom" in message:
+            x, y = (message["zoom"].get(name) for name in "xy")
+            self._zoom(x and (x[0], x[1]), y and (y[0], y[1]))
 
-    def _hand_over(self, kind: str) -> None:
-        """Only this thread may touch the page, so the browser asks until the file is ready."""
-        name, task = self._files[kind]
-        if task.running:
-            self.reply(kind=kind, waiting=True)
-        else:
-            del self._files[kind]
-            self.reply(kind=kind, name=name, data=task.result, error=task.error)
+    def _file(self, kind: str) -> Order:
+        panel = self._snapshot()
+        return f"{file_stem(panel)}.{kind}", partial(file_of, panel, kind, self._hollow), ""
+
+
+def end_zooms(layout: Any) -> None:
+    """Show the whole of every chart in this layout again."""
+    for tools in layout.select(ChartTools):
+        if tools.content["zoom"]:
+            tools._zoom(None, None)
 
 
 def file_of(panel: Panel, kind: str, hollow: str = "") -> bytes:
@@ -64,4 +58,4 @@ def file_of(panel: Panel, kind: str, hollow: str = "") -> bytes:
 def file_stem(panel: Panel) -> str:
     """Such as "rank-against-time-t"."""
     labels = " against ".join(filter(None, (panel.y_label, panel.x_label)))
-    return "-".join(re.findall(r"\w+", labels))[:80] or "chart"
+    return "-".join(re.findall(r"-?\w+(?:\.\d+)?", f"{labels} {panel.about}"))[:80] or "chart"

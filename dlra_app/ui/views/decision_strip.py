@@ -19,7 +19,7 @@ def marked_steps(lane: LaneFrame) -> dict[str, np.ndarray]:
     """The steps in each row, bottom first. Most culls drop nothing, so changes have own rows."""
     change = np.diff(lane.ranks)
     rows = {_CHANGES[0]: change < 0, _CHANGES[1]: change > 0}
-    if "cull" in lane.lane.options:
+    if "cull" in lane.lane.options and not lane.lane.local_tol:  # else it has many to each Δt
         decided = {name: lane.decisions[1:] == code for code, name in enumerate(DECISIONS) if name}
         rows = decided | rows
     return {name: 1 + np.flatnonzero(marked) for name, marked in rows.items()}
@@ -61,4 +61,4 @@ class DecisionStrip:
             bars.append(Series(name, shade, times, [height], "bars"))
         self._chart.figure.yaxis.major_label_overrides = dict(enumerate(self._rows, start=1))
         self._chart.show(bars, x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
-        self._chart.mark(t)
+        self._chart.mark_time(t)

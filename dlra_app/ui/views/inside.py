@@ -11,14 +11,27 @@ from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
 from dlra_app.experiment.inspection import last_step_of
+from dlra_app.experiment.rank_account import RankChange
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
-from dlra_app.ui.charts import Chart, fitted_range
+from dlra_app.ui.charts import Chart, end_zooms, fitted_range
 from dlra_app.ui.components import CellTable, Gallery
 from dlra_app.ui.pictures import PIXELS, ColourScale, axes_content, picture_content
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.decision_strip import DecisionStrip
 from dlra_app.ui.wording import in_page_words
+
+_TERMS = {
+    "ν": (
+        "ν estimates ‖R‖, the part of the step that the predictor missed. Above τ, directions are "
+        "added. Below δτ, which is δ times τ, small ones are culled."
+    ),
+    "half sweeps": (
+        "A half sweep widens one of the two bases, solves exactly for the other, and cuts what τ "
+        "does not need. The sides take turns until the solution stops moving."
+    ),
+}
+_MOST_ROWS = 12
 
 
 class InsideStep(View):
@@ -29,6 +42,7 @@ class InsideStep(View):
         self._step = CellTable(self._type_step, width=84, sizing_mode="fixed", align="end")
         self._typed = 0
         self._account = CellTable(min_height=72, margin=(0, 0, 4, 0))
+        self._terms = widgets.Text(styles={"opacity": "0.8"})
         self._spectrum = Chart("direction", "singular value", log_y=True, height=225, hollow="cut")
         self._gauge = Chart("", "norm of the residual", log_y=True, height=225)
         self._gauge.figure.xaxis.ticker = [1, 2]
@@ -36,18 +50,25 @@ class InsideStep(View):
         self._gallery = Gallery()
         self._strip = DecisionStrip(self._seek)
         self._asked: tuple[Frame, int] | None = None
+        self._lane.param.watch(lambda _: end_zooms(self.layout), "value")
         self.redraw_on(self._lane)
         jump = widgets.button(
             "Next change", "Go to the next step that changes this lane's rank.", self._jump
         )
-        panels = widgets.row(self._spectrum.pane, self._gauge.pane, self._gallery)
-        self._gallery.styles = {"flex": "2.6 1 600px"}
+        self._gallery.styles = {"flex": "1.6 1 520px"}
+        self._strip.pane.styles = {"flex": "1 1 340px"}
         for chart in (self._spectrum, self._gauge):
-            chart.pane.styles = {"flex": "1 1 230px"}
-        controls = widgets.column(
-            self._lane, widgets.row(self._step, jump), width=200, sizing_mode="fixed"
+            chart.pane.styles = {"flex": "1 1 210px"}
+        story = widgets.column(
+            widgets.row(self._lane, self._step, jump),
+            self._terms,
+            self._account,
+            styles={"flex": "6 1 460px", "padding-right": "12px"},
         )
-        return widgets.column(widgets.row(controls, self._strip.pane), self._account, panels)
+        return widgets.column(
+            widgets.row(story, self._spectrum.pane, self._gauge.pane),
+            widgets.row(self._strip.pane, self._gallery),
+        )
 
     def sync(self) -> None:
         """The list holds the lanes' keys, so that it stays on its lane when others change."""
@@ -111,6 +132,8 @@ class InsideStep(View):
 
     def _show(self, view: StepView | None, error: str, frame: Frame, lane: int) -> None:
         self._account.content = _account(view, error)
+        words = " ".join(change.words for change in view.account) if view else ""
+        self._terms.say(" ".join(meaning for term, meaning in _TERMS.items() if term in words))
         view = None if view is None or view.divergence else view
         self._gauge.pane.visible = view is not None and view.estimate is not None
         self._spectrum.pane.visible = self._gallery.visible = view is not None
@@ -179,17 +202,34 @@ def _account(view: StepView | None, error: str) -> dict[str, Any]:
         return {"notes": [in_page_words(error) or "No step has been taken yet."]}
     if view.divergence:
         return {"notes": [f"Step {view.step}: the lane {in_page_words(view.divergence)}"]}
+    account = list(view.account)
+    if view.substeps > 1 and len(account) > _MOST_ROWS:
+        middle = slice(_MOST_ROWS // 2, 1 - _MOST_ROWS // 2)
+        first, *_, last = account[middle]
+        words = f"Further changes, up to its step {last.substep:,}."
+        account[middle] = [RankChange(0, words, first.before, last.after)]
     rows = [
-        [
-            f"Stage {change.stage}. " * bool(change.stage) + in_page_words(change.words),
-            f"{change.before} → {change.after}",
-        ]
-        for change in view.account
+        [_place_of(change, view) + in_page_words(change.words), f"{change.before} → {change.after}"]
+        for change in account
     ]
-    has_stages = any(change.stage for change in view.account)
+    heading, notes = f"Step {view.step}", []
+    last_part = ["stage"] * any(change.stage for change in account)
+    if view.substeps > 1:
+        heading += f", which step control took in {view.substeps:,} steps"
+        notes.append("Of these, the last is listed, and those that changed the rank.")
+        last_part.append("step")
+    if last_part:
+        notes.append(f"The charts and pictures are of the last {' of the last '.join(last_part)}.")
     return {
         "style": "account",
-        "headings": [f"Step {view.step}", f"Rank {view.rank_before} → {view.solution.rank}"],
+        "headings": [heading, f"Rank {view.rank_before} → {view.solution.rank}"],
         "rows": [{"cells": cells} for cells in rows],
-        "notes": ["The charts and pictures below are of the last stage."] * has_stages,
+        "notes": [" ".join(notes)] if notes else [],
     }
+
+
+def _place_of(change: RankChange, view: StepView) -> str:
+    """Such as "Its step 5, stage 2. "."""
+    parts = [f"its step {change.substep:,}"] * (view.substeps > 1 and change.substep > 0)
+    parts += [f"stage {change.stage}"] * bool(change.stage)
+    return f"{', '.join(parts).capitalize()}. " if parts else ""
