@@ -1,6 +1,7 @@
 """Files to and from a page. Nothing here touches the server's disk."""
 
 import io
+import math
 from collections.abc import Hashable, Mapping
 
 from scipy import sparse
@@ -8,6 +9,7 @@ from scipy import sparse
 from dlra_app.core import MatrixODE
 from dlra_app.experiment import Experiment, Recording
 from dlra_app.experiment.definition import description_of
+from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.experiments import experiment_as_toml, experiment_in
 from dlra_app.files.exports import exporter
@@ -21,6 +23,8 @@ from dlra_app.files.runs.saving import write_run
 
 _FIELDS = ("initial", "source")
 _GRIDS_KEPT = 4
+_SMALL_FILE_BYTES = 16 * 2**20
+_LEAST_FRAMES = 40  # so that it still plays like a film
 
 
 class UploadedFields:
@@ -132,6 +136,14 @@ class DroppedFiles:
 
     def _is_dense(self, reference: str) -> bool:
         return not sparse.issparse(self._read.read(reference))
+
+
+def with_fewer_frames(recording: Recording) -> Recording:
+    """Every so many frames, to fit a small file. The last holds the whole series, and stays."""
+    *earlier, last = recording.frames
+    size = sum(lane.solution.nbytes for frame in earlier for lane in with_reference(frame))
+    stride = min(math.ceil(size / _SMALL_FILE_BYTES), len(earlier) // _LEAST_FRAMES)
+    return Recording((*earlier[:: max(stride, 1)], last))
 
 
 def download(recording: Recording, suffix: str) -> bytes:

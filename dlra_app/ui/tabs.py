@@ -8,6 +8,7 @@ from dlra_app.experiment import Frame
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import widgets
+from dlra_app.ui.charts import end_zooms
 from dlra_app.ui.views import PLACES, SIDEBAR, TABS, VIEWS
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.close_up import CloseUp
@@ -27,6 +28,7 @@ class Tabs:
         self._slots = {kind: widgets.column(visible=False) for kind in VIEWS}
         self._labels = {tab: next(iter(views)) for tab, views in TABS.items()}
         self._drawn_at = 0.0
+        self._subject = _subject_of(bench)
         self.layout = widgets.column(*self._slots.values())
         self.places = {place: widgets.column(styles=_STACKED) for place in PLACES}
         self.sidebar = [self._built(kind).layout for kind in SIDEBAR]
@@ -89,6 +91,9 @@ class Tabs:
 
     def sync(self) -> None:
         """The set-up changed."""
+        if self._subject != (subject := _subject_of(self._bench)):
+            self._subject = subject
+            end_zooms(self.layout)
         for view in self._views.values():
             view.sync()
         if self._preset != (preset := self._bench.choices.baseline.preset):
@@ -118,3 +123,9 @@ class Tabs:
         self._tab, self._open = tab, self._views[chosen]
         for kind, slot in self._slots.items():
             slot.visible = kind is chosen
+
+
+def _subject_of(bench: Workbench) -> object:
+    """What a chart's zoom belongs to. It outlasts a slider's move, but not another problem."""
+    baseline = bench.choices.baseline
+    return baseline.preset, baseline.problem if isinstance(baseline.problem, str) else None

@@ -17,7 +17,7 @@ from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.charts import Chart, log_ticks
-from dlra_app.ui.charts.tools import file_of
+from dlra_app.ui.charts.tools import file_of, file_stem
 from dlra_app.ui.views import Curves
 
 BLUE, ORANGE = lane_colour(0), lane_colour(1)
@@ -103,6 +103,13 @@ def test_a_zoom_ends_with_its_quantity_or_its_part_of_the_axis():
         assert (limits(chart)[0][0], chart.tools.content["zoom"]) == (0, {})
 
 
+def test_a_zoom_ends_once_the_curves_have_passed_it_by():
+    chart = showing([ramp()])
+    chart.zoom((2, 4), (5, 7))
+    chart.show([ramp(slope=0.01)])
+    assert chart.tools.content["zoom"] == {}
+
+
 def test_a_zoom_along_x_brings_back_what_thinning_left_out():
     x = np.arange(50_000.0)
     chart = showing([Series("a", BLUE, x, x)])
@@ -173,6 +180,19 @@ def test_the_svg_shows_the_zoom_and_keeps_names_as_text():
     texts = texts_in(file_of(chart.snapshot(), "svg"))
     assert {*AWKWARD_NAMES, "$t$", "bell ", "1/4", "1/2"} <= set(texts)
     assert "eight" not in texts
+
+
+@pytest.mark.slow
+def test_the_svg_has_neither_the_players_line_nor_ghosts_and_says_what_it_is_of():
+    plain, busy = Chart("x", "u"), Chart("x", "u")
+    plain.show([ramp()], about="at t = 0.5")
+    busy.show([ramp(slope=0.5, name="a, before", style="ghost"), ramp()], about="at t = 0.5")
+    busy.mark_time(3)
+    svg = file_of(busy.snapshot(), "svg")
+    assert svg == file_of(plain.snapshot(), "svg")
+    assert "at t = 0.5" in texts_in(svg)
+    assert csv_rows(plain)[1][-1] == "at t = 0.5"
+    assert file_stem(plain.snapshot()) == "u-against-x-at-t-0.5"
 
 
 @pytest.mark.slow
@@ -283,6 +303,10 @@ def test_a_chart_is_read_zoomed_and_taken_away_on_a_phone(app, server):
     expect(chart.reset).to_be_visible()
     top = chart.swipe(right=0, down=-100)
     app.until(lambda: chart.whole.bounding_box()["y"] < top - 50)  # the page has scrolled
+
+    app.choose_preset("Heat: against the exact solution")
+    expect(chart.reset).to_be_hidden()
+    app.until(lambda: chart.x_range()[0] == 0)
 
 
 @pytest.mark.browser

@@ -32,12 +32,6 @@ class CellTable(Component):
     _esm = script("grid.js")
 
 
-class Takeaway(Component):
-    """A choice of downloads, and a script to copy."""
-
-    _esm = script("takeaway.js")
-
-
 class DropZone(Component):
     """Takes files, and sends them a chunk at a time."""
 

@@ -144,23 +144,17 @@ export function render({ model, el, view }) {
     if (!event.detail) layer.focus(); // it was pressed by key, and is about to vanish
   };
 
+  const save = fileSaver(model);
   for (const [kind, button] of Object.entries(downloads)) {
-    button.onclick = () => {
+    button.onclick = async () => {
       if (button.ariaBusy === "true") return;
       button.ariaBusy = "true";
-      model.send_msg({ download: kind });
+      const remark = await save(kind);
+      button.ariaBusy = "false";
+      fault.hidden = !remark;
+      setText(fault, remark?.text ?? "");
     };
   }
-  model.on("msg:custom", ({ kind, waiting, name, data, error }) => {
-    if (downloads[kind].ariaBusy !== "true") return; // another view of this notebook asked
-    if (waiting) return setTimeout(() => model.send_msg({ collect: kind }), 100);
-    downloads[kind].ariaBusy = "false";
-    fault.hidden = !error;
-    if (error) return setText(fault, `Nothing was downloaded: ${error}.`);
-    const href = URL.createObjectURL(new Blob([data]));
-    element("a", { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
-  });
 
   function paint() {
     const { labels, legend: entries, zoom, empty } = model.content;

@@ -62,10 +62,17 @@ async function copyText(button, text) {
   button.idleText ??= button.textContent;
   try {
     await navigator.clipboard.writeText(text);
-    button.textContent = "Copied";
-    setTimeout(() => (button.textContent = button.idleText), 1500);
   } catch {
-    prompt("Copy this:", text); // the clipboard needs https or localhost
+    // That needs https or localhost. Elsewhere a selection can be copied, if need be by hand.
+    const area = element("textarea", { value: text, readOnly: true, rows: 4, ariaLabel: "Text to copy", style: "width: 100%" });
+    button.after(area);
+    area.focus();
+    area.select();
+    if (!document.execCommand("copy")) return void (area.onblur = () => area.remove());
+    button.focus();
+    area.remove();
   }
+  button.textContent = "Copied";
+  setTimeout(() => (button.textContent = button.idleText), 1500);
 }
 

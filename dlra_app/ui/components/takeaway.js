@@ -2,19 +2,20 @@
 
 export function render({ model, el }) {
   const format = element("select", { title: "What to download of the race so far.", ariaLabel: "Format" });
-  const download = element("button", { title: "Save the race so far in this format." });
+  const download = element("button", { textContent: "Download", title: "Save the race so far in this format." });
   const copy = element("button", { textContent: "Copy as Python", title: "Copy a script that repeats this run." });
-  const remark = element("p");
+  const remark = element("p", { hidden: true });
   const script = element("pre", { ariaLabel: "Python script" });
 
-  download.onclick = () => model.send_msg({ download: format.value });
-  copy.onclick = () => model.send_msg({ download: null }); // the script shown may be one change behind
-  model.on("msg:custom", ({ name, data, text }) => {
-    if (text) return copyText(copy, text);
-    const href = URL.createObjectURL(new Blob([data]));
-    element("a", { href, download: name }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
-  });
+  const save = fileSaver(model);
+  download.onclick = async () => {
+    if (download.ariaBusy === "true") return;
+    Object.assign(download, { ariaBusy: "true", textContent: "Preparing…" });
+    showRemark(remark, await save(format.value));
+    Object.assign(download, { ariaBusy: "false", textContent: "Download" });
+  };
+  copy.onclick = () => model.send_msg({ copy: true }); // the script shown may be one change behind
+  model.on("msg:custom", ({ text }) => text && copyText(copy, text));
 
   function paint() {
     const content = model.content;
@@ -22,9 +23,7 @@ export function render({ model, el }) {
       setText(option, label);
       option.value = value;
     });
-    setText(download, content.preparing ? "Preparing…" : "Download");
     setText(script, content.script);
-    showRemark(remark, content.remark);
   }
 
   model.on("content", paint);

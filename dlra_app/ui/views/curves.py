@@ -20,6 +20,7 @@ from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.known_answers import checks_of
 from dlra_app.experiment.table import headings, notes, step_counts, table_rows
+from dlra_app.live.player import Ghost
 from dlra_app.live.problem_edits import with_problem_field
 from dlra_app.live.task import Task
 from dlra_app.ui import widgets
@@ -54,8 +55,14 @@ class Curves(View):
         self._known = known_grid()
         self._best = widgets.Switch("Best possible rank")
         self._in_bytes = widgets.Switch("Memory in bytes")
+        self._before = widgets.Switch("The run before")
+        self._before.ticked = True
+        self._before_row = widgets.with_tooltip(
+            self._before, "Faint curves of the run before the last change."
+        )
+        self._before_row.visible = False
         self._best_ranks: WeakKeyDictionary[Frame, list[float]] = WeakKeyDictionary()
-        self.redraw_on(self._best, self._in_bytes)
+        self.redraw_on(self._best, self._in_bytes, self._before)
         charts = self._rank, self._vectors, self._bytes, self._error, self._step
         return widgets.column(
             widgets.row(*(chart.pane for chart in charts)),
@@ -69,6 +76,7 @@ class Curves(View):
                     self._in_bytes,
                     "The bytes of the stored factors, in place of the model of a step.",
                 ),
+                self._before_row,
             ),
             self._table,
             self._known,
@@ -80,12 +88,13 @@ class Curves(View):
         in_bytes = self._in_bytes.ticked
         memory = self._bytes if in_bytes else self._vectors
         for chart in (self._rank, memory, self._error, self._step):
-            chart.mark(None if frame.step == newest.step else frame.t)
-        ghost, other = self.bench.player.ghost, self.bench.player.comparison_at(newest.t)
+            chart.mark_time(None if frame.step == newest.step else frame.t)
+        ghost, other = self._ghost, self.bench.player.comparison_at(newest.t)
+        self._before_row.visible = self.bench.player.ghost is not None
         if not self.is_new(newest, ghost, other, in_bytes, [len(curve.x) for curve in best]):
             return
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
-        span = (0, newest.experiment.t_end)
+        span = self.span(newest)
 
         ranks = self._curves(newest, lambda f, lane, most: _by_step(f, lane.ranks, most)) + best
         self._rank.show(ranks, x_range=span, y_range=_from_zero(ranks))
@@ -137,11 +146,15 @@ class Curves(View):
         values = [c for c in checks_of(newest) if not isinstance(c.statement, Invariant)]
         show_compactly(self._known, values)
 
+    @property
+    def _ghost(self) -> Ghost | None:
+        return self.bench.player.ghost if self._before.ticked else None
+
     def _turn_estimates_on(self) -> None:
         self.bench.change(lambda choices: with_problem_field(choices, "reference", "estimate"), "")
 
     def _curves(self, frame: Frame, series: _Values) -> list[Series]:
-        ghost, other = self.bench.player.ghost, self.bench.player.comparison_at(frame.t)
+        ghost, other = self._ghost, self.bench.player.comparison_at(frame.t)
 
         def curve(name: str, colour: str, of: Frame, lane: LaneFrame, style: Style) -> Series:
             detail = partial(series, of, lane, _STEPS_IN_DETAIL)

@@ -1,21 +1,23 @@
-"""The right half of Files: the race so far as a file, or as a script."""
+"""What Share offers of the race so far: a file, or a script."""
 
 import io
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from dlra_app.experiment import Recording
 from dlra_app.files.exports import EXPORTS, exporter
 from dlra_app.files.script import python_script
-from dlra_app.files.transfer import download
+from dlra_app.files.transfer import download, with_fewer_frames
 from dlra_app.files.unfinished import unfinished_name
-from dlra_app.live.task import Task
-from dlra_app.ui import forms, widgets
-from dlra_app.ui.components import Takeaway
+from dlra_app.ui import widgets
+from dlra_app.ui.components.base import script
+from dlra_app.ui.components.file_sender import FileSender, Order
 from dlra_app.ui.views.base import View
 
 _DOWNLOADS = {
     "Saved run, to reopen (.npz)": "run.npz",
+    "Saved run with every frame (.npz)": "whole-run.npz",
     "Page that plays the race (.html)": "race.html",
     "Experiment (.toml)": "experiment.toml",
     "Series (.csv)": "series.csv",
@@ -27,10 +29,15 @@ _DOWNLOADS = {
 }
 
 
+class Takeaway(FileSender):
+    """A choice of downloads, and a script to copy."""
+
+    _esm = script("file_sender.js", "takeaway.js")
+
+
 class Downloads(View):
     def build(self) -> Any:
-        self._takeaway = Takeaway(self._obey)
-        self._filename = self._caveat = ""
+        self._takeaway = Takeaway(self._order, self._copy)
         return widgets.column(
             widgets.heading("Keep the results"), self._takeaway, styles={"min-width": "0"}
         )
@@ -39,36 +46,30 @@ class Downloads(View):
         self._takeaway.content = {
             "formats": [list(entry) for entry in _DOWNLOADS.items()],
             "script": python_script(self.bench.experiment),
-            "preparing": self.task is not None,
-            "remark": forms.remark_at(self.bench, "download"),
         }
 
-    def collect(self) -> bool:
-        if self.task is None or self.task.running:
-            return self.task is not None
-        task, self.task = self.task, None
-        if task.error:
-            self.bench.refuse(f"Nothing was downloaded: {task.error}", "download")
-        else:
-            self._takeaway.reply(name=self._filename, data=task.result)
-            self.bench.tell(self._caveat, "download")
-        return True
+    def _copy(self, _: object) -> None:
+        self._takeaway.reply(text=python_script(self.bench.experiment))
 
-    def _obey(self, message: dict[str, Any]) -> None:
-        filename, recording = message["download"], self.bench.runner.recording
-        if filename is None:
-            self._takeaway.reply(text=python_script(self.bench.experiment))
-        elif recording is None:
-            self.bench.refuse("Nothing was downloaded: the race has no frame yet.", "download")
-        elif self.task is None and filename in _DOWNLOADS.values():
-            suffix, last = filename[filename.index(".") :], recording.frames[-1]
-            is_partial = last.is_partial and suffix != ".toml"
-            self._filename = name = unfinished_name(Path(filename)).name if is_partial else filename
-            self._caveat = f"{name} is partial: it ends at t = {last.t:.3g}." * is_partial
-            colours = self.bench.colours if recording.experiment == self.bench.experiment else ()
-            self.task = Task(lambda _: _content(recording, suffix, colours))
-            self.sync()
-            self.refresh()
+    def _order(self, filename: str) -> Order:
+        recording = self.bench.runner.recording
+        if filename not in _DOWNLOADS.values():
+            raise ValueError("there is no such format")
+        if recording is None:
+            raise ValueError("the race has no frame yet")
+        path, frames, caveats = Path(filename), recording.frames, []
+        if frames[-1].is_partial and path.suffix != ".toml":
+            path = unfinished_name(path)
+            caveats.append(f"{path} is partial: it ends at t = {frames[-1].t:.3g}.")
+        if filename == "run.npz":
+            recording = with_fewer_frames(recording)
+        if len(recording.frames) < len(frames):
+            caveats.append(
+                f"To stay small, {path} has {len(recording.frames)} of the {len(frames)} frames. "
+                "Its curves are whole."
+            )
+        colours = self.bench.colours if recording.experiment == self.bench.experiment else ()
+        return path.name, partial(_content, recording, path.suffix, colours), " ".join(caveats)
 
 
 def _content(recording: Recording, suffix: str, colours: tuple[str, ...]) -> bytes:

@@ -36,7 +36,7 @@ class Observables(View):
             self._drift, "The equation keeps this quantity, so any change is the method's error."
         )
         self._drift_row.visible = False
-        self._charts = {log: Chart("time t", "", log_y=log, height=290) for log in (False, True)}
+        self._charts = {log: Chart("time t", "", log_y=log, height=250) for log in (False, True)}
         self._charts[True].pane.visible = False
         self._note = widgets.Text()
         self._table = known_grid()
@@ -54,7 +54,7 @@ class Observables(View):
         name, as_drift = self._name.value, self._drift_row.visible and self._drift.ticked
         log = as_drift or self._log.ticked
         chart = self._charts[log]
-        chart.mark(None if frame.step == newest.step else frame.t)
+        chart.mark_time(None if frame.step == newest.step else frame.t)
         if not self.is_new(newest, name, log, as_drift):
             return
         for each in self._charts.values():
@@ -76,8 +76,11 @@ class Observables(View):
         hidden = [curve.name for curve in curves if log and not np.any(np.greater(curve.y, 0))]
         self._note.say(f"Never above 0, so not on this axis: {', '.join(hidden)}." * bool(hidden))
         chart.label("time t", label)
-        end = max([newest.experiment.t_end, *(_ROOM_FOR_RING * point.x[0] for point in points)])
-        chart.show(curves + points, x_range=(0, end))
+        start, end = self.span(newest)
+        rings = [
+            _ROOM_FOR_RING * point.x[0] for point in points if point.x[0] <= _ROOM_FOR_RING * end
+        ]
+        chart.show(curves + points, x_range=(start, max([end, *rings])))
 
     def _offer(self, frame: Frame) -> None:
         """Open on a known answer, and show each observable as suits what is known of it."""
