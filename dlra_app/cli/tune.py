@@ -105,7 +105,7 @@ def _check_export(path: Path, source: str | None) -> None:
 def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
     from dlra_app.experiment.codec import experiment_to_data
-    from dlra_app.studies.tuning.results import tuning_notes, tuning_table
+    from dlra_app.studies.tuning.results import tuning_heading, tuning_notes, tuning_table
 
     if as_json:
         print_json(
@@ -117,7 +117,7 @@ def _print(tuning: Tuning, goal: dict[str, Any], *, as_json: bool) -> None:
         )
         return
     headings, rows = tuning_table(tuning)
-    print(f"{tuning.goal}:\n")
+    print(f"{tuning_heading(tuning)}\n")
     # Headings on two lines keep the table within 80 columns.
     print_table([heading.replace(" ", "\n") for heading in headings], rows, text_columns=2)
     print("", *tuning_notes(tuning), sep="\n")

@@ -34,4 +34,7 @@ def _are_finished(results: Sequence[Any]) -> bool:
     if isinstance(first, Run) and len(results) == 1:
         return first.status == Status.FINISHED
     rows = getattr(first, "lanes", results)  # a tuning's lanes, or else runs or a study's rows
-    return not any(row.status in (Status.CANCELLED, Status.FAILED) for row in rows)
+    return not any(
+        row.status in (Status.CANCELLED, Status.FAILED) or getattr(row, "cancelled", False)
+        for row in rows
+    )

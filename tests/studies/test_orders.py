@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from dlra_app.studies import WorkPoint
-from dlra_app.studies.figures.work_precision import work_sheet
+from dlra_app.studies.figures.work_precision import answer_at, common_error, work_sheet
 from dlra_app.studies.orders import fit_order
 
 
@@ -57,6 +57,7 @@ def test_points_that_cannot_show_the_order_do_not_move_it(points, left_out):
         (ladder(1e-3, 1.1e-3, 1e-3, 1e-3), "does not fall"),
         (ladder(64e-3, 4e-3, 2e-3, 1e-4), "not settled"),
         (2 * ladder(16e-3, 4e-3, 1e-3), "several studies"),
+        (ladder(16e-3, 8e-3, 4e-3, best_error=3e-3), "the rank limits the error"),
     ],
 )
 def test_there_is_no_order_without_three_points_on_a_line(points, why):
@@ -80,3 +81,23 @@ def test_each_order_has_one_guide_of_its_slope_just_below_its_curves():
         assert guide.x.tolist() == curve.x[:0:-1].tolist()
         assert guide.y == pytest.approx(curve.y[:0:-1] / 2)
     assert [row[-1] for row in sheet.table.rows[4:6]] == ["left out: off the line", "2.0"]
+
+
+def test_the_winners_are_read_where_the_curves_cross_the_error():
+    def lane(name, errors, seconds, memory):
+        pairs = zip(ladder(*errors, name=name, max_memory=memory), seconds, strict=True)
+        return [replace(point, seconds=own) for point, own in pairs]
+
+    points = [
+        *lane("first", (4e-2, 1e-2, 2.5e-3), (1, 4, 16), 10),
+        *lane("second", (4e-2, 1e-4), (3, 6), 30),
+        *lane("stuck", (0.1, 0.1), (0.1, 0.2), 2),
+    ]
+    assert answer_at(points, 2e-2) == (
+        "At a worst error of 2.0e-2, first is fastest (2 s), and first is smallest (10 vectors); "
+        "stuck did not reach it."
+    )
+    assert "second is fastest (4.1 s), and first is smallest" in answer_at(points, 2.5e-3)
+    assert answer_at(points, 1e-4).startswith("Only second reached")
+    assert answer_at(points, 1e-9) == "No lane reached a worst error of 1.0e-9."
+    assert common_error(points[:5]) == pytest.approx(2.5e-3)

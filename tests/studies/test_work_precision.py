@@ -8,6 +8,8 @@ import pytest
 from dlra_app.core import MatrixODE, integrator, solve
 from dlra_app.experiment import Experiment, Lane, preset
 from dlra_app.experiment.quantity import parse_quantity
+from dlra_app.files import export
+from dlra_app.studies.figures.work_precision import work_sheet
 from dlra_app.studies.orders import fit_order
 from dlra_app.studies.work_precision import work_precision
 
@@ -126,6 +128,51 @@ def test_a_fixed_rank_follows_the_error():
     assert ranks[0] < 8 == ranks[2] < ranks[3]
 
 
+@pytest.mark.parametrize("hold_rank", [False, True])
+def test_prk2_has_order_two_unless_its_rank_limits_the_error(hold_rank):
+    lanes = [Lane(integrator("prk2", rank=rank), name=f"rank {rank}") for rank in (12, 24)]
+    box = Experiment("rotating-box", lanes, dt=1 / 128, t_end=0.75, options={"cells": 32})
+    points = work_precision(box, hold_rank=hold_rank)
+    assert fit_order(points[1::2]).order == pytest.approx(2, abs=0.25)
+    assert (
+        "rank 12: no order is given, since the rank limits the error." in work_sheet(points).notes
+    )
+    assert ({point.max_rank for point in points[::2]} == {12}) == hold_rank
+    assert all(point.best_error <= point.worst_error for point in points)
+
+
+@pytest.mark.parametrize("reference", ["estimate", "auto"])
+def test_without_a_full_reference_the_errors_are_marked_estimates(reference, monkeypatch):
+    lanes = [integrator("rast", tol=1e-3), integrator("uc", rank=6)]
+    box = Experiment("rotating-box", lanes, dt=1 / 64, t_end=0.25, options={"cells": 16})
+    true = work_precision(box, levels=2)
+    monkeypatch.setattr("dlra_app.core.driver.reference.MAX_REFERENCE_ENTRIES", 100)
+    points = work_precision(box.replace(reference=reference), levels=2)
+    assert [p.worst_error for p in points] == pytest.approx([p.worst_error for p in true], rel=0.02)
+    assert work_sheet(points).panels[0].y_label == "worst error (estimate)"
+    assert work_sheet(true).panels[0].y_label == "worst error"
+
+
+def test_a_lane_under_step_control_is_run_at_several_tolerances():
+    race = heat(integrator("full-euler"), Lane("rapc-rk2", local_tol=1e-6), reference="exact")
+    points = work_precision(race.replace(dt=1 / 32), levels=3)
+    controlled = points[1::2]
+    assert [point.local_tol for point in controlled] == [1e-6, 1e-6 / 8, 1e-6 / 64]
+    assert controlled[0].worst_error > 2 * controlled[1].worst_error > 4 * controlled[2].worst_error
+    assert "step control" in fit_order(controlled).refusal
+    assert fit_order(points[::2]).order == pytest.approx(1, abs=0.15)
+
+
+def test_a_cancelled_study_leaves_an_earlier_export_alone(tmp_path):
+    race, cancel = heat(integrator("full-euler")), threading.Event()
+    path = export(work_precision(race, levels=2), tmp_path / "orders.csv")
+    whole = path.read_bytes()
+    points = work_precision(race, levels=2, cancel=cancel, on_point=lambda _: cancel.set())
+    with pytest.warns(UserWarning, match="is kept"):
+        assert export(points[:1], path).name == "orders.unfinished.csv"
+    assert path.read_bytes() == whole
+
+
 def test_a_rank_that_is_exact_stays():
     decay = MatrixODE(terms=[(-np.eye(6), np.eye(5))], initial=np.ones((6, 5)))
     race = Experiment(decay, [integrator("ksl", rank=1)], dt=1 / 64, t_end=1)
@@ -173,7 +220,7 @@ def test_errors_are_measured_even_if_the_race_has_them_off():
         (preset("quick"), {"levels": 0}, ValueError, "levels must be at least 1"),
         (preset("quick"), {"cancel": True}, TypeError, "cancel must be a threading.Event"),
         (preset("quick").replace(dt=1e-7), {"levels": 12}, ValueError, "steps"),
-        (preset("large"), {}, ValueError, "too large for a full-rank reference"),
+        (preset("quick"), {"hold_rank": 12}, TypeError, "hold_rank must be"),
     ],
 )
 def test_what_cannot_be_studied_is_refused(experiment, options, error, words):

@@ -42,6 +42,7 @@ def test_inside_a_step_explains_a_change_of_rank_and_changes_nothing(done):
     done.tab("Inside a step")
     account = done.page.locator(".of-account")
     expect(account).to_contain_text(re.compile("Step 96.*(Keep|Cull|Add): ν"))
+    expect(done.page.get_by_text("ν estimates ‖R‖")).to_be_visible()
     assert done.titles()[-3:] == ["predictor", "residual R", "corrected"]
     done.button("Next change").press("Enter")
     expect(account).to_contain_text(re.compile("Step 1Rank 1 → [2-9]Add: ν"))
@@ -69,9 +70,11 @@ def test_tune_finds_tolerances_and_applies_them(done):
     done.page.get_by_label("Goal").select_option("Rank budget")
     expect(done.page.get_by_label("At most")).to_have_value("15")
     expect(done.page.locator(".study-status")).to_contain_text("a worst error of 3.00e-2")
-    assert all(row[-1].startswith("Within a worst error of 3.00e-2") for row in found)
+    assert all(row[-1].startswith("Meets the goal") for row in found)
+    smallest = min(found, key=lambda row: int(row[5]))
+    expect(done.page.locator(".study-answer")).to_contain_text(f"smallest ({smallest[5]} vectors)")
     done.button("Apply").press("Enter")
-    expect(done.remark("Applied to rast, rapc-tan, rapc-proj: the loosest τ")).to_be_visible()
+    expect(done.remark("Applied to rast, rapc-tan and rapc-proj: a τ")).to_be_visible()
     done.tab("Curves")
     done.until(lambda: [[r[0], r[1], r[3]] for r in done.table()] == [row[:3] for row in found])
     assert all(0 < float(row[3]) <= 0.03 for row in done.table())
@@ -96,7 +99,7 @@ def test_a_study_outlives_a_change_and_applies_only_to_its_own_set_up(done):
         done.button("Undo").click()
     expect(done.remark("of another set-up")).to_have_count(0)
     done.button("Apply").click()
-    expect(done.remark("Applied to rast, rapc-proj")).to_contain_text("no τ found: uc")
+    expect(done.remark("Applied to rast and rapc-proj")).to_contain_text("no τ found: uc")
 
 
 def test_a_click_in_the_strip_finds_a_change_and_the_step_box_shows_the_step_reached(done):
@@ -106,7 +109,7 @@ def test_a_click_in_the_strip_finds_a_change_and_the_step_box_shows_the_step_rea
     expect(account).to_contain_text("doubles")
     done.enter("Step", "5000")
     expect(done.field("Step")).to_have_value("96")
-    strip = done.page.locator(".bk-Figure:visible").first
+    strip = done.page.locator(".bk-Figure:visible").last
     strip.click(position={"x": strip.bounding_box()["width"] - 30, "y": 19})  # top row, far right
     expect(done.field("Step")).not_to_have_value("96")
     expect(account).to_contain_text(f"Step {done.field('Step').input_value()}Rank")
@@ -152,7 +155,7 @@ def test_a_search_can_be_cancelled(app, server):
     app.tab("Tune")
     app.button("Find τ").click()
     app.button("Stop").click()
-    expect(app.page.locator(".study-status")).to_contain_text("Cancelled")
+    expect(app.page.locator(".study-status")).to_contain_text("Stopped. No τ was found")
 
 
 def test_work_precision_measures_every_lane(done):
@@ -161,6 +164,10 @@ def test_work_precision_measures_every_lane(done):
     expect(done.page.locator(".study-status")).to_contain_text("Done. 12 of 12 runs")
     chart = done.chart("worst error")
     assert (set(chart["lines"]), chart["markers"]) == ({"rast", "rapc-tan", "rapc-proj"}, 12)
+    answer = done.page.locator(".study-answer")
+    expect(answer).to_contain_text(re.compile("^At a worst error of .* fastest .* smallest"))
+    done.enter("At error", "1e-9")
+    expect(answer).to_have_text("No lane reached a worst error of 1.0e-9.")
 
 
 def test_lanes_are_edited_and_a_name_stays_text(done):

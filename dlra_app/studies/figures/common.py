@@ -1,14 +1,16 @@
-"""What several studies' figures have: slope guides, ticks at the values run, and records."""
+"""What several studies' figures have: slope guides, ticks, records, and the winners."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from dlra_app.display.notation import format_list, format_seconds
 from dlra_app.display.settings import value_in_words
 from dlra_app.display.sheets import GUIDE_COLOUR, Record, Series
 
 _MOST_TICKS = 6
+_SAME_TIME = 1.1  # times within this factor differ by no more than one run does from the next
 _GUIDE_GAP = 2  # the factor by which a guide stays below the curves
 
 
@@ -49,3 +51,27 @@ def by_sentence(sentences: Iterable[tuple[str, str]]) -> list[str]:
     for name, sentence in sentences:
         names.setdefault(sentence, {})[name] = None
     return [f"{', '.join(own)}: " + sentence for sentence, own in names.items()]
+
+
+def fastest_and_smallest(error: str, costs: Mapping[str, tuple[float | None, float | None]]) -> str:
+    """One line on each lane's seconds and vectors at this error. None seconds did not reach it."""
+    times = {name: seconds for name, (seconds, _) in costs.items() if seconds is not None}
+    sizes = {name: round(size) for name, (_, size) in costs.items() if size and name in times}
+    if not times:
+        return f"No lane reached {error}."
+    if len(times) == 1:
+        ((name, seconds),) = times.items()
+        size = f" and {sizes[name]:,} vectors" if sizes else ""
+        only = "Only " * (len(costs) > 1)
+        return f"{only}{name} reached {error}, with {format_seconds(seconds)}{size}."
+
+    def winners(own: Mapping[str, float], margin: float) -> str:
+        names = [name for name in own if own[name] <= margin * min(own.values())]
+        return f"{format_list(sorted(names, key=own.__getitem__))} {'are' if names[1:] else 'is'}"
+
+    line = f"At {error}, {winners(times, _SAME_TIME)} fastest "
+    line += f"({format_seconds(min(times.values()))})"
+    if len(sizes) > 1:
+        line += f", and {winners(sizes, 1)} smallest ({min(sizes.values()):,} vectors)"
+    missed = [name for name in costs if name not in times]
+    return line + (f"; {format_list(missed)} did not reach it." if missed else ".")

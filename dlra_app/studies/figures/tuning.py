@@ -2,13 +2,12 @@
 
 import dataclasses
 import math
-from typing import cast
 
 import numpy as np
 
+from dlra_app.core.status import Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.display.notation import scientific
-from dlra_app.display.notices import Notice
 from dlra_app.display.sheets import (
     GUIDE_COLOUR,
     MAX_MEMORY,
@@ -19,8 +18,8 @@ from dlra_app.display.sheets import (
     describes,
     only,
 )
-from dlra_app.studies.figures.common import flat
-from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning
+from dlra_app.studies.figures.common import fastest_and_smallest, flat
+from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, goal_of, tuning_heading
 
 _AXES = {"tol": "tolerance τ", "max_rank": MAX_RANK, "max_memory": MAX_MEMORY}
 
@@ -29,7 +28,7 @@ _AXES = {"tol": "tolerance τ", "max_rank": MAX_RANK, "max_memory": MAX_MEMORY}
 def tuning_sheet(tunings: list[Tuning]) -> Sheet:
     """A curve through the trials on each lane's own seed. The records hold all trials."""
     tuning: Tuning = only(tunings)
-    goal: Goal = cast(Notice, tuning.goal).values["goal"]
+    goal = goal_of(tuning)
     error = f"{goal.measure} error" + " (estimate)" * tuning.estimated
     panels = []
     for field, label in _AXES.items():
@@ -45,7 +44,27 @@ def tuning_sheet(tunings: list[Tuning]) -> Sheet:
             for trial in _trials_of(lane)
         ],
         hollow="missed the goal",
-        notes=[f"{tuning.goal}. {tuning.reference}"],
+        notes=[f"{tuning_heading(tuning)} {tuning.reference}"],
+    )
+
+
+def tuning_answer(tuning: Tuning) -> str:
+    """Who is fastest and smallest at a target error, or most accurate within a budget.
+
+    A search that was stopped has no answer, and gives "".
+    """
+    goal = goal_of(tuning)
+    limit = goal.words(goal.limit, estimated=tuning.estimated)
+    met = {lane.name: lane.result for lane in tuning.lanes if lane.result and lane.result.met}
+    if not met or any(lane.status == Status.CANCELLED for lane in tuning.lanes):
+        return ""
+    if goal.is_budget:
+        best = min(met.values(), key=lambda trial: trial.error)
+        error = Goal("error", 0, goal.measure).words(best.error, estimated=tuning.estimated)
+        return f"Within {limit}, {best.name} is the most accurate, with {error}."
+    costs = {name: (trial.seconds, trial.max_memory) for name, trial in met.items()}
+    return fastest_and_smallest(
+        limit, {lane.name: costs.get(lane.name, (None, None)) for lane in tuning.lanes}
     )
 
 

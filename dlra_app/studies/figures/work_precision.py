@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from dlra_app.display.colours import lane_colour
-from dlra_app.display.notation import format_step, scientific
+from dlra_app.display.notation import format_seconds, format_step, scientific
 from dlra_app.display.sheets import (
     MAX_MEMORY,
     MAX_RANK,
@@ -19,13 +20,20 @@ from dlra_app.display.sheets import (
     Series,
     Sheet,
     Table,
+    as_estimate,
     describes,
 )
-from dlra_app.studies.figures.common import by_sentence, flat, slope_guides, ticks_at
-from dlra_app.studies.orders import Fit, fit_order
+from dlra_app.studies.figures.common import (
+    by_sentence,
+    fastest_and_smallest,
+    flat,
+    slope_guides,
+    ticks_at,
+)
+from dlra_app.studies.orders import Fit, fit_order, is_useful
 from dlra_app.studies.work_point import WorkPoint
 
-_HEADINGS = ("Lane", "Δt", "τ", "Worst error", "Rank", "Memory", "Time", "Fitted order")
+_HEADINGS = ["Lane", "Δt", "τ", "Worst error", "Rank", "Memory", "Time", "Fitted order"]
 
 
 class _Lane(NamedTuple):
@@ -55,14 +63,19 @@ def work_sheet(points: Sequence[WorkPoint], colours: Mapping[str, str] | None = 
             label, WORST_ERROR, [_series(lane, field) for lane in lanes], log_x, log_y=True
         )
 
+    panels = [
+        against("seconds", SECONDS, log_x=True),
+        against("max_memory", MAX_MEMORY),
+        _convergence([lane for lane in lanes if not lane.points[0].local_tol]),
+        against("max_rank", MAX_RANK),
+    ]
+    headings = _HEADINGS
+    if any(point.estimated for point in points):
+        panels = list(map(as_estimate, panels))
+        headings = [heading.replace("error", "estimate") for heading in headings]
     return Sheet(
-        [
-            against("seconds", SECONDS, log_x=True),
-            against("max_memory", MAX_MEMORY),
-            _convergence(lanes),
-            against("max_rank", MAX_RANK),
-        ],
-        table=Table(_HEADINGS, [row for lane in lanes for row in _rows(lane)]),
+        panels,
+        table=Table(headings, [row for lane in lanes for row in _rows(lane)]),
         records=[record for lane in lanes for record in _records(lane)],
         hollow="left out of the fit",
         notes=[
@@ -75,6 +88,38 @@ def work_sheet(points: Sequence[WorkPoint], colours: Mapping[str, str] | None = 
             *by_sentence((point.name, warning) for point in points for warning in point.warnings),
         ],
     )
+
+
+def common_error(points: Sequence[WorkPoint]) -> float | None:
+    """The least error, of two digits, that every lane with a useful run reaches."""
+    least: dict[str, float] = {}
+    for point in filter(is_useful, points):
+        least[point.name] = min(least.get(point.name, math.inf), point.worst_error)
+    if not (error := max(least.values(), default=0.0)):
+        return None
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return math.ceil(error / unit) * unit
+
+
+def answer_at(points: Sequence[WorkPoint], error: float) -> str:
+    """Which lane is fastest and which is smallest, where their curves cross this error."""
+    costs = {}
+    for name in dict.fromkeys(point.name for point in points):
+        own = sorted((p for p in points if p.name == name), key=lambda p: -p.dt)
+        costs[name] = _cost_at(own, "seconds", error), _cost_at(own, "max_memory", error)
+    kind = "an estimated" if any(point.estimated for point in points) else "a"
+    return fastest_and_smallest(f"{kind} worst error of {scientific(error, 2)}", costs)
+
+
+def _cost_at(points: list[WorkPoint], field: str, error: float) -> float | None:
+    """The least of a run within the error, or of the line between two runs on either side."""
+    runs = [(p.worst_error, getattr(p, field)) for p in points if getattr(p, field)]
+    costs = [cost for own, cost in runs if own <= error]
+    for (above, cheap), (below, costly) in pairwise(runs):
+        if math.inf > above > error > below > 0:
+            share = math.log(above / error) / math.log(above / below)
+            costs.append(cheap * (costly / cheap) ** share)
+    return min(costs, default=None)
 
 
 def _series(lane: _Lane, field: str) -> Series:
@@ -111,11 +156,13 @@ def _rows(lane: _Lane) -> list[tuple[str, ...]]:
         (
             lane.name,
             format_step(point.dt),
-            scientific(point.tol, 2),
+            f"local {scientific(point.local_tol, 2)}"
+            if point.local_tol
+            else scientific(point.tol, 2),
             scientific(point.worst_error),
             str(point.max_rank),
             str(point.max_memory or "–"),
-            f"{point.seconds:.2g} s" if point.seconds < 10 else f"{point.seconds:.0f} s",
+            format_seconds(point.seconds),
             f"left out: {why}" if why else order,
         )
         for point, why in zip(lane.points, lane.fit.left_out, strict=True)

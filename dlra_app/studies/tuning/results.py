@@ -3,12 +3,12 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 from dlra_app.core import checks
 from dlra_app.core.driver.history import for_json
 from dlra_app.core.status import Status
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_list, scientific
 from dlra_app.display.notices import Notice
 from dlra_app.display.tables import html_table
 from dlra_app.experiment.definition import Experiment
@@ -71,10 +71,11 @@ class Goal:
         """The trial's limited figure."""
         return self.spent(trial.error, trial.max_rank, trial.max_memory)
 
-    def words(self, value: float) -> str:
+    def words(self, value: float, *, estimated: bool = False) -> str:
         """Such a figure in a sentence."""
         if self.figure == "error":
-            return f"a {self.measure} error of {scientific(value)}"
+            article = "an estimated" if estimated else "a"
+            return f"{article} {self.measure} error of {scientific(value)}"
         return f"rank {value:,}" if self.figure == "rank" else f"{value:,} vectors"
 
     def __str__(self) -> str:
@@ -181,7 +182,31 @@ class Tuning:
         return f"<Tuning{' (estimated)' * self.estimated}: {', '.join(answers)}>"
 
     def _repr_html_(self) -> str:
-        return html_table(self.goal, *tuning_table(self), tuning_notes(self))
+        return html_table(tuning_heading(self), *tuning_table(self), tuning_notes(self))
+
+
+def goal_of(tuning: Tuning) -> Goal:
+    """What was asked for."""
+    return cast(Notice, tuning.goal).values["goal"]
+
+
+def tuning_heading(tuning: Tuning) -> str:
+    """What was really found, and for which lanes."""
+    goal = goal_of(tuning)
+    limit = goal.words(goal.limit, estimated=tuning.estimated)
+    limit += ", judged by estimated errors" * (goal.is_budget and tuning.estimated)
+    tunable = [lane for lane in tuning.lanes if lane.status != "fixed"]
+    found = [lane.name for lane in tunable if lane.tol is not None]
+    missed = [lane.name for lane in tunable if lane.tol is None]
+    if not tunable:
+        return f"No lane has a τ to tune for {limit}."
+    if not found:
+        return f"No τ was found within {limit}."
+    words = f"Found a τ for {format_list(found)} within {limit}"
+    words += f", but none for {format_list(missed)}." if missed else "."
+    if early := [a.name for a in tunable if a.tol is not None and a.status == Status.CANCELLED]:
+        words += f" The search was stopped, so that of {format_list(early)} is not final."
+    return words
 
 
 def tuning_table(tuning: Tuning) -> tuple[tuple[str, ...], list[tuple[str, ...]]]:

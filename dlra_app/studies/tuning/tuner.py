@@ -157,7 +157,7 @@ class _LaneTuner:
         if unmeasured := self._adviser.unmeasured(run):
             return _answer(self._lane, "fixed", f"{reason}. " + unmeasured, result=run)
         verdict = "meets the goal" if run.met else "misses the goal"
-        verdict += f", with {goal.words(goal.of(run))}"
+        verdict += f", with {goal.words(goal.of(run), estimated=self._runs.estimated)}"
         verdict = run.message or f"{verdict}."
         return _answer(self._lane, "fixed", f"{reason}. As it is, it " + verdict, result=run)
 

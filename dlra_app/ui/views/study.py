@@ -8,6 +8,7 @@ from typing import Any
 from dlra_app.experiment import Experiment, Frame
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
+from dlra_app.ui.charts import end_zooms
 from dlra_app.ui.components import Remarks
 from dlra_app.ui.views.base import View
 from dlra_app.ui.wording import in_page_words
@@ -22,6 +23,7 @@ class StudyView(View):
     """
 
     studied: Experiment | None = None
+    question: object = None  # what else `show` depends on
 
     def study(self, experiment: Experiment, points: list[Any]) -> Callable[[threading.Event], Any]:
         """The background work, which appends to `points`. A `ValueError` refuses to begin."""
@@ -48,7 +50,8 @@ class StudyView(View):
         self._colours: dict[str, str] = {}
         self._status = widgets.Text(css_classes=["study-status"])
         self._remarks = Remarks()
-        self.report = widgets.column(self._remarks, self._status)
+        self.answer = widgets.Text(css_classes=["study-answer"], styles={"font-weight": "600"})
+        self.report = widgets.column(self._remarks, self.answer, self._status)
         self._start = widgets.button(label, tooltip, self._begin, color="primary")
         self._cancel = widgets.button(
             "Stop", "Stop, and keep what was found.", self.close, disabled=True
@@ -67,10 +70,10 @@ class StudyView(View):
         task, running = self.task, self.busy
         points = list(self._points)
         self._start.disabled, self._cancel.disabled = running, not running
-        if self.is_new(task, running, len(points)):
+        if self.is_new(task, running, len(points), self.question):
             status = self.show(points, task.result if task and not running else None)
             if task is not None and not running:
-                done = ("Cancelled. " if task.cancelled else "Done. ") + status
+                done = ("Stopped. " if task.cancelled else "Done. ") + status
                 status = "It failed: " + task.error if task.error else done
             self._status.say(in_page_words(status))
 
@@ -88,4 +91,5 @@ class StudyView(View):
         names = (lane.name for lane in experiment.lanes)
         self._colours = dict(zip(names, self.bench.colours, strict=True))
         self.bench.tell("")
+        end_zooms(self.layout)
         self.refresh()

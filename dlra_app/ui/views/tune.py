@@ -7,12 +7,22 @@ from typing import Any
 
 import panel as pn
 
-from dlra_app.display.notation import scientific
+from dlra_app.core.status import Status
+from dlra_app.display.notation import format_list, format_seconds, scientific
 from dlra_app.display.sheets import marker
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.live.lane_edits import with_tolerances
-from dlra_app.studies.tuning.results import Goal, Trial, TunedLane, Tuning, checked_goal
+from dlra_app.studies.figures.tuning import tuning_answer
+from dlra_app.studies.tuning.results import (
+    Goal,
+    Trial,
+    TunedLane,
+    Tuning,
+    checked_goal,
+    goal_of,
+    tuning_heading,
+)
 from dlra_app.studies.tuning.tuner import tune
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import Chart
@@ -28,7 +38,6 @@ _AXES = {
     "max_memory": "largest memory (model, vectors)",
 }
 _ROOM_FOR_VERDICT = "td:last-child { min-width: 220px; }"
-_HEADINGS = ["Lane", "τ", "Error", "On other seeds", "Rank", "Memory", "Verdict"]
 
 
 class Tune(StudyView):
@@ -36,13 +45,8 @@ class Tune(StudyView):
 
     def build(self) -> Any:
         self._goal = widgets.select("Goal", "What each lane's τ must achieve.", _GOALS, width=135)
-        self._limit = pn.widgets.TextInput(
-            label="At most",
-            description="The target or the budget.",
-            value="8e-3",
-            width=80,
-            **widgets.STYLE,
-        )
+        self._limit = pn.widgets.TextInput(label="At most", value="8e-3", width=80, **widgets.STYLE)
+        limit = widgets.with_tooltip(self._limit, "The target or the budget.")
         self._measure = widgets.select(
             "Error",
             "The final error can hide a much larger one on the way.",
@@ -69,10 +73,10 @@ class Tune(StudyView):
         self._goal.param.watch(lambda e: self._limit.param.update(value=_EXAMPLES[e.new]), "value")
         buttons = self.controls("Find τ", "Search each lane's tolerance with real runs.")
         return widgets.column(
-            widgets.row(self._goal, self._limit, self._measure, *buttons, self._apply),
+            widgets.row(self._goal, limit, self._measure, *buttons, self._apply),
             self.report,
-            self._figures,
             self._table,
+            self._figures,
         )
 
     def study(self, experiment: Experiment, points: list[Any]) -> Callable[[threading.Event], Any]:
@@ -117,17 +121,29 @@ class Tune(StudyView):
             if goal is not None:
                 estimate = " (estimate)" * bool(result and result.estimated)
                 chart.label(None, f"{goal.measure} error{estimate}")
-        rows = [
-            {"cells": _cells(lane, goal), "colour": self.colour_of(lane.name)}
-            for lane in (result.lanes if result else ())
-        ]
-        self._table.content = {"style": "findings", "headings": _HEADINGS, "rows": rows}
-        if goal is None:
-            return "Find the loosest τ that meets an error, or the most accurate within a budget."
-        key = "The line is the goal."
+        self.answer.say(tuning_answer(result) if result else "")
+        self._table.content = {} if result is None else self._findings(result)
         if result is not None:
-            return f"{goal}. {result.reference} {key}"
-        return f"{goal}: {len(points)} runs so far. {key}" if self.busy else ""
+            return tuning_heading(result)
+        if goal is None:
+            return (
+                "Each method needs its own τ for the same error. Find τ searches for the loosest "
+                "that meets an error, or the most accurate within a budget."
+            )
+        searching = f"Searching for a τ within {goal.words(goal.limit)}: {len(points)} runs so far."
+        return searching if self.busy else ""
+
+    def _findings(self, result: Tuning) -> dict[str, Any]:
+        error = "Estimated error" if result.estimated else "Error"
+        return {
+            "style": "findings",
+            "headings": ["Lane", "τ", error, "On other seeds", "Rank", "Memory", "Time", "Verdict"],
+            "rows": [
+                {"cells": _cells(lane), "colour": self.colour_of(lane.name)}
+                for lane in result.lanes
+            ],
+            "notes": [f"{result.reference} Each marker below is a run, and the line is the goal."],
+        }
 
     def _apply_result(self) -> None:
         bench, result = self.bench, self._result
@@ -139,19 +155,32 @@ class Tune(StudyView):
         tuned = result.experiment.lanes
         found = {k: tuned[k] for k, lane in enumerate(result.lanes) if lane.tol is not None}
         sliders = bench.choices.sliders
-        if bench.change(lambda choices: with_tolerances(choices, found), self.title):
-            names = [lane.name for lane in bench.experiment.lanes]
-            applied = ", ".join(name for k, name in enumerate(names) if k in found)
-            left = ", ".join(name for k, name in enumerate(names) if k not in found)
-            words = f"Applied to {applied}: {result.goal[0].lower()}{result.goal[1:]}."
-            words += f" Left as before, with no τ found: {left}." * bool(left)
+
+        def say() -> None:
+            words = _on_applying(result, [lane.name for lane in bench.experiment.lanes])
             words += " The τ and Δt sliders are at rest again." * (sliders != bench.choices.sliders)
             bench.tell(words, self.title)
 
+        if bench.change(lambda choices: with_tolerances(choices, found), self.title):
+            say()
 
-def _cells(lane: TunedLane, goal: Goal | None) -> list[str]:
+
+def _on_applying(result: Tuning, names: list[str]) -> str:
+    """The lanes may have been renamed since the search."""
+    goal, lanes = goal_of(result), dict(zip(names, result.lanes, strict=True))
+    applied = [name for name, lane in lanes.items() if lane.tol is not None]
+    limit = goal.words(goal.limit, estimated=result.estimated)
+    words = f"Applied to {format_list(applied)}: a τ that stayed within {limit}."
+    if early := [name for name in applied if lanes[name].status == Status.CANCELLED]:
+        words += f" That of {format_list(early)} is not final, since the search was stopped."
+    if left := [name for name in names if name not in applied]:
+        words += f" Left as before, with no τ found: {format_list(left)}."
+    return words
+
+
+def _cells(lane: TunedLane) -> list[str]:
     run = lane.result
-    met = f"Within {goal.words(goal.limit)}." if goal and lane.status == "met" else ""
+    met = "Meets the goal." if lane.status == "met" else ""
     return [
         lane.name,
         scientific(lane.tol),
@@ -159,5 +188,6 @@ def _cells(lane: TunedLane, goal: Goal | None) -> list[str]:
         " to ".join(map(scientific, lane.spread)) if lane.spread else "–",
         str(run.max_rank) if run else "–",
         str(run.max_memory or "–") if run else "–",
-        f"{met} {in_page_words(lane.message)}".strip() or lane.status,
+        format_seconds(run.seconds) if run else "–",
+        f"{met} {in_page_words(lane.message)}".strip(),
     ]
