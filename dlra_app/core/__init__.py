@@ -6,6 +6,7 @@ from dlra_app.core.driver.step import DivergenceError, State, iterate
 from dlra_app.core.equation.known import Invariant, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem
+from dlra_app.core.equation.tensor_ode import TensorODE
 from dlra_app.core.integrators import integrator, integrator_names
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.traits import Card
@@ -15,6 +16,7 @@ from dlra_app.core.problems import problem, problem_names
 from dlra_app.core.space.axes import Axis
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.values import map_values
+from dlra_app.core.trains.train import TensorTrain
 from dlra_app.core.typed.ode import pde
 
 __all__ = [
@@ -35,6 +37,8 @@ __all__ = [
     "Solution",
     "State",
     "Step",
+    "TensorODE",
+    "TensorTrain",
     "integrator",
     "integrator_names",
     "iterate",

@@ -27,8 +27,8 @@ def real_array(name: str, value: Any, ndim: int = 2) -> Array:
     return array
 
 
-def finite_array(name: str, value: Any, ndim: int = 2) -> Array:
-    """Like `real_array`, but complex data stays complex."""
+def finite_array(name: str, value: Any, ndim: int | None = 2) -> Array:
+    """Like `real_array`, but complex data stays complex. An `ndim` of None takes any."""
     if np.ma.is_masked(value):
         raise ValueError(f"{name} has masked entries: say what they are, as in .filled(0)")
     try:
@@ -37,7 +37,7 @@ def finite_array(name: str, value: Any, ndim: int = 2) -> Array:
         raise ValueError(f"{name} is not a rectangular array of numbers") from error
     if array.dtype.kind not in "fiubc":
         raise TypeError(f"{name} must be an array of numbers, not {type(value).__name__}")
-    if array.ndim != ndim:
+    if ndim is not None and array.ndim != ndim:
         raise ValueError(f"{name} must be {ndim}-dimensional, but has shape {array.shape}")
     if array.size == 0:
         raise ValueError(f"{name} is empty: it has shape {array.shape}")

@@ -10,7 +10,6 @@ from typing import Any
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.operators import SeparableOperator
 from dlra_app.core.equation.stiff import StiffPart
-from dlra_app.core.equation.terms import Term
 from dlra_app.core.matrices.conversions import Matrix, as_matrix
 from dlra_app.core.matrices.lending import lend
 from dlra_app.core.matrices.lowrank import LowRank, zero
@@ -21,13 +20,16 @@ Source = Matrix | Callable[[float], Matrix]
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Parts:
-    """F(t, U) = Σ `stiff` + Σ `terms` + `function`(t, U) + `source`(t), all checked already."""
+    """F(t, U) = Σ `stiff` + Σ `terms` + `function`(t, U) + `source`(t), all checked already.
 
-    shape: tuple[int, int]
-    stiff: tuple[Term, ...] = ()
-    terms: tuple[Term, ...] = ()
-    function: RightHandSide | None = None
-    source: LowRank | Callable[[float], Matrix] | None = None
+    These are a matrix's. Another kind overrides `operator`, `as_solution`, `zero` and `stiff_part`.
+    """
+
+    shape: Any
+    stiff: tuple[Any, ...] = ()
+    terms: tuple[Any, ...] = ()
+    function: Callable[[float, Any], Any] | None = None
+    source: Any = None
     conserved: Array | None = None
     field_count: int = 1
 
@@ -35,6 +37,18 @@ class Parts:
     def operator(self) -> SeparableOperator:
         """Both lists of terms as one operator, which is how an explicit method takes them."""
         return SeparableOperator(self.stiff + self.terms, self.shape)
+
+    def as_solution(self, name: str, value: Any) -> Any:
+        """Check what a user's function has returned."""
+        return as_matrix(name, value, self.shape)
+
+    def zero(self) -> Any:
+        """The solution that is zero, at rank 1."""
+        return zero(self.shape)
+
+    def stiff_part(self, terms: Any, source: Callable[[float], Any] | None) -> Any:
+        """These terms and this source, ready for implicit solves."""
+        return StiffPart(terms, source, self.shape, self.field_count)
 
     @property
     def is_linear(self) -> bool:
@@ -48,7 +62,7 @@ class Parts:
             return declared
         return self.function is None or not _reads_t(self.function)
 
-    def rhs(self, t: float, u: LowRank) -> LowRank:
+    def rhs(self, t: float, u: Any) -> Any:
         """The sum of the parts."""
         if self.function is None:
             slope = self.operator(t, u)
@@ -58,16 +72,16 @@ class Parts:
                 slope = self.operator(t, u) + slope
         return slope if self.source is None else slope + self.source_at(t)
 
-    def function_at(self, t: float, u: LowRank) -> LowRank:
+    def function_at(self, t: float, u: Any) -> Any:
         """`function`(t, U)."""
         assert self.function is not None
-        return as_matrix("the result of rhs", lend(u, "rhs", partial(self.function, t)), self.shape)
+        return self.as_solution("the result of rhs", lend(u, "rhs", partial(self.function, t)))
 
-    def source_at(self, t: float) -> LowRank:
+    def source_at(self, t: float) -> Any:
         """G(t)."""
         if callable(self.source):
-            return as_matrix("the result of source", self.source(t), self.shape)
-        return zero(self.shape) if self.source is None else self.source
+            return self.as_solution("the result of source", self.source(t))
+        return self.zero() if self.source is None else self.source
 
     @property
     def is_zero(self) -> bool:
@@ -84,11 +98,11 @@ class Parts:
     @cached_property
     def _halves(self) -> tuple[StiffPart, "Parts"]:
         implicit, explicit = (self.stiff, self.terms) if self.stiff else (self.terms, ())
-        source = Parts(shape=self.shape, source=self.source)
+        source = type(self)(shape=self.shape, source=self.source)
         source_at = None if source.is_zero else source.source_at
         return (
-            StiffPart(implicit, source_at, self.shape, self.field_count),
-            Parts(shape=self.shape, terms=explicit, function=self.function),
+            self.stiff_part(implicit, source_at),
+            type(self)(shape=self.shape, terms=explicit, function=self.function),
         )
 
 

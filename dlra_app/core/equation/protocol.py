@@ -1,17 +1,16 @@
 """What a step needs of an equation."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stiff import StiffPart
-from dlra_app.core.matrices.lowrank import LowRank
 
 
 class Equation(Protocol):
-    """Anything that gives F. A `MatrixODE` is one, and so is each of its `Parts`."""
+    """Anything that gives F. A `Problem` is one, and so is each of its `Parts`."""
 
-    def rhs(self, t: float, u: LowRank) -> LowRank:
-        """F(t, u), factored."""
+    def rhs(self, t: float, u: Any) -> Any:
+        """F(t, u), as a lazy solution of the same kind."""
         ...
 
 

@@ -2,15 +2,17 @@
 
 import dataclasses
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank, leading
 from dlra_app.display.notices import Notice, for_scripts
 
+WITH_TRAINS = ("matrix", "train")
 PADDINGS = ("slope", "random")
 # The default `start_rank` of a method that sees F only within its bases, and can stall at rank 1.
 PADDED_START = 5
@@ -18,9 +20,14 @@ PADDED_START = 5
 
 @dataclass(frozen=True, kw_only=True)
 class LowRankMethod:
-    """What the built-in low-rank methods share."""
+    """What the built-in low-rank methods share.
 
-    kinds = ("matrix",)
+    Attributes:
+        matrix_options: Those that must keep their defaults on any other kind of solution.
+    """
+
+    kinds: ClassVar[tuple[str, ...]] = ("matrix",)
+    matrix_options: ClassVar[tuple[str, ...]] = ()
 
     def __post_init__(self) -> None:
         for option in dataclasses.fields(self):
@@ -81,7 +88,7 @@ class RankAdaptive(LowRankMethod):
             least = 1 if is_default else self.start_rank or 1
             checks.whole_number("max_rank", self.max_rank, least=least)
 
-    def tolerance_for(self, u: LowRank) -> float:
+    def tolerance_for(self, u: Solution) -> float:
         """τ for a step from `u`. It stays positive, so that an exact step always meets it."""
         return max(self.tol + self.rtol * u.norm() if self.rtol else self.tol, 5e-324)
 

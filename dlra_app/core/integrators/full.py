@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.ssp import ThirdOrder, distance_from_heun
 from dlra_app.core.integrators.traits import Card, Family
-from dlra_app.core.matrices.dense import FullRank
-from dlra_app.core.matrices.lowrank import LowRank
 
 MAX_SUBSTEPS = 1024
 
@@ -29,10 +29,10 @@ class FullEuler:
     family = Family.FULL_RANK
     order = 1
     full_rank = True
-    kinds = ("matrix",)
+    kinds = WITH_TRAINS
     sees_all_of_f = True
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
         return Step(_euler(ode, u, t, h))
 
 
@@ -50,7 +50,7 @@ class FullRK3(ThirdOrder):
     )
     family = Family.FULL_RANK
     full_rank = True
-    kinds = ("matrix",)
+    kinds = WITH_TRAINS
     sees_all_of_f = True
 
     substeps: int = 1
@@ -60,13 +60,13 @@ class FullRK3(ThirdOrder):
         object.__setattr__(self, "substeps", substeps)
         self.check_stages()
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
         h /= self.substeps
         for substep in range(self.substeps):
             u = self._substep(ode, u, t + substep * h, h, context)
         return Step(u)
 
-    def _substep(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> LowRank:
+    def _substep(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Any:
         scheme, base = self.scheme, u
         for done, (a, c) in enumerate(scheme.stages):
             base = u if done == scheme.base else base
@@ -78,14 +78,14 @@ class FullRK3(ThirdOrder):
         return u
 
 
-def _euler(ode: Equation, u: LowRank, t: float, h: float) -> LowRank:
+def _euler(ode: Equation, u: Any, t: float, h: float) -> Any:
     return u + h * ode.rhs(t, u)
 
 
-def _towards(u: LowRank, share: float, stage: LowRank) -> LowRank:
+def _towards(u: Any, share: float, stage: Any) -> Any:
     """(1 − share) U + share · stage, written over the stage, which nothing else holds."""
     start, result = u.as_array(), stage.as_array()
     result -= start
     result *= share
     result += start
-    return FullRank(result)
+    return stage.holding(result)

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
-from dlra_app.core.integrators.base import FixedRank
+from dlra_app.core.integrators.base import WITH_TRAINS, FixedRank
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.substeps import Substepping, Substeps
 from dlra_app.core.integrators.traits import Card, Family
+from dlra_app.core.kernels import train_sweeps
 from dlra_app.core.kernels.linalg import orth
 from dlra_app.core.kernels.products import coordinates, inner
 from dlra_app.core.matrices.lowrank import LowRank, orthonormal
+from dlra_app.core.trains.train import TensorTrain, train_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,6 +39,8 @@ class KSL(Substepping, FixedRank):
     )
     family = Family.PROJECTION
     order = 1
+    kinds = WITH_TRAINS
+    matrix_options = ("increment", "inner")
 
     increment: bool = True
 
@@ -44,7 +48,14 @@ class KSL(Substepping, FixedRank):
         super().__post_init__()
         checks.switch("increment", self.increment)
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(
+        self, ode: Equation, u: LowRank | TensorTrain, t: float, h: float, context: Context
+    ) -> Step:
+        if isinstance(u, TensorTrain):
+            # The increment form: each new core is orth(Z against the old cores to its right).
+            cores = train_sweeps.projected((u + h * ode.rhs(t, u)).lazy, u.cores)
+            solution = train_of(train_sweeps.right_orthogonal(cores), is_orthonormal=True)
+            return Step(solution, {"memory": 2 * u.rank})
         if self.increment and self.inner == "euler":
             # With Z = U + hF, the substeps add up to C₁ = orth(ZD̄) and U₁ = C₁C₁ᴴZ.
             euler = u + h * ode.rhs(t, u)

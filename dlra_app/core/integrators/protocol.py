@@ -8,7 +8,6 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from dlra_app.core.matrices.base import Solution
-from dlra_app.core.matrices.lowrank import LowRank
 
 
 class Step(NamedTuple):
@@ -39,13 +38,18 @@ class Context:
             key = np.array(key, np.uint32)  # gives the same stream as the tuple, in less time
         return np.random.Generator(np.random.PCG64(key))
 
-    def note(self, event: str, solution: LowRank, **details: Any) -> None:
+    @property
+    def takes_notes(self) -> bool:
+        """Whether anyone reads the notes, so that a step can skip those that cost work."""
+        return type(self).note is not Context.note
+
+    def note(self, event: str, solution: Solution, **details: Any) -> None:
         """Tell the inspector of a step what happened. In an ordinary run this does nothing.
 
         Built-in methods call it for each event in turn, with the `solution` that it left:
 
         - "stage": one RAPC step, with `predictor`, `residual`, `estimate`, `decision`, `uncut`
-          and `tol`. A Runge–Kutta method has several.
+          and `tol`. A Runge–Kutta method has several. On a train, `bonds` tells each bond's part.
         - "cut": a truncation of `uncut`, to `tol` or else to a fixed rank.
         - "solve": one implicit stage, with the `outcome` of its half sweeps and `tol`.
         - "rejection": the step starts again, in larger bases.
@@ -66,7 +70,10 @@ class Integrator(Protocol):
     """
 
     def step(self, ode: Any, u: Any, t: float, h: float, context: Context) -> Step:
-        """Advance `u` from t to t + h. A `LowRank` has orthonormal bases and a square core."""
+        """Advance `u` from t to t + h.
+
+        A `LowRank` has orthonormal bases and a square core, and a train is right-orthogonal.
+        """
         ...
 
 

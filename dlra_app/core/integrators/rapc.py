@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators import train_steps
+from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
@@ -16,6 +18,7 @@ from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.conversions import as_state
 from dlra_app.core.matrices.lowrank import LowRank, cut
+from dlra_app.core.trains.train import BATCH, TensorTrain, default_oversampling
 
 _CORRECTION = (
     r"U_1 = P + \mathrm{sketch}(Z - P)\quad \mathrm{if}\ \|Z - P\| \geq \tau",
@@ -30,7 +33,8 @@ class RAPC(Conserving):
     Args:
         cull: δ. Directions are dropped when ν ≤ δτ.
         batch: l, the most triplets moved from one sketch.
-        oversampling: p, the sketch's columns beyond `batch`.
+        oversampling: p, the sketch's columns beyond `batch`. On a train the defaults of these
+            two stand for l = 4, and for p = 8 up to eight axes and 2d beyond.
         estimator: How ν joins what the sketch saw and what it missed: "sum", "squares" as the
             paper prints it, or "sketch" for the first part alone.
         power_iterations: Extra passes over the residual that sharpen the sketch.
@@ -38,6 +42,7 @@ class RAPC(Conserving):
 
     family = Family.PREDICTOR_CORRECTOR
     sees_all_of_f = True
+    matrix_options = ("conserve", "estimator", "power_iterations", "predictor")
 
     if TYPE_CHECKING:
 
@@ -58,7 +63,24 @@ class RAPC(Conserving):
         checks.whole_number("power_iterations", self.power_iterations, most=20)
         checks.one_of("estimator", self.estimator, ESTIMATORS)
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
+        step = self._train_step if isinstance(u, TensorTrain) else self._matrix_step
+        return step(ode, u, t, h, context)
+
+    def _train_step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
+        tol, p = self.tolerance_for(u), self.oversampling
+        return train_steps.predict_correct_cull(
+            train_steps.euler_step(ode, u, t, h, tol),
+            u,
+            context,
+            tol=tol,
+            cull=self.cull,
+            batch=BATCH if self.batch == RAPC.batch else self.batch,
+            oversampling=default_oversampling(len(u.shape)) if p == RAPC.oversampling else p,
+            max_rank=self.max_rank,
+        )
+
+    def _matrix_step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
         tol = self.tolerance_for(u)
         F = ode.rhs(t, u)
         euler = u + h * F
@@ -188,3 +210,4 @@ class RAPCProjected(RAPC):
     )
     order = 1
     predictor = "proj"
+    kinds = WITH_TRAINS

@@ -1,16 +1,18 @@
 """RAPC at second and third order: one RAPC step for each stage of SSP Runge–Kutta."""
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
 from dlra_app.core.integrators.ssp import SECOND_ORDER, SSPScheme, ThirdOrder, distance_from_heun
 from dlra_app.core.integrators.traits import Card
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -21,6 +23,8 @@ class RAPCRungeKutta(RAPC):
     Args:
         predictor: "proj", "uc" or "tan".
     """
+
+    kinds = WITH_TRAINS
 
     if TYPE_CHECKING:
 
@@ -33,16 +37,17 @@ class RAPCRungeKutta(RAPC):
         super().__post_init__()
         checks.one_of("predictor", self.predictor, PREDICTORS)
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
         scheme, base = self.scheme, u
         k = h / scheme.parts
+        is_always_cut = self.conserve or not isinstance(u, LowRank)
         stage, report = super().step(ode, u, t, k, context)
         memory, capped = report["memory"], report.get("capped", False)
         for done, (a, c) in enumerate(scheme.stages[1:], start=1):
             before, base = stage, stage if done == scheme.base else base
             equation = _StageEquation(ode, base, float(a), k) if a else ode
             stage, report = super().step(equation, stage, t + c * h, k, context)
-            if a and report["decision"] != "cull" and not self.conserve:  # which has made this cut
+            if a and report["decision"] != "cull" and not is_always_cut:
                 # A first-order predictor may never come within δτ, and then RAPC never culls.
                 uncut, half_tol = stage, self.tolerance_for(u) / 2
                 stage = uncut.truncate(half_tol)
@@ -62,7 +67,7 @@ class _StageEquation:
     """
 
     ode: Equation
-    start: LowRank
+    start: Solution
     a: float
     h: float
 
@@ -70,7 +75,7 @@ class _StageEquation:
     def conserved(self) -> Array | None:
         return getattr(self.ode, "conserved", None)
 
-    def rhs(self, t: float, v: LowRank) -> LowRank:
+    def rhs(self, t: float, v: Solution) -> Solution:
         return (1 - self.a) * self.ode.rhs(t, v) + self.a / self.h * (self.start - v)
 
 

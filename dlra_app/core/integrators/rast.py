@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from dlra_app.core.equation.protocol import Equation
+from dlra_app.core.integrators import train_steps
+from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.traits import Card, Family
 from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.trains.train import TensorTrain
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,9 +27,16 @@ class RAST(Conserving):
     family = Family.STEP_TRUNCATION
     order = 1
     sees_all_of_f = True
+    kinds = WITH_TRAINS
+    matrix_options = ("conserve",)
 
-    def step(self, ode: Equation, u: LowRank, t: float, h: float, context: Context) -> Step:
+    def step(
+        self, ode: Equation, u: LowRank | TensorTrain, t: float, h: float, context: Context
+    ) -> Step:
         tol = self.tolerance_for(u)
+        if isinstance(u, TensorTrain):
+            z = train_steps.euler_step(ode, u, t, h, tol)
+            return train_steps.truncated(z, context, tol=tol, max_rank=self.max_rank)
         euler = u + h * ode.rhs(t, u)
         if self.conserve:
             M = self.moment_basis(ode)

@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from dlra_app.core import checks
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.base import Solution
 
 
 class SSPScheme(NamedTuple):
@@ -70,6 +70,6 @@ class ThirdOrder:
         return () if self.stages == 3 else ((1, 6), (3, 2))
 
 
-def distance_from_heun(start: LowRank, second: LowRank, third: LowRank) -> LowRank:
+def distance_from_heun(start: Solution, second: Solution, third: Solution) -> Solution:
     """V₃ − (2V₂ − Uⁿ), from the three stages of third order. The bracket is Heun's step."""
     return third - 2 * second + start

@@ -9,28 +9,35 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem
+from dlra_app.core.equation.tensor_ode import TensorODE
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.base import Padded, RankAdaptive
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.traits import RankKind, traits_of
-from dlra_app.core.kernels import linalg
+from dlra_app.core.kernels import linalg, train_sweeps
+from dlra_app.core.kernels.contractions import mirrored
+from dlra_app.core.matrices.base import full_ranks
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, leading, orthonormal
+from dlra_app.core.trains.train import TensorTrain, full_tensor, train_of
 
 # The share of τ that an adaptive method may cut from the start, and from the source over the run.
 _SHARE_OF_TOL = 0.1
 _NEW = 1e-10  # a direction with a smaller share of a slope is rounding
+_MOST_SLOPES = 12
 
 
 def starting_point(ode: Problem, integrator: Integrator, t: float, context: Context) -> Step:
     """What the integrator's own `starting_point(ode, t, context)` gives, if it has one.
 
-    Otherwise a matrix is fitted to its traits, and any other kind of solution stays as it is.
+    Otherwise a matrix or a train is fitted to its traits, and any other kind stays as it is.
     """
     if own := getattr(integrator, "starting_point", None):
         return Step(ode.as_state(own(ode, t, context)))
     if isinstance(ode, MatrixODE):
         return _matrix_start(ode, integrator, t, context)
+    if isinstance(ode, TensorODE):
+        return _train_start(ode, integrator, t, context)
     return Step(ode.initial)
 
 
@@ -50,6 +57,54 @@ def _matrix_start(ode: MatrixODE, integrator: Integrator, t: float, context: Con
         left, right = (_randomly_filled(basis, rank, context) for basis in bases)
         u = orthonormal(left, np.pad(u.core, (0, rank - u.rank)), right)
     return Step(u, {"capped": capped})
+
+
+def _train_start(ode: TensorODE, integrator: Integrator, t: float, context: Context) -> Step:
+    """The same for a train, at each bond."""
+    u, traits, tol = ode.initial, traits_of(integrator), 0.0
+    if traits.rank_kind is RankKind.FULL:
+        return Step(full_tensor(u.to_dense()))
+    if isinstance(integrator, RankAdaptive):  # a user's `tol` may have other units
+        tol = _SHARE_OF_TOL * integrator.tolerance_for(u)
+    cut = train_sweeps.rounded(u.lazy, tol, traits.rank or traits.max_rank)
+    u = train_of(cut.cores, is_orthonormal=True)
+    if rank := traits.rank or traits.start_rank:
+        rank = min(rank, traits.max_rank or rank)
+        by_slopes = isinstance(integrator, Padded) and integrator.padding == "slope"
+        u = _padded_train(u, _slopes(ode, u, t, rank) if by_slopes else u, rank, context)
+    return Step(u, {"capped": cut.capped and not traits.rank})
+
+
+def _slopes(ode: TensorODE, u: TensorTrain, t: float, rank: int) -> TensorTrain:
+    """U + F(U)/4 + F(F(U))/16 + …, each scaled to norm 1: it holds what the first steps need."""
+    size = u.norm() or 1.0
+    total, slope = u / size, u
+    for power in range(1, min(rank, _MOST_SLOPES) + 1):
+        try:
+            with np.errstate(all="ignore"):
+                slope = ode.rhs(t, slope).truncate(max_rank=rank)
+        except checks.NotFiniteError:  # a nonlinear F need not be defined at its own values
+            break
+        if not (norm := slope.norm()):
+            break
+        total = (total + 0.25**power / norm * slope).truncate(max_rank=2 * rank)
+        slope = (size / norm * slope).orthonormalised()
+    return total
+
+
+def _padded_train(u: TensorTrain, other: TensorTrain, rank: int, context: Context) -> TensorTrain:
+    """U with each right basis widened to `rank` by that of `other`, and then at random."""
+    others, cores = mirrored(train_sweeps.right_orthogonal(mirrored(other.cores))), list(u.cores)
+    coordinates = np.ones((1, 1))  # of all of `other` that lies to the right, in the new basis
+    for k, most in reversed(list(enumerate(full_ranks(u.shape), start=1))):
+        basis = cores[k].reshape(len(cores[k]), -1).T
+        vectors = (others[k] @ coordinates).reshape(len(others[k]), -1).T
+        wanted = max(min(rank, most), basis.shape[1])
+        wider = _randomly_filled(_widened(basis, vectors, wanted), wanted, context)
+        coordinates = (wider.conj().T @ vectors).T
+        cores[k] = np.ascontiguousarray(wider.T).reshape(wanted, u.shape[k], -1)
+        cores[k - 1] = np.pad(cores[k - 1], ((0, 0), (0, 0), (0, wanted - basis.shape[1])))
+    return train_of(cores, is_orthonormal=True)
 
 
 def start_rank(ode: MatrixODE, integrator: Integrator) -> int:

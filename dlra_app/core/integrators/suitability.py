@@ -1,10 +1,12 @@
 """Whether a method suits a problem."""
 
 from dlra_app.core.equation.problem import Problem
+from dlra_app.core.integrators.base import LowRankMethod
 from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Integrator
-from dlra_app.core.integrators.traits import Needs, Traits, traits_of
+from dlra_app.core.integrators.traits import Needs, RankKind, Traits, traits_of
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
+from dlra_app.core.trains.shapes import too_large
 from dlra_app.display.notices import for_scripts
 
 
@@ -13,7 +15,7 @@ def unsuitable(integrator: Integrator, ode: Problem) -> str:
     traits = traits_of(integrator)
     if not ode.can_step:
         return ""
-    reason = _unmet_need(traits, ode)
+    reason = _unmet_need(traits, ode) or _matrix_option(integrator, ode)
     if isinstance(integrator, Conserving):
         reason = reason or integrator.obstacle(ode)
     return reason and f"{traits.name} does not suit {ode.name}: " + reason
@@ -30,9 +32,23 @@ def highest_implicit_order(ode: Problem) -> int:
     return max(IMPLICIT if ode.split()[1].is_zero else WITH_EXPLICIT_PART)
 
 
+def _matrix_option(integrator: Integrator, ode: Problem) -> str:
+    if not isinstance(integrator, LowRankMethod) or ode.initial.tag == "matrix":
+        return ""
+    for option in integrator.matrix_options:
+        if (value := getattr(integrator, option)) != getattr(type(integrator), option):
+            return f"with {option}={value!r} it takes matrices, not this {ode.initial.tag}"
+    return ""
+
+
 def _unmet_need(traits: Traits, ode: Problem) -> str:
     if traits.kinds and ode.initial.tag not in traits.kinds:
+        if (traits.kinds, ode.initial.tag) == (("matrix",), "train"):
+            return "it takes matrices, not this train. Use rapc-rk3 or rapc-implicit"
         return f"it takes a {' or a '.join(traits.kinds)}, not this {ode.initial.tag}"
+    is_whole_train = traits.rank_kind is RankKind.FULL and ode.initial.tag == "train"
+    if is_whole_train and (reason := too_large(ode.shape)):
+        return reason
     if traits.needs is Needs.VALUES:
         return ""
     if ode.parts is None or not (ode.parts.operator.terms or ode.parts.is_linear):

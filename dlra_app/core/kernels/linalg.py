@@ -163,21 +163,40 @@ def extend(basis: Array, vectors: Array) -> Array:
     return np.concatenate([basis, complement(basis, vectors)], axis=1)
 
 
+def cholesky_qr(thin: Array) -> tuple[Array, Array, Array] | None:
+    """B, T and R with thin = (BT)R and orthonormal BT, which is not formed; or None if unsafe."""
+    R, inverse, condition = _cholesky_factor(thin)
+    if condition < _ONE_PASS:
+        return thin, inverse, R
+    if condition < _TWO_PASSES:
+        rough = combine(thin, inverse)
+        second, inverse, condition = _cholesky_factor(rough)
+        if condition < _ONE_PASS:
+            return rough, inverse, second @ R
+    return None
+
+
 def _cholesky_pass(matrix: Array) -> tuple[Array, float]:
     """One pass of Cholesky QR, and a bound on the scaled columns' squared condition number."""
+    _, inverse, condition = _cholesky_factor(matrix)
+    return (combine(matrix, inverse) if condition < _TWO_PASSES else matrix), condition
+
+
+def _cholesky_factor(matrix: Array) -> tuple[Array, Array, float]:
+    """R with RᴴR = matrixᴴ matrix, its inverse, and that bound. Without an R, it is infinite."""
     inner_products = gram(matrix)
     is_real = inner_products.dtype.kind != "c"
     diagonal = inner_products.diagonal() if is_real else inner_products.diagonal().real
     squares = diagonal.tolist()
     if not _SAFE_SQUARES[0] < min(squares) <= sum(squares) < _SAFE_SQUARES[1]:
-        return matrix, math.inf
+        return inner_products, inner_products, math.inf
     triangle, failed = (lapack.dpotrf if is_real else lapack.zpotrf)(inner_products)
     if failed:
-        return matrix, math.inf
-    inverse, _ = (lapack.dtrtri if is_real else lapack.ztrtri)(triangle, overwrite_c=True)
+        return inner_products, inner_products, math.inf
+    inverse, _ = (lapack.dtrtri if is_real else lapack.ztrtri)(triangle)
     # With R scaled to unit columns, its squared condition number is about ‖R⁻¹‖² (Frobenius).
     condition = sum(diagonal.dot(inverse * inverse if is_real else abs(inverse) ** 2).tolist())
-    return (combine(matrix, inverse) if condition < _TWO_PASSES else matrix), condition
+    return triangle, inverse, condition
 
 
 @lru_cache(maxsize=16)

@@ -64,9 +64,25 @@ def of_thin(thin: np.ndarray, tol: float, most: int | None) -> Triplets:
     return reflections.times(U[:, :count]), sigma, V[:, :count]
 
 
+def of_graded(thin: Array, tol: float, most: int | None) -> Triplets:
+    """`of_thin`, and faster where the columns differ in length but are far from parallel."""
+    factors = linalg.cholesky_qr(thin) if len(thin) >= thin.shape[1] else None
+    if factors is None:
+        return of_thin(thin, tol, most)
+    basis, inverse, R = factors
+    U, sigma, V = linalg.svd(R)
+    count = min(linalg.rank_within(sigma, tol), most or sigma.size)
+    return ((inverse @ U[:, :count]).T @ basis.T).T, sigma, V[:, :count]
+
+
+def triangle(matrix: Array) -> Array:
+    """The R of its QR."""
+    return _Reflections(matrix).triangle
+
+
 def small_equivalent(X: Array, M: Array, Y: Array) -> Array:
     """A small matrix with the singular values of X M Yᵀ."""
-    return _Reflections(X).triangle @ M @ _Reflections(Y).triangle.T
+    return triangle(X) @ M @ triangle(Y).T
 
 
 class _Reflections:

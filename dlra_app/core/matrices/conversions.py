@@ -55,7 +55,10 @@ def from_arrays(arrays: Mapping[str, Array], *, is_orthonormal: bool = False) ->
     """The solution whose `tagged_arrays` these are. A matrix's are neither checked nor copied."""
     if (tag := str(arrays.get(TAG, LowRank.tag))) != LowRank.tag:
         kind = KINDS[checks.one_of("kind of solution", tag, KINDS)]
-        return kind.from_arrays({name: array for name, array in arrays.items() if name != TAG})
+        u = kind.from_arrays({name: array for name, array in arrays.items() if name != TAG})
+        if is_orthonormal:
+            u.is_orthonormal = True
+        return u
     if "dense" in arrays:
         return FullRank(arrays["dense"])
     build = orthonormal if is_orthonormal else factored

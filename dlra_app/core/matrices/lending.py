@@ -23,9 +23,10 @@ def lend(u: Kind, borrower: str, call: Callable[[Kind], Result]) -> Result:
     except ValueError as error:
         if "read-only" not in str(error):
             raise
+        new = "LowRank(u.left, 2 * u.core, u.right)" if isinstance(u, LowRank) else "one, as 2 * u"
         raise ValueError(
             f"{borrower} wrote to a read-only array. The factors of u belong to the run: "
-            "make a new LowRank(u.left, 2 * u.core, u.right), say, in place of changing them"
+            f"make a new {new}, say, in place of changing them"
         ) from error
     finally:
         for array in locked:

@@ -1,0 +1,1 @@
+"""`TensorTrain`, and its lazy and whole-array relatives."""
