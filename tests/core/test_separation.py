@@ -21,7 +21,7 @@ def tree(text):
     return with_time(
         statement_of(
             "u_t = 0", initial=text, parameters={"s": 0.123} if "s)" in text else {}
-        ).initial_tree
+        ).starts[0]
     )
 
 

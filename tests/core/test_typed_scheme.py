@@ -199,15 +199,13 @@ def test_the_slope_is_the_formula_at_each_point(right, expected):
 def test_it_finds_the_structure():
     ode = pde("u_t = y*u_x - x*u_y + d*(u_xx + u_yy) + u - u^3 + x", parameters={"d": 0.01})
     assert ode.account == (
-        "u_xx: stiff, with a constant coefficient.",
-        "u_yy: stiff, with a constant coefficient.",
-        "u_x: upwinded, with a coefficient of rank 1.",
-        "u_y: upwinded, with a coefficient of rank 1.",
+        "u_xx and u_yy: stiff, so implicit where the method can be, with a constant coefficient.",
+        "u_x and u_y: upwinded, with a coefficient of rank 1.",
         "u: linear, with a constant coefficient.",
-        "The rest, a function of u: through map and explicit.",
+        "The rest, a function of u: explicit, from its values.",
         "The source: of rank 1.",
-        "In all, 7 terms A U Bᵀ, 2 stiff.",
     )
+    assert (len(ode.parts.terms), len(ode.parts.stiff)) == (5, 2)
     assert pde("u_t = exp(-x^2 - y^2 )*cos(t)*u_xx + sin(x + y)*u").parts.is_linear
     assert solve(ode, integrator("rail", tol=1e-4), dt=0.005, t_end=0.01).status == "finished"
 

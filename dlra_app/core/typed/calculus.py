@@ -6,10 +6,12 @@ from functools import cache, partial, reduce
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.parser import parse_formula
+from dlra_app.core.typed.scalars import noise_derivative
 from dlra_app.core.typed.tree import CONSTANTS, MAX_SIZE, ONE, ZERO, Node, combined, name, number
 
 Orders = tuple[int, int]  # of a derivative, along each axis
 
+_HIGHEST_ORDER = 4
 _MOST_WORK = 3 * MAX_SIZE  # operations in all that is differentiated, and in all that results
 # The derivative of each operation on a and b, whose own derivatives are A and B.
 _RULES = {
@@ -44,42 +46,74 @@ _RULES = {
 class Symbols:
     """The table of fields and variables. A field's derivatives are names too, such as u_xy.
 
+    A potential, which solves a Poisson equation, counts as a field but has no rate.
+
     Attributes:
         unknowns: The name of each field and of its derivatives in space, with their orders.
+        rates: The name of each field's derivative in t.
     """
 
-    def __init__(self, fields: tuple[str, ...], variables: tuple[str, ...]) -> None:
-        self.fields, self.variables = fields, variables
+    def __init__(
+        self, fields: tuple[str, ...], variables: tuple[str, ...], potentials: tuple[str, ...] = ()
+    ) -> None:
+        self.fields, self.variables, self.potentials = fields, variables, potentials
         self.unknowns: dict[Node, Orders] = {}
         self._parts: dict[str, tuple[str, tuple[str, ...]]] = {}
-        for field, order in itertools.product(fields, (2, 1, 0)):
+        for field, order in itertools.product(fields + potentials, range(_HIGHEST_ORDER, -1, -1)):
             choices = itertools.combinations_with_replacement(variables, order)
             for by in sorted(choices, key=lambda by: len(set(by))):  # mixed ones last
                 first = by.count(variables[0])
                 self.unknowns[self.unknown(field, *by)] = first, order - first
                 self._parts[self.unknown(field, *by).value] = field, by
-        self._parts |= {self.unknown(field, "t").value: (field, ("t",)) for field in fields}
+        # Where u is of second order, u_t is the name of a field.
+        self.rates = {
+            u: name(f"∂{u}/∂t") if f"{u}_t" in fields else self.unknown(u, "t") for u in fields
+        }
+        self._parts |= {rate.value: (field, ("t",)) for field, rate in self.rates.items()}
 
     def unknown(self, field: str, *by: str) -> Node:
         """The field, differentiated by these variables."""
-        return name(f"{field}_{''.join(sorted(by))}" if by else field)
+        is_rate = field.endswith("_t") and field[:-2] in self.fields
+        return name(f"{field}{'_' * (not is_rate)}{''.join(sorted(by))}" if by else field)
+
+    def field_of(self, unknown: Node) -> str:
+        """The field of which this is the value, a derivative or the mean."""
+        return self._parts[(unknown.arguments[0] if unknown.arguments else unknown).value][0]
+
+    def variables_of(self, node: Node) -> tuple[str, ...]:
+        """Those by which an unknown is differentiated. Any other formula has none."""
+        return self._parts[node.value][1] if node in self.unknowns else ()
+
+    def fields_in(self, node: Node) -> set[str]:
+        """The fields and potentials on which the formula depends."""
+        return {self._parts[key][0] for key in node.names if key in self._parts}
 
     def has_field(self, node: Node) -> bool:
         """Whether the formula depends on the solution."""
-        return not node.names.isdisjoint(self._parts)
+        return not self._parts.keys().isdisjoint(node.names)
+
+    def has_potential(self, node: Node) -> bool:
+        """Whether it depends on a potential."""
+        return not self.fields_in(node).isdisjoint(self.potentials)
 
     def has_derivative(self, node: Node) -> bool:
         """Whether it depends on a derivative of the solution."""
         if node.kind == "name":
-            return node.value in self._parts and node.value not in self.fields
+            return node.value in self._parts and bool(self._parts[node.value][1])
         return node.kind == "derivative" or any(map(self.has_derivative, node.arguments))
 
     def next_derivative(self, unknown: str, variable: str, position: int | None) -> Node:
-        """The name of an unknown's derivative, unless its order is too high."""
+        """The name of an unknown's derivative, unless there is none such."""
         field, by = self._parts[unknown]
+        if variable == "t" and not by and field in self.rates:
+            return name(self.rates[field].value, position)
         result = self.unknown(field, *by, variable).value
+        if "t" in (*by, variable):
+            reason = "only a field with an equation of its own has a derivative in t"
+            reason = "a derivative in t may have no other" if by else reason
+            raise TextError(f"this needs {result}, but {reason}", position)
         if result not in self._parts:
-            limit = f"1 in t, and 2 in {' and '.join(self.variables)}"
+            limit = f"{_HIGHEST_ORDER} in {' and '.join(self.variables)}"
             raise TextError(f"this needs {result}, but the order is at most {limit}", position)
         return name(result, position)
 
@@ -132,6 +166,8 @@ class Differentiation:
         slopes = [self._derivative(argument, variable, position) for argument in node.arguments]
         if node.kind == "mean":
             return self._mean(slopes[0], node)
+        if node.kind == "noise":
+            return noise_derivative(node, slopes)
         kind = "variable power" if node.kind == "^" and slopes[1] != ZERO else node.kind
         if kind not in _RULES:
             raise TextError("a jump has no derivative: smooth it, as tanh(x/0.05) does")

@@ -1,30 +1,33 @@
-"""A flux with derivatives, rewritten as a formula in u and its slopes at one face."""
+"""A flux with derivatives, rewritten as a formula in the fields and their slopes at one face."""
 
 from contextlib import suppress
 
 import numpy as np
 
 from dlra_app.core.typed.calculus import addends, factors, has_mean, product, substituted, total
+from dlra_app.core.typed.equation import SortedEquation
 from dlra_app.core.typed.errors import TextError
-from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.stencils import Line
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, leaves, name, number
 
 _SHARES = np.arange(-7, 8, 2) / 8  # of the reach: eight points between two centres
 _STEEP = 0.01  # the share of k by which it may leave a straight line between two centres
 
 
-def at_faces(form: Form, grid: Grid, axis: int, parts: list[tuple[Node, Node]]) -> dict[Node, Node]:
-    """The addends (c, a) of a flux as a coefficient for each formula in u and its slopes."""
-    slope, result = form.unknown(grid.lines[axis].name), []
-    split = ((c, *factors(part, form.symbols.has_field)) for c, part in parts)
+def at_faces(
+    equation: SortedEquation, grid: Grid, axis: int, parts: list[tuple[Node, Node]]
+) -> dict[Node, Node]:
+    """The addends (c, a) of a flux as a coefficient for each formula in the unknowns."""
+    symbols, line, result = grid.symbols, grid.of[equation.field].lines[axis], []
+    slopes = {v.value for v, orders in symbols.unknowns.items() if orders[axis] == sum(orders) == 1}
+    split = ((c, *factors(part, symbols.has_field)) for c, part in parts)
     for part, k in _gathered([(product(c, k), part) for c, part, k in split]).items():
-        differenced = _differenced(part, form, grid.lines[axis])
-        if slope.value in differenced.names:
+        differenced = _differenced(part, equation, line)
+        if slopes & differenced.names:
             with suppress(TextError):  # too long to write eight times: k keeps its face value
-                k = _conductivity(k, grid, axis)
-        result += [(product(k, c), a) for c, a in addends(differenced, form.symbols.has_field)]
+                k = _conductivity(k, grid, line, axis)
+        result += [(product(k, c), a) for c, a in addends(differenced, symbols.has_field)]
     return _gathered(result)
 
 
@@ -35,32 +38,32 @@ def _gathered(parts: list[tuple[Node, Node]]) -> dict[Node, Node]:
     return sums
 
 
-def _differenced(node: Node, form: Form, line: Line) -> Node:
+def _differenced(node: Node, equation: SortedEquation, line: Line) -> Node:
     """With (φ(u, z))_z as the difference of φ in the two cells, so that φ may jump or bend."""
     if node.arguments and node.kind not in ("derivative", "mean"):
-        return combined(node.kind, *(_differenced(part, form, line) for part in node.arguments))
+        return combined(node.kind, *(_differenced(part, equation, line) for part in node.arguments))
     if node.kind != "derivative" or node.value != (line.name,) or has_mean(node):
-        return form.multiplied_out(node)
-    u, slope, reach, parts = form.unknown(), form.unknown(line.name), _reach(line), []
-    for c, part in addends(node.arguments[0], form.symbols.has_field):
-        if part == u and line.name not in c.names:
-            parts.append(product(c, slope))
+        return equation.multiplied_out(node)
+    symbols, reach, parts = equation.symbols, _reach(line), []
+    for c, part in addends(equation.multiplied_out(node.arguments[0]), symbols.has_field):
+        unknowns = filter(symbols.has_field, leaves(part))
+        slopes = {v: symbols.next_derivative(v.value, line.name, node.position) for v in unknowns}
+        if part in slopes and line.name not in c.names:
+            parts.append(product(c, slopes[part]))
             continue
         for side in (-1, 1):
-            in_cell = total([u, product(number(side), reach, slope)])
-            value = substituted(
-                product(c, part), {line.name: _shifted(line, side), u.value: in_cell}
-            )
+            step = product(number(side), reach)
+            in_cell = {v.value: total([v, product(step, slope)]) for v, slope in slopes.items()}
+            value = substituted(product(c, part), {line.name: _shifted(line, side)} | in_cell)
             parts.append(combined("/", product(number(side / 2), value), reach))
     return total(parts)
 
 
-def _conductivity(k: Node, grid: Grid, axis: int) -> Node:
+def _conductivity(k: Node, grid: Grid, line: Line, axis: int) -> Node:
     """Its harmonic mean between the two centres, which is exact for layers in series.
 
     A smooth k keeps its value at the face: that is of the same order, and of a lower rank.
     """
-    line = grid.lines[axis]
     varying, others = factors(k, lambda node: line.name in node.names)
     if varying == ONE:
         return k

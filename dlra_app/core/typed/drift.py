@@ -36,7 +36,7 @@ def thin_layers(
 ) -> Iterator[str]:
     """A warning where a flux gathers u, at a wall or from both sides, into less than a cell."""
     fluxes = [piece for piece in winds if piece.is_flux]
-    for axis, line in enumerate(grid.lines if fluxes else ()):
+    for axis, line in enumerate(grid.of[fluxes[0].field].lines if fluxes else ()):
         points = in_order(axis, np.arange(line.size), grid.points(_SAMPLES)[1 - axis])
         counts = np.full((line.size + 1, 1), _compresses(grid, winds))  # or u flows off sideways
         counts[[0, -1], 0] = line.is_closed

@@ -1,239 +1,137 @@
-"""An equation solved for u_t, and sorted into fluxes, linear parts, a source and a rest."""
+"""A statement's equations in the form that the scheme reads, and how their waves are coupled."""
 
 from typing import NamedTuple
 
-import numpy as np
-
-from dlra_app.core.typed.calculus import (
-    Differentiation,
-    Symbols,
-    addends,
-    factors,
-    has_mean,
-    product,
-    substituted,
-    total,
-)
+from dlra_app.core.typed.calculus import Differentiation, Symbols, addends, product, total
+from dlra_app.core.typed.equation import SortedEquation, outline
 from dlra_app.core.typed.errors import TextError, pointing_into
 from dlra_app.core.typed.statement import EQUATION, START, Statement
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, number, walk
+from dlra_app.core.typed.tree import ONE, ZERO, Node, walk
 
 _MOST_MEANS = 8
-_HIGHEST_DEGREE = 15  # of a polynomial g(u) in g(u) u_x that is taken as a flux
-_HALF = number(0.5)
 
 
-class Flux(NamedTuple):
-    """`outer` · (G)_z for the variable z of this axis. Only a factor with z or u stays outside."""
+class Coupling(NamedTuple):
+    """The fields whose waves along one axis drive each other, as in acoustics or shallow water.
 
-    axis: int
-    outer: Node
-    formula: Node  # G. Its own derivatives of formulas are not multiplied out either
+    Attributes:
+        fluxes, formulas: For each field, the parts of first order in its equation. Their slopes,
+            by the fields and by the fields' derivatives, add up to the Jacobian of the waves.
+        has_shocks: Whether a flux is not linear.
+        is_constant: Whether that Jacobian depends on the place alone.
+    """
+
+    fields: tuple[str, ...]
+    fluxes: dict[str, Node]
+    formulas: dict[str, Node]
+    has_shocks: bool
+    is_constant: bool
 
 
 class Form:
-    """u_t = Σ `fluxes` + Σ `linear`[v] · v + `source` + `rest`, from u = `start`.
+    """The `equations` of a statement, one for each field, and their `starts`.
 
-    Each v is an unknown or a mean of the field. The `source` does not depend on u. `roots` has
-    the fractional powers within the fluxes, as they were typed.
+    Attributes:
+        potentials: The source of each Poisson equation.
+        couplings: One for each variable.
     """
 
     def __init__(self, statement: Statement) -> None:
-        (self.field,), variables = statement.fields, tuple(z.name for z in statement.variables)
-        self.symbols = Symbols(statement.fields, variables)
-        self._u = self.unknown()
-        self.multiplied_out = Differentiation(self.symbols).of
-        walls = [wall for z in variables for wall in statement.conditions(self.field, z)]
+        self.statement, variables = statement, tuple(z.name for z in statement.variables)
+        potentials = {potential.name: potential.source for potential in statement.potentials}
+        self.symbols = symbols = Symbols(statement.fields, variables, tuple(potentials))
+        multiplied_out = Differentiation(symbols).of
+        pairs = [
+            statement.conditions(u, z) for u in (*symbols.fields, *potentials) for z in variables
+        ]
+        walls = (wall for pair in pairs for wall in pair)
         self._wall_trees = [tree for wall in walls for tree in (wall.value, wall.slope, wall.data)]
-        given = (*statement.sides, statement.initial_tree, *self._wall_trees)
+        sides = [side for _, *both in statement.evolutions for side in both]
+        given = (*sides, *potentials.values(), *statement.starts, *self._wall_trees)
         self.is_complex = any(isinstance(n.value, complex) for tree in given for n in walk(tree))
-        self.linear: dict[Node, Node] = {}
-        self.source, self.rest = ZERO, ZERO
-        self.roots: list[Node] = []
-        self._fluxes: dict[tuple[int, Node], Node] = {}
         with pointing_into(START, statement.initial):
-            self.start = self.multiplied_out(statement.initial_tree)
-            _check_means(self.start)
+            self.starts = [multiplied_out(start) for start in statement.starts]
+            _check_means(*self.starts)
         with pointing_into(EQUATION, statement.text):
-            left, right = map(self._in_flux_form, statement.sides)
-            self._capacity, parts = self._solved(combined("-", right, left))
-            self._sort(parts)
-            self.fluxes = [Flux(*key, self._with_safe_roots(G)) for key, G in self._fluxes.items()]
-            self.linear = {v: c for v, c in self.linear.items() if c != ZERO}
+            self.equations = [
+                SortedEquation(evolution, symbols, multiplied_out, is_complex=self.is_complex)
+                for evolution in statement.evolutions
+            ]
+            self.potentials = {key: multiplied_out(tree) for key, tree in potentials.items()}
             _check_means(*self.trees)
+            outlines = [outline(source, symbols) for source in self.potentials.values()]
+            self._check_high_orders(outlines + [e.outline for e in self.equations])
+            self.couplings = [self._coupling(axis) for axis in range(len(variables))]
 
     @property
     def trees(self) -> list[Node]:
-        """All the formulas of the equation and its walls."""
-        in_fluxes = [tree for flux in self.fluxes for tree in (flux.outer, flux.formula)]
-        return [*self.linear.values(), *in_fluxes, self.source, self.rest, *self._wall_trees]
+        """All the formulas of the equations and their walls."""
+        own = [tree for equation in self.equations for tree in equation.trees]
+        return [*own, *self.potentials.values(), *self._wall_trees]
 
     @property
     def operations(self) -> int:
         """What all its formulas take at each point."""
-        return sum(tree.size for tree in (*self.trees, self.start) if tree.arguments) or 1
+        return sum(tree.size for tree in (*self.trees, *self.starts) if tree.arguments) or 1
 
-    def unknown(self, *by: str) -> Node:
-        """The field, differentiated by these variables."""
-        return self.symbols.unknown(self.field, *by)
-
-    def _in_flux_form(self, node: Node) -> Node:
-        """With every derivative multiplied out, but those in space of a formula in the field."""
-        if node.kind == "mean" or not node.arguments or not self.symbols.has_field(node):
-            return self.multiplied_out(node)
-        if node.kind != "derivative":
-            inner = map(self._in_flux_form, node.arguments)
-            return combined(node.kind, *inner, position=node.position)
-        (inner_formula,), by = node.arguments, node.value
-        if inner_formula.kind == "name" or "t" in by:
-            return self.multiplied_out(node)
-        G = self._in_flux_form(inner_formula)
-        if not self.symbols.has_field(G):
-            return self.multiplied_out(node)
-        for variable in by:  # the order that it would have if it were multiplied out
-            G = Node("derivative", (G,), (variable,), node.position)
-        self.multiplied_out(self._skeleton(G))
-        if len(set(by)) == 1:
-            return G
-        # A mixed derivative is half a flux along each variable.
-        other = Node("derivative", G.arguments[0].arguments, by[1:], node.position)
-        return product(_HALF, total([G, Node("derivative", (other,), by[:1], node.position)]))
-
-    def _skeleton(self, node: Node) -> Node:
-        """The derivatives and the unknowns alone, which fix the order."""
-        if not self.symbols.has_field(node):
-            return ZERO
-        parts = tuple(dict.fromkeys(map(self._skeleton, node.arguments)))
-        if node.kind in ("name", "derivative"):
-            return Node(node.kind, parts, node.value, node.position)
-        return total(parts)
-
-    def _solved(self, difference: Node) -> tuple[Node, list[tuple[Node, Node]]]:
-        """From right − left: the factor of u_t on the left, and the addends on the right."""
-        rate = self.unknown("t")
-        parts = addends(difference, self.symbols.has_field)
-        others = [(c, part) for c, part in parts if part != rate]
-        for node in (node for _, part in others for node in walk(part) if node == rate):
-            allowed = f"a formula in {', '.join(self.symbols.variables)} and t"
-            raise TextError(f"{rate.value} may be multiplied by {allowed} only", node.position)
-        capacity = combined("negative", total(c for c, part in parts if part == rate))
-        if capacity == ZERO:
-            raise TextError(f"it has no {rate.value}, so it does not say how {self.field} changes")
-        return capacity, others
-
-    def _sort(self, parts: list[tuple[Node, Node]]) -> None:
-        for c, part in parts:
-            if part == ONE:
-                self.source = total([self.source, self._per_capacity(c)])
-            elif part.kind == "derivative":
-                self._add_flux(part.value[0], c, part.arguments[0])
-            elif part.kind == "name" or (part.kind == "mean" and part.arguments == (self._u,)):
-                self._add_linear(c, part)
-            else:
-                self._add_nonlinear(c, part)
-
-    def _add_linear(self, c: Node, unknown: Node) -> None:
-        """c u_x and c u_xx are derivatives of fluxes where c does not depend on x."""
-        by = self._variables_of(unknown)
-        if not by or not c.names.isdisjoint(by):
-            self.linear[unknown] = total([self.linear.get(unknown, ZERO), self._per_capacity(c)])
-            return
-        for order in dict.fromkeys([by, by[::-1]]):
-            share = product(c, _HALF) if len(set(by)) > 1 else c
-            self._add_flux(order[0], share, self.unknown(*order[1:]))
-
-    def _add_nonlinear(self, c: Node, formula: Node) -> None:
-        """It may hold g(u) u_x, or g(u) (G)_x with a diffusive G."""
+    def _check_high_orders(self, outlines: list[Node]) -> None:
+        """A third or fourth derivative needs a second condition, which only a mirror implies."""
         symbols = self.symbols
-        pairs = addends(formula, symbols.has_derivative)
-        if any(part.kind == "derivative" for _, part in pairs):
-            for g, part in pairs:
-                if part.kind == "derivative" and symbols.has_derivative(part.arguments[0]):
-                    self._add_flux(part.value[0], product(c, g), part.arguments[0])
-                else:
-                    self._sort(addends(product(c, g, self.multiplied_out(part)), symbols.has_field))
-            return
-        rest = []
-        for g, part in pairs:
-            by = () if self.is_complex else self._variables_of(part)
-            speeds = addends(g, symbols.has_field)
-            fluxes = [self._integral(speed, by[0]) for _, speed in speeds] if len(by) == 1 else []
-            if not fluxes or None in fluxes:
-                rest.append(product(g, part))
-                continue
-            for (weight, _), flux in zip(speeds, fluxes, strict=True):
-                if flux == self._u:
-                    self._add_linear(product(c, weight), part)
-                elif flux is not None:
-                    self._add_flux(by[0], product(c, weight), flux)
-        left = self.multiplied_out(formula if len(rest) == len(pairs) else total(rest))
-        self.rest = total([self.rest, product(self._per_capacity(c), left)])
+        high = [v for tree in outlines for v in walk(tree) if len(symbols.variables_of(v)) > 2]
+        for z in symbols.variables:
+            orders = {v: symbols.variables_of(v).count(z) for v in high}
+            for v in sorted(filter(orders.__getitem__, high), key=lambda v: -orders[v]):
+                u = symbols.field_of(v)
+                walls = self.statement.conditions(u, z)
+                if walls[0].kind == "periodic":
+                    break
+                if any(wall.data != ZERO or ZERO not in (wall.value, wall.slope) for wall in walls):
+                    raise TextError(
+                        f"{v.value} needs walls in {z} that are periodic, zero ({u} = Δ{u} = 0) or "
+                        f"neumann (neither {u} nor Δ{u} has a slope)",
+                        v.position,
+                    )
+                if max(orders.values()) % 2:
+                    raise TextError(
+                        f"{v.value} needs periodic walls in {z}. Its order in {z} is odd, so two "
+                        "conditions at each wall would be one too many",
+                        v.position,
+                    )
 
-    def _add_flux(self, variable: str, c: Node, G: Node) -> None:
-        outer, inner = factors(self._per_capacity(c), lambda node: variable in node.names)
-        if self.symbols.has_field(inner):
-            outer, inner = product(outer, inner), ONE
-        key = self.symbols.variables.index(variable), outer
-        self._fluxes[key] = total([self._fluxes.get(key, ZERO), product(inner, G)])
-
-    def _with_safe_roots(self, node: Node) -> Node:
-        """max(u, 0)^p for u^p. Ahead of a front, an undershoot leaves u slightly negative."""
-        if self.is_complex or node.kind == "name" or not self.symbols.has_field(node):
-            return node
-        inner, power = [*map(self._with_safe_roots, node.arguments)], node.arguments[-1]
-        is_fraction = power.kind == "number" and power.value > 0 and not power.value.is_integer()
-        is_root = node.kind == "sqrt" or (node.kind == "^" and is_fraction)
-        if is_root and not self.symbols.has_derivative(node):
-            self.roots.append(node)
-            inner[0] = combined("max", inner[0], ZERO)
-        return Node(node.kind, tuple(inner), node.value, node.position)
-
-    def _integral(self, g: Node, variable: str) -> Node | None:
-        """∫ g du from 0, for a polynomial or a power of u that does not have the variable."""
-        if variable in g.names or has_mean(g):
-            return None
-        if (power := _power(g, self.field)) is not None and power > -1:
-            return product(number(1 / (power + 1)), g, self._u)
-        if (degree := _degree(g, self.field)) > _HIGHEST_DEGREE:
-            return None
-        points, weights = np.polynomial.legendre.leggauss(int(degree) // 2 + 1)  # exact for it
-        values = (
-            substituted(g, {self.field: product(number(z), self._u)}) for z in points / 2 + 0.5
+    def _coupling(self, axis: int) -> Coupling:
+        """Of the fields that drive themselves through others, or share a nonlinear flux."""
+        symbols = self.symbols
+        slopes = {u: symbols.unknown(u, symbols.variables[axis]) for u in symbols.fields}
+        fluxes, formulas, nonlinear, drivers = {}, {}, {}, {}
+        for equation in self.equations:
+            u, rest = equation.field, equation.rest
+            carried = [
+                (product(outer, c), part)
+                for along, outer, G in equation.fluxes
+                for c, part in addends(G, symbols.has_field)
+                if along == axis and part != ONE and equation.is_carried(outer, part)
+            ]
+            fluxes[u] = total(product(*pair) for pair in carried)
+            nonlinear[u] = symbols.fields_in(total(part for _, part in carried if part.arguments))
+            linear = [product(equation.linear.get(v, ZERO), v) for v in slopes.values()]
+            has_slope = any(v.value in rest.names for v in slopes.values())
+            formulas[u] = total([*linear, rest] if has_slope else linear)
+            in_formula = {v for v, slope in slopes.items() if slope.value in formulas[u].names}
+            drivers[u] = (symbols.fields_in(fluxes[u]) | in_formula) - {u}
+        for _ in symbols.fields:
+            drivers = {u: own.union(*map(drivers.__getitem__, own)) for u, own in drivers.items()}
+        fields = tuple(u for u in symbols.fields if u in drivers[u] or nonlinear[u] - {u})
+        is_linear = not any(nonlinear[u] for u in fields)
+        has_rest = any(
+            e.field in fields and slopes[u].value in e.rest.names
+            for e in self.equations
+            for u in fields
         )
-        return product(self._u, total(map(product, map(number, weights / 2), values)))
-
-    def _variables_of(self, unknown: Node) -> tuple[str, ...]:
-        orders = zip(self.symbols.variables, self.symbols.unknowns.get(unknown, ()), strict=False)
-        return tuple(variable for variable, order in orders for _ in range(order))
-
-    def _per_capacity(self, c: Node) -> Node:
-        return combined("/", c, self._capacity)
-
-
-def _power(node: Node, field: str) -> float | None:
-    """The p with g(λu) = λᵖ g(u) for λ > 0, if the form of g shows one."""
-    if field not in node.names or node.kind == "name":
-        return float(field in node.names)
-    powers = [_power(argument, field) for argument in node.arguments]
-    first, last, exponent = powers[0], powers[-1], node.arguments[-1]
-    if first is None or last is None:
-        return None
-    if node.kind == "^":
-        return first * exponent.value if exponent.kind == "number" else None
-    rules = {"*": first + last, "/": first - last, "sqrt": first / 2}
-    return (rules | dict.fromkeys(("abs", "negative"), first)).get(node.kind)
-
-
-def _degree(node: Node, field: str) -> float:
-    """That of a polynomial in the field. Anything else has an infinite one."""
-    if field not in node.names or node.kind == "name":
-        return float(field in node.names)
-    degrees, last = [_degree(argument, field) for argument in node.arguments], node.arguments[-1]
-    if node.kind in ("+", "-", "negative") or (node.kind == "/" and not degrees[-1]):
-        return max(degrees)
-    if node.kind == "^" and last.kind == "number" and last.value > 0 and last.value.is_integer():
-        return degrees[0] * last.value
-    return sum(degrees) if node.kind == "*" else np.inf
+        is_steady = all("t" not in fluxes[u].names | formulas[u].names for u in fields)
+        has_shocks = not (is_linear or self.is_complex)  # WENO needs an order of the values
+        return Coupling(
+            fields, fluxes, formulas, has_shocks, is_linear and is_steady and not has_rest
+        )
 
 
 def _check_means(*trees: Node) -> None:

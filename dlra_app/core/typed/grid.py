@@ -1,25 +1,28 @@
-"""Formulas on the grid of a typed equation. Every matrix here holds plain values."""
+"""Formulas on the grid of typed equations. Every matrix here holds plain values."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import TypeVar
 
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
+from dlra_app.core.equation.problem import field_of
 from dlra_app.core.kernels.stacks import Operator
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.entrywise import TINY_GRID
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal, zero
 from dlra_app.core.space.axes import Axis
-from dlra_app.core.typed.calculus import Orders, Symbols, has_mean
+from dlra_app.core.typed.calculus import Orders, Symbols, factors, has_mean
 from dlra_app.core.typed.conditions import Condition
+from dlra_app.core.typed.form import Form
+from dlra_app.core.typed.poisson import Poisson
 from dlra_app.core.typed.separation import finite_values, separated
 from dlra_app.core.typed.statement import Statement
-from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, Line, Matrix
-from dlra_app.core.typed.tree import Node, evaluate, leaves, name
+from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, Line, Matrix, scaled
+from dlra_app.core.typed.tree import ONE, Node, evaluate, leaves, name
 from dlra_app.core.typed.walls import Link, Wall
 
 Points = tuple[np.ndarray, np.ndarray]  # rows and columns, whose crossings are meant
@@ -30,30 +33,16 @@ TIMES = (0.0, 0.38, 1.0, 7.1, 1e3)  # to look at a formula, before those of a ru
 _T = TypeVar("_T")
 
 
-class Grid:
-    """Two lines and their walls. With one variable, the second line is one cell of width 1.
+class FieldGrid:
+    """The two lines with the conditions of one field, and the differences that these give.
 
     Attributes:
-        scale: √(ΔxΔy), by which the entries of U exceed the values of u.
         walls: Those of each axis: two, or none where it is periodic.
         links: For each axis, the parts of the map from its cells to an extended vector.
     """
 
-    def __init__(self, statement: Statement) -> None:
-        (field,), variables = statement.fields, statement.variables
-        self.symbols = Symbols(statement.fields, tuple(z.name for z in variables))
-        lines = [
-            Line(
-                Axis(z.cells, interval=z.interval, label=z.name),
-                statement.conditions(field, z.name),
-            )
-            for z in variables
-        ]
-        lines.append(Line(Axis(1, interval=(0, 1), label=""), (Condition("periodic"),) * 2))
-        first, second = self.lines = lines[0], lines[1]
-        self.axes, self.shape = (first.axis, second.axis), (first.size, second.size)
-        self.centres: Places = first.centres, second.centres
-        self.scale = math.sqrt(first.width * second.width)
+    def __init__(self, first: Line, second: Line) -> None:
+        self.lines = first, second
         # The first axis is extended first, so the second's walls reach into the corners.
         self.walls = [
             [
@@ -66,6 +55,74 @@ class Grid:
         self.links = [_links(*pair) for pair in zip(self.lines, self.walls, strict=True)]
         self.walls_with_data = [wall for walls in self.walls for wall in walls if wall.has_data]
         self.has_steady_walls = all(wall.is_steady for walls in self.walls for wall in walls)
+        self._at_faces: dict[object, tuple[Matrix, Matrix]] = {}
+
+    def operators(self, orders: Orders) -> tuple[Matrix, Matrix]:
+        """The pair (A, B) that gives a derivative as A u Bᵀ, for an extended u."""
+        A, B = (
+            line.advection[0] if order == sum(orders) == 1 else line.derivative(order)
+            for line, order in zip(self.lines, orders, strict=True)
+        )
+        return A, B
+
+    def face_operators(self, axis: int, orders: Orders, at: Line) -> tuple[Matrix, Matrix]:
+        """The same within a flux along this axis, at the `midpoints` of the flux's own line."""
+        if (key := (axis, orders, at)) not in self._at_faces:
+            (along, across), (own, other) = in_order(axis, *self.lines), in_order(axis, *orders)
+            A = along.at_faces(own)
+            if not any(orders):
+                A = A + scaled(at.midpoints - at.faces, along.slope)
+            B = across.tangent if other == 1 else across.derivative(other)
+            self._at_faces[key] = in_order(axis, A, B)
+        return self._at_faces[key]
+
+    def extended(self, u: LowRank, t: float) -> LowRank:
+        """u with the walls' values around it."""
+        for axis, walls in enumerate(self.walls):
+            inner, u = u, applied(self.links[axis][0].matrix.__matmul__, u, axis)
+            for wall in (wall for wall in walls if wall.has_data or not wall.is_constant):
+                nearest = np.array([wall.place(0), wall.place(1)]) - 2
+                cells = () if wall.is_constant else lines_of(inner, nearest, axis)
+                units = np.zeros((u.shape[axis], 2))
+                units[[wall.place(BY_LINE), wall.place(BY_PARABOLA)], [0, 1]] = 1
+                values = [wall.estimate(which, t, cells) for which in (BY_LINE, BY_PARABOLA)]
+                u = u + spread(units, np.array(values), axis)
+        return u
+
+
+class Grid:
+    """The cells. With one variable, the second line is one cell of width 1.
+
+    Attributes:
+        of: For each field and each potential, the lines with its walls.
+        lines, shape: Those of the first field.
+        scale: √(ΔxΔy), by which the entries of U exceed the values of u.
+        potentials: The solver and the source of each.
+    """
+
+    def __init__(self, statement: Statement, form: Form) -> None:
+        self.symbols = symbols = form.symbols
+        axes = [Axis(z.cells, interval=z.interval, label=z.name) for z in statement.variables]
+        flat = Line(Axis(1, interval=(0, 1), label=""), (Condition("periodic"),) * 2)
+        self.of: dict[str, FieldGrid] = {}
+        alike: dict[object, FieldGrid] = {}  # fields with the same walls share their differences
+        for u in symbols.fields + symbols.potentials:
+            lines = [
+                Line(axis, statement.conditions(u, axis.label), is_coupled=u in coupling.fields)
+                for axis, coupling in zip(axes, form.couplings, strict=True)
+            ]
+            if (key := tuple((line.conditions, line.is_coupled) for line in lines)) not in alike:
+                alike[key] = FieldGrid(*[*lines, flat][:2])
+            self.of[u] = alike[key]
+        first, second = self.lines = self.of[symbols.fields[0]].lines
+        self.axes, self.shape = (first.axis, second.axis), (first.size, second.size)
+        self.centres: Places = first.centres, second.centres
+        self.scale = math.sqrt(first.width * second.width)
+        self.has_steady_walls = all(own.has_steady_walls for own in self.of.values())
+        self.potentials = {
+            potential.name: (Poisson(statement, potential), form.potentials[potential.name])
+            for potential in statement.potentials
+        }
         self._steady: dict[object, LowRank | str] = {}
 
     def points(self, most: int) -> Points:
@@ -114,21 +171,6 @@ class Grid:
         found = np.array([np.broadcast_to(evaluate(formula, t, values), shape) for t in times])
         return np.nan_to_num(found.mT if axis else found, posinf=0, neginf=0)
 
-    def operators(self, orders: Orders) -> tuple[Matrix, Matrix]:
-        """The pair (A, B) that gives a derivative as A u Bᵀ, for an extended u."""
-        A, B = (
-            line.advection[0] if order == sum(orders) == 1 else line.derivatives[order]
-            for line, order in zip(self.lines, orders, strict=True)
-        )
-        return A, B
-
-    def face_operators(self, axis: int, orders: Orders) -> tuple[Matrix, Matrix]:
-        """The same for u or a first derivative, at the `midpoints` of this axis."""
-        along, across = self.lines[axis], self.lines[1 - axis]
-        if orders[1 - axis]:
-            return in_order(axis, along.mean, across.tangent)
-        return in_order(axis, along.slope if orders[axis] else along.value, across.cells)
-
     def averages(self, mean: Node) -> tuple[Operator, Operator]:
         """The pair (A, B) that takes this mean."""
         A, B = (
@@ -137,36 +179,22 @@ class Grid:
         )
         return A, B
 
-    def extended(self, u: LowRank, t: float) -> LowRank:
-        """u with the walls' values around it."""
-        for axis, walls in enumerate(self.walls):
-            inner, u = u, applied(self.links[axis][0].matrix.__matmul__, u, axis)
-            for wall in (wall for wall in walls if wall.has_data or not wall.is_constant):
-                nearest = np.array([wall.place(0), wall.place(1)]) - 2
-                cells = () if wall.is_constant else lines_of(inner, nearest, axis)
-                units = np.zeros((u.shape[axis], 2))
-                units[[wall.place(BY_LINE), wall.place(BY_PARABOLA)], [0, 1]] = 1
-                values = [wall.estimate(which, t, cells) for which in (BY_LINE, BY_PARABOLA)]
-                u = u + spread(units, np.array(values), axis)
-        return u
-
 
 class GridState:
     """The solution at one time, and whatever has been derived from it."""
 
     def __init__(self, grid: Grid, t: float, U: LowRank | None = None) -> None:
-        self.grid, self.t = grid, t
-        U = zero(grid.shape) if U is None else U
-        if U.is_orthonormal and not U.is_dense:  # which spares `map` a QR
-            self.u = orthonormal(U.left, U.core / grid.scale, U.right)
-        else:
-            self.u = U / grid.scale
+        self.grid, self.t, (m, n) = grid, t, grid.shape
+        self._U = zero((len(grid.symbols.fields) * m, n)) if U is None else U
         self._known: dict[Node, LowRank] = {}
+        self._extended: dict[str, LowRank] = {}
 
-    @cached_property
-    def extended(self) -> LowRank:
-        """u with the walls' values around it."""
-        return self.grid.extended(self.u, self.t)
+    def extended(self, field: str) -> LowRank:
+        """The field with its walls' values around it."""
+        if field not in self._extended:
+            values = self.at_centres(name(field))
+            self._extended[field] = self.grid.of[field].extended(values, self.t)
+        return self._extended[field]
 
     def at_centres(self, formula: Node) -> LowRank:
         """A formula's values."""
@@ -174,23 +202,24 @@ class GridState:
             values = self._known[formula] = self._at_centres(formula)
         return values
 
-    def at_midpoints(self, formula: Node, axis: int) -> LowRank:
-        """A flux's values."""
-        grid, line = self.grid, self.grid.lines[axis]
+    def at_midpoints(self, formula: Node, axis: int, line: Line) -> LowRank:
+        """A flux's values, on the line of the field whose flux it is."""
+        grid = self.grid
         places = grid.places(axis, line.midpoints)
         if not grid.symbols.has_field(formula) and not has_mean(formula):
             return grid.remembered(formula, self.t, places)
         if formula.kind == "mean":
             return applied(line.free_upwind[0].__matmul__, self.at_centres(formula), axis)
         if formula.kind == "name":
-            return both(*grid.face_operators(axis, grid.symbols.unknowns[formula]), self.extended)
-        fields = {leaf: self.at_midpoints(leaf, axis) for leaf in leaves(formula)}
+            field, orders = grid.symbols.field_of(formula), grid.symbols.unknowns[formula]
+            return both(*grid.of[field].face_operators(axis, orders, line), self.extended(field))
+        fields = {leaf: self.at_midpoints(leaf, axis, line) for leaf in leaves(formula)}
         return mapped(formula, self.t, fields | self.hints(formula, places))
 
     def hints(self, formula: Node, places: Places) -> dict[Node, LowRank]:
         """Its parts without u. Where `map` samples, they show it a small feature to look at."""
         found = {}
-        if not self.u.is_dense and math.prod(self.grid.shape) > TINY_GRID:
+        if not self._U.is_dense and math.prod(self.grid.shape) > TINY_GRID:
             for part in _parts_without_field(formula, self.grid.symbols):
                 with suppress(NotFiniteError):  # a high rank too: no such feature is small
                     found[part] = self.grid.remembered(part, self.t, places)
@@ -210,10 +239,31 @@ class GridState:
         if formula.kind == "mean":
             return both(*grid.averages(formula), self.at_centres(formula.arguments[0]))
         if formula.kind != "name":
+            held, factor = factors(formula, grid.symbols.has_field)
+            if factor.kind == "number" and factor != ONE:  # so −uv² and uv² take one `map`
+                return factor.value * self.at_centres(held)
             fields = {leaf: self.at_centres(leaf) for leaf in leaves(formula)}
             return mapped(formula, self.t, fields | self.hints(formula, grid.centres))
-        orders = grid.symbols.unknowns[formula]
-        return both(*grid.operators(orders), self.extended) if any(orders) else self.u
+        field, orders = grid.symbols.field_of(formula), grid.symbols.unknowns[formula]
+        if any(orders):
+            return both(*grid.of[field].operators(orders), self.extended(field))
+        return self._potential(field) if field in grid.potentials else self._field(field)
+
+    def _field(self, field: str) -> LowRank:
+        fields, scale = self.grid.symbols.fields, self.grid.scale
+        u = field_of(self._U, fields.index(field), len(fields))
+        if u.is_dense:
+            return u / scale
+        if (
+            len(fields) > 1
+        ):  # its rows of the left basis are not orthonormal, and may be of less rank
+            u = u.truncate()
+        # Orthonormal factors spare each `map` a QR.
+        return orthonormal(u.left, u.core / scale, u.right) if u.is_orthonormal else u / scale
+
+    def _potential(self, potential: str) -> LowRank:
+        solver, source = self.grid.potentials[potential]
+        return solver.solve(self.at_centres(source), self.t)
 
 
 def in_order(axis: int, along: _T, across: _T) -> tuple[_T, _T]:

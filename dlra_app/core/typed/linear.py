@@ -1,4 +1,4 @@
-"""The terms A U Bᵀ of a coefficient times u or a derivative, in the cells or within a flux."""
+"""The terms A U Bᵀ of a coefficient times a field or a derivative, in the cells or in a flux."""
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator
@@ -14,7 +14,7 @@ from dlra_app.core.equation.terms import Term
 from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import Orders, product, substituted
-from dlra_app.core.typed.grid import Grid, Points, at_points, in_order, lines_of
+from dlra_app.core.typed.grid import FieldGrid, Grid, Points, at_points, in_order, lines_of
 from dlra_app.core.typed.stencils import WALL_ROWS, Line, Matrix, scaled
 from dlra_app.core.typed.tree import ONE, Node, combined, evaluate, name, walk
 
@@ -36,10 +36,13 @@ class Piece(NamedTuple):
     """One linear part of F.
 
     Attributes:
+        target, field: The field in whose equation it stands, and the one on which it acts.
         orders: Those of the derivative that it takes, or None for a mean.
         g, products: Its coefficient at the centres, g(t) Σ a(x) b(y).
     """
 
+    target: str
+    field: str
     orders: Orders | None
     g: Node
     products: list[Product]
@@ -50,6 +53,11 @@ class Piece(NamedTuple):
     def axis(self) -> int:
         """That of a first derivative."""
         return int(self.orders == (0, 1))
+
+    @property
+    def order(self) -> int:
+        """That of its derivative."""
+        return sum(self.orders or ())
 
 
 @dataclass(frozen=True)
@@ -77,26 +85,48 @@ def _at_times(formula: Node, times: Array) -> Array:
     return evaluate(formula, 0.0, {name("times"): np.asarray(times, dtype=float)})
 
 
-def in_cells(grid: Grid, unknown: Node, g: Node, c: LowRank) -> Piece:
+def in_cells(grid: Grid, target: str, unknown: Node, g: Node, c: LowRank) -> Piece:
     """g(t) c times an unknown or a mean."""
-    orders = grid.symbols.unknowns.get(unknown)
+    field, orders = grid.symbols.field_of(unknown), grid.symbols.unknowns.get(unknown)
     axis = int(orders is not None and orders[1] > orders[0])
-    products = products_of(c, axis)
-    stencils = _weighted(
-        products, *(grid.operators(orders) if orders else grid.averages(unknown)), g
-    )
-    if orders and sum(orders) == 1:
-        line = grid.lines[axis]
-        damping = in_order(axis, line.advection[1], grid.lines[1 - axis].cells)
+    products, (line, across) = products_of(c, axis), in_order(axis, *grid.of[field].lines)
+    operators = grid.of[field].operators(orders) if orders else grid.averages(unknown)
+    stencils = _weighted(products, *operators, g)
+    if orders and sum(orders) == 1 and is_upwinded(grid, target, field, axis):
+        damping = in_order(axis, line.advection[1], across.cells)
         stencils += _weighted(_bound(c, axis, line), *damping, _modulus(g))
-    return Piece(orders, g, products, stencils)
+    return Piece(target, field, orders, g, products, stencils)
+
+
+def is_upwinded(grid: Grid, target: str, field: str, axis: int) -> bool:
+    """Whether this field's first derivative is a wind. Within a system its sign tells nothing."""
+    return field == target and not grid.of[field].lines[axis].is_coupled
+
+
+def damping_of(grid: Grid, field: str, axis: int, speed: float) -> Piece:
+    """What upwinding at this speed would add to central differences."""
+    line, across = in_order(axis, *grid.of[field].lines)
+    stencil = StencilTerm(*in_order(axis, speed * line.advection[1], across.cells), ONE)
+    return Piece(field, field, in_order(axis, 1, 0), ONE, [], [stencil])
 
 
 def in_flux(
-    grid: Grid, axis: int, orders: Orders | None, g: Node, outer: LowRank, inner: LowRank
+    grid: Grid,
+    target: str,
+    axis: int,
+    unknown: Node,
+    g: Node,
+    outer: LowRank,
+    inner: LowRank,
+    *,
+    is_wind: bool,
 ) -> Piece:
-    """g(t) · outer · (inner · v)_z, for u or a first derivative v. No `orders` mean u upwinded."""
-    line, cells = grid.lines[axis], grid.lines[1 - axis].cells
+    """g(t) · outer · (inner · v)_z, for a field or a derivative v.
+
+    If it `is_wind`, `inner` is at the faces. Otherwise it is part of a diffusion, at the midpoints.
+    """
+    field, orders = grid.symbols.field_of(unknown), grid.symbols.unknowns[unknown]
+    line, cells = grid.of[target].lines[axis], grid.lines[1 - axis].cells
 
     def stencils(outside: list[Product], inside: list[Product], *pair: Matrix, g: Node) -> Iterator:
         for flux in _weighted(inside, pair[0], pair[1], g):
@@ -104,18 +134,22 @@ def in_flux(
             yield from _weighted(outside, *in_order(axis, line.divergence @ along, across), g)
 
     outside, inside = products_of(outer, axis), products_of(inner, axis)
-    if orders is None:
-        centred, damped = (in_order(axis, operator, cells) for operator in line.upwind)
-        bounds = _bound(outer, axis, line), _bound(inner, axis, line, is_flux=True)
-        found = [*stencils(outside, inside, *centred, g=g)]
-        found += stencils(*bounds, *damped, g=_modulus(g))
+    if not is_wind:
+        found = [
+            *stencils(outside, inside, *grid.of[field].face_operators(axis, orders, line), g=g)
+        ]
     else:
-        found = [*stencils(outside, inside, *grid.face_operators(axis, orders), g=g)]
-    along, across = in_order(axis, *(orders or (0, 0)))
+        upwind = grid.of[field].lines[axis].upwind
+        centred, damped = (in_order(axis, operator, cells) for operator in upwind)
+        found = [*stencils(outside, inside, *centred, g=g)]
+        if is_upwinded(grid, target, field, axis):
+            bounds = _bound(outer, axis, line), _bound(inner, axis, line, is_flux=True)
+            found += stencils(*bounds, *damped, g=_modulus(g))
+    along, across = in_order(axis, *orders)
     turned = (in_order(axis, *pair) for pair in inside)
     at_centres = [in_order(axis, (p[:-1] + p[1:]) / 2, q) for p, q in turned]
     products = [(a * p, b * q) for a, b in outside for p, q in at_centres]
-    return Piece(in_order(axis, along + 1, across), g, products, found, is_flux=True)
+    return Piece(target, field, in_order(axis, along + 1, across), g, products, found, is_flux=True)
 
 
 def coefficient(pieces: Iterable[Piece], orders: Orders | None, t: float, points: Points) -> Array:
@@ -168,23 +202,43 @@ def merged(stencils: Iterable[StencilTerm]) -> list[StencilTerm]:
 
 
 def terms_of(grid: Grid, pieces: Iterable[Piece]) -> list[Term]:
-    """Their sum on the cells, where the walls have no data."""
-    found = []
-    for stencil in merged(stencil for piece in pieces for stencil in piece.stencils):
+    """Their sum on the stacked cells, where the walls have no data."""
+    blocks: dict[tuple[str, str], list[StencilTerm]] = {}
+    for piece in pieces:
+        blocks.setdefault((piece.target, piece.field), []).extend(piece.stencils)
+    fields = grid.symbols.fields
+    found = [
+        StencilTerm(_in_block(A, fields.index(target), fields.index(field), len(fields)), B, g)
+        for (target, field), stencils in blocks.items()
+        for A, B, g in _on_cells(grid.of[field], stencils)
+    ]
+    # One object for equal factors, so that a full-rank method makes one stencil of them.
+    factors = {g: None if g == ONE else TimeFactor(g) for _, _, g in found}
+    return [Term(A, B, factors[g]) for A, B, g in merged(found)]
+
+
+def _in_block(A: Any, row: int, column: int, count: int) -> Any:
+    """Eᵢⱼ ⊗ A, which acts from field j to field i."""
+    units = np.eye(count)[:, :, None]
+    if isinstance(A, SparsePlusLowRank):
+        U, V = np.kron(units[row], A.U), np.kron(units[column], A.V)
+        return SparsePlusLowRank(_in_block(A.S, row, column, count), U, V)
+    return Matrix(sparse.kron(units[row] * units[column].T, A, format="csr"))
+
+
+def _on_cells(own: FieldGrid, stencils: list[StencilTerm]) -> Iterator[StencilTerm]:
+    for stencil in merged(stencils):
         if not _is_sparse(stencil):
-            found.append(stencil)
+            yield stencil
             continue
-        for first, second in itertools.product(*grid.links):
+        for first, second in itertools.product(*own.links):
             A, B = stencil.A, stencil.B @ second.matrix
             A = A @ (
                 first.matrix if second.weights is None else scaled(second.weights, first.matrix)
             )
             B = B if first.weights is None else B @ sparse.diags_array(first.weights)
             if A.count_nonzero() and B.count_nonzero():
-                found.append(StencilTerm(A, B, product(stencil.g, first.factor, second.factor)))
-    # One object for equal factors, so that a full-rank method makes one stencil of them.
-    factors = {g: None if g == ONE else TimeFactor(g) for _, _, g in found}
-    return [Term(A, B, factors[g]) for A, B, g in merged(found)]
+                yield StencilTerm(A, B, product(stencil.g, first.factor, second.factor))
 
 
 def reaching_walls(pieces: Iterable[Piece]) -> list[StencilTerm]:

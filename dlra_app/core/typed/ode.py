@@ -12,8 +12,9 @@ import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.equation.problem import Description, Script
+from dlra_app.core.equation.problem import Description, Script, for_each_field
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.problems.square import Cells, norm, total_mass
 from dlra_app.core.space.dg import DGSpace
@@ -42,7 +43,7 @@ _LONGEST_FORMULA = 500  # characters of TeX; a longer one could not be read on o
 def pde(
     text: str,
     *,
-    initial: str | None = None,
+    initial: str | Mapping[str, str] | None = None,
     x: Interval | None = None,
     y: Interval | None = None,
     domain: Mapping[str, Interval] | None = None,
@@ -50,15 +51,17 @@ def pde(
     cells: Cells | Mapping[str, int] = CELLS,
     parameters: Mapping[str, float] | None = None,
 ) -> MatrixODE:
-    """One equation in one or two variables, from text.
+    """Equations for up to six fields in one or two variables, from text.
 
-    U holds the field at the cell centres, times the root of a cell's area. With one variable it
-    is m×1. The text is parsed, never evaluated as Python. A fault is a `ValueError` that points
-    at it.
+    U holds the fields, one below the other, at the cell centres and times the root of a cell's
+    area. With one variable it has one column. The text is parsed, never evaluated as Python. A
+    fault is a `ValueError` that points at it.
 
     Args:
-        text: Such as "u_t + y*u_x = d*laplace(u) + u - u^3".
-        initial: The field at the start, as a formula in the variables. By default a Gaussian.
+        text: Such as "u_t + y*u_x = d*laplace(u) + u - u^3", of up to second order in t and fourth
+            in space. Join several by ";": further fields, definitions, and Poisson equations.
+        initial: The start, as a formula in the variables, or as a mapping with one for each
+            field. By default a Gaussian.
         x, y: Their intervals, by default (−1, 1).
         domain: In place of those, the name and the interval of each variable.
         boundary: "zero", "periodic", "neumann" (no slope), "reflecting" (no flux), or an equation
@@ -94,7 +97,7 @@ class TypedODE(MatrixODE):
         self.statement = statement
         form = Form(statement)
         with _blaming(WALLS):
-            grid = Grid(statement)
+            grid = Grid(statement, form)
         first, second = (
             DGSpace(
                 line.size, interval=line.axis.interval, label=line.name, periodic=line.is_periodic
@@ -102,7 +105,7 @@ class TypedODE(MatrixODE):
             for line in grid.lines
         )
         with _blaming(START):
-            start = grid.separated(form.start)
+            start = stacked([grid.separated(tree) for tree in form.starts])
             core = grid.scale * start.core.astype(complex if form.is_complex else float)
             start = factored(start.left, core, start.right).svd()
         formula = statement.formula
@@ -115,7 +118,8 @@ class TypedODE(MatrixODE):
                 formula=formula if len(formula) <= _LONGEST_FORMULA else "",
                 initial=start,
                 axes=(first, second),
-                observables={"norm": norm} | mass,
+                fields=statement.fields,
+                observables=for_each_field(statement.fields, {"norm": norm} | mass),
                 **self._scheme.parts(start),
             )
             self.warnings = warnings_of(self._scheme, self.initial)

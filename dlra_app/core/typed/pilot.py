@@ -8,7 +8,9 @@ import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
+from dlra_app.core.equation.problem import field_of
 from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.pictures import values_at
 from dlra_app.core.typed.errors import TextError
@@ -19,18 +21,22 @@ from dlra_app.core.typed.statement import Statement
 
 _CELLS = 24
 _MOST_STEPS = 200
+_RADIANS = 4  # of a wave, which count as one change by its own size
 _MOST_OPERATIONS = 20_000  # steps × the size of the formulas
 
 
 def rate_of_change(statement: Statement) -> float:
     """‖F‖/‖U‖ at the start, or 0 if it has none. A coarse grid keeps a jump from setting it."""
     with suppress(NotFiniteError, TextError), np.errstate(all="ignore"):
-        form, grid = Form(statement), Grid(coarse(statement, 2 * _CELLS))
-        start = grid.scale * grid.separated(form.start)
+        form = Form(statement)
+        grid = Grid(coarse(statement, 2 * _CELLS), form)
+        start = grid.scale * stacked([grid.separated(start) for start in form.starts])
         ode = MatrixODE(initial=start, **Scheme(form, grid).parts(start))
         # Uneven times, so that a periodic factor shows.
         slopes = np.array([ode.rhs(t, ode.initial).norm() for t in (0, 0.38, 0.71)])
         rate = slopes.max() / start.norm()
+        if any(f"{field}_t" in statement.fields for field in statement.fields):
+            rate = np.sqrt(rate) / _RADIANS  # u_tt = −ω²u
         return float(rate) if np.isfinite(rate) else 0.0
     return 0.0
 
@@ -43,12 +49,15 @@ def pilot_run(
 
     t_start, *waiting = times
     with suppress(NotFiniteError, TextError):
-        form, grid = Form(statement), Grid(coarse(statement, _CELLS))
-        start = values_at(initial, fine.axes, *grid.centres) * (grid.scale / fine.scale)
+        form, count = Form(statement), len(statement.fields)
+        grid = Grid(coarse(statement, _CELLS), form)
+        fields = (field_of(initial, index, count) for index in range(count))
+        start = np.vstack([values_at(u, fine.axes, *grid.centres) for u in fields])
+        start *= grid.scale / fine.scale
         ode = MatrixODE(initial=start, **Scheme(form, grid).parts(FullRank(start)))
 
         def slope(t: float, entries: Array) -> Array:
-            return ode.rhs(t, FullRank(entries.reshape(grid.shape))).as_array().ravel()
+            return ode.rhs(t, FullRank(entries.reshape(start.shape))).as_array().ravel()
 
         floor, longest = 1e-3 * np.abs(start).max() or 1e-6, waiting[0] - t_start
         if not longest > 0:
@@ -59,7 +68,7 @@ def pilot_run(
                 return
             while waiting and waiting[0] <= solver.t:
                 t = waiting.pop(0)
-                yield GridState(grid, t, FullRank(solver.dense_output()(t).reshape(grid.shape)))
+                yield GridState(grid, t, FullRank(solver.dense_output()(t).reshape(start.shape)))
 
 
 def coarse(statement: Statement, cells: int) -> Statement:

@@ -1,81 +1,114 @@
 """The parts of F that are no terms: the source, and what goes through `map`."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
-from dlra_app.core.checks import Array
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank, zero
 from dlra_app.core.typed.calculus import product
-from dlra_app.core.typed.form import Flux
+from dlra_app.core.typed.equation import Flux
 from dlra_app.core.typed.grid import Grid, GridState, applied, both, in_order, mapped
-from dlra_app.core.typed.linear import StencilTerm, TimeFactor, products_of
+from dlra_app.core.typed.hyperbolic import HyperbolicSystem, slope
+from dlra_app.core.typed.linear import StencilTerm, TimeFactor, is_upwinded, products_of
 from dlra_app.core.typed.separation import time_factors
 from dlra_app.core.typed.stencils import scaled
 from dlra_app.core.typed.transport import Range, Transport, range_of, widened
-from dlra_app.core.typed.tree import ONE, ZERO, Node, evaluate, leaves, name
+from dlra_app.core.typed.tree import ONE, ZERO, Node, leaves, name
 
 _SPEED_SAMPLES = 64  # a side
-_NUDGE = 1e-6
 _DIFFERENCE = name("the difference of a flux")
 
 
-class Remainder:
-    """A `formula` in the cells, the `fluxes` with derivatives, and the `transports`.
+class Rest(NamedTuple):
+    """Of one equation: a `formula` in the cells, the `fluxes` with derivatives, and `transports`.
 
-    Each transport comes with its outer factor, which is positive. The formula's own transport is
-    upwinded as by Lax and Friedrichs, at the largest speed |∂f/∂u_x| on a sample of the grid.
+    Each transport comes with its outer factor, which is positive.
     """
 
+    field: str
+    formula: Node
+    fluxes: list[Flux]
+    transports: list[tuple[Node, Transport]]
+
+    @property
+    def is_zero(self) -> bool:
+        """Whether it has no part."""
+        return self.formula == ZERO and not self.fluxes and not self.transports
+
+    def winds(self, grid: Grid) -> Iterator[tuple[int, Node]]:
+        """The field's own slopes in the formula, with their axes.
+
+        Each is upwinded as by Lax and Friedrichs, at the largest |∂f/∂u_x| on a sample of the grid.
+        """
+        for axis, z in enumerate(grid.symbols.variables):
+            leaf = grid.symbols.unknown(self.field, z)
+            if leaf in leaves(self.formula) and is_upwinded(grid, self.field, self.field, axis):
+                yield axis, leaf
+
+
+class Remainder:
+    """The `rests` of all the equations, and the `systems` whose damping is no term."""
+
     def __init__(
-        self,
-        grid: Grid,
-        formula: Node,
-        fluxes: Sequence[Flux],
-        transports: Sequence[tuple[Node, Transport]],
+        self, grid: Grid, rests: Sequence[Rest], systems: Sequence[HyperbolicSystem]
     ) -> None:
-        self.grid, self.formula, self.fluxes, self.transports = grid, formula, fluxes, transports
-        self.formulas = [formula, *(product(outer, G) for _, outer, G in fluxes)]
-        self.formulas += [product(outer, flux.formula) for outer, flux in transports]
+        self.grid, self.rests, self.systems = grid, rests, systems
+        self.formulas: list[Node] = []
+        for _, formula, fluxes, transports in rests:
+            self.formulas += [formula, *(product(outer, G) for _, outer, G in fluxes)]
+            self.formulas += [product(outer, flux.formula) for outer, flux in transports]
+        for fields, carried, formulas, *_ in (system.coupling for system in systems):
+            self.formulas += [part[field] for field in fields for part in (carried, formulas)]
+        self.formulas += [source for _, source in grid.potentials.values()]
         self.is_autonomous = grid.has_steady_walls and all(
             "t" not in f.names for f in self.formulas
         )
-        self.is_zero = formula == ZERO and not fluxes and not transports
-        self._range: Range | None = None
-        unknowns = grid.symbols.unknowns
-        self.slopes = [leaf for leaf in leaves(formula) if sum(unknowns.get(leaf, ())) == 1]
+        self.is_zero = not systems and all(rest.is_zero for rest in rests)
+        self._winds = {rest.field: list(rest.winds(grid)) for rest in rests}
+        self._ranges: dict[str, Range] = {}
 
     def starting_from(self, initial: LowRank) -> "Remainder":
         """The same with this start, whose range sets the speeds and the scale of WENO."""
-        changed = copy.copy(self)
-        changed._range = range_of(GridState(self.grid, 0.0, initial))
+        changed, start = copy.copy(self), GridState(self.grid, 0.0, initial)
+        changed._ranges = {field: range_of(start, field) for field in self.grid.symbols.fields}
         return changed
 
-    def range_with(self, state: GridState) -> Range:
-        """The range of the start and of this state."""
-        present = range_of(state)
-        return widened(present, self._range or present)
+    def range_with(self, state: GridState, field: str) -> Range:
+        """The field's range at the start and in this state."""
+        present = range_of(state, field)
+        return widened(present, self._ranges.get(field, present))
 
     def __call__(self, t: float, U: LowRank) -> LowRank:
         grid, state = self.grid, GridState(self.grid, t, U)
-        parts = [] if self.formula == ZERO else [state.at_centres(self.formula)]
-        values = state.sampled(self.formula, grid.points(_SPEED_SAMPLES)) if self.slopes else {}
-        for leaf in self.slopes:
-            along, across = in_order(axis := grid.symbols.unknowns[leaf][1], *grid.lines)
-            damping = both(*in_order(axis, along.advection[1], across.cells), state.extended)
-            parts.append(float(np.abs(slope(self.formula, t, values, leaf)).max()) * damping)
-        for axis, outer, G in self.fluxes:
-            divergence = grid.lines[axis].divergence.__matmul__
-            parts.append(
-                _times(outer, applied(divergence, state.at_midpoints(G, axis), axis), state)
-            )
-        if self.transports:
-            known = self.range_with(state)
-            parts += [_times(outer, flux(state, known), state) for outer, flux in self.transports]
-        return grid.scale * reduce(add, parts)
+        parts = {rest.field: list(self._parts_of(rest, state)) for rest in self.rests}
+        if self.systems:
+            ranges = {field: self.range_with(state, field) for field in parts}
+            for field, outer, part in (p for system in self.systems for p in system(state, ranges)):
+                parts[field].append(_times(outer, part, state))
+        sums = (reduce(add, own or [zero(grid.shape)]) for own in parts.values())
+        return stacked([grid.scale * own for own in sums])
+
+    def _parts_of(self, rest: Rest, state: GridState) -> Iterator[LowRank]:
+        (field, formula, fluxes, transports), grid = rest, self.grid
+        lines, winds = grid.of[field].lines, self._winds[field]
+        if formula != ZERO:
+            yield state.at_centres(formula)
+        values = state.sampled(formula, grid.points(_SPEED_SAMPLES)) if winds else {}
+        for axis, leaf in winds:
+            along, across = in_order(axis, *lines)
+            damping = both(*in_order(axis, along.advection[1], across.cells), state.extended(field))
+            yield float(np.abs(slope(formula, state.t, values, leaf)).max()) * damping
+        for axis, outer, G in fluxes:
+            at_faces = state.at_midpoints(G, axis, lines[axis])
+            yield _times(outer, applied(lines[axis].divergence.__matmul__, at_faces, axis), state)
+        if transports:
+            known = self.range_with(state, field)
+            yield from (_times(outer, flux(state, known), state) for outer, flux in transports)
 
 
 def _times(outer: Node, difference: LowRank, state: GridState) -> LowRank:
@@ -85,17 +118,11 @@ def _times(outer: Node, difference: LowRank, state: GridState) -> LowRank:
     return mapped(product(outer, _DIFFERENCE), state.t, {_DIFFERENCE: difference} | fields)
 
 
-def slope(formula: Node, t: float, values: Mapping[Node, Array], leaf: Node) -> Array:
-    """∂formula/∂leaf by a difference quotient, and 0 where that is not finite."""
-    nudge = _NUDGE * max(np.abs(values[leaf]).max(), _NUDGE)
-    with np.errstate(all="ignore"):
-        after = evaluate(formula, t, {**values, leaf: values[leaf] + nudge})
-        quotient = (after - evaluate(formula, t, values)) / nudge
-    return np.where(np.isfinite(quotient), quotient, 0)
-
-
 class Source:
-    """All of F that does not depend on u: a formula, fluxes, and the walls' data in the terms.
+    """All of one equation that depends on no field: a formula, fluxes, and the walls' data.
+
+    Args:
+        stencils: For each field, those of the terms that read its walls.
 
     Attributes:
         separated: Σ g(t) G, for the formulas from which t factors out.
@@ -103,10 +130,15 @@ class Source:
     """
 
     def __init__(
-        self, grid: Grid, formula: Node, fluxes: Sequence[Flux], stencils: Sequence[StencilTerm]
+        self,
+        grid: Grid,
+        field: str,
+        formula: Node,
+        fluxes: Sequence[Flux],
+        stencils: Mapping[str, Sequence[StencilTerm]],
     ) -> None:
-        self._grid = grid
-        self._stencils = stencils
+        self._grid, self._lines = grid, grid.of[field].lines
+        self._stencils = {u: own for u, own in stencils.items() if own}
         self.separated: list[tuple[Node, LowRank]] = []
         self._moving: list[tuple[int | None, Node, Node]] = []
         parts: list[tuple[int | None, Node, Node]] = [(None, ONE, formula), *fluxes]
@@ -120,25 +152,28 @@ class Source:
                     self.separated.append((product(g, h), self._part(axis, c, d, 0.0)))
         self.has_walls, self.is_moving = bool(self._stencils), bool(self._moving)
         self.is_zero = not (self.separated or self.is_moving or self.has_walls)
-        factors = [*(g for g, _ in self.separated), *(stencil.g for stencil in self._stencils)]
+        factors = [
+            *(g for g, _ in self.separated),
+            *(g for own in stencils.values() for *_, g in own),
+        ]
         self.is_steady = not self.is_moving and all(g == ONE for g in factors)
-        self.is_steady &= grid.has_steady_walls or not self.has_walls
+        self.is_steady &= all(grid.of[u].has_steady_walls for u in self._stencils)
 
     def __call__(self, t: float) -> LowRank:
         grid = self._grid
         parts = [G * TimeFactor(g)(t) for g, G in self.separated]
         parts += [self._part(*part, t) for part in self._moving]
-        if self._stencils:
-            data = grid.extended(zero(grid.shape), t)
-            at_walls = (both(A, B, data) * TimeFactor(g)(t) for A, B, g in self._stencils)
+        for field, stencils in self._stencils.items():
+            data = grid.of[field].extended(zero(grid.shape), t)
+            at_walls = (both(A, B, data) * TimeFactor(g)(t) for A, B, g in stencils)
             parts.append((grid.scale * reduce(add, at_walls)).truncate())
-        return reduce(add, parts)
+        return reduce(add, parts or [zero(grid.shape)])
 
     def _part(self, axis: int | None, outer: Node, G: Node, t: float) -> LowRank:
         grid = self._grid
         if axis is None:
             return grid.scale * grid.separated(G, t)
-        along, across = in_order(axis, *grid.lines)
+        along, across = in_order(axis, *self._lines)
         flux = grid.separated(G, t, grid.places(axis, along.faces))
         A, B = in_order(axis, along.divergence, across.cells @ across.cells.T)
         weights = products_of(grid.separated(outer, t), axis)

@@ -1,56 +1,67 @@
-"""How an equation becomes the parts of F, and an account of that in words."""
+"""How equations become the parts of F, and an account of that in words."""
 
 import itertools
 import math
-from functools import partial
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.matrices.entrywise import NotLowRankError
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import addends, has_mean, product, total
 from dlra_app.core.typed.diffusion import at_faces
 from dlra_app.core.typed.drift import implicit_axes
-from dlra_app.core.typed.errors import TextError
-from dlra_app.core.typed.form import Flux, Form
-from dlra_app.core.typed.grid import TIMES, Grid, GridState, Places, in_order
+from dlra_app.core.typed.equation import Flux, SortedEquation
+from dlra_app.core.typed.errors import TextError, listed
+from dlra_app.core.typed.form import Form
+from dlra_app.core.typed.grid import TIMES, Grid, GridState, Places, Points, in_order
+from dlra_app.core.typed.hyperbolic import HyperbolicSystem
 from dlra_app.core.typed.linear import (
     Piece,
     coefficient,
+    damping_of,
     in_cells,
     in_flux,
+    is_upwinded,
     reaching_walls,
     telling_points,
     terms_of,
 )
-from dlra_app.core.typed.remainder import Remainder, Source
+from dlra_app.core.typed.remainder import Remainder, Rest, Source
 from dlra_app.core.typed.separation import finite_values, time_factors
 from dlra_app.core.typed.transport import Transport
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, walk
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, name, walk
 
 MAX_COEFFICIENT_RANK = 32
 _MOST_MAPPED = 512  # cells a side on which a coefficient of a higher rank goes through `map`
 _CHECKED = 128  # points a side
+_BY_VALUES = "explicit, from its values"
 
 _Separated = list[tuple[Node, LowRank]]  # Σ g(t) c(x, y)
 
 
 class _Linear(NamedTuple):
-    """A coefficient times a derivative, as terms. Its role is linear, upwinded or stiff."""
+    """A coefficient times a derivative, as terms."""
 
     label: str
-    role: str
     coefficient: str
     pieces: list[Piece]
+    is_wind: bool
+    order: int  # that of the derivative from which it comes
+    is_stiff: bool = False
 
 
 class Scheme:
-    """An equation on a grid.
+    """Equations on a grid.
 
     Attributes:
-        stiff, others: The linear parts that became terms. `winds` are those that are upwinded.
+        equations: The parts of each.
+        stiff, others: The linear parts that became terms.
+        systems: The coupled waves, for each axis that has any.
         remainder: What goes through `map`.
         points: Rows and columns that hold the extremes of the terms' coefficients.
         account: A sentence on each part.
@@ -58,44 +69,38 @@ class Scheme:
 
     def __init__(self, form: Form, grid: Grid) -> None:
         self.form, self.grid = form, grid
-        self._u, self._rest = form.unknown(), form.rest
-        self._linear: list[_Linear] = []
-        self._sources: list[Flux] = []
-        self._central: list[Flux] = []
-        self._transports: list[tuple[Node, Transport]] = []
-        self._carried: list[Flux] = []  # every flux of u without derivatives, linear or not
-        self._notes: list[str] = []
-        self._least: dict[int, float] = {}  # diffusivity, along each axis
-        for unknown, c in form.linear.items():
-            self._add_in_cells(unknown, c)
-        for flux in form.fluxes:
-            self._add_flux(flux)
-        self.remainder = Remainder(grid, self._rest, self._central, self._transports)
-        self.winds = self._pieces("upwinded")
-        axes = implicit_axes(grid, self.winds, self._pieces("stiff"), self.remainder.is_zero)
-        for k, part in enumerate(self._linear):
-            if part.role == "upwinded" and part.pieces[0].axis in axes:
-                self._linear[k] = part._replace(role="upwinded and stiff")
-        self.stiff = self._pieces("stiff", "upwinded and stiff")
-        self.others = self._pieces("linear", "upwinded")
+        waves = [HyperbolicSystem(grid, *pair) for pair in enumerate(form.couplings)]
+        self.systems = [system for system in waves if system.fields]
+        self.equations = [EquationScheme(equation, grid, waves) for equation in form.equations]
+        changing = [system for system in self.systems if not system.coupling.is_constant]
+        self.remainder = Remainder(grid, [own.rest for own in self.equations], changing)
+        links = _stiff_links([piece for own in self.equations for piece in own.pieces()])
+        for own in self.equations:
+            own.mark_stiff(links, is_linear=self.remainder.is_zero)
+        self.stiff = [piece for own in self.equations for piece in own.pieces(is_stiff=True)]
+        self.others = [piece for own in self.equations for piece in own.pieces(is_stiff=False)]
+        for system in (system for system in self.systems if system not in changing):
+            speed = system.speed(GridState(grid, 0.0))
+            self.others += [damping_of(grid, field, system.axis, speed) for field in system.fields]
         self.points = telling_points(grid, self.stiff + self.others)
         self._terms = {"stiff": terms_of(grid, self.stiff), "terms": terms_of(grid, self.others)}
-        at_walls = reaching_walls(self.stiff + self.others) if grid.walls_with_data else []
-        self._source = Source(grid, form.source, self._sources, at_walls)
-        self.account = self._account()
+        self._sources = [own.source(self.stiff + self.others) for own in self.equations]
+        self.account = list(dict.fromkeys(self._account()))
 
     def parts(self, initial: LowRank) -> dict[str, Any]:
         """The arguments of `MatrixODE` that make up F."""
-        source = self._source
+        source = partial(_stacked_sources, self._sources)
+        is_zero = all(own.is_zero for own in self._sources)
+        is_steady = all(own.is_steady for own in self._sources)
         return self._terms | {
             "rhs": None if self.remainder.is_zero else self.remainder.starting_from(initial),
-            "source": None if source.is_zero else source(0.0) if source.is_steady else source,
+            "source": None if is_zero else source(0.0) if is_steady else source,
         }
 
     def check(self, initial: LowRank) -> None:
         """Refuse a wind that piles u up against a wall, or an F that is finite at no time."""
-        for flux in self._carried:
-            self._check_walls(flux)
+        for own in self.equations:
+            own.check_walls()
         errors = []
         for t in TIMES:  # a run may start later than 0
             try:
@@ -110,98 +115,254 @@ class Scheme:
         t, points = state.t, self.grid.points(_CHECKED)
         for piece in self.stiff + self.others:
             finite_values(piece.g, t, {})
-        if not self._source.is_zero:
-            self._source(t)
+        _stacked_sources(self._sources, t)
         for formula in self.remainder.formulas:
             finite_values(formula, t, state.sampled(formula, points))
-        for root in self.form.roots:
+        for root in (root for equation in self.form.equations for root in equation.roots):
             values = state.sampled(root, points)
             base = evaluate(root.arguments[0], t, values)
             if base.min() < -1e-6 * base.max():
                 finite_values(root, t, values)
 
-    def _check_walls(self, flux: Flux) -> None:
-        axis, line = flux.axis, self.grid.lines[flux.axis]
-        first, second = self.form.unknown(line.name), self.form.unknown(line.name, line.name)
-        if (
-            not any(line.is_closed)
-            or any(piece.orders == in_order(axis, 2, 0) for piece in self.stiff)
-            or any(own == axis and first.value in G.names for own, _, G in self._central)
-            or second.value in self._rest.names
-        ):
-            return
-        looks = [
-            self.grid.looked_at(flux.formula, axis, line.faces, {self._u: u}) for u in (0.4, 1)
-        ]
-        sizes = np.abs(looks).max(axis=(0, 1, 3))
-        for side in (0, -1):
-            if line.is_closed[side] and sizes[side] > 1e-6 * sizes.max():
-                raise TextError(
-                    f"a wind crosses the wall at {line.name} = {line.axis.interval[side]:g}, and "
-                    f"nothing diffuses across it, so a reflecting wall would pile {self._u.value} "
-                    "up in one cell. For an open wall with no slope, take neumann"
+    def _account(self) -> Iterator[str]:
+        for own, source in zip(self.equations, self._sources, strict=True):
+            prefix = f"In the equation of {own.field}, " * (len(self.equations) > 1)
+            for subject, how in own.account(source):
+                subject = (
+                    subject if prefix else subject.replace("the ", "The ", subject[:4] == "the ")
                 )
+                yield f"{prefix}{subject}: {how}."
+        for system in self.systems:
+            z, coupled = self.grid.lines[system.axis].name, listed(system.fields)
+            how = "WENO, so that shocks stay clean" if system.fluxes else "central differences"
+            yield f"The waves of {coupled} along {z}: {how}, damped at the speed of the fastest."
+        for potential in self.grid.potentials:
+            yield f"{potential}: from its Poisson equation, at every stage."
+
+
+def _stacked_sources(sources: Sequence[Source], t: float) -> LowRank:
+    return stacked([source(t) for source in sources])
+
+
+def _stiff_links(pieces: list[Piece]) -> dict[tuple[str, str], int]:
+    """For an equation and a field in it, the least order from which a derivative is stiff.
+
+    That is 2, but for a field that does not diffuse. Its derivative of order p in another
+    equation, and one of order q on the way back, make waves of the frequency k^((p + q)/2). For a
+    drum that is k, which is not stiff. For a plate it is k², and the whole loop is stiff.
+    """
+    links = {(piece.target, piece.field): 2 for piece in pieces}
+    diffusing = {piece.field for piece in pieces if piece.target == piece.field and piece.order > 1}
+    crossing, loops = [piece for piece in pieces if piece.target != piece.field], []
+    for field in {piece.field for piece in crossing} - diffusing:
+        p = max(piece.order for piece in crossing if piece.field == field)
+        q = max((piece.order for piece in crossing if piece.target == field), default=0)
+        if p > 1 and p + q > 2:
+            loops += [(a, b) for a, b in links if a != b and field in (a, b)]
+        links = {(a, b): order for (a, b), order in links.items() if b != field}
+    return links | dict.fromkeys(loops, 0)
+
+
+class EquationScheme:
+    """One equation on the grid, sorted into terms, a `rest` and a source.
+
+    Its fluxes within a hyperbolic system that has shocks go to that system.
+    """
+
+    def __init__(
+        self, equation: SortedEquation, grid: Grid, waves: Sequence[HyperbolicSystem]
+    ) -> None:
+        self.field, self.grid, self._equation, self._waves = equation.field, grid, equation, waves
+        self._u, self._rest, self._lines = (
+            name(self.field),
+            equation.rest,
+            grid.of[self.field].lines,
+        )
+        self._linear: list[_Linear] = []
+        self._sources: list[Flux] = []
+        self._central: list[Flux] = []
+        self._transports: list[tuple[Node, Transport]] = []
+        self._carried: list[Flux] = []  # every flux without derivatives, linear or not
+        self._notes: list[tuple[str, str]] = []
+        self._least: dict[int, float] = {}  # diffusivity, along each axis
+        for unknown, c in equation.linear.items():
+            self._add_in_cells(unknown, c)
+        for flux in equation.fluxes:
+            self._add_flux(flux)
+        self.rest = Rest(self.field, self._rest, self._central, self._transports)
+        self.winds = [piece for part in self._linear if part.is_wind for piece in part.pieces]
+        high = (piece for part in self._linear if part.order > 1 for piece in part.pieces)
+        self.diffusion = [piece for piece in high if piece.field == self.field]
+
+    def pieces(self, *, is_stiff: bool | None = None) -> list[Piece]:
+        """Its linear parts: all, or those that are stiff, or the others."""
+        parts = (part for part in self._linear if is_stiff in (None, part.is_stiff))
+        return [piece for part in parts for piece in part.pieces]
+
+    def mark_stiff(self, links: dict[tuple[str, str], int], *, is_linear: bool) -> None:
+        """Its derivatives from the orders in `links` on, and a drift where that is less work."""
+        axes = implicit_axes(self.grid, self.winds, self.diffusion, is_linear)
+        for k, part in enumerate(self._linear):
+            piece = part.pieces[0]
+            is_high = part.order >= links.get((piece.target, piece.field), math.inf)
+            self._linear[k] = part._replace(
+                is_stiff=piece.axis in axes if part.is_wind else is_high
+            )
+
+    def source(self, pieces: list[Piece]) -> Source:
+        """With what the walls' data add through its own among these pieces."""
+        at_walls = {
+            u: reaching_walls(p for p in pieces if (p.target, p.field) == (self.field, u))
+            for u, own in self.grid.of.items()
+            if own.walls_with_data
+        }
+        return Source(self.grid, self.field, self._equation.source, self._sources, at_walls)
+
+    def check_walls(self) -> None:
+        """Refuse a reflecting wall against which a wind would pile the field up."""
+        u, symbols = self.field, self.grid.symbols
+        for axis, _, G in self._carried:
+            line = self._lines[axis]
+            first, second = symbols.unknown(u, line.name), symbols.unknown(u, line.name, line.name)
+            if (
+                not any(line.is_closed)
+                or any(
+                    p.orders in (in_order(axis, 2, 0), in_order(axis, 4, 0)) for p in self.diffusion
+                )
+                or any(own == axis and first.value in flux.names for own, _, flux in self._central)
+                or second.value in self._rest.names
+            ):
+                continue
+            states = (dict.fromkeys(map(name, symbols.fields), value) for value in (0.4, 1))
+            looks = [self.grid.looked_at(G, axis, line.faces, state) for state in states]
+            sizes = np.abs(looks).max(axis=(0, 1, 3))
+            advice = "For an open wall with no slope, take neumann"
+            if line.is_coupled:
+                advice += (
+                    ". For a solid wall, set the velocity across it to 0 and the slope of the "
+                    f"other fields, as in h_{line.name} = 0; u = 0"
+                )
+            for side in (0, -1):
+                if line.is_closed[side] and sizes[side] > 1e-6 * sizes.max():
+                    raise TextError(
+                        f"a wind crosses the wall at {line.name} = {line.axis.interval[side]:g}, "
+                        f"and nothing diffuses across it, so a reflecting wall would pile {u} up "
+                        f"in one cell. {advice}"
+                    )
+
+    def account(self, source: Source) -> Iterator[tuple[str, str]]:
+        """Each part, and how it is taken."""
+        order, alike = [*self.grid.symbols.unknowns.values(), None], {}  # type: ignore[var-annotated]
+        for part in sorted(self._linear, key=lambda part: order.index(part.pieces[0].orders)):
+            how = "upwinded" if part.is_wind else "central" if part.pieces[0].order else "linear"
+            if part.is_stiff:
+                how = "upwinded and " * part.is_wind + "stiff, so implicit where the method can be"
+            alike.setdefault(f"{how}, with {part.coefficient}", []).append(part.label)
+        yield from ((listed(list(dict.fromkeys(labels))), how) for how, labels in alike.items())
+        yield from self._notes
+        if self._rest != ZERO:
+            upwinded = ", upwinded at its highest speed" * any(self.rest.winds(self.grid))
+            yield f"the rest, a function of {self._unknowns_in(self._rest)}", _BY_VALUES + upwinded
+        if source.is_moving:
+            yield "the source", "separated anew at each time"
+        elif separated := source.separated:
+            changing = ", changing in time" * any(g != ONE for g, _ in separated)
+            yield "the source", f"of rank {_rank(separated)}{changing}"
+        if source.has_walls:
+            yield "the walls' data", "a source in the nearest cells"
 
     def _add_in_cells(self, unknown: Node, c: Node) -> None:
-        label = f"mean({self._u.value})" if unknown.kind == "mean" else unknown.value
+        field = self.grid.symbols.field_of(unknown)
+        label = f"mean({field})" if unknown.kind == "mean" else unknown.value
         if parts := self._separated(label, c, None):
-            role = ("linear", "upwinded", "stiff")[sum(self.grid.symbols.unknowns.get(unknown, ()))]
-            pieces = [in_cells(self.grid, unknown, *part) for part in parts]
-            self._linear.append(_Linear(label, role, _described(c, parts), pieces))
+            pieces = [in_cells(self.grid, self.field, unknown, *part) for part in parts]
+            self._add_linear(label, _described(c, parts), pieces)
         else:
             self._rest = total([self._rest, product(c, unknown)])
+
+    def _add_linear(self, label: str, described: str, pieces: list[Piece]) -> None:
+        first = pieces[0]
+        is_wind = first.order == 1 and is_upwinded(self.grid, self.field, first.field, first.axis)
+        self._linear.append(_Linear(label, described, pieces, is_wind, first.order))
 
     def _add_flux(self, flux: Flux) -> None:
         """Sort the addends of G: by whether they have derivatives, and whether they are linear."""
         (axis, outer, G), symbols = flux, self.grid.symbols
-        source, wind, nonlinear, diffusive = [], [], [], []
+        source, carried, diffusive = [], [], []
         for c, part in addends(G, symbols.has_field):
-            if symbols.has_field(outer) or symbols.has_derivative(part) or has_mean(part):
+            if not self._equation.is_carried(outer, part):
                 diffusive.append((c, part))
             elif part == ONE:
                 source.append(c)
-            elif part == self._u:
-                wind.append(c)
             else:
-                nonlinear.append(product(c, part))
-        central = []
-        for part, c in at_faces(self.form, self.grid, axis, diffusive).items():
-            is_linear = (part == ONE or part.kind == "name") and not symbols.has_field(outer)
-            if is_linear and part == ONE:
+                carried.append((c, part))
+        central, has_terms = [], not symbols.has_field(outer)
+        for part, c in at_faces(self._equation, self.grid, axis, diffusive).items():
+            is_linear = has_terms and part.kind == "name" and not symbols.has_potential(part)
+            if has_terms and part == ONE:
                 source.append(c)
-            elif not (is_linear and self._add_linear_flux(axis, outer, c, part)):
+            elif not (is_linear and self._add_linear_flux(axis, outer, c, part, is_wind=False)):
                 central.append(product(c, part))
         if total(source) != ZERO:
             self._sources.append(Flux(axis, outer, total(source)))
         if total(central) != ZERO:
             self._add_central(Flux(axis, outer, total(central)))
-        # A wind beside a nonlinear flux moves the same shocks, so the two stay together.
-        carried = Flux(axis, outer, total([product(total(wind), self._u), *nonlinear]))
-        if carried.formula != ZERO:
-            self._carried.append(carried)
-            if nonlinear or not self._add_linear_flux(axis, outer, total(wind), None):
-                self._add_transport(carried, is_linear=not nonlinear)
+        self._add_carried(axis, outer, carried)
 
-    def _add_linear_flux(self, axis: int, outer: Node, c: Node, unknown: Node | None) -> bool:
-        """outer · (c · unknown)_z as terms, if it can be. Without an unknown, it is a wind."""
-        grid, line, within = self.grid, self.grid.lines[axis], (unknown or self._u).value
-        label = f"({'a' if within == self._u.value else 'k'} {within})_{line.name}"
+    def _add_carried(self, axis: int, outer: Node, parts: list[tuple[Node, Node]]) -> None:
+        """The addends (c, a) of a flux without derivatives."""
+        fields = map(name, self.grid.symbols.fields)
+        winds = {u: total(c for c, part in parts if part == u) for u in fields}
+        nonlinear = [product(c, part) for c, part in parts if part not in winds]
+        whole = total([*(product(c, u) for u, c in winds.items()), *nonlinear])
+        if whole == ZERO:
+            return
+        self._carried.append(Flux(axis, outer, whole))
+        if self.field in (shocks := self._waves[axis].fluxes):
+            shocks[self.field][outer] = whole
+            return
+        central = []
+        if self._lines[axis].is_coupled:
+            central = nonlinear
+        else:  # a wind beside a nonlinear flux moves the same shocks, so the two stay together
+            wind = winds.pop(self._u)
+            own = Flux(axis, outer, total([product(wind, self._u), *nonlinear]))
+            if nonlinear or (
+                wind != ZERO and not self._add_linear_flux(axis, outer, wind, self._u)
+            ):
+                self._add_transport(own, is_linear=not nonlinear)
+        for u, c in winds.items():
+            if c != ZERO and not self._add_linear_flux(axis, outer, c, u):
+                central.append(product(c, u))
+        if central:
+            self._add_central(Flux(axis, outer, total(central)))
+
+    def _add_linear_flux(
+        self, axis: int, outer: Node, c: Node, unknown: Node, *, is_wind: bool = True
+    ) -> bool:
+        """outer · (c · unknown)_z as terms, if it can be."""
+        grid, line = self.grid, self._lines[axis]
+        label = (
+            f"({'k' if grid.symbols.has_derivative(unknown) else 'a'} {unknown.value})_{line.name}"
+        )
         if line.name not in c.names:
-            label = grid.symbols.next_derivative(within, line.name, None).value
+            label = grid.symbols.next_derivative(unknown.value, line.name, None).value
         if any(node.kind == "mean" and line.name in node.value for node in walk(c)):
             return False  # that mean is over the centres, and not over the faces
         if not (outside := self._separated(label, outer, None)):
             return False
-        places = grid.places(axis, line.midpoints if unknown else line.faces)
+        places = grid.places(axis, line.faces if is_wind else line.midpoints)
         if not (inside := self._separated(label, c, places, _rank(outside))):
             return False
-        orders = grid.symbols.unknowns[unknown] if unknown else None
         pieces = [
-            in_flux(grid, axis, orders, product(g, h), first, second)
+            in_flux(grid, self.field, axis, unknown, product(g, h), first, second, is_wind=is_wind)
             for (g, first), (h, second) in itertools.product(outside, inside)
         ]
         described = _described(product(outer, c), outside, inside)
-        self._linear.append(_Linear(label, "stiff" if unknown else "upwinded", described, pieces))
+        if is_wind:
+            self._add_linear(label, described, pieces)
+        else:  # (c u)_xx has a part (c_x u)_x, which belongs to the diffusion
+            self._linear.append(_Linear(label, described, pieces, False, max(pieces[0].order, 2)))
         return True
 
     def _add_central(self, flux: Flux) -> None:
@@ -209,22 +370,24 @@ class Scheme:
         self._note(flux, "central")
 
     def _add_transport(self, flux: Flux, *, is_linear: bool) -> None:
-        (axis, outer, G), line = flux, self.grid.lines[flux.axis]
+        (axis, outer, G), line = flux, self._lines[flux.axis]
         weights = self.grid.looked_at(outer, axis, line.centres).real
         # Upwinding needs an order of the values of u, and an outer factor of one sign.
         has_one_sign = (weights >= 0).all() != (weights <= 0).all()
-        if has_one_sign and not self.form.is_complex and not has_mean(G):
+        if has_one_sign and not self._equation.is_complex and not has_mean(G):
             if weights.min() < 0:
                 outer, G = combined("negative", outer), combined("negative", G)
             diffusion = partial(self._least_diffusion, axis, np.abs(weights).max())
-            self._transports.append((outer, Transport(self.grid, axis, G, diffusion, is_linear)))
+            self._transports.append(
+                (outer, Transport(self.grid, self.field, axis, G, diffusion, is_linear))
+            )
             self._note(
                 flux, "upwinded" + ", by WENO unless diffusion resolves it" * (not is_linear)
             )
         elif any(line.is_closed) or has_mean(G):
             self._add_central(flux)
         else:
-            difference = self.form.multiplied_out(Node("derivative", (G,), (line.name,)))
+            difference = self._equation.multiplied_out(Node("derivative", (G,), (line.name,)))
             self._rest = total([self._rest, product(outer, difference)])
 
     def _separated(self, label: str, c: Node, places: Places | None, copies: int = 1) -> _Separated:
@@ -243,47 +406,26 @@ class Scheme:
             parts, cause = [], f"has a rank above {MAX_COEFFICIENT_RANK}"
             break
         if not parts:
-            self._notes.append(f"{label}: through map and explicit, since its coefficient {cause}.")
+            self._notes.append((label, f"{_BY_VALUES}, since its coefficient {cause}"))
         return parts
 
     def _least_diffusion(self, axis: int, outer: float, t: float) -> float:
-        if axis not in self._least or any(piece.g != ONE for piece in self.stiff):
-            self._least[axis] = coefficient(
-                self.stiff, in_order(axis, 2, 0), t, self.points
-            ).real.min()
+        if axis not in self._least or any(piece.g != ONE for piece in self.diffusion):
+            k = coefficient(self.diffusion, in_order(axis, 2, 0), t, self._points)
+            self._least[axis] = k.real.min()
         return self._least[axis] / outer
 
-    def _pieces(self, *roles: str) -> list[Piece]:
-        return [piece for part in self._linear if part.role in roles for piece in part.pieces]
+    @cached_property
+    def _points(self) -> Points:
+        return telling_points(self.grid, self.pieces())
 
     def _note(self, flux: Flux, how: str) -> None:
-        what = f"The flux along {self.grid.lines[flux.axis].name}, a function of"
-        self._notes.append(
-            f"{what} {self._unknowns_in(flux.formula)}: through map and explicit, {how}."
-        )
+        what = f"the flux along {self._lines[flux.axis].name}, a function of"
+        self._notes.append((f"{what} {self._unknowns_in(flux.formula)}", f"{_BY_VALUES}, {how}"))
 
     def _unknowns_in(self, formula: Node) -> str:
-        unknowns = (unknown.value for unknown in reversed(self.grid.symbols.unknowns))
-        return ", ".join(unknown for unknown in unknowns if unknown in formula.names)
-
-    def _account(self) -> list[str]:
-        order = [*self.grid.symbols.unknowns.values(), None]
-        parts = sorted(self._linear, key=lambda part: order.index(part.pieces[0].orders))
-        account = [f"{p.label}: {p.role}, with {p.coefficient}." for p in parts] + self._notes
-        if self._rest != ZERO:
-            what = f"The rest, a function of {self._unknowns_in(self._rest)}"
-            upwinded = ", upwinded at its highest speed" * bool(self.remainder.slopes)
-            account.append(f"{what}: through map and explicit{upwinded}.")
-        if self._source.is_moving:
-            account.append("The source: separated anew at each time.")
-        elif separated := self._source.separated:
-            changing = ", changing in time" * any(g != ONE for g, _ in separated)
-            account.append(f"The source: of rank {_rank(separated)}{changing}.")
-        if self._source.has_walls:
-            account.append("The walls' data: a source in the nearest cells.")
-        count, stiff = sum(map(len, self._terms.values())), len(self._terms["stiff"])
-        account.append(f"In all, {count} term{'s' * (count != 1)} A U Bᵀ, {stiff} stiff.")
-        return list(dict.fromkeys(account))
+        unknowns = sorted(self.grid.symbols.unknowns.items(), key=lambda pair: sum(pair[1]))
+        return listed([v.value for v, _ in unknowns if v.value in formula.names])
 
 
 def _rank(parts: _Separated) -> int:

@@ -90,18 +90,6 @@ class Statement:
                     raise TextError(f"{reason}, without {node.value}", node.position)
         return tuple(trees)
 
-    @property
-    def sides(self) -> tuple[Node, Node]:
-        """The left and the right side of the one equation."""
-        if len(self.fields) > 1 or self.potentials:
-            raise TextError("the scheme takes one field of first order in t")
-        return self.evolutions[0][1:]
-
-    @property
-    def initial_tree(self) -> Node:
-        """The first field at the start."""
-        return self.starts[0]
-
     def conditions(self, field: str, variable: str) -> tuple[Condition, Condition]:
         """What holds for a field or a potential at the lower and the upper end of that variable."""
         low, high = (conditions[field] for conditions in self._walls[variable])

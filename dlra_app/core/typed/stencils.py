@@ -47,9 +47,14 @@ class Line:
         faces: Their places. A wall's is just inside, where a jump on the wall cannot show.
         midpoints: The places at which `slope` holds. At a wall with a given value, that is half
             way to the first centre.
+        is_coupled: Whether its field is one of a hyperbolic system along this axis. Waves then run
+            both ways, so a wall is a mirror, and not an inflow or an outflow.
     """
 
-    def __init__(self, axis: Axis, conditions: tuple[Condition, Condition]) -> None:
+    def __init__(
+        self, axis: Axis, conditions: tuple[Condition, Condition], *, is_coupled: bool = False
+    ) -> None:
+        self.is_coupled = is_coupled
         self.axis, self.conditions, self.name = axis, conditions, axis.label
         self.size, self.width = axis.size, axis.cell_width
         self.is_periodic = conditions[0].kind == "periodic"
@@ -63,6 +68,8 @@ class Line:
             shares = [1e-4 if c.kind == "linear" and c.slope != ZERO else 0.25 for c in conditions]
             self.midpoints[[0, -1]] = axis.interval + inwards * shares
         self.cells = sparse.eye_array(self.size, self.size + 4, k=2, format="csr")
+        self._derivatives = {0: self.cells}
+        self._mirrors = _mirror(conditions[0]), _mirror(conditions[1])
 
     # From an extended vector to the faces.
 
@@ -76,10 +83,10 @@ class Line:
         """The mean of the two cells, or the wall's value."""
         return self._to_faces(MEAN, _MIRRORED, _MIRRORED)
 
-    @cached_property
-    def value(self) -> Matrix:
-        """The value at the `midpoints`."""
-        return self.mean + scaled(self.midpoints - self.faces, self.slope)
+    def at_faces(self, order: int) -> Matrix:
+        """The derivative of an order from 0 to 3."""
+        operator = self.slope if order % 2 else self.mean
+        return operator if order < 2 else operator @ self._bend
 
     @cached_property
     def upwind(self) -> tuple[Matrix, Matrix]:
@@ -87,14 +94,21 @@ class Line:
 
         A wall's condition holds only where the wind blows in.
         """
-        return self._upwind(_INFLOW)
+        if self.is_coupled:
+            return self._upwind(*[self._mirrors] * 2)
+        return self._upwind((_INFLOW, _OUTFLOW), (_OUTFLOW, _INFLOW))
+
+    @cached_property
+    def mirrored(self) -> Matrix:
+        """To the cells with three ghosts at each end, which are their images in the wall."""
+        return self._with_ghosts(*self._mirrors)
 
     # From the cells alone to the faces.
 
     @cached_property
     def free_upwind(self) -> tuple[Matrix, Matrix]:
         """`upwind` without a condition. C interpolates."""
-        centred, damped = self._upwind(_OUTFLOW)
+        centred, damped = self._upwind(*[(_OUTFLOW, _OUTFLOW)] * 2)
         return centred @ self.cells.T, damped @ self.cells.T
 
     @cached_property
@@ -122,10 +136,11 @@ class Line:
 
     # From an extended vector to the cells.
 
-    @cached_property
-    def derivatives(self) -> tuple[Matrix, Matrix, Matrix]:
-        """Those of the orders 0, 1 and 2, by central differences."""
-        return self.cells, self.difference @ self.mean, self.difference @ self.slope
+    def derivative(self, order: int) -> Matrix:
+        """That of an order from 0 to 4, by central differences."""
+        if order not in self._derivatives:
+            self._derivatives[order] = self.difference @ self.at_faces(order - 1)
+        return self._derivatives[order]
 
     @cached_property
     def advection(self) -> tuple[Matrix, Matrix]:
@@ -147,9 +162,18 @@ class Line:
         ones = np.ones((self.size, 1))
         return SparsePlusLowRank(Matrix((self.size, self.size)), ones, ones / self.size)
 
-    def _upwind(self, inflow: _Ghosts) -> tuple[Matrix, Matrix]:
-        below = self._to_faces(FROM_BELOW, inflow, _OUTFLOW)
-        above = self._to_faces(_FROM_ABOVE, _OUTFLOW, inflow)
+    @cached_property
+    def _bend(self) -> Matrix:
+        """d²/dz², extended. As the field does, it vanishes at a wall or has no slope there."""
+        extension = sparse.lil_array(self.cells.T)
+        for side, row in ((0, 2 + BY_LINE), (-1, -3 - BY_LINE)):
+            extension[row, side] = self.conditions[side].slope != ZERO
+        return Matrix(extension @ self.derivative(2))
+
+    def _upwind(self, *ghosts: tuple[_Ghosts, _Ghosts]) -> tuple[Matrix, Matrix]:
+        """From those at the two walls for a wind that blows upwards, and for one downwards."""
+        below = self._to_faces(FROM_BELOW, *ghosts[0])
+        above = self._to_faces(_FROM_ABOVE, *ghosts[1])
         return (above + below) / 2, (above - below) / 2
 
     def _to_faces(self, weights: Weights, low: _Ghosts, high: _Ghosts) -> Matrix:
@@ -169,6 +193,13 @@ class Line:
             for cell, weight in weights.items():
                 ends[1][ghost, -3 - cell] = weight
         return Matrix(sparse.vstack([ends[0].tocsr(), self.cells, ends[1].tocsr()]))
+
+
+def _mirror(condition: Condition) -> _Ghosts:
+    """Odd about a given value. Otherwise even, about the line with the wall's slope."""
+    if condition.slope == ZERO:
+        return [{BY_LINE: 2.0, k: -1.0} for k in range(GHOSTS)]
+    return _MIRRORED + [{k: 1.0, BY_LINE: 4.0 * k + 2, 0: -4.0 * k - 2} for k in range(1, GHOSTS)]
 
 
 def scaled(weights: Array, operator: Matrix) -> Matrix:

@@ -4,7 +4,7 @@ At a face it is Lax and Friedrichs' (G(u⁻) + G(u⁺) + s(u⁺ − u⁻))/2, fo
 bounds |G′| over the whole range of u, since a flux that is not convex may be fastest in between.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import NamedTuple
 
@@ -42,7 +42,7 @@ class _Ends(NamedTuple):
 
 
 class Transport:
-    """(G)_z along one axis, for a G of the field, the variables and t.
+    """(G)_z along one axis, for a G of one field, the variables and t.
 
     Args:
         diffusion: The least diffusivity along this axis at a time, in the units of G.
@@ -50,12 +50,18 @@ class Transport:
     """
 
     def __init__(
-        self, grid: Grid, axis: int, G: Node, diffusion: Callable[[float], float], is_linear: bool
+        self,
+        grid: Grid,
+        field: str,
+        axis: int,
+        G: Node,
+        diffusion: Callable[[float], float],
+        is_linear: bool,
     ) -> None:
         self.grid, self.axis, self.formula = grid, axis, G
         self._diffusion, self._is_linear = diffusion, is_linear
-        line, self._across = in_order(axis, *grid.lines)
-        self._line, self._u, self._walls = line, name(grid.symbols.fields[0]), grid.walls[axis]
+        line, self._across = in_order(axis, *grid.of[field].lines)
+        self._line, self._u, self._walls = line, name(field), grid.of[field].walls[axis]
         inner = np.ones(line.size + 1)
         inner[[0, -1]] = line.is_periodic
         self._divergence = line.divergence @ sparse.diags_array(inner)  # of the inner faces
@@ -73,10 +79,12 @@ class Transport:
         if is_resolved:  # third-order upwinding of G at the centres
             G, damped = state.at_centres(self.formula), line.free_upwind[1]
             result = applied(self._centred.__matmul__, G, axis) + applied(
-                lambda v: self._divergence @ (speeds[:, None] * (damped @ v)), state.u, axis
+                lambda v: self._divergence @ (speeds[:, None] * (damped @ v)),
+                state.at_centres(self._u),
+                axis,
             )
         else:
-            fluxes = self._weno(state, speeds, _size(limits), ends)
+            fluxes = self._weno(state, speeds, size_of(limits), ends)
             result = applied(self._divergence.__matmul__, fluxes, axis)
         if ends is None:
             return result
@@ -101,7 +109,7 @@ class Transport:
             return found
         low, high = limits
         count = 2 if self._is_linear else 129 if names <= {"t", self._u.value} else 33
-        u = np.linspace(low, max(high, low + 1e-6 * _size(limits)), count)
+        u = np.linspace(low, max(high, low + 1e-6 * size_of(limits)), count)
         along = line.faces if line.name in names else line.faces[:1]
         most = max(_SPEED_SAMPLES // (count * len(along)), 33) if self._across.name in names else 1
         across = self._across.centres[self.grid.points(most)[1 - self.axis]]
@@ -114,41 +122,25 @@ class Transport:
         return found
 
     def _weno(self, state: GridState, speeds: Array, size: float, ends: _Ends | None) -> LowRank:
-        """The flux at the faces, as an entrywise function of six shifted copies of u."""
-        grid, line, axis = self.grid, self._line, self.axis
-        padded = applied(line.padded.__matmul__, state.u, axis)
+        line, axis = self._line, self.axis
+        padded = applied(line.padded.__matmul__, state.at_centres(self._u), axis)
         if ends:  # the ghost k cells out is u₀ − k·step + k(k + 1)/2·bend
             ghosts, k = np.zeros((line.size + 2 * GHOSTS, 4)), np.arange(1, GHOSTS + 1)
             ghosts[GHOSTS - k, ::2] = ghosts[k - GHOSTS - 1, 1::2] = np.c_[-k, k * (k + 1) / 2]
             padded += spread(ghosts, np.vstack([ends.step, ends.bend]), axis)
-        windows = (slice(k, k + line.size + 1) for k in range(2 * GHOSTS))
-        copies = [applied(partial(_rows, window), padded, axis) for window in windows]
-        others = [leaf for leaf in leaves(self.formula) if leaf != self._u]
-        places = grid.places(axis, line.faces)
-        copies += [grid.remembered(leaf, state.t, places) for leaf in others]
-        copies += state.hints(self.formula, places).values()
-        if is_local := line.name in self.formula.names:
-            copies.append(spread(speeds[:, None], np.ones((1, self._across.size)), axis))
-
-        def flux(*arguments: Array) -> Array:
-            cells = [values / size for values in arguments[:6]]
-            below, above = size * _weno(*cells[:5]), size * _weno(*cells[:0:-1])
-            given = dict(zip(others, arguments[6:], strict=False))
-            G = [finite_values(self.formula, state.t, given | {self._u: v}) for v in (below, above)]
-            return (G[0] + G[1] + (arguments[-1] if is_local else speeds[0]) * (above - below)) / 2
-
-        return copies[0].map(flux, *copies[1:])
+        fields = {self._u: (padded, size)}
+        return weno_flux(state, axis, self.formula, fields, speeds)
 
     def _near_walls(self, values: LowRank) -> Array:
         """By the cell from 0 to 3, the wall, and the place along it."""
         return lines_of(values, self._nearest, self.axis).real.reshape(4, 2, -1)
 
     def _ends(self, state: GridState, known: Range) -> _Ends:
-        cells = self._near_walls(state.u)
+        cells = self._near_walls(state.at_centres(self._u))
         steps = cells[1:] - cells[:-1]
         bends = steps[1:] - steps[:-1]
         # Near a shock, a parabola would overshoot. So it gives way to a constant, as in WENO.
-        roughness = (bends[0] ** 2 + bends[1] ** 2) / _size(known) ** 2
+        roughness = (bends[0] ** 2 + bends[1] ** 2) / size_of(known) ** 2
         weight = 1 / (1 + (roughness / _EPSILON) ** 2)
         step, bend = weight * steps[0], weight * bends[0]
         inside = cells[0] - step / 2 + bend / 3  # it lacks Δz²u″/24, as an upwind value does
@@ -171,9 +163,44 @@ class Transport:
         return np.where(rises, G.max(axis=0), G.min(axis=0))
 
 
-def range_of(state: GridState) -> Range:
+def weno_flux(
+    state: GridState,
+    axis: int,
+    G: Node,
+    fields: Mapping[Node, tuple[LowRank, float]],
+    speeds: Array,
+) -> LowRank:
+    """The flux at the faces, as an entrywise function of six shifted copies of each field.
+
+    `fields` has each with its ghosts, and its size. The first is the one whose flux this is.
+    """
+    grid, (line, across) = state.grid, in_order(axis, *state.grid.lines)
+    width = 2 * GHOSTS
+    windows = [partial(_rows, slice(k, k + line.size + 1)) for k in range(width)]
+    copies = [applied(window, padded, axis) for padded, _ in fields.values() for window in windows]
+    others = [leaf for leaf in leaves(G) if leaf not in fields]
+    places = grid.places(axis, line.faces)
+    copies += [grid.remembered(leaf, state.t, places) for leaf in others]
+    copies += state.hints(G, places).values()
+    if is_local := speeds.min() < speeds.max():
+        copies.append(spread(speeds[:, None], np.ones((1, across.size)), axis))
+
+    def flux(*arguments: Array) -> Array:
+        below, above = {}, {}
+        for k, (u, (_, size)) in enumerate(fields.items()):
+            cells = [values / size for values in arguments[k * width : (k + 1) * width]]
+            below[u], above[u] = size * _weno(*cells[:5]), size * _weno(*cells[:0:-1])
+        given = dict(zip(others, arguments[width * len(fields) :], strict=False))
+        first, second = (finite_values(G, state.t, given | side) for side in (below, above))
+        own, speed = next(iter(fields)), arguments[-1] if is_local else speeds[0]
+        return (first + second + speed * (above[own] - below[own])) / 2
+
+    return copies[0].map(flux, *copies[1:])
+
+
+def range_of(state: GridState, field: str) -> Range:
     """The least and the largest value on a sample of the grid."""
-    values = at_points(state.u, state.grid.points(_RANGE_SAMPLES)).real
+    values = at_points(state.at_centres(name(field)), state.grid.points(_RANGE_SAMPLES)).real
     return float(values.min()), float(values.max())
 
 
@@ -182,7 +209,8 @@ def widened(limits: Range, values: Array | Range) -> Range:
     return min(limits[0], float(np.min(values))), max(limits[1], float(np.max(values)))
 
 
-def _size(limits: Range) -> float:
+def size_of(limits: Range) -> float:
+    """The largest modulus in the range, or 1 if that is 0."""
     return max(map(abs, limits)) or 1.0
 
 
