@@ -50,6 +50,7 @@ class DashboardPage:
     def __init__(self, page):
         self.page, self.faults = page, []
         self.pictures = page.locator("figure canvas")
+        self.cue = page.locator(".headline .cue")
         self.alerts = page.locator(".alerts .remark")
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("console", lambda m: self.faults.append(m.text) if m.type == "error" else None)
@@ -67,6 +68,13 @@ class DashboardPage:
             self.page.get_by_label("Speed").select_option("full speed")
         return self
 
+    def leave(self):
+        """Close the page. Its race would else go on until the server forgets the session."""
+        self.page.locator(".player [aria-label=Cancel]").evaluate_all(
+            "all => all.forEach(button => button.click())"
+        )
+        self.page.close()
+
     def linked(self):
         """The JSON of the set-up in the address bar."""
         packed = parse_qs(urlsplit(self.page.url).fragment).get("setup")
@@ -79,6 +87,10 @@ class DashboardPage:
 
     def wait_for(self, status):
         expect(self.page.locator(".player .status")).to_have_text(status)
+
+    def wait_for_encore(self):
+        """The first race has ended, and gone back to 45°."""
+        expect(self.cue).to_contain_text("Back at 45°")
 
     def button(self, name):
         return self.page.get_by_role("button", name=name, exact=True)
@@ -128,6 +140,11 @@ class DashboardPage:
         before = self.settle()
         (self.place if name in PLACES else self.tab)(name)
         self.settle(after=before)
+
+    def resize(self, width, height):
+        self.page.set_viewport_size({"width": width, "height": height})
+        for _ in range(2):  # the charts follow one frame later
+            self.page.evaluate("new Promise(requestAnimationFrame)")
 
     def slider(self, title):
         return self.page.get_by_role("slider", name=title, include_hidden=True)
@@ -254,12 +271,12 @@ class DashboardPage:
             "rows => rows.map(row => [...row.cells].slice(0, -1).map(cell => cell.textContent))"
         )
 
-    def wait_for_table(self, expected):
+    def wait_for_table(self, expected, status="finished"):
         try:
             self.until(lambda: self.table() == expected)
         finally:
             assert self.table() == expected, self.table()
-        self.wait_for("finished")
+        self.wait_for(status)
 
     def shown_charts(self):
         """The y label of each chart that takes room on the page, and its y range."""
@@ -271,6 +288,14 @@ class DashboardPage:
                     model.left[0].axis_label.text, [model.y_range.start, model.y_range.end]
                   ])"""
             )
+        )
+
+    def time_span(self, y_label):
+        """Where the x axis of the first chart with this y label ends."""
+        return self.page.evaluate(
+            """label => [...Bokeh.documents.at(-1).all_models]
+              .find(model => model.left?.[0]?.axis_label?.text === label).x_range.end""",
+            y_label,
         )
 
     def chart(self, y_label):

@@ -16,14 +16,32 @@ class Server:
             return json.load(response)["names"].count("dlra-worker")
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def server():
     command = "-m panel serve dlra_app --address localhost --plugins thread_probe"
+    command += " --check-unused-sessions 1000"
     with serving(sys.executable, *command.split(), PYTHONPATH=str(ROOT / "tests" / "support")) as (
         address,
         read_log,
     ):
         yield Server(address, read_log)
+
+
+@pytest.fixture(scope="session")
+def context(browser):
+    """Shared, so that Bokeh's scripts are fetched and compiled once."""
+    context = browser.new_context(viewport={"width": 1440, "height": 900})
+    context.set_default_timeout(90_000)
+    yield context
+    context.close()
+
+
+@pytest.fixture
+def page(context):
+    yield context.new_page()
+    for page in context.pages:
+        DashboardPage(page).leave()
+    context.clear_permissions()
 
 
 @pytest.fixture

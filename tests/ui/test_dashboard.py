@@ -25,7 +25,14 @@ def test_it_opens_running_quick_with_everything_on_the_first_screen(app, server)
     assert len(sliders) == 5  # τ, δ, p, Δt and the timeline
     for part in (*sliders, *app.pictures.all(), app.page.locator(".bk-Figure").first):
         expect(part).to_be_in_viewport(ratio=1)
-    app.wait_for_table(table_of(preset("quick")))
+    app.wait_for_table(table_of(preset("quick")), "paused")
+    app.wait_for_encore()
+    assert app.time() == 0.785
+    app.field("Speed").select_option("full speed")
+    app.button("Play").click()
+    app.wait_for("finished")
+    app.settle()
+    assert app.time() == 3.142
 
 
 def test_each_slider_changes_the_result(app, server):
@@ -132,10 +139,17 @@ def test_a_lesson_pauses_where_it_shows_and_stays_there_after_a_change(app, serv
     )
     app.wait_for("paused")
     assert app.time() == pytest.approx(0.1, abs=0.016)
+    expect(app.cue).to_contain_text("press Play")
+    app.until(lambda: 0.1 < app.time_span("rank") < 0.15)
     before, paused_at = app.table(), app.time()
     app.move("τ, tolerance", "ArrowRight", 5)
     app.until(lambda: app.table()[0][1] != before[0][1] and app.time() == paused_at)
     app.wait_for("paused")
+    app.button("Play").click()
+    app.until(lambda: app.time_span("rank") > 3)
+    expect(app.cue).to_be_empty()
+    app.choose_preset("Lesson: cuts lose mass")
+    expect(app.page.get_by_role("tab", selected=True)).to_have_text("Observables")
 
 
 @pytest.mark.parametrize(

@@ -17,22 +17,31 @@ COUNT_WORKERS = """import threading
 print("workers:", sum(thread.name == "dlra-worker" for thread in threading.enumerate()))"""
 
 
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("notebooks")
+
+
 @pytest.fixture
-def lab(page, tmp_path):
-    shutil.copy(ROOT / "notebooks" / "0-dashboard.ipynb", tmp_path)
+def lab(page, address, folder):
+    shutil.copytree(ROOT / "notebooks", folder, dirs_exist_ok=True)
     sources = ['from dlra_app.ui import explore\nexplore("quick", t_end=1000)', COUNT_WORKERS]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     cells = list(map(nbformat.v4.new_code_cell, sources))
-    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "long.ipynb")
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "long.ipynb")
+    yield Lab(page, address)
+    page.evaluate("jupyterapp.serviceManager.sessions.shutdownAll()")
+
+
+@pytest.fixture(scope="module")
+def address(folder):
     options = """-m jupyterlab --no-browser --allow-root --ip=localhost --expose-app-in-browser
         --IdentityProvider.token=test --LabApp.news_url=None --LabApp.extension_manager=readonly
         --LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate"""
-    private = {f"JUPYTER_{kind}_DIR": str(tmp_path / ".jupyter") for kind in ("CONFIG", "RUNTIME")}
-    server = serving(
-        sys.executable, *options.split(), cwd=tmp_path, PYTHONPATH=str(ROOT), **private
-    )
+    private = {f"JUPYTER_{kind}_DIR": str(folder / ".jupyter") for kind in ("CONFIG", "RUNTIME")}
+    server = serving(sys.executable, *options.split(), cwd=folder, PYTHONPATH=str(ROOT), **private)
     with server as (address, _):
-        yield Lab(page, address)
+        yield address
 
 
 class Lab(DashboardPage):
@@ -40,8 +49,8 @@ class Lab(DashboardPage):
         super().__init__(page)
         self.address = address
 
-    def open_notebook(self, name):
-        self.page.goto(f"{self.address}/doc/tree/{name}?token=test")
+    def open_notebook(self, name, mode="doc"):
+        self.page.goto(f"{self.address}/{mode}/tree/{name}?token=test&reset")
         self.page.wait_for_function(
             "window.jupyterapp?.shell.currentWidget?.sessionContext?.kernelDisplayStatus === 'idle'"
         )
@@ -80,12 +89,12 @@ def test_the_pictures_move_and_a_slider_changes_the_run(lab):
 
 def test_enter_commits_a_field_and_a_reload_brings_the_page_back_as_it_was(lab):
     lab.page.set_viewport_size({"width": 1100, "height": 900})
-    lab.open_notebook("0-dashboard.ipynb")
-    lab.run_cell(1)
+    lab.open_notebook("long.ipynb")
+    lab.run_cell(0)
     lab.pictures.first.wait_for()
-    lab.page.get_by_label("Speed").select_option("full speed")
     lab.place("Problem")
     lab.enter("End time", "0.5")
+    lab.page.get_by_label("Speed").select_option("full speed")
     lab.place("Methods")
     lab.enter("Lane: rast", "mine")
     lab.until(lambda: "mine" in lab.titles())
@@ -114,7 +123,7 @@ def test_every_tab_opens_although_it_is_drawn_before_the_browser_reports(lab):
     lab.run_cell(1)
     lab.pictures.first.wait_for()
     lab.page.get_by_label("Speed").select_option("full speed")
-    lab.wait_for("finished")
+    lab.wait_for_encore()
     lab.page.evaluate(
         """() => {  // the browser now reports a second late, and only then
           const channel = Bokeh.documents.at(-1).roots().find(root => root.comm_id);
@@ -140,3 +149,14 @@ def test_running_the_cell_again_leaves_no_stray_worker(lab):
         lab.wait_for("running")
     lab.run_cell(1)
     expect(lab.page.locator(".jp-OutputArea").get_by_text("workers:")).to_have_text("workers: 1")
+
+
+def test_a_figure_with_sliders_fits_beside_the_file_browser(lab):
+    lab.page.set_viewport_size({"width": 1200, "height": 900})
+    lab.open_notebook("1-why-low-rank.ipynb", mode="lab")
+    for index in range(10):
+        lab.run_cell(index)
+    output = lab.page.locator(".jp-OutputArea-output", has_text="angle in degrees")
+    lab.until(lambda: output.locator("img").evaluate("img => img.naturalWidth"))
+    figure, cell = output.locator("img").bounding_box(), output.bounding_box()
+    assert 600 < figure["width"] <= cell["x"] + cell["width"] - figure["x"] < 810
