@@ -3,6 +3,7 @@
 from dlra_app.core import Problem
 from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.status import Status
+from dlra_app.core.typed.statement import BETWEEN_FORMULAS
 from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS
@@ -23,8 +24,8 @@ class Headline(Component):
 
     def describe(self, choices: Choices) -> None:
         """Describe this set-up."""
-        formula = typeset(formula_of(choices.experiment.ode))
-        self.content = self.content | {"formula": formula, "sentence": _sentence(choices)}
+        formulas = [*map(typeset, formula_of(choices.experiment.ode).split(BETWEEN_FORMULAS))]
+        self.content = self.content | {"formulas": formulas, "sentence": _sentence(choices)}
 
     def cue(self, bench: Workbench) -> None:
         """Say why the race stands still, if its preset stopped it."""

@@ -5,7 +5,7 @@ export function render({ model, el }) {
 
   function paint() {
     const content = model.content;
-    reconcile(equation, [content.formula], formulaNode, () => {}, () => content.formula.text);
+    reconcile(equation, content.formulas, formulaNode, () => {}, (formula) => formula.text);
     setText(sentence, content.sentence);
     setText(cue, content.cue ?? "");
   }
