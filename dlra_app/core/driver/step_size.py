@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Traits, traits_of
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_step_limit
 from dlra_app.display.notices import Notice
 
 _MARGIN = 0.8  # an estimate sees the spectrum from within, so it can be a little too long
@@ -83,7 +83,7 @@ def stable_step(
 def divergence_advice(limit: StableStep, dt: float, substeps: int, *, only_grew: bool) -> str:
     """What to try after a run has diverged: by growing too much, or else by not being finite."""
     if not limit.allows(dt / substeps):
-        past = f"Δt is past the stable limit of {scientific(limit.dt * substeps)}: "
+        past = f"Δt is past the stable limit of {format_step_limit(limit.dt * substeps)}: "
         return past + Notice("try a smaller {dt}.")
     if limit.source == "unknown":
         expected = Notice("If you expect such growth, raise {max_growth}. ") if only_grew else ""

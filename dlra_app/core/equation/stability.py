@@ -8,15 +8,13 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
+from dlra_app.core.equation.jacobians import jacobians_along
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.spectrum import (
-    explicit_jacobians_along,
-    jacobians_along,
-    linear_jacobians,
-    spectrum_outline,
-)
+from dlra_app.core.equation.spectrum import spectrum_outline
+from dlra_app.core.equation.tensor_spectrum import tensor_outline
 from dlra_app.core.kernels.implicit.tableaux import WITH_EXPLICIT_PART
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.display.notices import Notice
 
 _CLIMB = 1.1  # from one trial step to the next, so the limit is found to within a tenth
@@ -97,16 +95,16 @@ class StepLimit:
 
     def _outline(self, t_end: float) -> np.ndarray:
         parts, initial = self.parts, self.initial
-        if parts.is_linear:
-            return spectrum_outline(linear_jacobians(parts.operator, t_end), initial)
-        return spectrum_outline(jacobians_along(parts, initial, t_end), initial)
+        if not isinstance(initial, LowRank):
+            return tensor_outline(parts, parts, initial, t_end)
+        jacobians = jacobians_along(parts, parts, initial, t_end, implicit=False)
+        return spectrum_outline(jacobians, initial)
 
     def _explicit_outline(self, t_end: float) -> np.ndarray:
         stiff, rest = self.parts.split()
-        if rest.is_linear:
-            jacobians = linear_jacobians(rest.operator, t_end)
-        else:
-            jacobians = explicit_jacobians_along(self.parts, self.initial, t_end)
+        if not isinstance(self.initial, LowRank):
+            return tensor_outline(rest, self.parts, self.initial, t_end)
+        jacobians = jacobians_along(rest, self.parts, self.initial, t_end, implicit=True)
         # Stiff terms whose coefficients change may be off just when their damping is needed.
         scale = float(stiff.operator.is_constant)
         return spectrum_outline(jacobians, self.initial, lambda u: scale * stiff.operator(0.0, u))

@@ -62,10 +62,12 @@ def _long_waves(sides: list["_Side"], weights: Array, frozen: Array, sign: float
             both = [
                 np.where(side.is_diagonal, frozen[:, k], side.means(v)) for v in (wave, wave.conj())
             ]
-            means[:, k] = max(both, key=lambda own: sign * ((weights * _others(means, k)) @ own).imag)
+            means[:, k] = max(
+                both, key=lambda own: sign * ((weights * _others(means, k)) @ own).imag
+            )
         values.append(weights @ means.prod(axis=1))
         wavelength *= 1.5
-    return np.array(values)
+    return np.minimum(np.real(values), 0) + 1j * np.imag(values)  # such a wave shows no growth
 
 
 class _Side:
