@@ -182,7 +182,7 @@ def test_the_bounds_hold_for_any_terms(seed):
     ode = MatrixODE(initial=np.ones((5, 3)), terms=terms)
     dense = [[sparse.csr_array(M).toarray() for M in term[:2]] for term in terms]
     L = np.kron(*dense[0]) + c * np.kron(*dense[1])
-    (growth,), (frequency,) = rates_of_terms(ode.parts, np.zeros(1))
+    (growth,), (frequency,) = rates_of_terms(ode.parts.operator, np.zeros(1))
     assert np.linalg.eigvalsh((L + L.conj().T) / 2).max() <= growth + 1e-9
     assert np.abs(np.linalg.eigvalsh((L - L.conj().T) / 2j)).max() <= frequency + 1e-9
 

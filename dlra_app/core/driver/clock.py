@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.display.notices import setting
+from dlra_app.display.notices import for_scripts, setting
 
 MAX_STEPS = 100_000_000
 CHECKPOINTS = 200
@@ -33,7 +33,7 @@ class Clock:
                 setting("dt", f"{dt:g}")
                 + f" needs {count:.3g} steps to reach "
                 + setting("t_end", f"{t_end:g}")
-                + f"; the limit is {MAX_STEPS:,}"
+                + for_scripts(f"; the limit is {MAX_STEPS:,}")
             )
         # Rounding in the division must not add a last step of no length.
         slack = 1e-9 + 4e-16 * max(abs(t_start), abs(t_end)) / dt

@@ -66,7 +66,7 @@ def step_cost(method: Integrator, ode: Problem) -> float:
 def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequence[str]:
     """The race that costs least: at `dt` if that is given, or else at its own stable step."""
     t_end = t_end or end_time(ode, [], dt)
-    best: Sequence[str] = PAPER_METHODS
+    best = [name for name in PAPER_METHODS if not unsuitable(placeholder(name), ode)]
     least = math.inf, math.inf  # how far past its stable step the best race is, and its cost
     stiff_parts = ode.parts if ode.parts and ode.parts.stiff else None
     # First order is too rough for stiff terms: a step near the stable one damps them wrongly.

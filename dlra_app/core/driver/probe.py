@@ -15,7 +15,7 @@ from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, 
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.equation.linearised import is_linear
-from dlra_app.core.equation.perturbations import RANK, Perturbations, is_small, on_coarse_grid
+from dlra_app.core.equation.perturbations import RANK, is_small, on_coarse_grid, perturbations
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator, placeholder
 from dlra_app.core.integrators.protocol import Context, Integrator
@@ -53,7 +53,7 @@ def amplification(search: ErrorSearch, run: ControlledRun, size: float) -> Ampli
     has_cuts = traits.rank_kind is not RankKind.FULL and max(full_ranks(ode.shape)) > 1
     if not has_cuts and step == math.inf:
         return Amplification()
-    return _probed(search, run, size, step)
+    return _largest_gain(search, run, size, step)
 
 
 def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amplification:
@@ -78,16 +78,18 @@ def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amp
     search = search_for(share * duration or duration, coarse)
     control = search.first_control(Target(0.0, _ROUGH_ERROR))
     run = search.run(method, control, lambda _: 2 * _ROUGH_STEPS)
-    return _probed(search, run, run.size or 1.0, math.inf)
+    return _largest_gain(search, run, run.size or 1.0, math.inf)
 
 
 def _skips_probe(search: ErrorSearch) -> bool:
-    """Whether there is nothing to probe. A problem without `parts` has no `Perturbations`."""
+    """Whether there is nothing to probe. A problem without `parts` has no `perturbations`."""
     ode = search.ode
     return ode.parts is None or (is_linear(ode) and search.bounds.growth <= math.log(HARMLESS))
 
 
-def _probed(search: ErrorSearch, run: ControlledRun, size: float, step: float) -> Amplification:
+def _largest_gain(
+    search: ErrorSearch, run: ControlledRun, size: float, step: float
+) -> Amplification:
     try:
         with np.errstate(all="ignore"):
             probe = _Probe(search, run, size, step)
@@ -133,7 +135,7 @@ class _Probe:
     def __init__(self, search: ErrorSearch, run: ControlledRun, size: float, step: float) -> None:
         clock = search.clock
         self._search, self._states = search, run.landings[: clock.steps]
-        self._changes = Perturbations(
+        self._changes = perturbations(
             search.ode, self._states, clock.time(clock.steps - 1), size, search.seed
         )
         self._method = _probing_method(self._changes.ode, traits_of(run.integrator).explicit)
@@ -183,6 +185,6 @@ def _probing_method(ode: Problem, explicit: bool) -> Integrator:
     is_explicit = explicit or unsuitable(placeholder("rapc-implicit"), ode)
     if is_small(ode):
         return integrator("full-rk3" if is_explicit else "full-implicit")
-    if is_explicit:
+    if is_explicit and not unsuitable(placeholder("prk3"), ode):
         return integrator("prk3", rank=RANK)
-    return integrator("rapc-implicit", rtol=_RTOL, max_rank=RANK)
+    return integrator("rapc-rk3" if is_explicit else "rapc-implicit", rtol=_RTOL, max_rank=RANK)

@@ -13,6 +13,7 @@ from dlra_app.core.driver.control import Control, least_share, norm_bound
 from dlra_app.core.driver.measurer import Measurer, SolutionStore
 from dlra_app.core.driver.step import DivergenceError, Stepper
 from dlra_app.core.driver.step_size import stable_step
+from dlra_app.core.equation.linearised import rates_of_terms
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.pulses import find_pulses
@@ -23,7 +24,7 @@ from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.rapc_rk import RAPCRK3
-from dlra_app.core.integrators.traits import Needs, Traits, traits_of
+from dlra_app.core.integrators.traits import Needs, RankKind, Traits, traits_of
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.dense import FullRank
@@ -37,6 +38,7 @@ _MOST_REFINED = 16  # times the work of the first try
 _EARLY = 1 / 8  # of the run
 _MOST_BOOST = 32
 _OVERHEAD = 4096  # a substep takes at least as long as on so many entries
+_LOW_RANK_WORK = 2048  # and at low rank about as long as on so many for each row of its factors
 _FIRST_TRIES = 256  # of step control, for a transient, beyond its share of the work
 _FIRST_LOCAL_TOL = 1e-4  # of the solution's size
 _LOOSER_CUTS = 4  # the check's τ for each Δt, as a multiple of the reference's
@@ -206,6 +208,8 @@ def checked_resolution(
     Where equal steps could miss the same thing in both runs, they get step control.
     """
     traits, entries = traits_of(method), math.prod(ode.shape)
+    if traits.rank_kind is not RankKind.FULL:
+        entries = min(entries, _LOW_RANK_WORK * sum(ode.shape))
     substeps = stable_substeps(ode, method, clock, substeps)
     while not (ratio := stable_check_ratio(ode, method, clock, substeps)):
         substeps *= 2
@@ -352,13 +356,12 @@ class ReferenceRun(Measurer):
 
 
 def _may_damp(ode: Problem, traits: Traits, clock: Clock) -> bool:
-    """Whether the method is implicit in terms that may have waves: Hermitian ones have none."""
+    """Whether the method is implicit in terms that may have a wave of over a radian in the run."""
     if traits.needs is Needs.VALUES:
         return False
-    stiff, _ = ode.split()
     times = np.linspace(clock.t_start, clock.t_end, 8)
-    is_real = not any(stiff.weights(t, 1.0).imag.any() for t in times.tolist())
-    return not (is_real and all(all(side.is_hermitian) for side in stiff.sides))
+    _, frequency = rates_of_terms(ode.split()[0].operator, times)
+    return bool(frequency.max() * (clock.t_end - clock.t_start) > 1)
 
 
 def _has_pulses(ode: Problem, clock: Clock) -> bool:

@@ -32,7 +32,8 @@ def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Cloc
     off. So τ is also kept to a small share of ‖U‖, even when added up over all the steps, and
     below `tolerance_cap`.
     """
-    (size, rate), cap = _size_and_rate(ode, clock), tolerance_cap(ode, clock)
+    size, rate = _size_and_rate(ode, clock)
+    cap = tolerance_cap(ode, clock, size)
     tols = []
     for traits in map(traits_of, methods):
         local_error = min(clock.dt * rate, 1.0) ** (traits.order + 1)
@@ -41,15 +42,15 @@ def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Cloc
     return tols
 
 
-def tolerance_cap(ode: Problem, clock: Clock) -> float:
-    """A τ that loses no part which F amplifies to 1% of ‖U‖. Infinite, if F amplifies none."""
+def tolerance_cap(ode: Problem, clock: Clock, size: float | None = None) -> float:
+    """A τ that loses no part which F amplifies to 1% of ‖U‖ = `size`. Infinite, if none grows."""
     known, times = _AMPLIFICATIONS.setdefault(ode, {}), (clock.t_end, clock.t_start)
     if times not in known:
         with one_blas_thread():
             known[times] = rough_amplification(ode, *times)
     if known[times].factor <= HARMLESS:
         return math.inf
-    return known[times].most_tol(_VISIBLE * _size_and_rate(ode, clock)[0])
+    return known[times].most_tol(_VISIBLE * (size or _size_and_rate(ode, clock)[0]))
 
 
 def followed_tolerances(

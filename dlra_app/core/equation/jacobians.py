@@ -51,9 +51,9 @@ def jacobians_along(
     """
     if part.is_linear:
         return [partial(part.operator, t) for t in extreme_times(part.operator, t_end)]
-    step = (
-        partial(_implicit_trial_step, *whole.split()) if implicit else partial(_trial_step, whole)
-    )
+    step: _TrialStep = partial(_trial_step, whole)
+    if implicit:
+        step = partial(_implicit_trial_step, *whole.split())
     looks = _pilot_run(step, initial, t_end)
     size = max(look.solution.norm() for look in looks)
     # A pilot that has hardly left zero, as before a pulse, gives no scale for the nudge.

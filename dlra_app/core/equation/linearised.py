@@ -13,7 +13,7 @@ from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.matrices.base import Solution
-from dlra_app.core.matrices.lowrank import LowRank, zero
+from dlra_app.core.trains.train import products_within
 
 _NUDGE = 1e-3  # ‖εδ‖/‖U‖: far above what `map` drops, and small enough to be linear
 
@@ -25,11 +25,11 @@ class Linearised:
         size: Stands in for ‖U‖ where that is 0.
     """
 
-    def __init__(self, parts: Parts, u: LowRank, size: float) -> None:
+    def __init__(self, parts: Parts, u: Any, size: float) -> None:
         self._parts, self._u, self._nudge = parts, u, _NUDGE * (u.norm() or size)
         self._at_u = lru_cache(maxsize=4)(partial(parts.function_at, u=u))
 
-    def rhs(self, t: float, delta: LowRank) -> LowRank:
+    def rhs(self, t: float, delta: Any) -> Any:
         """F′(U)δ."""
         slope = self._parts.operator(t, delta)
         return slope if self._parts.is_linear else slope + self._quotient(t, delta)
@@ -44,20 +44,21 @@ class Linearised:
         function = None if rest.is_linear else self._quotient
         return stiff.without_source, dataclasses.replace(rest, function=function)
 
-    def _quotient(self, t: float, delta: LowRank) -> LowRank:
+    def _quotient(self, t: float, delta: Any) -> Any:
         """(f(U + εδ) − f(U))/ε."""
         if not (size := delta.norm()):
-            return zero(delta.shape)
+            return delta
         try:
             return self._difference(t, delta, self._nudge / size)
         except NotFiniteError:  # U may lie near the edge of f's domain, as for log u
             return self._difference(t, delta, _NUDGE * self._nudge / size)
 
-    def _difference(self, t: float, delta: LowRank, epsilon: float) -> LowRank:
+    def _difference(self, t: float, delta: Any, epsilon: float) -> Any:
         nudged = self._u + epsilon * delta
-        at_u = self._at_u(0.0 if self._parts.function_is_autonomous else t)
-        change = self._parts.function_at(t, nudged if nudged.is_dense else nudged.svd()) - at_u
-        return change / epsilon
+        with products_within(_NUDGE**3):  # and not to the rough τ of δ's own steps
+            at_u = self._at_u(0.0 if self._parts.function_is_autonomous else t)
+            moved = self._parts.function_at(t, nudged if nudged.is_dense else nudged.truncate())
+        return (moved - at_u) / epsilon
 
 
 def jacobian_at(ode: Problem, t: float, u: Any, size: float) -> Callable[[Any], Solution]:
@@ -95,17 +96,16 @@ def bounds_of_terms(
     if not parts.operator.is_constant:
         edges = np.unique(np.linspace(landmarks()[:-1], landmarks()[1:], 17))
     try:
-        growth, frequency = rates_of_terms(parts, (edges[:-1] + edges[1:]) / 2)
+        growth, frequency = rates_of_terms(parts.operator, (edges[:-1] + edges[1:]) / 2)
         if not parts.operator.is_constant:  # a peak lies on an edge
-            growth = np.maximum(growth, rates_of_terms(parts, edges[1:])[0])
+            growth = np.maximum(growth, rates_of_terms(parts.operator, edges[1:])[0])
     except NotFiniteError:
         return Bounds(math.inf, math.inf)
     return Bounds(float(np.maximum(growth, 0) @ np.diff(edges)), float(frequency.max()))
 
 
-def rates_of_terms(parts: Parts, times: Array) -> tuple[Array, Array]:
+def rates_of_terms(operator: Any, times: Array) -> tuple[Array, Array]:
     """Bounds on the terms' rate of growth and on their frequency, at each time. May be infinite."""
-    operator = parts.operator
     growth, frequency = np.zeros((2, len(times)))
     if not operator.terms:
         return growth, frequency

@@ -1,4 +1,4 @@
-"""Small changes δ of a matrix solution, on the grid where they are cheapest to follow."""
+"""Small changes δ of a solution, on the grid where they are cheapest to follow."""
 
 import math
 from collections.abc import Sequence
@@ -12,24 +12,34 @@ from dlra_app.core.equation.linearised import Linearised
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 from dlra_app.core.space.pictures import values_at
+from dlra_app.core.trains.train import TensorTrain, full_tensor
 
 RANK = 8  # at which δ is followed
 _DENSE_ENTRIES = 64 * 64  # up to which full rank is quicker
-_COARSE_CELLS = 40
+_COARSE_CELLS, _COARSE_TRAIN_CELLS = 40, 16
+_ROUNDING = 1e-14  # of ‖U‖
+_SHORT_MOVE = 1e-4  # of ‖U‖, along F
 
 
-class Perturbations:
+def perturbations(
+    ode: Problem, states: Sequence[Any], t_last: float, size: float, seed: int
+) -> Any:
     """Those along one run, of a problem that has `parts`.
 
     Args:
         states: The run's solution at some times, of which `t_last` is the last.
         size: Stands in for ‖U‖ where that is 0.
-
-    Attributes:
-        ode: The problem on the grid of δ.
     """
+    if isinstance(ode, MatrixODE):
+        return MatrixPerturbations(ode, states, t_last, size, seed)
+    return TrainPerturbations(ode, states, size, seed)
+
+
+class MatrixPerturbations:
+    """Its `ode` is the problem on the grid of δ."""
 
     def __init__(
         self, ode: Any, states: Sequence[Any], t_last: float, size: float, seed: int
@@ -61,16 +71,9 @@ class Perturbations:
         return delta.truncate(max_rank=RANK + 4)
 
     def _random(self, shape: tuple[int, int]) -> LowRank:
-        """Of norm 1 and smooth, or long waves would have no weight on a fine grid."""
-        left, right = (self._smooth(side) for side in shape)
+        left, right = (_smooth(self._rng, side, self._is_complex) for side in shape)
         delta = factored(left, np.eye(left.shape[1]), right)
         return delta / delta.norm()
-
-    def _smooth(self, side: int) -> Array:
-        noise = self._rng.standard_normal((side, 3, 2)) @ [1, 1j]
-        damping = 1 / np.hypot(1, np.fft.fftfreq(side, 8 / side))  # 1/√(1 + (k/8)²)
-        columns = np.fft.ifft(damping[:, None] * noise, axis=0)
-        return columns if self._is_complex else columns.real
 
     def _on_grid(self, u: LowRank) -> LowRank:
         u = _restricted(u, self._fine, self.ode)
@@ -86,6 +89,55 @@ class Perturbations:
         except NotFiniteError:
             return True
         return quotient.rank > 4 * ode.rhs(t, u).rank + 64
+
+
+class TrainPerturbations:
+    """The same for a train, on its own grid."""
+
+    def __init__(self, ode: Any, states: Sequence[TensorTrain], size: float, seed: int) -> None:
+        self.ode, self._size, self._rng = ode, size, np.random.default_rng(seed)
+        self._is_complex = any(u.is_complex for u in states)
+        self._dropped: TensorTrain | None = None if states[0].is_dense else ode.initial - states[0]
+
+    def linearised(self, u: TensorTrain) -> Linearised:
+        """F′(U)."""
+        return Linearised(self.ode.parts, u, self._size)
+
+    def fresh(self, t: float, u: TensorTrain) -> TensorTrain:
+        """A random δ, and what the cuts drop here: the start's tail, or F beyond U's rank.
+
+        A random product holds exponentially little of any mode, in the number of axes. So U's
+        leading product joins it, once with each of its vectors replaced.
+        """
+        random = [_smooth(self._rng, n, self._is_complex)[:, 0] for n in u.shape]
+        random = [vector / np.linalg.norm(vector) for vector in random]
+        own = [core.ravel() for core in u.truncate(max_rank=1).cores]
+        own = [vector / (np.linalg.norm(vector) or 1.0) for vector in own]
+        fresh = TensorTrain.product(random)
+        for k, vector in enumerate(random):
+            fresh = fresh + TensorTrain.product([*own[:k], vector, *own[k + 1 :]]) / len(own) ** 0.5
+        dropped, self._dropped = self._dropped, None
+        if not u.is_dense and (dropped is None or dropped.norm() <= _ROUNDING * u.norm()):
+            slope = self.ode.rhs(t, u).truncate(max_rank=2 * u.rank)
+            moved = u + _SHORT_MOVE * (u.norm() or 1.0) / (slope.norm() or 1.0) * slope
+            dropped = moved - moved.truncate(max_rank=u.rank)
+        if dropped is not None and dropped.norm() > _ROUNDING * u.norm():
+            fresh = fresh + dropped.truncate(max_rank=RANK // 2) / dropped.norm()
+        return fresh / fresh.norm()
+
+    def compressed(self, delta: TensorTrain) -> TensorTrain:
+        """δ in the form in which it is stepped."""
+        if is_small(self.ode):
+            return full_tensor(delta.to_dense())
+        return delta.truncate(max_rank=RANK)
+
+
+def _smooth(rng: np.random.Generator, side: int, is_complex: bool) -> Array:
+    """Three random columns. They are smooth, or long waves would have no weight on a fine grid."""
+    noise = rng.standard_normal((side, 3, 2)) @ [1, 1j]
+    damping = 1 / np.hypot(1, np.fft.fftfreq(side, 8 / side))  # 1/√(1 + (k/8)²)
+    columns = np.fft.ifft(damping[:, None] * noise, axis=0)
+    return columns if is_complex else columns.real
 
 
 def is_small(ode: Problem) -> bool:
@@ -113,16 +165,18 @@ def _outside(slope: LowRank, u: LowRank, rng: np.random.Generator) -> LowRank:
     return factored(left, np.eye(1), right.conj())
 
 
-def on_coarse_grid(ode: Any) -> MatrixODE:
+def on_coarse_grid(ode: Any) -> Problem:
     """The problem on a coarse grid, from its own start; or itself, if it has no such form."""
     coarse = _coarsened(ode)
-    return ode if coarse is ode else coarse.replace(initial=_restricted(ode.initial, ode, coarse))
+    if coarse is ode or not isinstance(ode, MatrixODE):  # a train's has the same start already
+        return coarse
+    return coarse.replace(initial=_restricted(ode.initial, ode, coarse))
 
 
 def _coarsened(ode: MatrixODE) -> MatrixODE:
     if ode.coarsened is not None and not is_small(ode):
         with suppress(ValueError):  # a grid that coarse may be refused
-            return ode.coarsened(_COARSE_CELLS)
+            return ode.coarsened(_COARSE_CELLS if len(ode.shape) == 2 else _COARSE_TRAIN_CELLS)
     return ode
 
 
@@ -131,5 +185,5 @@ def _restricted(u: LowRank, fine: MatrixODE, coarse: MatrixODE) -> LowRank:
     if coarse is fine:
         return u
     x, y = coarse.axes
-    values = values_at(u, fine.axes, x.centres(), y.centres())
-    return FullRank(values * math.sqrt(x.cell_width * y.cell_width))
+    values = (values_at(fine.field(u, f), fine.axes, x.centres(), y.centres()) for f in fine.fields)
+    return stacked([FullRank(own * math.sqrt(x.cell_width * y.cell_width)) for own in values])

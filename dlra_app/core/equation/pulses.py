@@ -1,8 +1,7 @@
 """The times at which F jumps or has a narrow peak in t. A step could pass over them unawares."""
 
-import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -70,13 +69,10 @@ def _signals(
         yield partial(_of_formula, formula), _FORMULA_SAMPLES, True
     if ode.most_source_samples <= EVEN_SAMPLES:
         return
-    parts, rng = ode.parts, np.random.default_rng(0)
-    left, right = (rng.standard_normal((n, 2)) for n in (math.prod(ode.shape[:-1]), ode.shape[-1]))
+    parts = ode.parts
 
     def sketched(function: Callable[[float], Solution]) -> _Signal:
-        return partial(
-            _of_function, lambda t: (left.T @ function(t).times(right)).ravel(), 4, check
-        )
+        return partial(_of_function, lambda t: _four_numbers(function(t)), 4, check)
 
     if parts is not None:
         coefficients = {id(term.coefficient): term.coefficient for term in parts.operator.terms}
@@ -89,6 +85,17 @@ def _signals(
     function: Callable[[float, Any], Solution] = parts.function_at if parts else ode.rhs
     if (count := affordable_samples(ode, t_start, t_end)) > EVEN_SAMPLES:
         yield sketched(lambda t: function(t, ode.initial)), count, False
+
+
+def _four_numbers(u: Solution) -> Array:
+    """Gaussian combinations of a sketch's entries, the same in every call."""
+    sketch = u.sketch(2)
+    return sketch.ravel() @ _mixing(sketch.size)
+
+
+@lru_cache(maxsize=2)
+def _mixing(entries: int) -> Array:
+    return np.random.default_rng(1).standard_normal((entries, 4))
 
 
 def _of_formula(formula: Callable[[Array], Array], times: Array) -> Array:

@@ -46,13 +46,12 @@ def _of_terms(operator: Any, t: float) -> Array:
     values, fastest = product_modes(factors, np.array(operator.coefficients(t)), operator.shape)
     if all(len(own) <= 1 for own in factors):
         return values
-    return _stretched(
-        values, _power_iteration(partial(operator, t), TensorTrain.product(fastest))[0]
-    )
+    norm, _ = _power_iteration(partial(operator, t), TensorTrain.product(fastest))
+    return _stretched(values, norm)
 
 
 def _of_function(jacobians: list[Jacobian], shape: tuple[int, ...]) -> Array:
-    """That of the largest Jacobian. Its norm stands for a real eigenvalue, in case one is missed."""
+    """That of the largest Jacobian. Its norm stands for any real eigenvalue that is missed."""
     rng = np.random.default_rng(0)
     start = TensorTrain.product([rng.standard_normal(n) for n in shape])
     start = start / start.norm()

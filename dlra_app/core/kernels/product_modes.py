@@ -62,9 +62,8 @@ def _long_waves(sides: list["_Side"], weights: Array, frozen: Array, sign: float
             both = [
                 np.where(side.is_diagonal, frozen[:, k], side.means(v)) for v in (wave, wave.conj())
             ]
-            means[:, k] = max(
-                both, key=lambda own: sign * ((weights * _others(means, k)) @ own).imag
-            )
+            frequencies = sign * (np.array(both) @ (weights * _others(means, k))).imag
+            means[:, k] = both[frequencies.argmax()]
         values.append(weights @ means.prod(axis=1))
         wavelength *= 1.5
     return np.minimum(np.real(values), 0) + 1j * np.imag(values)  # such a wave shows no growth
