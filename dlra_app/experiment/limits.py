@@ -7,13 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import MatrixODE, Problem
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.equation.problem import Description
 from dlra_app.core.integrators.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
-from dlra_app.core.matrices.lowrank import leading
 from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.ode import TypedODE, built
 from dlra_app.core.typed.table import statement_in
@@ -87,24 +86,30 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
             what, limit = f"the grid of {lane.name}", limits.dense_entries
             entries = math.prod(ode.shape)
         else:
-            sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
-            columns = start_rank(ode, lane.integrator) + sum(
-                c for c in sketch if isinstance(c, int)
-            )
             what, limit = f"the size of {lane.name}'s factors", limits.factor_entries
-            entries = sum(ode.shape) * min(columns, *ode.shape)
+            entries = _factor_entries(ode, lane)
         limits.require(what, entries, limit)
         if 2 * entries > limit and _has_complex_solution(ode):
             limits.require(f"{what}, with each complex number counted twice,", 2 * entries, limit)
 
 
-def _has_complex_solution(ode: MatrixODE) -> bool:
+def _factor_entries(ode: Any, lane: Lane) -> int:
+    """Those of its start, with the sketches that its settings ask for."""
+    sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
+    more, traits = sum(c for c in sketch if isinstance(c, int)), traits_of(lane.integrator)
+    if isinstance(ode, MatrixODE):
+        return sum(ode.shape) * min(start_rank(ode, lane.integrator) + more, *ode.shape)
+    rank = (traits.rank or max(ode.initial.rank, traits.start_rank or 1)) + more
+    return int(ode.initial.bytes_at(np.array([rank]))[0]) // (16 if ode.initial.is_complex else 8)
+
+
+def _has_complex_solution(ode: Problem) -> bool:
     """Whether the start or its slope is complex. F is tried at rank 1, which takes little."""
     if ode.initial.is_complex:
         return True
     try:
         with np.errstate(all="ignore"):
-            return np.iscomplexobj(ode.rhs(0.0, leading(ode.initial, 1)).rows([0]))
+            return np.iscomplexobj(ode.rhs(0.0, ode.initial.truncate(max_rank=1)).sketch(1))
     except Exception:  # the run itself reports what is wrong with a user's F
         return False
 

@@ -9,7 +9,6 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.kernels import linalg
-from dlra_app.core.matrices import lowrank
 from dlra_app.core.matrices.base import Solution
 
 _FEWEST_SAMPLES = 8
@@ -56,7 +55,7 @@ def _work_for(F: Solution) -> float:
 
 def _at_zero(ode: Problem, t: float, figure: Callable[[Solution], float]) -> float:
     parts = ode.parts
-    zero = lowrank.zero(parts.shape) if parts else 0 * ode.initial  # a matrix of rank 1 is cheapest
+    zero = parts.zero() if parts else 0 * ode.initial
     try:
         with np.errstate(all="ignore"):
             value = figure(parts.source_at(t) if parts and parts.is_linear else ode.rhs(t, zero))
