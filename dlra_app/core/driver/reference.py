@@ -285,20 +285,23 @@ class ReferenceChoice:
         return self.by(EXACT) if can_fall_back and reference.resolution is None else reference
 
     def method(self, name: str) -> Integrator | None:
-        """For "auto" that is `full-rk3`, unless the grid is too large or the race is stiff."""
+        """For "auto" that is `full-rk3`, unless the grid is too large or the race is stiff.
+
+        A matrix that is too large gets none. Any other kind gets an estimate, since few fit.
+        """
         ode = self.ode
         if name == "exact" and ode.exact is None:
             raise ValueError(f'reference is "exact", but {ode.name} has no exact solution')
         if name == "estimate":
             return self.low_rank_method(self.estimate_tolerance())
-        fits = self._is_matrix and math.prod(ode.shape) <= MAX_REFERENCE_ENTRIES
+        fits = self._has_built_in_methods and math.prod(ode.shape) <= MAX_REFERENCE_ENTRIES
         if name == "auto" and fits and not self._is_stiff:
             return FullRK3()
         if ode.exact is not None:
             return EXACT
-        if not self._is_matrix:
-            return self.method("estimate")
-        return FullImplicit(order=highest_implicit_order(ode)) if fits else None
+        if fits:
+            return FullImplicit(order=highest_implicit_order(ode))
+        return None if isinstance(ode.initial, LowRank) else self.method("estimate")
 
     def by(self, method: Integrator) -> Reference:
         """The method with as many substeps as accuracy and stability ask, if that is affordable."""
@@ -328,7 +331,9 @@ class ReferenceChoice:
 
         It gets a higher order or shorter steps too, or the lanes' error in time would not show.
         """
-        if not self._is_matrix:  # only the lanes' own methods are known to take this kind
+        if (
+            not self._has_built_in_methods
+        ):  # only the lanes' own methods are known to take this kind
             methods = (method for method, _ in self.lanes)
             return with_tol(max(methods, key=lambda method: traits_of(method).order), tol)
         if self._is_stiff:
@@ -349,8 +354,8 @@ class ReferenceChoice:
         return max(min(tol, _LOOSEST_ESTIMATE * size, tolerance_cap(self.ode, self.clock)), floor)
 
     @property
-    def _is_matrix(self) -> bool:
-        return self.ode.initial.tag == LowRank.tag
+    def _has_built_in_methods(self) -> bool:
+        return self.ode.initial.tag in traits_of(FullRK3()).kinds
 
     @cached_property
     def _is_stiff(self) -> bool:

@@ -489,9 +489,7 @@ def _finite_norm(u: Solution) -> float:
 def check_ode(ode: Any) -> None:
     """Refuse what is not a problem."""
     if not isinstance(ode, Problem):
-        raise TypeError(
-            f"ode must be a MatrixODE or a TensorODE, not {type(ode).__name__}: see problem()"
-        )
+        raise TypeError(f"ode must be a MatrixODE or a TensorODE, not {type(ode).__name__}")
 
 
 def checked_max_growth(max_growth: Any) -> float:

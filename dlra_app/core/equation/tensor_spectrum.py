@@ -46,8 +46,8 @@ def _of_terms(operator: Any, t: float) -> Array:
     values, fastest = product_modes(factors, np.array(operator.coefficients(t)), operator.shape)
     if all(len(own) <= 1 for own in factors):
         return values
-    norm, _ = _power_iteration(partial(operator, t), TensorTrain.product(fastest))
-    return _stretched(values, norm)
+    norms = (_power_iteration(partial(operator, t), TensorTrain.product(v))[0] for v in fastest)
+    return _stretched(values, max(norms))
 
 
 def _of_function(jacobians: list[Jacobian], shape: tuple[int, ...]) -> Array:

@@ -21,13 +21,13 @@ _BALANCING_PASSES = 12
 
 def product_modes(
     terms: Sequence[Mapping[int, Any]], weights: Array, shape: tuple[int, ...]
-) -> tuple[Array, list[Array]]:
-    """Ritz values all around the spectrum, and the vectors of the one of largest modulus."""
+) -> tuple[Array, list[list[Array]]]:
+    """Ritz values all around the spectrum, and the vectors of its top, bottom and left edge."""
     rng, axes = np.random.default_rng(0), range(len(shape))
     norms = np.array([[_norm(term[k]) if k in term else 1.0 for k in axes] for term in terms])
     sides = [_Side(terms, k, shape[k], np.abs(weights) * _others(norms, k)) for k in axes]
     is_complex = np.iscomplexobj(weights) or any(side.stack.dtype.kind == "c" for side in sides)
-    found, largest, fastest = [np.zeros(1)], -1.0, []
+    found, fastest = [np.zeros(1)], []
     for angle in np.union1d(_ANGLES, -_ANGLES[1:-1]) if is_complex else _ANGLES:
         vectors = [_unit(rng, n) for n in shape]
         means = np.column_stack([side.means(v) for side, v in zip(sides, vectors, strict=True)])
@@ -42,9 +42,9 @@ def product_modes(
                 found.append(values)
         if abs(angle) == np.pi / 2:
             found.append(_long_waves(sides, weights, means, np.sign(angle)))
-        if abs(values[best]) > largest:
-            largest, fastest = abs(values[best]), vectors
-    return np.concatenate(found), [side.scale * v for side, v in zip(sides, fastest, strict=True)]
+        if abs(angle) in (np.pi / 2, np.pi):
+            fastest.append([side.scale * v for side, v in zip(sides, vectors, strict=True)])
+    return np.concatenate(found), fastest
 
 
 def _long_waves(sides: list["_Side"], weights: Array, frozen: Array, sign: float) -> Array:
