@@ -1,6 +1,7 @@
 """What RAPC and step truncation do with Z = U + hF(U) where U is a tensor train."""
 
 import math
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 from dlra_app.core.checks import Array
@@ -33,9 +34,14 @@ class Bond(NamedTuple):
     sweeps: int
 
 
+def products_cut_for(u: TensorTrain, tol: float) -> AbstractContextManager[None]:
+    """The context in which to take F, for a step from `u` that has to meet τ."""
+    return products_within(_PRODUCT_SHARE * min(tol / (u.norm() or 1.0), 1.0))
+
+
 def euler_step(ode: Equation, u: TensorTrain, t: float, h: float, tol: float) -> TensorTrain:
     """Z, as a lazy sum."""
-    with products_within(_PRODUCT_SHARE * min(tol / (u.norm() or 1.0), 1.0)):
+    with products_cut_for(u, tol):
         return u + h * ode.rhs(t, u)
 
 

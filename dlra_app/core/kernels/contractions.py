@@ -56,7 +56,8 @@ class Plain:
 
     def opened(self, k: int, left: Array) -> Array:
         """Core k behind `left`, as (n, m, width′). The weight is left to the caller."""
-        return np.matmul(left, self.cores[k].transpose(1, 0, 2))
+        G = self.cores[k]
+        return (left @ _rows(G)).reshape(-1, *G.shape[1:]).transpose(1, 0, 2)
 
     def closed(self, k: int, tested: Array) -> Array:
         """Core k against the result of a `TestCore`, as width × s."""
@@ -88,8 +89,8 @@ class Applied(Plain):
         W, images = self._coupling(k), self._images(k)
         (a, kinds, b), (_, r, n, following), m = W.shape, images.shape, len(left)
         mixed = np.matmul(W.transpose(2, 1, 0).reshape(b * kinds, a), left.reshape(m, a, r))
-        by_point = images.reshape(kinds * r, n, following).transpose(1, 0, 2)
-        return np.matmul(mixed.reshape(m * b, kinds * r), by_point).reshape(n, m, b * following)
+        opened = mixed.reshape(m * b, kinds * r) @ images.reshape(kinds * r, n * following)
+        return opened.reshape(m * b, n, following).transpose(1, 0, 2).reshape(n, m, -1)
 
     def closed(self, k: int, tested: Array) -> Array:
         W, images = self._coupling(k), self._images(k)

@@ -52,6 +52,8 @@ def gram(thin: Array) -> Array:
         with np.errstate(over="ignore", invalid="ignore"):  # callers check the diagonal's range
             return thin.conj().T @ thin
     if thin.size * thin.shape[1] <= _SMALL_PRODUCT:
+        if not thin.flags.c_contiguous:  # the other call would copy it twice
+            return blas.dgemm(1.0, thin, thin, trans_a=True)
         return blas.dgemm(1.0, thin.T, thin.T, trans_b=True)  # NumPy's symmetric route is slower
     return thin.T @ thin
 

@@ -4,14 +4,16 @@ A train is right-orthogonal if every core but the first, unfolded as r × nr′,
 """
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.kernels import linalg, truncation
-from dlra_app.core.kernels.contractions import Cores, LazySum, Plain, as_test, core_of
+from dlra_app.core.kernels.contractions import Cores, LazySum, Plain, Site, as_test, core_of
+from dlra_app.core.kernels.gram_routes import gram_resolves, triangle_of
 from dlra_app.core.kernels.products import combine, coordinates, gram
 
 BOND_SHARE = 0.4  # of τ, for what the corrections of all bonds may leave out
@@ -20,6 +22,7 @@ _ROUNDING = 2e-15  # of a sketch's norm: what a projection cannot remove
 _ONE_PROJECTION = 1e-11  # of a sketch's norm: to see less than this, project twice
 _GRAM_RANGE = 1e6  # the Gram matrix shows singular values down to 1/this of the largest
 _ORTHONORMAL = 1e-12
+_COSTLY_QR = 2e6  # multiplications
 
 
 class Correction(NamedTuple):
@@ -182,28 +185,43 @@ def cull(cores: Cores, tol: float, max_rank: int | None = None) -> Cut:
 
 
 def rounded(z: LazySum, tol: float, max_rank: int | None = None) -> Cut:
-    """Z cut to `tol` by the SVD of each bond, with no sketch.
+    """Z cut to `tol` by the SVD of each bond.
 
     Only the triangles of its left-orthogonal form are needed, and never its bases.
     """
-    budget, right, lefts = _Budget(tol, len(z.widths), max_rank), z.last_right, _triangles(z)
+    budget, right = _Budget(tol, len(z.widths), max_rank), z.last_right
+    sites = [site for _, site in _whole_sites(z, tol / math.sqrt(len(z.widths)))]
     for k in range(len(z.widths), 0, -1):
-        _, core = budget.cut(core_of(z.site(k, lefts[k]).times(right), z.shape[k]))
+        _, core = budget.cut(core_of(sites.pop().times(right), z.shape[k]))
         right = z.closed(k, as_test(core), right)
-    return budget.result(core_of(z.site(0, lefts[0]).times(right), z.shape[0]))
+    return budget.result(core_of(sites.pop().times(right), z.shape[0]))
 
 
 def exact_norm(z: LazySum) -> float:
     """‖Z‖, to rounding in its parts. Inner products would lose half the digits of a difference."""
-    return linalg.norm(_last_core(z, _triangles(z)[-1]))
+    ((_, last),) = deque(_whole_sites(z), maxlen=1)
+    return linalg.norm(last.times(z.last_right))
 
 
-def _triangles(z: LazySum) -> list[Array]:
-    """The `left` before each core, in bases that hold all of Z."""
-    lefts = [z.first_left]
+def _whole_sites(z: LazySum, tol: float = 0.0) -> Iterator[tuple[Array, Site]]:
+    """Each `left` and its site, in bases that hold all of Z.
+
+    A Gram matrix replaces the QR where its rounding is far below `tol`. That goes with the sizes
+    of the columns times those of what lies right of them, which a small sketch tells.
+    """
+    is_costly = tol > 0 and max(z.widths) ** 3 * max(z.shape) > _COSTLY_QR
+    sketches = z.sketches(len(z.shape) + 2, np.random.default_rng(0)) if is_costly else []
+    left = z.first_left
     for k in range(len(z.widths)):
-        lefts.append(truncation.triangle(z.site(k, lefts[-1]).whole()))
-    return lefts
+        yield left, (site := z.site(k, left))
+        whole = site.whole()
+        if sketches and (sizes := np.abs(sketches[k]).max(axis=1)).all():
+            sizes *= math.sqrt(sketches[k].shape[1])
+            if gram_resolves(linalg.norm(weighted := whole * sizes), tol):
+                left = triangle_of(weighted) / sizes
+                continue
+        left = truncation.triangle(whole)
+    yield left, z.site(len(z.widths), left)
 
 
 def right_orthogonal(cores: Sequence[Array]) -> Cores:
@@ -225,7 +243,7 @@ def is_right_orthogonal(cores: Cores) -> bool:
 
 def spectra(cores: Cores) -> tuple[Array, ...]:
     """The singular values at each bond of a right-orthogonal train."""
-    return tuple(linalg.svd(left)[1] for left in _triangles(LazySum([Plain(cores)]))[1:])
+    return tuple(linalg.svd(left)[1] for left, _ in _whole_sites(LazySum([Plain(cores)])))[1:]
 
 
 def decomposed(array: Array, tol: float, max_rank: int | None = None) -> Cores:
