@@ -180,3 +180,22 @@ I2 = np.eye(2)
 def test_bad_input_names_its_cause(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+def test_replace_keeps_the_equation_and_drops_what_a_new_start_voids():
+    ode = TensorODE(initial=U, terms=[({0: 3 * I2}, np.cos)], source=U, exact=lambda t: U)
+    doubled = ode.replace(initial=2 * U)
+    assert (type(doubled), doubled.exact) == (TensorODE, None)
+    assert_allclose(doubled.rhs(0, doubled.initial).to_dense(), np.full(U.shape, 7))
+    with pytest.raises(TypeError, match="unknown argument 'conserved'"):
+        ode.replace(conserved=I2)
+
+
+def test_a_wide_sum_that_cancels_is_cut_as_its_array_is():
+    rng, shape = np.random.default_rng(3), (60, 70, 50)
+    u, v = (random_train(rng, shape, 18, is_complex=True, decay=0.4) for _ in range(2))
+    for scale, tol in ((1, 1e-3), (1e-6, 1e-9)):  # a Gram matrix resolves only the first
+        z, Z = u.truncate() + scale * v - u, scale * entries(v)
+        cut = z.truncate(tol)
+        assert cut.ranks == TensorTrain.from_dense(Z, tol=tol).ranks
+        assert norm(entries(cut) - Z) < tol

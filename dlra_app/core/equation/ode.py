@@ -22,7 +22,79 @@ from dlra_app.core.space.axes import Axis
 _ARGUMENTS_OF_F = {"stiff", "terms", "rhs", "source"}
 
 
-class MatrixODE(Problem):
+class ProblemInParts(Problem):
+    """What `MatrixODE` and `TensorODE` share: F is the sum of their `parts`."""
+
+    parts: Parts
+    _given_axes: Any
+
+    def __init_subclass__(cls) -> None:
+        if "rhs" in vars(cls) and ProblemInParts not in cls.__bases__:
+            # Implicit methods and step control read the parts, and not `rhs`.
+            raise TypeError("give F as rhs=, terms= or stiff=, not by overriding rhs")
+
+    def split(self) -> tuple[StiffPart, Parts]:
+        """F in two parts, for an implicit method of your own. Each has an `rhs(t, u)`.
+
+        The first is `stiff`, or else `terms`, with the source. It also has a `solve`.
+        """
+        return self.parts.split()
+
+    def replace(self, **changes: Any) -> Any:
+        """This problem with some arguments changed, less what may no longer hold.
+
+        Another start drops `exact` and all of `known` but the invariants. Another part of F drops
+        those too, and `formula`, `conserved` and a stated `stable_dt`. Other observables drop
+        `known`. Whatever is among the changes stays.
+
+        >>> decay = MatrixODE(initial=[[1.0]], terms=[([[-1.0]], [[1.0]])], stable_dt=2)
+        >>> doubled = decay.replace(initial=[[2.0]])
+        >>> doubled.initial.norm(), doubled.stable_dt()
+        (2.0, 2.0)
+        """
+        parts, stated = self.parts, self.step_limit.stated
+        new_f, new_start = not _ARGUMENTS_OF_F.isdisjoint(changes), "initial" in changes
+        limit_is_void = new_f or (new_start and isinstance(stated, LimitForOneStart))
+        still_known = [
+            statement
+            for statement in (() if new_f or "observables" in changes else self.known)
+            if isinstance(statement, Invariant) or not new_start
+        ]
+        arguments: dict[str, Any] = {
+            "initial": self.initial,
+            "fields": self.fields,
+            "terms": parts.terms,
+            "stiff": parts.stiff,
+            "rhs": parts.function,
+            "source": parts.source,
+            "axes": self._given_axes,
+            "observables": self.observables,
+            "exact": None if new_f or new_start else self.exact,
+            "stable_dt": None if limit_is_void else stated,
+            "known": still_known,
+            "name": self.name,
+            "formula": "" if new_f else self.formula,
+        }
+        kind = next(own for own in type(self).__mro__ if ProblemInParts in own.__bases__)
+        if issubclass(kind, MatrixODE):
+            arguments["conserved"] = None if new_f else self.conserved
+        for argument in changes:
+            if argument not in arguments:
+                raise TypeError(checks.unknown("argument", argument, arguments))
+        changed = kind(**arguments | changes)
+        changed.warnings, changed.time_formulas = self.warnings, self.time_formulas
+        if not new_f:
+            changed.most_source_samples = self.most_source_samples
+            changed.coarsened = self.coarsened
+        # A second SVD would round them differently, and with them the whole run.
+        if not new_start:
+            changed.initial = self.initial
+        if "source" not in changes:
+            changed.parts = dataclasses.replace(changed.parts, source=parts.source)
+        return changed
+
+
+class MatrixODE(ProblemInParts):
     """dU/dt = F(t, U), where F is the sum of all the parts that are given.
 
     Any of them, and the start, may be complex. Nothing is conjugated: a term is always A U Bᵀ.
@@ -52,11 +124,6 @@ class MatrixODE(Problem):
     initial: LowRank
     shape: tuple[int, int]
     axes: tuple[Axis, Axis]
-    parts: Parts
-
-    def __init_subclass__(cls) -> None:
-        if "rhs" in vars(cls):  # implicit methods and step control read the parts, and not `rhs`
-            raise TypeError("give F to MatrixODE as rhs=, terms= or stiff=, not by overriding rhs")
 
     def __init__(
         self,
@@ -113,69 +180,11 @@ class MatrixODE(Problem):
         """F(t, u), factored. Its `rank` is the bound ρ; `F @ Q` and `F.T @ Q` are thin."""
         return self.parts.rhs(t, u)
 
-    def split(self) -> tuple[StiffPart, Parts]:
-        """F in two parts, for an implicit method of your own. Each has an `rhs(t, u)`.
-
-        The first is `stiff`, or else `terms`, with the source. It also has a `solve`.
-        """
-        return self.parts.split()
-
     def as_solution(self, name: str, value: Any) -> LowRank:
         return as_matrix(name, value, self.shape)
 
     def as_state(self, result: Any) -> LowRank:
         return as_state(self.as_solution("the result of step", result))
-
-    def replace(self, **changes: Any) -> "MatrixODE":
-        """This problem with some arguments changed, less what may no longer hold.
-
-        Another start drops `exact` and all of `known` but the invariants. Another part of F drops
-        those too, and `formula`, `conserved` and a stated `stable_dt`. Other observables drop
-        `known`. Whatever is among the changes stays.
-
-        >>> decay = MatrixODE(initial=[[1.0]], terms=[([[-1.0]], [[1.0]])], stable_dt=2)
-        >>> doubled = decay.replace(initial=[[2.0]])
-        >>> doubled.initial.norm(), doubled.stable_dt()
-        (2.0, 2.0)
-        """
-        parts, stated = self.parts, self.step_limit.stated
-        new_f, new_start = not _ARGUMENTS_OF_F.isdisjoint(changes), "initial" in changes
-        limit_is_void = new_f or (new_start and isinstance(stated, LimitForOneStart))
-        still_known = [
-            statement
-            for statement in (() if new_f or "observables" in changes else self.known)
-            if isinstance(statement, Invariant) or not new_start
-        ]
-        arguments: dict[str, Any] = {
-            "initial": self.initial,
-            "fields": self.fields,
-            "terms": parts.terms,
-            "stiff": parts.stiff,
-            "rhs": parts.function,
-            "source": parts.source,
-            "conserved": None if new_f else self.conserved,
-            "axes": self._given_axes,
-            "observables": self.observables,
-            "exact": None if new_f or new_start else self.exact,
-            "stable_dt": None if limit_is_void else stated,
-            "known": still_known,
-            "name": self.name,
-            "formula": "" if new_f else self.formula,
-        }
-        for argument in changes:
-            if argument not in arguments:
-                raise TypeError(checks.unknown("argument", argument, arguments))
-        changed = MatrixODE(**arguments | changes)
-        changed.warnings, changed.time_formulas = self.warnings, self.time_formulas
-        if not new_f:
-            changed.most_source_samples = self.most_source_samples
-            changed.coarsened = self.coarsened
-        # A second SVD would round them differently, and with them the whole run.
-        if not new_start:
-            changed.initial = self.initial
-        if "source" not in changes:
-            changed.parts = dataclasses.replace(changed.parts, source=parts.source)
-        return changed
 
     def __repr__(self) -> str:
         return f"<MatrixODE {self.name!r}, {self.shape[0]}×{self.shape[1]}>"

@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.equation.known import Known
+from dlra_app.core.equation.ode import ProblemInParts
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.problem import Observable, Problem
+from dlra_app.core.equation.problem import Observable, checked_fields
 from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.equation.tensor_terms import (
     GivenTensorTerm,
@@ -39,7 +40,7 @@ class TensorParts(Parts):
         return zero(self.shape)
 
 
-class TensorODE(Problem):
+class TensorODE(ProblemInParts):
     """dU/dt = F(t, U) for a `TensorTrain` U, where F is the sum of all the parts that are given.
 
     Any of them, and the start, may be complex. Arguments not listed are those of `MatrixODE`.
@@ -61,10 +62,6 @@ class TensorODE(Problem):
 
     initial: TensorTrain
     parts: TensorParts
-
-    def __init_subclass__(cls) -> None:
-        if "rhs" in vars(cls):  # implicit methods and step control read the parts, and not `rhs`
-            raise TypeError("give F to TensorODE as rhs=, terms= or stiff=, not by overriding rhs")
 
     def __init__(
         self,
@@ -95,6 +92,7 @@ class TensorODE(Problem):
             terms=checked_tensor_terms("terms", () if terms is None else terms, start.shape),
             function=rhs,
             source=source,
+            field_count=len(checked_fields(fields)),
         )
         super().__init__(
             initial=_compressed_copy("initial", start),
@@ -108,14 +106,11 @@ class TensorODE(Problem):
             formula=formula,
         )
         self.step_limit = StepLimit(self.step_limit.stated, self.parts, self.initial)
+        self._given_axes = axes
 
     def rhs(self, t: float, u: TensorTrain) -> TensorTrain:
         """F(t, u), as a lazy sum."""
         return self.parts.rhs(t, u)
-
-    def split(self) -> tuple[Any, Parts]:
-        """F in two parts, as for a `MatrixODE`: `stiff` or else `terms`, and the rest."""
-        return self.parts.split()
 
     def as_solution(self, name: str, value: Any) -> TensorTrain:
         return self.parts.as_solution(name, value)

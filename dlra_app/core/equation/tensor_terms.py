@@ -100,10 +100,10 @@ class TensorOperator:
     def unfolded(self) -> SeparableOperator:
         """The terms as they act on `FullTensor.matrix`."""
         bond, axes = middle_bond(self.shape), range(len(self.shape))
-        sides, shape = (axes[:bond], axes[bond:]), self.shape
+        rows, columns, shape = axes[:bond], axes[bond:], self.shape
         terms = [
-            Term(*(_kronecker(term.factors, side, shape) for side in sides), term.coefficient)
-            for term in self.terms
+            Term(_kronecker(factors, rows, shape), _kronecker(factors, columns, shape), coefficient)
+            for factors, coefficient in self.terms
         ]
         return SeparableOperator(terms, (math.prod(shape[:bond]), math.prod(shape[bond:])))
 
