@@ -77,7 +77,7 @@ export function render({ model, el }) {
 
   function paint() {
     const content = model.content;
-    for (const [name, text] of Object.entries(content.summaries)) setText(openers[name].summary, `: ${text}`);
+    for (const [name, text] of Object.entries(content.summaries)) setText(openers[name].summary, ` ${text}`);
     tabs.show(content.tabs, content.tab);
     views.show(content.views, content.view);
     tabPanel.ariaLabel = content.tab;
