@@ -4,10 +4,14 @@ from collections.abc import Mapping
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
-from dlra_app.core import MatrixODE, Problem, checks, problem
+from dlra_app.core import Problem, checks, problem
 from dlra_app.core.equation.problem import Description, Options, Script
 from dlra_app.core.problems import default_options, grid_shape
+
+# So that a problem which is still racing is not built again once the cache has dropped it.
+_IN_USE: WeakValueDictionary[tuple[str, Options], Problem] = WeakValueDictionary()
 
 
 class BuiltIn(Description):
@@ -24,10 +28,10 @@ class BuiltIn(Description):
         return self._name
 
     @property
-    def shape(self) -> tuple[int, int]:
+    def shape(self) -> tuple[int, ...]:
         return grid_shape(self._name, self.options)
 
-    def build(self) -> MatrixODE:
+    def build(self) -> Problem:
         return _built(self._name, self.options)
 
     def to_data(self, folder: Path | None = None) -> dict[str, Any]:
@@ -56,8 +60,9 @@ def numeric_options(name: str) -> dict[str, int | float]:
 
 
 @lru_cache(maxsize=4)
-def _built(name: str, options: Options) -> MatrixODE:
-    return problem(name, **options)
+def _built(name: str, options: Options) -> Problem:
+    key = name, options
+    return _IN_USE.get(key) or _IN_USE.setdefault(key, problem(name, **options))
 
 
 def _checked_options(name: Any, given: Mapping[str, Any]) -> Options:
@@ -66,7 +71,7 @@ def _checked_options(name: Any, given: Mapping[str, Any]) -> Options:
     for key, value in given.items():
         if key not in defaults:
             raise ValueError(checks.unknown(f"{name} option", key, defaults))
-        if key == "cells" and isinstance(value, tuple | list) and len(value) == 2:
+        if key == "cells" and isinstance(value, tuple | list) and len(value) > 1:
             options[key] = tuple(checks.whole_number(key, side, least=1) for side in value)
         elif isinstance(defaults[key], int):
             options[key] = checks.whole_number(key, value, least=0 if key == "degree" else 1)

@@ -6,14 +6,24 @@ from functools import partial
 from typing import Any
 
 from dlra_app.core import checks
-from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.problems.allen_cahn import allen_cahn
+from dlra_app.core.problems.cube import cube_shape
+from dlra_app.core.problems.fokker_planck import fokker_planck
 from dlra_app.core.problems.heat import heat
+from dlra_app.core.problems.heat_nd import heat_nd
 from dlra_app.core.problems.landau import landau, landau_shape
+from dlra_app.core.problems.landau_nd import (
+    ORDER_4D,
+    ORDER_6D,
+    landau_4d,
+    landau_6d,
+    phase_space_shape,
+)
 from dlra_app.core.problems.plane_source import plane_source, plane_source_shape
 from dlra_app.core.problems.relaxation import relaxation
 from dlra_app.core.problems.riccati import riccati
 from dlra_app.core.problems.rotating_box import rotating_box
+from dlra_app.core.problems.rotating_cube import rotating_cube
 from dlra_app.core.problems.rotating_diffusion import rotating_diffusion
 from dlra_app.core.problems.schroedinger import schroedinger
 from dlra_app.core.problems.sources import sources
@@ -21,7 +31,7 @@ from dlra_app.core.problems.square import square_shape
 from dlra_app.core.problems.swirl import swirl
 from dlra_app.core.problems.two_stream import two_stream
 
-PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
+PROBLEMS: dict[str, Callable[..., Any]] = {
     "rotating-box": rotating_box,
     "relaxation": relaxation,
     "sources": sources,
@@ -34,9 +44,21 @@ PROBLEMS: dict[str, Callable[..., MatrixODE]] = {
     "schroedinger": schroedinger,
     "two-stream": two_stream,
     "swirl": swirl,
+    "rotating-cube": rotating_cube,
+    "fokker-planck": fokker_planck,
+    "landau-4d": landau_4d,
+    "landau-6d": landau_6d,
+    "heat-nd": heat_nd,
 }
-_NOT_SQUARE = {"plane-source": plane_source_shape, "landau": landau_shape}
-_NONLINEAR_PDES = ("landau", "two-stream", "allen-cahn")  # whose F means the same on any grid
+_NOT_SQUARE: dict[str, Callable[[Mapping[str, Any]], tuple[int, ...]]] = {
+    "plane-source": plane_source_shape,
+    "landau": landau_shape,
+    "landau-4d": partial(phase_space_shape, ORDER_4D),
+    "landau-6d": partial(phase_space_shape, ORDER_6D),
+    **dict.fromkeys(("rotating-cube", "fokker-planck", "heat-nd"), cube_shape),
+}
+# Those whose F means the same on any grid.
+_NONLINEAR_PDES = ("landau", "two-stream", "allen-cahn", "landau-4d", "landau-6d")
 
 
 def problem_names() -> list[str]:
@@ -44,8 +66,8 @@ def problem_names() -> list[str]:
     return list(PROBLEMS)
 
 
-def problem(name: str, /, **options: Any) -> MatrixODE:
-    """Set up the built-in problem with this name.
+def problem(name: str, /, **options: Any) -> Any:
+    """Set up the built-in problem with this name, as a `MatrixODE` or a `TensorODE`.
 
     >>> problem("rotating-box", cells=(16, 8), degree=1).shape
     (32, 16)
@@ -60,11 +82,11 @@ def problem(name: str, /, **options: Any) -> MatrixODE:
     return ode
 
 
-def _on_grid(name: str, options: Mapping[str, Any], cells: int) -> MatrixODE:
+def _on_grid(name: str, options: Mapping[str, Any], cells: int) -> Any:
     return PROBLEMS[name](**{**options, "cells": cells})
 
 
-def grid_shape(name: str, options: Mapping[str, Any]) -> tuple[int, int]:
+def grid_shape(name: str, options: Mapping[str, Any]) -> tuple[int, ...]:
     """The shape that `problem` would give, without the time and the memory of setting it up."""
     return _NOT_SQUARE.get(name, square_shape)({**default_options(name), **options})
 

@@ -10,8 +10,8 @@ from dlra_app.core.matrices.conversions import Matrix
 from dlra_app.core.problems.square import Cells, square_shape, starting_from
 from dlra_app.core.problems.vlasov import maxwellian, rippled_plasma
 
-_WAVENUMBER = 0.5
-_LINEAR_AMPLITUDE = 0.01  # above it, trapped particles change the rate
+WAVENUMBER = 0.5
+LINEAR_AMPLITUDE = 0.01  # above it, trapped particles change the rate
 _DAMPING = KnownRate(
     "electric field", -0.1534, between=(0, 30), of_peaks=True, source="linear theory"
 )
@@ -31,10 +31,10 @@ def landau(
         "landau",
         (rows, columns),
         maxwellian,
-        wavenumber=_WAVENUMBER,
+        wavenumber=WAVENUMBER,
         amplitude=amplitude,
-        strongest_field=amplitude / _WAVENUMBER,
-        known=[_DAMPING] if is_resolved and 0 < amplitude <= _LINEAR_AMPLITUDE else [],
+        strongest_field=amplitude / WAVENUMBER,
+        known=[_DAMPING] if is_resolved and 0 < amplitude <= LINEAR_AMPLITUDE else [],
     )
     return starting_from(ode, initial)
 

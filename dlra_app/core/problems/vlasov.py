@@ -17,7 +17,7 @@ from dlra_app.core.problems.square import separable, total_mass
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_RADIUS, CENTRAL_WIDTH, central_difference
 
-_FASTEST = 6.0
+FASTEST = 6.0
 _BLOCK_ENTRIES = 2**14
 
 
@@ -44,10 +44,10 @@ def rippled_plasma(
     checks.whole_number("cells", min(shape), least=CENTRAL_WIDTH)
     length = 2 * math.pi / wavenumber
     x = DGSpace(shape[0], interval=(0, length), label="x", periodic=True)
-    v = DGSpace(shape[1], interval=(-_FASTEST, _FASTEST), label="v", periodic=True)
+    v = DGSpace(shape[1], interval=(-FASTEST, FASTEST), label="v", periodic=True)
     vlasov = _VlasovPoisson(x, v, wavenumber)
     ripple = 1 + amplitude * np.cos(wavenumber * x.centres())
-    cells_per_time = _FASTEST / x.cell_width + strongest_field / v.cell_width
+    cells_per_time = FASTEST / x.cell_width + strongest_field / v.cell_width
     fastest_wave = np.array([1j * CENTRAL_RADIUS * cells_per_time])
     return MatrixODE(
         name=name,
@@ -66,7 +66,7 @@ def rippled_plasma(
         },
         known=[*known, Invariant("mass"), Invariant("energy")],
         stable_dt=LimitForOneStart(
-            partial(stable_dt_for, fastest_wave, duration=length / _FASTEST)
+            partial(stable_dt_for, fastest_wave, duration=length / FASTEST)
         ),
     )
 

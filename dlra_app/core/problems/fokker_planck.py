@@ -1,0 +1,87 @@
+"""The density of a chain of Ornstein–Uhlenbeck processes, which stays Gaussian."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm, solve_continuous_lyapunov
+
+from dlra_app.core.checks import Array
+from dlra_app.core.equation.known import Invariant, KnownValue
+from dlra_app.core.equation.tensor_ode import TensorODE
+from dlra_app.core.problems.cube import (
+    Cells,
+    cube_shape,
+    moment,
+    periodic_axis,
+    sampled_product,
+    total,
+)
+from dlra_app.core.problems.square import as_figure, norm, starting_from
+from dlra_app.core.space.dg import DGSpace
+from dlra_app.core.space.differences import central_difference, periodic_laplacian
+from dlra_app.core.trains.train import TensorTrain
+
+_VARIANCE, _FIRST_MEAN, _PULL = 0.3, 1.5, 0.5
+_RESOLVED = 24  # cells a side
+
+
+def fokker_planck(*, cells: Cells = 32, dimensions: int = 6, initial: Any = None) -> TensorODE:
+    """The density of dXₖ = (−Xₖ + ½Xₖ₋₁)dt + dWₖ with X₀ = 0, periodic on [−5, 5]ᵈ.
+
+    It is scaled to start at norm 1, so that a tolerance means the same in any dimension.
+    """
+    shape = cube_shape({"cells": cells, "dimensions": dimensions})
+    axes = [periodic_axis(n, (-5, 5), f"x{k}") for k, n in enumerate(shape, 1)]
+    position = [sparse.diags_array(x.centres()) for x in axes]
+    slope = [central_difference(x) for x in axes]
+    offsets = [x.centres() - _FIRST_MEAN * (k == 0) for k, x in enumerate(axes)]
+    start = sampled_product(axes, [np.exp(-(x**2) / (2 * _VARIANCE)) for x in offsets])
+    C = covariance_at(len(axes), 1.0)
+    known = [
+        KnownValue(name, float(value), t=1, source="the Gaussian's own equations")
+        for name, value in {
+            "covariance": C[-2, -1],
+            "norm": np.linalg.det(C / _VARIANCE) ** -0.25,
+        }.items()
+    ]
+    ode = TensorODE(
+        name="fokker-planck",
+        formula=r"u_t = \frac{1}{2}\Delta u + \Sigma_k\,((x_k - \frac{1}{2}x_{k-1})\,u)_{x_k}",
+        terms=[
+            *({k: _curvature(x) / 2 + slope[k] @ position[k]} for k, x in enumerate(axes)),
+            *({k - 1: -_PULL * position[k - 1], k: slope[k]} for k in range(1, len(axes))),
+        ],
+        initial=start / start.norm(),
+        axes=axes,
+        observables={
+            "covariance": partial(_last_covariance, axes),
+            "norm": norm,
+            "mass": partial(total, axes),
+        },
+        known=[*(known if min(shape) >= _RESOLVED else []), Invariant("mass")],
+    )
+    return starting_from(ode, initial)
+
+
+def covariance_at(dimensions: int, t: float) -> Array:
+    """The solution of C′ = BC + CBᵀ + I, where B is the drift's matrix."""
+    identity = np.eye(dimensions)
+    B = _PULL * np.eye(dimensions, k=-1) - identity
+    steady, flow = solve_continuous_lyapunov(B, -identity), expm(t * B)
+    return steady + flow @ (_VARIANCE * identity - steady) @ flow.T
+
+
+def _curvature(x: DGSpace) -> sparse.csr_array:
+    """∂² of fourth order, on five points."""
+    second = periodic_laplacian(x)
+    return second - x.cell_width**2 / 12 * (second @ second)
+
+
+def _last_covariance(axes: list[DGSpace], u: TensorTrain) -> float:
+    """That of the last two variables."""
+    j, k = len(axes) - 2, len(axes) - 1
+    mass, first, second, both = (moment(axes, p, u) for p in ({}, {j: 1}, {k: 1}, {j: 1, k: 1}))
+    return as_figure(both / mass - first / mass * second / mass) if mass else math.nan
