@@ -23,6 +23,7 @@ from dlra_app.core.kernels.implicit.shifted import (
     sum_is_hermitian,
 )
 from dlra_app.core.kernels.implicit.sides import Side
+from dlra_app.core.kernels.products import combine
 
 _LONGEST_DIAGONALISED = 256  # along a longer axis, banded solves cost less than dense products
 _LONGEST_TRIDIAGONAL = 64  # the same where one call of LAPACK solves for all shifts
@@ -98,17 +99,19 @@ class AxisSolver:
         return kept[1].of(scale)
 
 
-def kronecker_sum_solver(axes: Sequence[Eigenbasis | ShiftedSolver], *, is_real: bool) -> Solver:
-    """B ↦ X with X − Σₖ (Aₖ on axis k) X = B. At most one axis is left to shifted solves."""
+def kronecker_sum_solver(
+    axes: Sequence[Eigenbasis | ShiftedSolver], shift: complex, *, is_real: bool
+) -> Solver:
+    """B ↦ X with shift · X − Σₖ (Aₖ on axis k) X = B. At most one axis has shifted solves."""
     bases = {k: axis for k, axis in enumerate(axes) if isinstance(axis, Eigenbasis)}
-    shifts = 1 - reduce(np.add.outer, [basis.values for basis in bases.values()])
+    shifts = shift - reduce(np.add.outer, [basis.values for basis in bases.values()])
     long = next(((k, axis) for k, axis in enumerate(axes) if callable(axis)), None)
     if long is None and not shifts.all():
         raise singular()
 
     def solve(B: Array) -> Array:
         for k, basis in bases.items():
-            B = along(basis.forward, B, k)
+            B = _along(basis.forward, B, k)
         if long is None:
             X = B / shifts
         else:
@@ -116,16 +119,22 @@ def kronecker_sum_solver(axes: Sequence[Eigenbasis | ShiftedSolver], *, is_real:
             rows = long[1](shifts.ravel(), lines.reshape(shifts.size, -1))
             X = np.moveaxis(rows.reshape(lines.shape), -1, long[0])
         for k, basis in bases.items():
-            X = along(basis.backward, X, k)
+            X = _along(basis.backward, X, k)
         return np.ascontiguousarray(X.real if is_real else X)
 
     return solve
 
 
+def _along(matrix: Array, array: Array, axis: int) -> Array:
+    by_axis = array.reshape(math.prod(array.shape[:axis]), len(matrix), -1)
+    is_last = by_axis.shape[2] == 1
+    return (combine(by_axis[..., 0], matrix.T) if is_last else matrix @ by_axis).reshape(array.shape)
+
+
 def gmres(
     apply: Solver, precondition: Solver, residual: Array, atol: float, most: int
-) -> tuple[Array, bool]:
-    """The correction for this residual after at most `most` iterations, and whether it meets `atol`.
+) -> tuple[Array, float]:
+    """The correction for this residual after at most `most` iterations, and the norm of the rest.
 
     It is preconditioned from the right, so `atol` bounds the true residual, and for a dissipative
     L the error too. SciPy's applies both operators twice more, where two iterations often do.
@@ -143,7 +152,7 @@ def gmres(
             v -= H[:j, j - 1] @ V[:j]
             H[j, j - 1] = length = linalg.norm(v)
             if not math.isfinite(length):
-                return correction, False
+                return correction, math.inf
             V[j] = v / (length or 1.0)
             y = np.linalg.lstsq(H[: j + 1, :j], target[: j + 1])[0]
             left = target[: j + 1] - H[: j + 1, :j] @ y
@@ -152,4 +161,4 @@ def gmres(
         for weight, z in zip(y, Z, strict=True):
             correction += weight * z
         residual, most = (left @ V[: j + 1]).reshape(residual.shape), most - j
-    return correction, size <= atol
+    return correction, size
