@@ -9,7 +9,7 @@ import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.stiff import StiffPart, solution_of
+from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
@@ -116,7 +116,7 @@ def _implicit_trial_step(
         w = u + h * slope
         tol = _PILOT_ERROR / 10 * stiff.plus_source(w, t + h, h).norm() or 1.0
         if isinstance(u, LowRank):
-            result = solution_of(stiff.half_sweeps(t + h, h, w, u, tol, rng, _PILOT_RANK))
+            result = stiff.solution_of(stiff.half_sweeps(t + h, h, w, u, tol, rng, _PILOT_RANK))
         else:
             result = _cut(stiff.solve(t + h, h, w, tol=tol, rng=rng))
         change = h * (rest.rhs(t + h, result) - slope).norm()

@@ -22,6 +22,7 @@ from dlra_app.core.kernels.implicit.k_solve import decouples
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
 from dlra_app.core.matrices.conversions import as_matrix
+from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 
 
@@ -60,7 +61,7 @@ class StiffPart:
         """
         tol, w = checks.number("tol", tol, above=0), as_matrix("w", w, self.operator.shape)
         rng = np.random.default_rng(0) if rng is None else rng
-        return solution_of(self.half_sweeps(t, g, w, w.truncate(tol), tol, rng))
+        return self.solution_of(self.half_sweeps(t, g, w, w.truncate(tol), tol, rng))
 
     # What follows is internal.
 
@@ -143,11 +144,15 @@ class StiffPart:
         system = System(*self.sides, self.weights(t, g), w.times, w.transposed_times)
         return solve_by_half_sweeps(system, guess.factors, tol, rng, max_rank)
 
+    def solution_of(self, outcome: Outcome) -> LowRank:
+        """The X that half sweeps found."""
+        core = np.diag(outcome.sigma[: outcome.left.shape[1]])
+        return orthonormal(outcome.left, core, outcome.right)
+
+    def solve_whole(self, t: float, g: float, w: LowRank) -> LowRank:
+        """`solve` on the whole grid."""
+        W = self.plus_source(w, t, g).as_array()
+        return FullRank(self.whole_grid.solve(self.weights(t, g), W))
+
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k != "whole_grid"}  # SuperLU has no pickle
-
-
-def solution_of(outcome: Outcome) -> LowRank:
-    """The X that half sweeps found."""
-    core = np.diag(outcome.sigma[: outcome.left.shape[1]])
-    return orthonormal(outcome.left, core, outcome.right)

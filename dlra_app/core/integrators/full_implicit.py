@@ -39,11 +39,12 @@ class FullImplicit:
     )
     family = Family.FULL_RANK
     full_rank = True
-    kinds = ("matrix",)
+    kinds = ("matrix", "train")
     explicit = False
     cost = 30  # about five steps of rapc-rk3
     needs = Needs.TERMS
     sees_all_of_f = True
+    offers_error = False  # the embedded estimate costs a pass over the grid for each stage
 
     order: int = 3
     substeps: int = 1
@@ -53,11 +54,15 @@ class FullImplicit:
         substeps = checks.whole_number("substeps", self.substeps, least=1, most=MAX_SUBSTEPS)
         vars(self).update(order=order, substeps=substeps)
 
+    @property
+    def error_order(self) -> int:
+        return self.order if self.offers_error and IMPLICIT[self.order].error else 0
+
     def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        stiff, rest = ode.split()
-        grid, h = stiff.whole_grid, h / self.substeps
+        (stiff, rest), h = ode.split(), h / self.substeps
         times = [t + substep * h for substep in range(self.substeps)]
-        if rest.is_zero and grid.diagonalisations:
+        is_plain = u.tag == "matrix" and rest.is_zero and not self.offers_error
+        if is_plain and (grid := stiff.whole_grid).diagonalisations:
             entries = grid.forward(u.as_array())
             if entries is u.as_array():  # both sides are diagonal as they are
                 entries = entries.copy()
@@ -66,11 +71,11 @@ class FullImplicit:
             return Step(FullRank(grid.backward(entries)))
 
         def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
-            W = stiff.plus_source(w, time, g).as_array()
-            return FullRank(grid.solve(stiff.weights(time, g), W))
+            return stiff.solve_whole(time, g, w)
 
+        offered = context if self.offers_error else None
         for start in times:
-            u = implicit_stages(rest, self.order, u, start, h, solve)[-1]
+            u = implicit_stages(rest, self.order, u, start, h, solve, offered)[-1]
         return Step(u)
 
 

@@ -1,10 +1,9 @@
-"""RAPC for stiff problems: implicit Runge–Kutta, with each stage solved to τ by half sweeps."""
+"""RAPC for stiff problems: implicit Runge–Kutta, with each stage solved to τ by sweeps."""
 
 from dataclasses import dataclass
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import SplitEquation
-from dlra_app.core.equation.stiff import solution_of
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
@@ -24,7 +23,7 @@ class RAPCImplicit(RankAdaptive):
     name = "rapc-implicit"
     title = "Implicit RAPC"
     card = Card(
-        "Solves each implicit stage along one side at a time, in bases that a sketch widens.",
+        "Solves each implicit stage along one axis at a time, in bases that a sketch widens.",
         formulas=(
             r"Y_i - \gamma h L(Y_i) = W_i + \gamma h G(t_i),\quad \mathrm{to\ within}\ \tau",
         ),
@@ -32,6 +31,7 @@ class RAPCImplicit(RankAdaptive):
         source="This project, after Hauck and Schnake",
     )
     family = Family.IMPLICIT
+    kinds = ("matrix", "train")
     explicit = False
     cost = 30  # about five steps of rapc-rk3
     needs = Needs.TERMS
@@ -60,7 +60,7 @@ class RAPCImplicit(RankAdaptive):
                 time, g, w, earlier[-1], own_tol, context.rng, self.max_rank
             )
             outcomes.append(outcome)
-            stage = solution_of(outcome)
+            stage = stiff.solution_of(outcome)
             context.note("solve", stage, outcome=outcome, tol=own_tol)
             return stage
 
