@@ -70,7 +70,7 @@ def conversions(shape):
     terms = []
     for k in range(len(shape) - 1):
         count, m = sparse.diags_array(100.0 * np.arange(shape[k])), shape[k + 1]
-        terms += [{k: sparse.eye_array(shape[k], k=1) @ count, k + 1: sparse.eye_array(m, k=-1)}]
+        terms += [{k: np.eye(shape[k], k=1) @ count, k + 1: np.eye(m, k=-1)}]
         terms += [{k: -count}]
     return terms
 
@@ -82,6 +82,7 @@ def test_a_solve_with_random_terms_is_within_its_tolerance(seeds):
     for seed in seeds:
         rng = np.random.default_rng(seed)
         shape, tol = random_shape(rng, 4), 10 ** rng.uniform(-10, -1)
+        shape = shape if np.prod(shape) < 250 else shape[:3]  # for the dense norm below
         terms = random_terms(rng, shape, is_complex=seed % 3 == 0)
         w = random_train(rng, shape, is_complex=seed % 4 == 1, decay=0.1)
         source = random_train(rng, shape, rank=1)
@@ -96,7 +97,9 @@ def test_a_solve_with_random_terms_is_within_its_tolerance(seeds):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("shape", [(12, 9, 14), (5, 300, 4), (8, 1, 7, 6)])
-@pytest.mark.parametrize("operator", [heat, schroedinger, transport, varying_diffusion, conversions])
+@pytest.mark.parametrize(
+    "operator", [heat, schroedinger, transport, varying_diffusion, conversions]
+)
 def test_a_stiff_solve_is_within_its_tolerance_at_low_rank_and_on_the_whole_grid(operator, shape):
     terms, w, source = operator(shape), bumps(shape), bumps(shape, 0.8)
     stiff, _ = TensorODE(initial=w, terms=terms, source=source).split()
@@ -116,7 +119,9 @@ def test_a_faint_source_outside_every_basis_is_found(axes):
     start, source = (TensorTrain.product([mode] * axes) for mode in modes)
     g, tol = 0.01 / axes, 1e-6
     slow, fast = (1 - g * axes * mode @ second_difference(8) @ mode for mode in modes)
-    stiff, _ = TensorODE(initial=start, terms=heat(start.shape), source=2 * tol / g * source).split()
+    stiff, _ = TensorODE(
+        initial=start, terms=heat(start.shape), source=2 * tol / g * source
+    ).split()
     for seed in range(10):
         outcome = stiff.half_sweeps(0.0, g, start, start, tol, np.random.default_rng(seed))
         assert stiff.solution_of(outcome).distance(start / slow + 2 * tol / fast * source) < tol
@@ -134,7 +139,9 @@ def test_gmres_needs_no_more_iterations_on_a_finer_grid(monkeypatch):
     iterations = []
     for n in (32, 256):
         w = bumps((n,) * 3)
-        TensorODE(initial=w, terms=varying_diffusion(w.shape)).split()[0].solve(0, 0.01, w, tol=1e-4)
+        TensorODE(initial=w, terms=varying_diffusion(w.shape)).split()[0].solve(
+            0, 0.01, w, tol=1e-4
+        )
         iterations.append(len(applied) / len(sites))
         applied.clear(), sites.clear()
     assert iterations[1] < 2 * iterations[0] < 40
@@ -153,7 +160,9 @@ def small_problem(has_explicit_part):
     stiff = [{k: second_difference(n) / 50} for k, n in enumerate(shape)]
     coupling = [{0: normal(rng, (4, 4)) / 2, 2: normal(rng, (5, 5)) / 2}]
     start = random_train(rng, shape)
-    parts = {"stiff": stiff, "terms": coupling} if has_explicit_part else {"terms": stiff + coupling}
+    parts = (
+        {"stiff": stiff, "terms": coupling} if has_explicit_part else {"terms": stiff + coupling}
+    )
     exact = expm(matrix_of(stiff + coupling, shape).toarray() / 2) @ entries(start).ravel()
     return TensorODE(initial=start, **parts), exact.reshape(shape)
 
@@ -193,7 +202,9 @@ def test_max_rank_overrules_the_tolerance_and_says_so():
     shape = (12, 10, 11)
     ode = TensorODE(initial=bumps(shape), terms=heat(shape), source=50 * bumps(shape, 0.8))
     capped, free = (
-        solve(ode, integrator("rapc-implicit", tol=1e-9, order=1, max_rank=most), dt=0.01, t_end=0.01)
+        solve(
+            ode, integrator("rapc-implicit", tol=1e-9, order=1, max_rank=most), dt=0.01, t_end=0.01
+        )
         for most in (3, 50)
     )
     assert (capped.solution.rank, bool(capped.capped), bool(free.capped)) == (3, True, False)

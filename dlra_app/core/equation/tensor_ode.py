@@ -13,6 +13,7 @@ from dlra_app.core.equation.ode import ProblemInParts
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.problem import Observable, checked_fields
 from dlra_app.core.equation.stability import StepLimit
+from dlra_app.core.equation.tensor_stiff import TensorStiffPart
 from dlra_app.core.equation.tensor_terms import (
     GivenTensorTerm,
     TensorOperator,
@@ -38,6 +39,9 @@ class TensorParts(Parts):
 
     def zero(self) -> TensorTrain:
         return zero(self.shape)
+
+    def stiff_part(self, terms: Any, source: Callable[[float], Any] | None) -> Any:
+        return TensorStiffPart(terms, source, self.shape)
 
 
 class TensorODE(ProblemInParts):

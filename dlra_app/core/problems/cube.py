@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
+from dlra_app.core.problems.square import as_figure
 from dlra_app.core.space.axes import Axis
 from dlra_app.core.space.dg import DGSpace
 from dlra_app.core.space.differences import CENTRAL_WIDTH
-from dlra_app.core.trains.train import MOST_AXES, TensorTrain
+from dlra_app.core.trains.shapes import MOST_AXES
+from dlra_app.core.trains.train import TensorTrain
 
 Cells = int | tuple[int, ...]
 
@@ -48,5 +48,4 @@ def moment(axes: Sequence[Axis], powers: Mapping[int, int], u: TensorTrain) -> A
 
 def total(axes: Sequence[Axis], u: TensorTrain) -> float:
     """∫ u dx, or its modulus if it is complex."""
-    value = moment(axes, {}, u)
-    return float(abs(value) if np.iscomplexobj(value) else value)
+    return as_figure(moment(axes, {}, u))

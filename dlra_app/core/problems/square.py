@@ -9,10 +9,9 @@ from numpy.typing import ArrayLike
 
 from dlra_app.core import checks
 from dlra_app.core.checks import Array
-from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Observable
 from dlra_app.core.equation.stability import SpectralLimit
-from dlra_app.core.matrices.conversions import Matrix, as_matrix
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank, factored
 from dlra_app.core.space.dg import DGSpace, upwind_spectrum
 
@@ -43,9 +42,9 @@ def periodic_square(
     return x, y
 
 
-def starting_from(ode: MatrixODE, initial: Matrix | None) -> MatrixODE:
+def starting_from(ode: Any, initial: Any) -> Any:
     """The problem from the user's start, if there is one, less what held only for its own."""
-    return ode if initial is None else ode.replace(initial=as_matrix("initial", initial, ode.shape))
+    return ode if initial is None else ode.replace(initial=ode.as_solution("initial", initial))
 
 
 def indicator(space: DGSpace, centres: Sequence[float], radius: float) -> Array:
@@ -62,7 +61,7 @@ def separable(in_x: Array, in_y: Array) -> LowRank:
     return factored(in_x[:, None], np.ones((1, 1)), in_y[:, None])
 
 
-def norm(u: LowRank) -> float:
+def norm(u: Solution) -> float:
     """‖u‖, as an observable."""
     return u.norm()
 

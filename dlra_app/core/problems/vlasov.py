@@ -65,9 +65,7 @@ def rippled_plasma(
             "mass": total_mass(x, v),
         },
         known=[*known, Invariant("mass"), Invariant("energy")],
-        stable_dt=LimitForOneStart(
-            partial(stable_dt_for, fastest_wave, duration=length / FASTEST)
-        ),
+        stable_dt=LimitForOneStart(partial(stable_dt_for, fastest_wave, duration=length / FASTEST)),
     )
 
 

@@ -128,7 +128,9 @@ def kronecker_sum_solver(
 def _along(matrix: Array, array: Array, axis: int) -> Array:
     by_axis = array.reshape(math.prod(array.shape[:axis]), len(matrix), -1)
     is_last = by_axis.shape[2] == 1
-    return (combine(by_axis[..., 0], matrix.T) if is_last else matrix @ by_axis).reshape(array.shape)
+    return (combine(by_axis[..., 0], matrix.T) if is_last else matrix @ by_axis).reshape(
+        array.shape
+    )
 
 
 def gmres(

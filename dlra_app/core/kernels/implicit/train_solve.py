@@ -84,7 +84,7 @@ def solve_by_sweeps(
         x, sweep = _sweep(*directions[is_mirrored], x, tol, sketch, rng, max_rank)
         history.append(HalfSweep(("left", "right")[is_mirrored], *sweep[:3]))
         # A stalled local solve leaves X where it is. And X cannot settle to better than a cut.
-        has_settled = max(sweep.change, sweep.residual) < tol / 2 and len(history) > 1
+        has_settled = max(sweep.change, sweep.residual) <= tol / 2 and len(history) > 1
         if has_settled or (len(history) > 1 and sweep.change < 2 * sweep.tail):
             break
         check_progress(history, tol, rounding * linalg.norm(x.cores[0]))
@@ -93,7 +93,7 @@ def solve_by_sweeps(
     cut = train_sweeps.cull(mirrored(_by_point(x.cores)), tol / 2, max_rank)
     found = train_sweeps.right_orthogonal(mirrored(cut.cores)) if is_mirrored else cut.cores
     widest = int(np.argmax([len(core) for core in cut.cores[1:]]))
-    return TrainOutcome(found, cut.spectra[widest], cut.capped or sweep.tail >= tol / 2, history)
+    return TrainOutcome(found, cut.spectra[widest], cut.capped or sweep.tail > tol / 2, history)
 
 
 def _sweep(

@@ -1,7 +1,7 @@
 """The operator I − gL on a train, and the Galerkin system that it gives for one core.
 
 A core has the shape (n, r, r′) here, with the grid index slowest. All that lies on one side of it
-is a *projection*: for each channel of the operator, a matrix from the train's basis to a test basis.
+is a *projection*: for each of the operator's channels, a matrix from one basis to a test basis.
 """
 
 import itertools
