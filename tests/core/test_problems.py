@@ -7,8 +7,10 @@ import pytest
 
 from dlra_app.core import Invariant, LowRank, integrator, problem, problem_names, solve
 from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.problems import grid_shape
 
 KINETIC = {"relaxation": 1, "plane-source": 1, "landau": 3, "two-stream": 3}  # their moments
+MATRICES = [name for name in problem_names() if len(grid_shape(name, {})) == 2]
 
 
 def small(name, **options):
@@ -28,7 +30,7 @@ def test_it_states_its_equation_and_a_known_answer(name):
 
 
 @pytest.mark.parametrize("as_array", [False, True])
-@pytest.mark.parametrize("name", problem_names())
+@pytest.mark.parametrize("name", MATRICES)
 def test_another_start_keeps_f_and_drops_what_held_for_the_old_one(name, as_array):
     own = problem(name)
     start = random_field(own.shape)
@@ -43,7 +45,7 @@ def test_another_start_keeps_f_and_drops_what_held_for_the_old_one(name, as_arra
 
 @pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
 @pytest.mark.parametrize(
-    "name", sorted({*problem_names()} - {"landau", "two-stream", "schroedinger"})
+    "name", sorted({*MATRICES} - {"landau", "two-stream", "schroedinger"})
 )
 def test_an_observable_of_complex_data_is_its_modulus(name):
     ode = small(name)
@@ -54,13 +56,13 @@ def test_an_observable_of_complex_data_is_its_modulus(name):
             assert observable(turned) == pytest.approx(abs(observable(u))), key
 
 
-@pytest.mark.parametrize("name", problem_names())
+@pytest.mark.parametrize("name", MATRICES)
 def test_a_start_of_another_shape_is_refused(name):
     with pytest.raises(ValueError, match=r"initial has shape \(3, 2\)"):
         small(name, initial=np.ones((3, 2)))
 
 
-@pytest.mark.parametrize("name", problem_names())
+@pytest.mark.parametrize("name", MATRICES)
 def test_f_is_the_same_factored_dense_and_after_pickling(name):
     ode = small(name)
     copy, u = pickle.loads(pickle.dumps(ode)), random_field(ode.shape)

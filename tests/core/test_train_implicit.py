@@ -135,7 +135,9 @@ def counted(monkeypatch, owner, name):
 
 @pytest.mark.slow
 def test_gmres_needs_no_more_iterations_on_a_finer_grid(monkeypatch):
-    applied, sites = (counted(monkeypatch, train_system.Local, name) for name in ("apply", "solve"))
+    applied, sites = (
+        counted(monkeypatch, train_system.LocalSystem, name) for name in ("apply", "solve")
+    )
     iterations = []
     for n in (32, 256):
         w = bumps((n,) * 3)
@@ -148,7 +150,7 @@ def test_gmres_needs_no_more_iterations_on_a_finer_grid(monkeypatch):
 
 
 def test_a_stiff_master_equation_is_solved_in_bands(monkeypatch):
-    banded, shape = counted(monkeypatch, train_system.Local, "_by_band"), (6, 6, 6)
+    banded, shape = counted(monkeypatch, train_system.LocalSystem, "_by_band"), (6, 6, 6)
     w = TensorTrain.product([np.eye(6)[5], np.eye(6)[0], np.eye(6)[0]])
     found = TensorODE(initial=w, terms=conversions(shape)).split()[0].solve(0, 1, w, tol=1e-8)
     assert banded

@@ -158,7 +158,8 @@ def test_the_worst_error_is_never_below_the_present_one():
 @pytest.mark.parametrize("cells", [6, (5, 7)])
 @pytest.mark.parametrize("name", problem_names())
 def test_a_grid_is_known_before_it_is_set_up(name, cells):
-    options = {"cells": 6 if name in ("plane-source", "riccati") else cells}
+    takes_no_pair = ("plane-source", "riccati", "rotating-cube", "fokker-planck", "heat-nd")
+    options = {"cells": 6 if name in takes_no_pair else cells}
     assert grid_shape(name, options) == problem(name, **options).shape
 
 

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import expm, solve_continuous_lyapunov
 
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, KnownValue
 from dlra_app.core.equation.tensor_ode import TensorODE
+from dlra_app.core.kernels import linalg
 from dlra_app.core.problems.cube import (
     Cells,
     cube_shape,
@@ -39,12 +39,12 @@ def fokker_planck(*, cells: Cells = 32, dimensions: int = 6, initial: Any = None
     slope = [central_difference(x) for x in axes]
     offsets = [x.centres() - _FIRST_MEAN * (k == 0) for k, x in enumerate(axes)]
     start = sampled_product(axes, [np.exp(-(x**2) / (2 * _VARIANCE)) for x in offsets])
-    C = covariance_at(len(axes), 1.0)
+    C = _covariance(len(axes))
     known = [
         KnownValue(name, float(value), t=1, source="the Gaussian's own equations")
         for name, value in {
             "covariance": C[-2, -1],
-            "norm": np.linalg.det(C / _VARIANCE) ** -0.25,
+            "norm": linalg.eigenvalues(C / _VARIANCE).prod().real ** -0.25,
         }.items()
     ]
     ode = TensorODE(
@@ -66,12 +66,17 @@ def fokker_planck(*, cells: Cells = 32, dimensions: int = 6, initial: Any = None
     return starting_from(ode, initial)
 
 
-def covariance_at(dimensions: int, t: float) -> Array:
-    """The solution of C′ = BC + CBᵀ + I, where B is the drift's matrix."""
-    identity = np.eye(dimensions)
-    B = _PULL * np.eye(dimensions, k=-1) - identity
-    steady, flow = solve_continuous_lyapunov(B, -identity), expm(t * B)
-    return steady + flow @ (_VARIANCE * identity - steady) @ flow.T
+def _covariance(d: int) -> Array:
+    """C(1) for C′ = BC + CBᵀ + I, where the drift's matrix B is −I + ½N and N shifts down."""
+
+    def spread(t: float) -> Array:
+        powers = ((_PULL * t) ** k / math.factorial(k) * np.eye(d, k=-k) for k in range(d))
+        flow = math.exp(-t) * sum(powers, np.zeros((d, d)))  # exp(tB)
+        return flow @ flow.T
+
+    nodes, weights = np.polynomial.legendre.leggauss(16)
+    noise = sum(w / 2 * spread((1 + z) / 2) for z, w in zip(nodes, weights, strict=True))
+    return _VARIANCE * spread(1.0) + noise
 
 
 def _curvature(x: DGSpace) -> sparse.csr_array:

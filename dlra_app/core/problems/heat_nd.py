@@ -34,7 +34,7 @@ def heat_nd(*, cells: Cells = 256, dimensions: int = 10, initial: Any = None) ->
         DGSpace(n, interval=(0.5 / (n + 1), 1 - 0.5 / (n + 1)), label=f"x{k}")
         for k, n in enumerate(shape, 1)
     ]
-    lines = {n: _Line(n, _DIFFUSIVITY / len(shape)) for n in set(shape)}
+    lines = {n: _SineAxis(n, _DIFFUSIVITY / len(shape)) for n in set(shape)}
     duhamel = _Duhamel([lines[n] for n in shape])
     heat = partial(total, axes)
     ode = TensorODE(
@@ -53,7 +53,7 @@ def heat_nd(*, cells: Cells = 256, dimensions: int = 10, initial: Any = None) ->
     return starting_from(ode, initial)
 
 
-class _Line:
+class _SineAxis:
     """One axis: its second differences A, whose eigenvectors are sines, and its two factors."""
 
     def __init__(self, n: int, diffusivity: float) -> None:
@@ -75,7 +75,7 @@ class _Line:
 class _Duhamel:
     """u(t) = exp(tL)u(0) + ∫ cos 3(t − s) exp(sL)G ds, where exp(sL) keeps a product a product."""
 
-    def __init__(self, lines: list[_Line]) -> None:
+    def __init__(self, lines: list[_SineAxis]) -> None:
         self._lines, self._heater = lines, TensorTrain.product([line.heater for line in lines])
         self.fastest_decay = -sum(line.rates[-1] for line in lines)
 

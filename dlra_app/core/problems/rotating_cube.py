@@ -67,7 +67,8 @@ def _turned(axes: list[DGSpace], t: float) -> TensorTrain:
     back = Rotation.from_rotvec([-_SPIN * t] * 3).as_matrix()
     values = math.prod(_profile(a * x + b * y + c * z) for a, b, c in back)
     coarse = TensorTrain.from_dense(values, tol=1e-9 * np.linalg.norm(values))
-    to_series = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
+    to_series = 2 / _NODES * chebyshev.chebvander(nodes, _NODES - 1).T  # by their orthogonality
+    to_series[0] /= 2
     to_grid = (
         math.sqrt(axis.cell_width) * chebyshev.chebvander(axis.centres(), _NODES - 1) @ to_series
         for axis in axes

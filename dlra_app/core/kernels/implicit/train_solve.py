@@ -21,7 +21,7 @@ from dlra_app.core.kernels.implicit.half_sweeps import (
     HalfSweep,
     check_progress,
 )
-from dlra_app.core.kernels.implicit.train_system import Site, unfolded
+from dlra_app.core.kernels.implicit.train_system import OperatorCore, unfolded
 from dlra_app.core.kernels.products import combine, coordinates
 
 _NOTHING = np.ones((1, 1, 1))  # the projection beyond an end of the train
@@ -60,7 +60,7 @@ class _Report(NamedTuple):
 
 
 def solve_by_sweeps(
-    sites: list[Site],
+    sites: list[OperatorCore],
     w: LazySum,
     guess: Cores,
     tol: float,
@@ -97,7 +97,7 @@ def solve_by_sweeps(
 
 
 def _sweep(
-    sites: list[Site],
+    sites: list[OperatorCore],
     w: LazySum,
     x: _Iterate,
     tol: float,
@@ -160,7 +160,7 @@ def _random_cores(shape: tuple[int, ...], q: int, rng: np.random.Generator) -> l
     return [scale * rng.standard_normal((n, *ranks[k : k + 2])) for k, n in enumerate(shape)]
 
 
-def _projections(sites: list[Site], tests: list[Array], cores: list[Array]) -> list[Array]:
+def _projections(sites: list[OperatorCore], tests: list[Array], cores: list[Array]) -> list[Array]:
     """Behind each core, the operator on all that follows it, against a test train."""
     rights = [_NOTHING]
     for site, test, core in zip(sites[:0:-1], tests[:0:-1], cores[:0:-1], strict=True):

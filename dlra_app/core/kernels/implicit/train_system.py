@@ -57,7 +57,7 @@ class AxisMatrices(AxisSolver):
         return (M @ core.reshape(len(core), -1)).reshape(core.shape)
 
 
-class Site:
+class OperatorCore:
     """One axis of I − gL, as Σ W[a, μ, b] M_μ from channel a to channel b.
 
     Attributes:
@@ -74,9 +74,9 @@ class Site:
         self._weights = before @ W.transpose(1, 0, 2) @ after  # of each M_μ, between the means
 
     @cached_property
-    def mirrored(self) -> "Site":
+    def mirrored(self) -> "OperatorCore":
         """The same site, for a sweep from the right."""
-        return Site(self.axis, self.W.T, self.after, self.before, is_direct=self.is_direct)
+        return OperatorCore(self.axis, self.W.T, self.after, self.before, is_direct=self.is_direct)
 
     @property
     def mean(self) -> complex:
@@ -109,20 +109,20 @@ class Site:
             return np.zeros((self.W.shape[2], test.shape[2], core.shape[2]))
         return _mixed(np.array(couplings).T, np.array(blocks))
 
-    def between(self, left: Array, right: Array) -> "Local":
+    def between(self, left: Array, right: Array) -> "LocalSystem":
         """The operator on this site's core."""
         groups = [
             (mu, [(left[a], _mixed(self.W[a, mu], right).T) for a in entering])
             for mu, entering in enumerate(self._entering)
             if entering
         ]
-        return Local(self, left, right, groups)
+        return LocalSystem(self, left, right, groups)
 
 
-class Local(NamedTuple):
+class LocalSystem(NamedTuple):
     """X ↦ Σ M_μ (L X R), with L and R on its two small axes. `groups` has the (L, R) of each μ."""
 
-    site: Site
+    site: OperatorCore
     left: Array
     right: Array
     groups: list[tuple[int, list[tuple[Array, Array]]]]
@@ -200,9 +200,9 @@ class TrainSystem:
         self._channels, pairs = channels, zip(channels.matrices, shape, strict=True)
         self.axes = [AxisMatrices(matrices, n) for matrices, n in pairs]
         self._may_be_direct = is_one_sided and all(all(x.side.is_hermitian) for x in self.axes)
-        self._kept: tuple[bytes, list[Site]] | None = None
+        self._kept: tuple[bytes, list[OperatorCore]] | None = None
 
-    def sites(self, weights: Array) -> list[Site]:
+    def sites(self, weights: Array) -> list[OperatorCore]:
         """One for each axis. The last ones are kept, since the stages of a step share them."""
         kept = self._kept
         if kept is None or kept[0] != weights.tobytes():
@@ -214,17 +214,17 @@ class TrainSystem:
         pairs = zip(self.axes, self._channels.couplings([0.0, *weights]), strict=True)
         return reduce(np.matmul, (axis.side.norms @ abs(W) for axis, W in pairs)).item()
 
-    def _sites(self, weights: Array) -> Iterator[Site]:
+    def _sites(self, weights: Array) -> Iterator[OperatorCore]:
         couplings = self._channels.couplings([1.0, *-weights])
         means = [axis.means @ W for axis, W in zip(self.axes, couplings, strict=True)]
         before = list(itertools.accumulate(means, np.matmul, initial=np.ones(1)))
         after = list(itertools.accumulate((M.T for M in means[::-1]), np.matmul, initial=before[0]))
         is_direct = self._may_be_direct and not any(W.imag.any() for W in couplings)
         for k, (axis, W) in enumerate(zip(self.axes, couplings, strict=True)):
-            yield Site(axis, W, before[k], after[-2 - k], is_direct=is_direct)
+            yield OperatorCore(axis, W, before[k], after[-2 - k], is_direct=is_direct)
 
 
-def whole_grid_solver(sites: list[Site], *, is_real: bool) -> Solver:
+def whole_grid_solver(sites: list[OperatorCore], *, is_real: bool) -> Solver:
     """The solver for the same Kronecker sum on all the axes of a grid."""
     longest = max(sites, key=lambda site: site.axis.side.size)
     axes = [site.shifted if site is longest else site.eigenbasis() for site in sites]
