@@ -44,9 +44,7 @@ def test_another_start_keeps_f_and_drops_what_held_for_the_old_one(name, as_arra
 
 
 @pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
-@pytest.mark.parametrize(
-    "name", sorted({*MATRICES} - {"landau", "two-stream", "schroedinger"})
-)
+@pytest.mark.parametrize("name", sorted({*MATRICES} - {"landau", "two-stream", "schroedinger"}))
 def test_an_observable_of_complex_data_is_its_modulus(name):
     ode = small(name)
     u = random_field(ode.shape)
