@@ -13,8 +13,7 @@ from dlra_app.experiment.quantity import parse_quantity
 from dlra_app.files.transfer import DroppedFiles
 from dlra_app.live.choices import TolFrom
 from dlra_app.live.lane_edits import with_methods
-from dlra_app.live.problem_edits import with_problem
-from dlra_app.live.typed_edits import with_equation
+from dlra_app.live.problem_edits import with_equation, with_problem
 from dlra_app.live.uploads import opened
 from dlra_app.live.workbench import Workbench
 

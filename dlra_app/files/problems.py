@@ -8,10 +8,11 @@ from warnings import warn
 
 from scipy import sparse
 
-from dlra_app.core import Axis, LowRank, MatrixODE
+from dlra_app.core import Axis, LowRank, MatrixODE, checks
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.problem import Description, Script
 from dlra_app.core.matrices.conversions import contiguous
+from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment import Experiment
 from dlra_app.experiment.codec import named_problem
@@ -22,7 +23,7 @@ from dlra_app.files.fields import compressed, resampled
 from dlra_app.files.inputs import Disk, FilePath, base_name, named_errors, suffix_of
 from dlra_app.files.pairing import NAMING_RULE, recipe_by_names
 from dlra_app.files.readers import READERS, Matrices
-from dlra_app.files.readers.drawn import is_drawing
+from dlra_app.files.readers.drawn import drawings_by_field, is_drawing
 from dlra_app.files.recipe import IDENTITY, Recipe, recipe_from_data, reference
 
 Terms = list[tuple[Any, Any]]
@@ -47,7 +48,7 @@ class FromFiles(Description):
         limits: Limits,
         warnings: Iterable[str] = (),
     ) -> None:
-        self.recipe, self.terms, self._limits = recipe, terms, limits
+        self.recipe, self.terms, self.limits = recipe, terms, limits
         self.fields = {key: contiguous(field) for key, field in fields.items()}
         start = f" from {base_name(recipe.initial)}" if recipe.initial else ""
         if is_drawing(recipe.initial):
@@ -79,7 +80,7 @@ class FromFiles(Description):
     def without_fields(self) -> dict[str, Any]:
         """The arguments of `Experiment.replace` for the named problem that the fields lie on."""
         table = {"name": self.recipe.name, **self.recipe.options}
-        return dict(zip(("problem", "options"), named_problem(table, self._limits), strict=True))
+        return dict(zip(("problem", "options"), named_problem(table, self.limits), strict=True))
 
     def paths(self) -> list[Path]:
         return self.recipe.paths()
@@ -155,7 +156,7 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
     limits = matrices.inputs.limits
     recipe = recipe.replace(folder=matrices.inputs.folder)
     if not recipe.terms:
-        fields = _read_fields(recipe, matrices, _built_in(recipe, limits).axes)
+        fields = _fields_for(_built_in(recipe, limits), recipe, matrices)
         return FromFiles(recipe, [], fields, limits, matrices.warnings).build()
     if recipe.initial is None:
         raise _refusal(
@@ -183,7 +184,7 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
     base, limits = description_of(experiment), matrices.inputs.limits
     earlier = base if isinstance(base, FromFiles) else None
     own_terms = bool(earlier and earlier.terms)
-    fields = _read_fields(given, matrices, ode.axes, exact_tables=own_terms)
+    fields = _fields_for(ode, given, matrices, exact_tables=own_terms)
     if base.is_users_code:
         ode = _on_top_of(ode, fields, base.name)
         ode.warnings += tuple(matrices.warnings)
@@ -204,6 +205,28 @@ def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> Ma
 def _refusal(cause: str, matrices: Matrices) -> ValueError:
     """The error for a missing part, with the warnings, which may say why it was passed over."""
     return ValueError(". ".join([cause, " ".join(matrices.warnings)]).removesuffix(". "))
+
+
+def _fields_for(
+    ode: MatrixODE, recipe: Recipe, matrices: Matrices, *, exact_tables: bool = False
+) -> dict[str, LowRank]:
+    """The recipe's start and source for `ode`. A file is of its first field; a drawing says."""
+    if not isinstance(ode, MatrixODE):
+        raise ValueError(f"{ode.name} cannot take a start or a source from a file")
+    fields = {}
+    for key, file in (("initial", recipe.initial), ("source", recipe.source)):
+        if file is None:
+            continue
+        files = drawings_by_field(file, ode.fields) if is_drawing(file) else {ode.fields[0]: file}
+        own = ode.initial if key == "initial" else (0 * ode.initial).truncate()
+        blocks = {name: ode.field(own, name) for name in ode.fields}
+        for name, part in files.items():
+            alone = Recipe().replace(**{key: part})
+            read = _read_fields(alone, matrices, ode.axes, exact_tables=exact_tables)
+            blocks[checks.one_of("drawn field", name, ode.fields)] = read[key]
+        first, *others = blocks.values()
+        fields[key] = stacked([first, *others]).truncate() if others else first
+    return fields
 
 
 def _read_fields(

@@ -3,10 +3,12 @@
 import io
 import math
 from collections.abc import Hashable, Mapping
+from typing import Any
 
 from scipy import sparse
 
 from dlra_app.core import MatrixODE
+from dlra_app.core.space.pictures import picture
 from dlra_app.experiment import Experiment, Recording
 from dlra_app.experiment.definition import description_of
 from dlra_app.experiment.frame import with_reference
@@ -17,6 +19,7 @@ from dlra_app.files.inputs import Uploads, base_name, suffix_of
 from dlra_app.files.pairing import recipe_of_uploads
 from dlra_app.files.problems import FromFiles, problem_from_recipe, with_fields
 from dlra_app.files.readers import Matrices
+from dlra_app.files.readers.drawn import is_drawing
 from dlra_app.files.recipe import Recipe
 from dlra_app.files.runs.loading import is_run, recording_in
 from dlra_app.files.runs.saving import write_run
@@ -25,6 +28,7 @@ _FIELDS = ("initial", "source")
 _GRIDS_KEPT = 4
 _SMALL_FILE_BYTES = 16 * 2**20
 _LEAST_FRAMES = 40  # so that it still plays like a film
+_SIDE_OF_TABLE = 1024
 
 
 class UploadedFields:
@@ -39,6 +43,35 @@ class UploadedFields:
         """The files that are used."""
         files = (getattr(recipe, field) for recipe, _ in self._layers for field in _FIELDS)
         return [file for file in files if file]
+
+    @property
+    def start(self) -> str | None:
+        """The file or the drawing that is the start."""
+        return next((recipe.initial for recipe, _ in self._layers if recipe.initial), None)
+
+    @property
+    def limits(self) -> Limits:
+        """Those under which they were read."""
+        return self._layers[0][1].inputs.limits
+
+    @classmethod
+    def taken_from(
+        cls, experiment: Experiment, matrices: Matrices | None = None
+    ) -> "tuple[Experiment, UploadedFields | None]":
+        """The named problem under an experiment's fields, and those, so that both can be edited.
+
+        Without the `matrices` that they were read from, their values on the grid stand in.
+        """
+        files = description_of(experiment)
+        if not isinstance(files, FromFiles) or files.recipe.name is None:
+            return experiment, None
+        recipe = Recipe(initial=files.recipe.initial, source=files.recipe.source)
+        if matrices is None and files.paths() and files.recipe.folder is not None:
+            return experiment, None  # they are on disk, where a script may name them again
+        named = experiment.replace(**files.without_fields())
+        fields = cls((recipe, matrices or _OnGrid(files)))
+        fields._fitted[named.problem, named.options] = files.build()
+        return named, fields
 
     def without_start(self) -> "UploadedFields | None":
         """Just the source, if there is one."""
@@ -67,6 +100,20 @@ class UploadedFields:
         assert ode is not None
         self._fitted = dict([*self._fitted.items(), (grid, ode)][-_GRIDS_KEPT:])
         return experiment.replace(problem=ode, options=None, reference=reference)
+
+
+class _OnGrid(Matrices):
+    """The start and the source of a saved run, whose files are not at hand, as tables."""
+
+    def __init__(self, files: FromFiles) -> None:
+        super().__init__(Uploads({}, files.limits))
+        self._ode = files.build()
+        self._fields = {getattr(files.recipe, key): field for key, field in files.fields.items()}
+
+    def read(self, reference: str) -> Any:
+        if is_drawing(reference):
+            return super().read(reference)
+        return picture(*self._ode.picture(self._fields[reference]), _SIDE_OF_TABLE)
 
 
 class DroppedFiles:
@@ -112,15 +159,9 @@ class DroppedFiles:
             raise ValueError("no file has a role yet: choose a start, a source or operators")
         return UploadedFields((roles, read))
 
-    def built_in_under(self, opened: Experiment) -> tuple[Experiment, UploadedFields] | None:
-        """For a TOML file that puts fields on a built-in problem, that problem and the fields."""
-        description = description_of(opened)
-        if not isinstance(description, FromFiles) or description.recipe.name is None:
-            return None
-        recipe = description.recipe
-        fields = Recipe(initial=recipe.initial, source=recipe.source)
-        built_in = opened.replace(**description.without_fields())
-        return built_in, UploadedFields((fields, self._read))
+    def taken_apart(self, opened: Experiment) -> tuple[Experiment, UploadedFields | None]:
+        """For a TOML file that puts fields on a named problem, that problem and the fields."""
+        return UploadedFields.taken_from(opened, self._read)
 
     def _references(self, file: str) -> list[str]:
         variables = self._read.names(file)

@@ -5,18 +5,20 @@ earlier run, and undo is a list of these values.
 """
 
 import dataclasses
-from collections.abc import Container, Mapping
+import math
+from collections.abc import Callable, Container, Mapping
 from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
-from functools import cached_property
 from typing import Any
 
-from dlra_app.core import MatrixODE
+from dlra_app.core import Problem
 from dlra_app.core.driver import plan
 from dlra_app.core.driver.tolerance import proposed_tolerances
 from dlra_app.core.integrators.suitability import check_suits
+from dlra_app.display.notation import format_step
+from dlra_app.display.notices import setting
 from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.definition import clock_of, following_dt
+from dlra_app.experiment.definition import clock_of, following_dt, stable_steps
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH
 from dlra_app.experiment.limits import Limits, check_grid, check_limits
@@ -28,6 +30,16 @@ from dlra_app.live.sliders import Sliders
 
 # The arguments of an `Experiment` that a baseline passes on as they are.
 PLAIN_ARGUMENTS = ("problem", "options", "t_end", "seed", "reference", "substeps", "max_growth")
+
+
+class _Derived:
+    """A `cached_property` without Python 3.11's lock, at which all visitors would wait for one."""
+
+    def __init__(self, derive: Callable[[Any], Experiment]) -> None:
+        self._derive = derive
+
+    def __get__(self, owner: Any, _: type) -> Experiment:
+        return vars(owner).setdefault(self._derive.__name__, self._derive(owner))
 
 
 class TolFrom(StrEnum):
@@ -66,7 +78,7 @@ class LaneChoice:
 
 @dataclass(frozen=True, kw_only=True)
 class Baseline:
-    """The choices on which the sliders act: all that the Set-up tab shows.
+    """The choices on which the sliders act: all that Problem and Methods show.
 
     Attributes:
         preset: The preset that the automatic values come from. Without one they are proposed.
@@ -74,7 +86,7 @@ class Baseline:
         dt: None is automatic.
     """
 
-    problem: str | MatrixODE
+    problem: str | Problem
     options: Mapping[str, Any]
     t_end: float
     seed: int
@@ -95,20 +107,25 @@ class Baseline:
         """The choices behind the experiment's lanes, in the same order."""
         return tuple(choice for choice in self.lanes if choice.racing)
 
-    @cached_property
-    def experiment(self) -> Experiment:
-        """What would be run with the sliders at rest."""
+    def stand_in(self) -> Experiment:
+        """The problem with its start, and the lanes as they are stored, in one step to the end."""
         if not self.racing:
             raise ValueError("a race needs at least one lane, so add another first")
         draft = Experiment(
             lanes=[choice.lane for choice in self.racing],
-            dt=self.t_end if self.dt is None else self.dt,
+            dt=self.t_end,
             **{name: getattr(self, name) for name in PLAIN_ARGUMENTS},
         )
-        if self.uploaded is not None:
-            draft = self.uploaded.put_into(draft)
-        if self.dt is None:
-            draft = draft.replace(dt=automatic_dt(draft, self.preset))
+        return draft if self.uploaded is None else self.uploaded.put_into(draft)
+
+    def time_step(self) -> float:
+        """The typed Δt, or else the automatic one."""
+        return automatic_dt(self.stand_in(), self.preset) if self.dt is None else self.dt
+
+    @_Derived
+    def experiment(self) -> Experiment:
+        """What would be run with the sliders at rest."""
+        draft = self.stand_in().replace(dt=self.time_step())
         return draft.replace(lanes=[self._lane_of(choice, draft) for choice in self.racing])
 
     def _lane_of(self, choice: LaneChoice, draft: Experiment) -> Lane:
@@ -120,20 +137,29 @@ class Baseline:
 
 @dataclass(frozen=True)
 class Choices:
-    """A baseline, and the sliders on top of it."""
+    """A baseline, and the sliders on top of it.
+
+    Attributes:
+        dropped: Words for each choice that the edit which led here could not keep.
+    """
 
     baseline: Baseline
     sliders: Sliders = dataclasses.field(default_factory=Sliders)
+    dropped: tuple[str, ...] = dataclasses.field(default=(), compare=False)
 
     def moved(self, **positions: Any) -> "Choices":
         """These choices with some sliders moved."""
-        return Choices(self.baseline, self.sliders.replace(**positions))
+        return Choices(self.baseline, self.sliders.replace(**positions), self.dropped)
 
     def with_baseline(self, **changes: Any) -> "Choices":
         """These choices with some of the baseline's changed."""
-        return Choices(self.baseline.replace(**changes), self.sliders)
+        return Choices(self.baseline.replace(**changes), self.sliders, self.dropped)
 
-    @cached_property
+    def having_dropped(self, *words: str) -> "Choices":
+        """These choices, with more words on what was not kept."""
+        return Choices(self.baseline, self.sliders, (*self.dropped, *words))
+
+    @_Derived
     def experiment(self) -> Experiment:
         """What is to be run."""
         baseline = self.baseline
@@ -149,15 +175,31 @@ class Choices:
         return experiment.replace(lanes=lanes)
 
 
+Edit = Callable[[Choices], Choices]
+
+
 def checked(choices: Choices, limits: Limits) -> Choices:
-    """Return the choices if their experiment can be run within the limits."""
+    """Return the choices if they can be run within the limits. All that is slow happens here."""
     baseline = choices.baseline  # its grid comes first, since deriving sets the problem up
     check_grid(
         describe(baseline.problem, baseline.options), [c.lane for c in baseline.racing], limits
     )
+    dt = choices.sliders.dt or baseline.time_step()
+    if dt > 0 and (steps := baseline.t_end / dt) > limits.steps:
+        raise ValueError(
+            setting("dt", format_step(dt))
+            + f" needs {count_of(steps)} steps, above the limit of {limits.steps:,}"
+            + f" for {limits.place}"
+        )
     check_limits(choices.experiment, limits)
     reference_of(choices.experiment)
+    stable_steps(choices.experiment)  # for the Δt slider, which then finds them known
     return choices
+
+
+def count_of(steps: float) -> str:
+    """A number of steps as text, however large."""
+    return f"{math.ceil(steps - 1e-6):,}" if steps < 1e15 else "over 1e15"
 
 
 def automatic_dt(draft: Experiment, preset: str) -> float:

@@ -38,6 +38,10 @@ class UndoStack:
         """The entry that the page shows."""
         return self._entries[self._place]
 
+    def continues(self, gesture: str) -> bool:
+        """Whether the current entry is from this gesture, which is not over yet."""
+        return bool(gesture) and gesture == self._gesture
+
     def neighbour(self, offset: int) -> Entry | None:
         """The entry that undo (−1) or redo (+1) leads to, if there is one."""
         place = self._place + offset
@@ -54,7 +58,7 @@ class UndoStack:
 
     def add(self, entry: Entry, gesture: str = "") -> None:
         """Go on from the current entry. All moves of one unfinished `gesture` share an entry."""
-        if gesture and gesture == self._gesture:
+        if self.continues(gesture):
             self._entries[self._place] = replace(entry, token=self.current.token)
             return
         entries = [*self._entries[: self._place + 1], entry][-_MOST_ENTRIES:]

@@ -2,6 +2,7 @@
 
 It has the sliders in plain text, and the whole baseline packed. A link that is written by hand
 may name just a preset. Version 1 held an experiment, and version 2 a baseline, as plain JSON.
+Of choices that no link can hold, the browser keeps the remains: the lanes and a drawing.
 """
 
 import base64
@@ -23,6 +24,7 @@ from dlra_app.experiment.upgrade import released_preset
 from dlra_app.live.baseline_codec import as_it_ran, baseline_from_data, baseline_to_data
 from dlra_app.live.choices import Baseline, Choices, checked
 from dlra_app.live.drawn_start import drawing_in, only_drawing, with_drawing
+from dlra_app.live.lane_edits import carried_over
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.sliders import Sliders
 
@@ -99,6 +101,41 @@ def choices_from_link(text: str, limits: Limits) -> Choices:
     if data is not None and "derived" in data:
         choices = Choices(as_it_ran(choices.baseline, data["derived"]), sliders)
     return checked(choices, limits)
+
+
+def remains_of(choices: Choices) -> str | None:
+    """A link to the choices without their files and Python code, for the browser to keep."""
+    baseline = choices.baseline.replace(uploaded=only_drawing(choices.baseline.uploaded))
+    lanes = tuple(choice for choice in baseline.lanes if is_built_in(choice.lane.integrator))
+    if describe(baseline.problem, baseline.options).is_self_contained:
+        remains = Choices(baseline.replace(lanes=lanes), choices.sliders)
+    else:
+        stand_in = preset_choices("quick").baseline.replace(lanes=carried_over(lanes, "quick"))
+        remains = Choices(
+            stand_in.replace(uploaded=baseline.uploaded), choices.sliders.replace(dt=None)
+        )
+    try:
+        return link_of(remains)
+    except ValueError:  # every racing lane is Python code, or none suits the stand-in
+        return None
+
+
+def restored(remains: Choices, defaults: Choices) -> Choices:
+    """The remains, with the Python code that the page was made with, if it was, put back."""
+    if fits_a_link(defaults.baseline):
+        return remains
+    kept = carried_over(remains.baseline.lanes, "")
+    keys, names = {choice.key for choice in kept}, {choice.lane.name for choice in kept}
+    own = [
+        choice
+        for choice in defaults.baseline.lanes
+        if not is_built_in(choice.lane.integrator)
+        and choice.key not in keys
+        and choice.lane.name not in names
+    ]
+    lanes = tuple(sorted([*kept, *own], key=lambda choice: choice.key))
+    drawing = remains.baseline.uploaded or defaults.baseline.uploaded
+    return Choices(defaults.baseline.replace(lanes=lanes, uploaded=drawing), remains.sliders)
 
 
 def _baseline(data: Any, version: int, preset: str, limits: Limits) -> Baseline:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dlra_app.core.integrators import is_built_in
 from dlra_app.experiment import Experiment, Lane
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.files.transfer import UploadedFields
 from dlra_app.live.choices import (
     PLAIN_ARGUMENTS,
     Baseline,
@@ -58,12 +59,14 @@ def choices_behind(experiment: Experiment, preset: str = "") -> Choices:
             place = sum(choice.key < original.key for choice in lanes)
             lanes.insert(place, original.replace(racing=False))
     is_automatic = _gives(experiment.dt, lambda: automatic_dt(experiment, preset))
+    named, uploaded = UploadedFields.taken_from(experiment)
     return Choices(
         Baseline(
             lanes=tuple(lanes),
+            uploaded=uploaded,
             dt=None if is_automatic else experiment.dt,
             preset=preset,
-            **{name: getattr(experiment, name) for name in PLAIN_ARGUMENTS},
+            **{name: getattr(named, name) for name in PLAIN_ARGUMENTS},
         )
     )
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.colours import lane_colour
 from dlra_app.experiment import Experiment, Frame, Recording
+from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import with_reference
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.choices import Choices
@@ -31,11 +32,17 @@ class Player:
 
     def __init__(self, choices: Choices, recording: Recording | None) -> None:
         self.runner = Runner(recording or choices.experiment, duration=NORMAL_DURATION)
-        self.ghost: Ghost | None = None
+        self._ghost: Ghost | None = None
         self._choices = choices
         self._comparison: Runner | None = None
         self._held_at: float | None = None
         self._reached = 0.0
+
+    @property
+    def ghost(self) -> Ghost | None:
+        """The run before the last change, unless it would lie exactly under the new curves."""
+        ghost = self._ghost
+        return None if ghost and ghost.frame.experiment == self.runner.experiment else ghost
 
     @property
     def newest(self) -> Frame | None:
@@ -75,24 +82,28 @@ class Player:
 
     def start_afresh(self, choices: Choices, recording: Recording | None) -> None:
         """Play something else from its start, with nothing left of the run before."""
-        self._choices, self.ghost = choices, None
+        self._choices, self._ghost = choices, None
         self._play(recording or choices.experiment)
 
-    def adjust(self, choices: Choices) -> None:
-        """Hurry back to the moment on screen, so that the change is seen where it was made."""
+    def adjust(self, choices: Choices, *, mid_drag: bool = False) -> None:
+        """Hurry back to the moment on screen, so that the change is seen where it was made.
+
+        After the first move of a drag, the ghost stays the run from before it.
+        """
         earlier, self._choices = self._choices, choices
         self._follow_comparison()
         if choices.experiment == self.runner.experiment:
             return
-        newest, bus = self.newest, self.runner.bus
-        if newest is not None and self._is_worth_keeping(newest):
-            self.ghost = Ghost(newest, colours_of(earlier))
-        if self.ghost is not None and self.ghost.frame.experiment == choices.experiment:
-            self.ghost = None  # it would lie exactly under the new curves
+        newest, bus, held = self.newest, self.runner.bus, self._held_at
+        if not mid_drag and newest is not None and self._is_worth_keeping(newest):
+            self._ghost = Ghost(newest, colours_of(earlier))
         now = bus.frame.t if bus.frame else 0.0
+        clock = clock_of(self.runner.experiment)
+        if held is not None and now == clock.time(clock.nearest(held)):
+            now = held  # so that the rounding to each new Δt does not add up
         if bus.status == Status.RUNNING:
             self._reached = max(self._reached, now)
-            if self._held_at is not None and now > self._held_at:
+            if held is not None and now > held:
                 self._held_at = None
         else:
             self._reached, self._held_at = now, now if bus.status == Status.PAUSED else None
@@ -101,10 +112,10 @@ class Player:
         self.runner.follow(choices.experiment, pause_at=self._held_at, hurry_until=self._reached)
 
     def _is_worth_keeping(self, frame: Frame) -> bool:
-        """Neither a blow-up nor a stub from a slider's drag replaces a run that got somewhere."""
+        """Neither a blow-up nor a run that had far to catch up replaces one that got somewhere."""
         if any(lane.status in BROKEN for lane in with_reference(frame)):
             return False
-        return frame.t >= (self.ghost.frame.t / 2 if self.ghost else frame.experiment.t_end / 20)
+        return frame.t > (min(self._ghost.frame.t, self._reached) / 2 if self._ghost else 0)
 
     def _play(self, source: Experiment | Recording | None) -> None:
         preset = self._choices.baseline.preset

@@ -10,7 +10,7 @@ from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.status import Status
 from dlra_app.display.notices import Notice
 from dlra_app.experiment import Experiment, Frame, Recording
-from dlra_app.experiment.definition import description_of
+from dlra_app.experiment.definition import clock_of, description_of
 from dlra_app.experiment.limits import SCRIPT_LIMITS, check_limits
 from dlra_app.experiment.run_cache import RunCache
 from dlra_app.live.bus import Bus, publish
@@ -44,6 +44,7 @@ class Runner:
         self._order = 0  # counts commands, so the worker can tell that its own is out of date
         self._sought: int | None = None
         self._pause_at = math.inf
+        self._pause_step: int | None = None  # to land on, even between two frames
         self._hurry_until = 0.0
         self._published_at = 0.0
         self.duration = duration
@@ -113,8 +114,14 @@ class Runner:
     def follow(
         self, experiment: Experiment, *, pause_at: float | None = None, hurry_until: float = 0.0
     ) -> None:
-        """Internal: `restart` for the move of a slider, which replays the user's code as well."""
-        self._begin(experiment, pause_at, hurry_until, trust_cache=True)
+        """Internal: `restart` for the move of a slider, which replays the user's code as well.
+
+        It pauses at the very step that is nearest to `pause_at`.
+        """
+        clock = clock_of(experiment)
+        step = None if pause_at is None else clock.nearest(pause_at)
+        pause_at = None if step is None else clock.time(step)
+        self._begin(experiment, pause_at, hurry_until, trust_cache=True, pause_step=step)
 
     def seek(self, step: int) -> None:
         """Pause, and publish the frame after exactly this many steps, computing it if need be."""
@@ -137,6 +144,7 @@ class Runner:
         hurry_until: float,
         *,
         trust_cache: bool,
+        pause_step: int | None = None,
     ) -> None:
         pause_at = math.inf if pause_at is None else checks.number("pause_at", pause_at)
         hurry_until = checks.number("hurry_until", hurry_until)
@@ -150,7 +158,7 @@ class Runner:
                 self._cache.distrust_users_code()
                 if (problem := description_of(self.experiment)).is_users_code:
                     problem.build().step_limit.forget()
-            self._pause_at, self._hurry_until = pause_at, hurry_until
+            self._pause_at, self._pause_step, self._hurry_until = pause_at, pause_step, hurry_until
             self._command(status=Status.RUNNING, frame=None, progress=0.0, message="")
 
     def _playback_of(self, source: Experiment | Recording) -> Playback:
@@ -193,6 +201,7 @@ class Runner:
                 self.bus.frame,
                 self._sought,
             )
+            pause_step = self._pause_step
 
         def superseded() -> bool:
             return self._order != order
@@ -200,6 +209,8 @@ class Runner:
         try:
             if sought is None:
                 frame = playback.after(-1 if shown is None else shown.step, superseded)
+                if frame and pause_step is not None and frame.step > pause_step:
+                    frame = playback.at(pause_step, shown, superseded)
             else:
                 frame = playback.at(sought, shown, superseded)
         except BaseException as error:  # a user's rhs, step or observable can raise anything
@@ -235,6 +246,6 @@ class Runner:
         elif frame.t >= self._pause_at:
             status = Status.PAUSED
         if status != Status.RUNNING:
-            self._pause_at, self._hurry_until = math.inf, 0.0
+            self._pause_at, self._pause_step, self._hurry_until = math.inf, None, 0.0
         self._sought, self._published_at = None, time.monotonic()
         publish(self.bus, frame=frame, progress=frame.step / frame.experiment.steps, status=status)

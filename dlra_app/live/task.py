@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 from typing import Generic, TypeVar
 
-from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.core.kernels.threads import Abandoned, one_blas_thread
 
 Result = TypeVar("Result")
 _log = logging.getLogger(__name__)
@@ -37,10 +37,16 @@ class Task(Generic[Result]):
         """Ask the work to stop."""
         self._cancel.set()
 
+    def wait(self, seconds: float) -> None:
+        """Block until the work is over, but no longer than this."""
+        self._thread.join(seconds)
+
     def _run(self, work: Callable[[threading.Event], Result]) -> None:
         try:
             with one_blas_thread():
                 self.result = work(self._cancel)
+        except Abandoned:
+            pass
         except ValueError as error:
             self.error = str(error)
         except Exception as error:

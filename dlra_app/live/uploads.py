@@ -8,8 +8,9 @@ from dlra_app.experiment import Experiment, Recording
 from dlra_app.files.recipe import Recipe
 from dlra_app.files.transfer import DroppedFiles, UploadedFields
 from dlra_app.live.choices import Choices
+from dlra_app.live.drawn_start import with_uploaded
 from dlra_app.live.opening import choices_behind
-from dlra_app.live.problem_edits import with_problem, with_uploaded
+from dlra_app.live.problem_edits import replaced_by, with_problem
 
 
 class Tray:
@@ -75,7 +76,7 @@ class Opened(NamedTuple):
         if isinstance(self.part, Problem):
             return with_problem(choices, self.part)
         assert self.whole is not None
-        return self.whole
+        return replaced_by(choices, self.whole)
 
 
 def opened(files: DroppedFiles, roles: Recipe | None = None) -> Opened:
@@ -85,10 +86,6 @@ def opened(files: DroppedFiles, roles: Recipe | None = None) -> Opened:
         return Opened(choices_behind(content.experiment), content)
     if not isinstance(content, Experiment):
         return Opened(part=content)
-    choices = choices_behind(content)
-    if parts := files.built_in_under(content):  # apart, so that the grid can still be changed
-        built_in, fields = parts
-        choices = choices.with_baseline(
-            problem=built_in.problem, options=built_in.options, uploaded=fields
-        )
-    return Opened(choices)
+    named, fields = files.taken_apart(content)  # so that the files are fitted to any new grid
+    parts = {"problem": named.problem, "options": named.options, "uploaded": fields}
+    return Opened(choices_behind(content).with_baseline(**parts))

@@ -5,8 +5,7 @@ from typing import Any
 
 from dlra_app.core.status import Status
 from dlra_app.live.choices import Choices
-from dlra_app.live.link import link_in_query, link_of
-from dlra_app.live.reloading import remains_of
+from dlra_app.live.link import link_in_query, link_of, remains_of
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components import HistoryBar, LinkBox
 
@@ -36,9 +35,9 @@ class Address:
         self.bar.content = self._links | {
             "served": self._served,
             "started": self._bench.runner.bus.status != Status.IDLE,
-            "visit": self._visit,
+            "visit": 0.0 if self._bench.busy else self._visit,
             "token": history.current.token,
-            "undo": history.neighbour(-1) is not None,
+            "undo": history.neighbour(-1) is not None or self._bench.busy,
             "redo": history.neighbour(+1) is not None,
         }
 
@@ -50,7 +49,7 @@ class Address:
             case "redo":
                 bench.redo()
             case "copy":  # asked here, since the address lags behind a change by a round trip
-                self.link_box.reply(link=self._links["link"])
+                bench.afterwards(lambda: self.link_box.reply(link=link_of(bench.choices)))
             case "shown" if bench.runner.bus.status != Status.IDLE:
                 self._on_shown_again()
             case "visit" if entry := bench.history.find(message["token"]):

@@ -15,6 +15,8 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
     message, failure = bench.message, bench.runner.bus.message
     frame, shown = bench.player.newest, bench.runner.bus.frame
     lines = []
+    if bench.busy and not bench.is_dragged:  # in a drag, the line would shake the pictures
+        lines.append(("news", "Setting up your change… Undo cancels it."))
     if failure:
         lines.append(("fault", "The run failed: " + failure))
     if frame is not None:
@@ -37,6 +39,8 @@ def alerts(bench: Workbench, *, wants_errors: bool) -> list[Alert]:
 def status_in_words(bench: Workbench) -> str:
     """The runner's status, unless "finished" would mislead."""
     status, frame = bench.runner.bus.status, bench.runner.bus.frame
+    if bench.busy:
+        return "preparing"
     if status != Status.FINISHED or frame is None:
         return str(status)
     if endings := [ENDINGS[lane.status] for lane in frame.lanes if lane.status in BROKEN]:

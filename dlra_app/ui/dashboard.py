@@ -25,13 +25,13 @@ from dlra_app.ui.alerts import alerts, status_in_words
 from dlra_app.ui.components import PlayerBar, Remarks
 from dlra_app.ui.headline import Headline, encore_step
 from dlra_app.ui.layout import Shell, outermost
-from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.preset_picker import PresetPicker
 from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import ERROR, PictureRow
 from dlra_app.ui.tabs import Tabs
 
 _SHORTEST_INTERVAL = 1 / 25
+_PATIENCE = 0.15  # seconds that the server, and so every visitor, waits for a change
 
 
 def explore(
@@ -86,12 +86,13 @@ class Dashboard(pn.viewable.Viewer):
             pn.extension()  # without it, Panel sends the scripts of widgets that are not used
         else:
             notebook.prepare(self.close)
-        self._bench = Workbench(choices, PAGE_LIMITS if self._served else SCRIPT_LIMITS, recording)
+        limits = PAGE_LIMITS if self._served else SCRIPT_LIMITS
+        self._bench = Workbench(choices, limits, recording, patience=_PATIENCE)
         self._answers = 0
         self._busy = False
         self._may_return = True  # to a telling moment, after the first race
         self._address = Address(self._bench, self._send_again, served=self._served)
-        self._pickers = PresetPicker(self._bench), MethodPicker(self._bench)
+        self._gallery = PresetPicker(self._bench)
         self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
         self._stage = PictureRow(self._bench, self._point_at)
@@ -105,8 +106,8 @@ class Dashboard(pn.viewable.Viewer):
             sliders=[self._sidebar.controls, *self._tabs.sidebar],
             race=[self._headline, self._player_bar, self._alerts, self._stage.gallery],
             tab=self._tabs.layout,
-            problem=[self._pickers[0], places["Problem"]],
-            methods=[self._pickers[1], places["Methods"], self._sidebar.switches],
+            problem=[self._gallery, places["Problem"]],
+            methods=[places["Methods"], self._sidebar.switches],
             share=[*[self._address.link_box] * self._served, places["Share"]],
         )
         self._layout = outermost(self._shell, served=self._served)
@@ -137,7 +138,7 @@ class Dashboard(pn.viewable.Viewer):
 
     def close(self) -> None:
         """Stop the race and all other background work."""
-        self._bench.player.cancel()
+        self._bench.cancel()
         self._tabs.close()
 
     def _session_destroyed(self, _: object) -> None:
@@ -155,7 +156,8 @@ class Dashboard(pn.viewable.Viewer):
             case "restart":
                 player.begin()
             case "cancel":
-                player.cancel()
+                self._bench.cancel()
+                self._bench.tell("")
             case "step":
                 runner.seek(min(self.bus.frame.step + 1 if self.bus.frame else 0, steps))
             case "seek" if runner.recording is not None:
@@ -174,7 +176,7 @@ class Dashboard(pn.viewable.Viewer):
     def _follow_workbench(self, _: object) -> None:
         with pn.io.hold():
             self._address.sync()
-            for part in (*self._pickers, self._sidebar, self._tabs):
+            for part in (self._gallery, self._sidebar, self._tabs):
                 part.sync()
             self._describe()
             self._show_alerts()
@@ -213,6 +215,7 @@ class Dashboard(pn.viewable.Viewer):
     def _draw(self) -> None:
         started = time.thread_time()
         pending = self._tabs.collect()
+        pending |= self._bench.collect()
         # Read before the frame, so that a worker which stops in between is drawn once more.
         working = self._bench.player.working or self._return_once()
         frame = self.bus.frame

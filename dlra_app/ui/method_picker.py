@@ -1,13 +1,13 @@
 """The methods by family, each with a card. All of it comes from their traits."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 from dlra_app.core import Problem
 from dlra_app.core.integrators import integrator_names, is_built_in, option_names, traits_by_name
 from dlra_app.core.integrators.traits import Family, RankKind, Traits, traits_of
 from dlra_app.display.typesetting import typeset
-from dlra_app.live.choices import Choices
-from dlra_app.live.lane_edits import offered_methods, with_methods
+from dlra_app.live.lane_edits import offered_methods, with_tick
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import forms
 from dlra_app.ui.components.base import Component, script, source
@@ -22,19 +22,24 @@ _STIFF_NOTATION = " L is the stiff part of F, G its source, and W what the earli
 
 
 class MethodPicker(Component):
-    """A button that counts the lanes, and opens the list of methods."""
+    """The methods that suit the problem, each with a tick and a card that unfolds."""
 
-    _esm = script("picker.js", "formula.js", "method_picker.js")
-    _stylesheets: ClassVar = [source("components.css"), source("pickers.css")]
+    _esm = script("formula.js", "method_picker.js")
+    _stylesheets: ClassVar = [source("components.css"), source("method_picker.css")]
 
     def __init__(self, bench: Workbench) -> None:
-        super().__init__(self._obey, sizing_mode=None)
+        super().__init__(self._obey)
         self._bench = bench
         self._ode: Problem | None = None
         self._suitable: list[Traits] = []
         self._offered: dict[str, Traits] = {}
         self._ticks = 0
         self.sync()
+
+    @property
+    def methods(self) -> list[str]:
+        """The built-in ones among them."""
+        return [traits.name for traits in self._suitable]
 
     def sync(self) -> None:
         """Follow the workbench."""
@@ -45,7 +50,7 @@ class MethodPicker(Component):
         own = (c.lane.integrator for c in choices.baseline.lanes)
         everything = [*self._suitable, *(traits_of(m) for m in own if not is_built_in(m))]
         self._offered = {traits.name: traits for traits in everything}
-        racing = _racing(choices)
+        racing = {choice.lane.method for choice in choices.baseline.racing}
         families: dict[str, list[dict[str, Any]]] = {str(family): [] for family in Family}
         for traits in self._offered.values():
             row = {"name": traits.name, "title": traits.title, "racing": traits.name in racing}
@@ -54,8 +59,7 @@ class MethodPicker(Component):
             "families": [
                 {"title": name, "methods": rows} for name, rows in families.items() if rows
             ],
-            "count": f"{len(racing)} racing",
-            "first": racing[0],
+            "busy": self._bench.busy,
             "remark": forms.remark_at(self._bench, "methods"),
             "ticks": self._ticks,  # a refused tick changes nothing else, but must be taken back
         }
@@ -66,10 +70,11 @@ class MethodPicker(Component):
                 self.reply(**card_of(traits))
             return
         self._ticks += 1
-        method = message["method"]
-        others = [name for name in _racing(self._bench.choices) if name != method]
-        names = [*others, method] if message["ticked"] else others
-        self._bench.change(lambda choices: with_methods(choices, names), "methods")
+        if "offer" in message:
+            self._bench.take_offer(message["offer"])
+        else:
+            edit = partial(with_tick, method=message["method"], is_ticked=message["ticked"])
+            self._bench.change(edit, f"methods/{message['method']}")
 
 
 def card_of(traits: Traits) -> dict[str, Any]:
@@ -91,7 +96,3 @@ def card_of(traits: Traits) -> dict[str, Any]:
         "facts": [[term, words] for term, words in facts.items() if words],
         "notation": (_NOTATION + _STIFF_NOTATION * (not traits.explicit)) * bool(card.formulas),
     }
-
-
-def _racing(choices: Choices) -> list[str]:
-    return list(dict.fromkeys(choice.lane.method for choice in choices.baseline.racing))

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.presets.base import Preset, Shelf
-from dlra_app.live.opening import is_preset, preset_choices
+from dlra_app.live.opening import is_preset
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components.base import Component, script, source
 
@@ -39,7 +39,7 @@ class PresetPicker(Component):
         if name is None:  # the pictures are sent only to those who open the gallery
             self.reply(shelves=[_shelf(shelf) for shelf in Shelf])
         elif name in PRESETS:
-            self._bench.open(lambda _: preset_choices(name), "")
+            self._bench.open_preset(name)
 
 
 def _shelf(shelf: Shelf) -> dict[str, Any]:

@@ -13,10 +13,9 @@ from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.files.script import python_script
 from dlra_app.files.transfer import DroppedFiles, download
 from dlra_app.live.drawn_start import drawing_in, with_drawing, without_drawing
-from dlra_app.live.link import choices_from_link, link_of
+from dlra_app.live.link import choices_from_link, link_of, remains_of, restored
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.problem_edits import with_problem
-from dlra_app.live.reloading import remains_of, restored
 from dlra_app.live.uploads import opened
 
 INK = np.zeros((SIDE, SIDE))

@@ -5,6 +5,7 @@ import dataclasses
 from functools import partial
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 from hypothesis import seed, settings
 from hypothesis import strategies as st
@@ -22,14 +23,16 @@ from stability import stable_dt
 from dlra_app.core import integrator_names
 from dlra_app.experiment import Experiment, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
 from dlra_app.live import lane_edits
 from dlra_app.live.choices import Choices
-from dlra_app.live.link import choices_from_link, link_of
+from dlra_app.live.drawn_start import drawing_in, only_drawing, with_drawing
+from dlra_app.live.link import choices_from_link, link_of, remains_of
 from dlra_app.live.opening import preset_choices
 from dlra_app.live.player import colours_of
-from dlra_app.live.problem_edits import with_problem
-from dlra_app.live.reloading import remains_of
+from dlra_app.live.problem_edits import typed_table_of, with_equation, with_problem
 from dlra_app.live.workbench import Workbench
+from dlra_app.ui.wording import in_page_words, words_for
 
 
 def one_of(**values):
@@ -51,16 +54,20 @@ PROBLEM_FIELDS = one_of(
     dt=[1 / 64, 1 / 512, "", "x"],
     t_end=[0.05, 0.2, 12],
     seed=[3],
-    max_growth=[10],
+    max_growth=[10, 0.5],
+    reference=["none"],
 )
 LANE_FIELDS = one_of(
     tol=[1e-2, 3e-4, "", -1],
-    name=["mine", "rast", "δ = 0.9", ""],
+    name=["mine", "ours", "δ = 0.9", ""],
     cull=[0.3, 7],
     max_rank=[3, ""],
     seed=[5, ""],
-    method=["rast", "ksl", "rapc-rk2"],
+    local_tol=[1e-3, ""],
+    method=["rast", "ksl", "rapc-rk2", "rail"],
 )
+EQUATIONS = st.sampled_from(["u_t = d*u_xx", "u_t =d*u_xx", "u_t + y*u_x = d*laplace(u)"])
+DRAWING = reference_of_drawing(np.eye(SIDE))
 
 
 class Seen(NamedTuple):
@@ -91,13 +98,31 @@ class Page(RuleBasedStateMachine):
         return Seen(self.bench.experiment, self.bench.colours, typed)
 
     def edit(self, edit, *, sets=(), frees=lambda key, field: False):
+        """`frees` what the user took back. Any other typed value must stay, or else be named."""
         before = self.bench.choices
         if not self.bench.change(edit, "here"):
             assert (self.bench.choices, self.bench.message.place) == (before, "here")
         elif self.bench.choices != before:
             kept = {at: value for at, value in self.now.typed.items() if not frees(*at)}
             typed = {at: value for at, value in (kept | dict(sets)).items() if value != ""}
+            notice = in_page_words(self.bench.message.text).partition("Not kept: ")[2]
+            for key, field in self.lost(typed):
+                words = {"drawing": "drawing", "name": "name of"}.get(field, words_for(field)[0])
+                assert words in notice, (key, field, notice)
+                del typed[key, field]
             self.past, self.future, self.now = [*self.past, self.now], [], self.seen(typed)
+
+    def lost(self, typed):
+        """The typed values that the choices no longer hold, in racing and in unticked lanes."""
+        baseline = self.bench.choices.baseline
+        problem = {**vars(baseline), **baseline.options, "drawing": drawing_in(baseline)}
+        values = {None: problem}
+        for choice in baseline.lanes:
+            lane = choice.lane
+            values[choice.key] = lane.options | vars(lane) | {"method": lane.method}
+        for choice, lane in zip(baseline.racing, baseline.experiment.lanes, strict=True):
+            values[choice.key] |= lane.options
+        return [(k, f) for (k, f), value in typed.items() if values.get(k, {}).get(f) != value]
 
     def key_at(self, place):
         racing = self.bench.choices.baseline.racing
@@ -119,11 +144,10 @@ class Page(RuleBasedStateMachine):
     @rule(place=PLACES, entry=LANE_FIELDS)
     def type_into_a_lane(self, place, entry):
         key, (field, value) = self.key_at(place), entry
-        lost = ("tol", "cull", "max_rank", "name") if field == "method" else ()
+        is_chosen = field == "method"  # which ticking it again would repeat
         self.edit(
             partial(typed, key=key, **{field: value}),
-            sets={(key, field): value},
-            frees=lambda *at: at[0] == key and at[1] in lost,
+            sets={} if is_chosen else {(key, field): value},
         )
 
     @rule(method=st.sampled_from(integrator_names()), place=PLACES, own=st.booleans())
@@ -146,8 +170,20 @@ class Page(RuleBasedStateMachine):
     def choose_a_problem(self, name):
         self.edit(
             lambda choices: typed(with_problem(choices, name), cells=8, t_end=0.1),
-            frees=lambda key, field: key is None and field != "seed",
+            sets={(None, "cells"): 8, (None, "t_end"): 0.1},
         )
+
+    @rule(equation=EQUATIONS, d=st.sampled_from([0.1, 0.2]))
+    def type_an_equation(self, equation, d):
+        table = {"equation": equation, "start": "cos(x)", "cells": 8, "parameters": {"d": d}}
+        was_typed, before = typed_table_of(self.bench.choices.baseline), self.now.typed
+        self.edit(partial(with_equation, table=table, limits=PAGE_LIMITS))
+        assert not was_typed or self.now.typed == before
+
+    @rule()
+    def draw(self):
+        edit = partial(with_drawing, drawing=DRAWING, limits=PAGE_LIMITS)
+        self.edit(edit, sets={(None, "drawing"): DRAWING})
 
     @rule()
     def open_a_picture(self):
@@ -199,17 +235,7 @@ class Page(RuleBasedStateMachine):
 
     @invariant()
     def typed_values_stand(self):
-        baseline = self.bench.choices.baseline
-        experiment = baseline.experiment
-        values = {
-            None: {**baseline.options, **vars(experiment), "cells": baseline.options["cells"]}
-        }
-        running = self.bench.experiment.lanes
-        for choice, lane, shown in zip(baseline.racing, experiment.lanes, running, strict=True):
-            own = {"name": shown.name, "seed": lane.seed, "method": lane.method}
-            values[choice.key] = lane.options | own
-        for (key, field), value in self.now.typed.items():
-            assert key not in values or values[key][field] == value, (key, field)
+        assert self.lost(self.now.typed) == []
 
     @invariant()
     def a_step_that_was_not_typed_is_stable(self):
@@ -219,9 +245,12 @@ class Page(RuleBasedStateMachine):
     @invariant()
     def a_link_reproduces_the_page(self):
         choices = self.bench.choices
-        assert (link_of(choices) is None) == (choices.baseline.uploaded is not None)
+        uploaded = choices.baseline.uploaded
+        assert (link_of(choices) is None) == (uploaded is not only_drawing(uploaded))
         if link_of(choices) is not None:
             copied = choices_from_link(link_of(choices), PAGE_LIMITS)
+            assert drawing_in(copied.baseline) == drawing_in(choices.baseline)
+            copied = copied.with_baseline(uploaded=uploaded)
             assert copied == choices
             assert (copied.experiment, colours_of(copied)) == self.now[:2]
 

@@ -5,9 +5,9 @@ from dlra_app.core import MatrixODE, integrator
 from dlra_app.experiment import Recording, propose, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live import lane_edits
+from dlra_app.live.link import remains_of
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.problem_edits import with_problem
-from dlra_app.live.reloading import remains_of
 from dlra_app.live.task import Task
 from dlra_app.live.workbench import Message, Workbench
 
@@ -142,3 +142,38 @@ def test_a_failed_task_does_not_name_the_exception():
         pass
     assert "division by zero" in task.error
     assert "Error" not in task.error
+
+
+@pytest.mark.slow
+def test_the_ghost_of_a_drag_is_the_run_before_it(bench):
+    before = bench.experiment
+    for scale in (2.0, 30.0, 31.0):  # each run catches up while the handle is held
+        move(bench, "scale", scale=scale)
+    bench.end_gesture()
+    assert bench.player.ghost.frame.experiment == before
+    dragged = bench.experiment
+    move(bench, "scale", scale=1.0)
+    assert bench.player.ghost.frame.experiment == dragged
+
+
+def paused_at(step, **fields):
+    bench = Workbench(typed(lane_edits.with_methods(small(), ["rast"]), **fields), PAGE_LIMITS)
+    bench.runner.seek(step)
+    bench.runner.wait()
+    return bench
+
+
+def test_there_is_a_ghost_early_in_a_race():
+    bench = paused_at(1, t_end=0.2)
+    before = bench.experiment
+    move(bench, scale=2.0)
+    assert bench.player.ghost.frame.experiment == before
+
+
+def test_a_slider_moved_while_paused_keeps_the_time():
+    bench = paused_at(7, t_end=4)  # between two frames
+    times = []
+    for positions in ({"scale": 2.0}, {"dt": 1 / 100}, {"dt": 1 / 160}, {"dt": None}):
+        move(bench, **positions)
+        times.append((bench.runner.bus.status, bench.runner.bus.frame.t))
+    assert times == [("paused", t) for t in (7 / 512, 1 / 100, 2 / 160, 7 / 512)]

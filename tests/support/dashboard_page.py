@@ -154,15 +154,9 @@ class DashboardPage:
         return self.page.locator(".slider", has=self.slider(title)).locator("b")
 
     def toggle(self, method):
-        self.methods()
-        self.field(method).press("Space")
-        self.page.keyboard.press("Escape")
-        self.close_place()
-
-    def methods(self):
-        """Show the methods' ticks."""
         self.place("Methods")
-        self.page.get_by_role("button", name="racing").click()
+        self.field(method).press("Space")
+        self.close_place()
 
     def show_pictures(self, what):
         self.field("Pictures").select_option(what)

@@ -12,8 +12,7 @@ from dlra_app.core.integrators import option_names, placeholder, traits_by_name
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment import Lane, preset_names
-from dlra_app.live.lane_edits import with_methods
-from dlra_app.live.lane_options import lane_options
+from dlra_app.live.lane_edits import lane_options, with_methods
 from dlra_app.ui.method_picker import card_of
 from dlra_app.ui.preset_picker import THUMBNAILS
 

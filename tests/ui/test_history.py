@@ -56,9 +56,8 @@ def test_back_still_works_after_a_reload_and_after_a_pasted_link(done):
 
 def test_a_link_or_a_script_copied_at_once_after_a_tick_has_the_new_method(done):
     done.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
-    done.methods()
+    done.place("Methods")
     done.field("uc").wait_for()
-    done.page.keyboard.press("Escape")
     done.place("Share")
     copied = []
     for method, button in (("uc", "Copy link"), ("ksl", "Copy as Python")):

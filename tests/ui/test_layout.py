@@ -108,7 +108,7 @@ def test_the_gallery_shows_every_shelf_with_pictures(done):
 
 def test_a_card_explains_a_method_and_the_last_tick_cannot_be_taken(app, server):
     app.open(server.url + link_to(SMALL | {"lanes": SMALL["lanes"][:1]}))
-    app.methods()
+    app.place("Methods")
     app.button("About ksl Projector splitting").click()
     expect(app.page.locator(".card")).to_contain_text("Lubich and Oseledets")
     expect(app.page.locator(".card svg.formula")).to_have_count(3)
@@ -123,6 +123,6 @@ def test_options_unfold_and_reach_the_link(done):
     done.button("Options: rapc-proj").click()
     done.field("Estimator: rapc-proj").select_option("sketch")
     done.enter("Batch: rapc-proj", "0")
-    expect(done.remark("batch must be")).to_be_visible()
+    expect(done.remark("Batch must be")).to_be_visible()
     done.enter("Batch: rapc-proj", "5")
     done.until(lambda: '"batch":5' in done.linked() and '"sketch"' in done.linked())

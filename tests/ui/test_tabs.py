@@ -173,6 +173,7 @@ def test_work_precision_measures_every_lane(done):
 def test_lanes_are_edited_and_a_name_stays_text(done):
     name = "<img src=x onerror=alert(1)> $$x^$$"
     done.place("Methods")
+    done.button("Options: rast").click()
     done.button("Duplicate: rast").press("Enter")
     done.enter("τ: rast (2)", "-1")
     expect(done.page.locator("tr .remark")).to_contain_text("Nothing was changed: τ must")
@@ -184,7 +185,7 @@ def test_lanes_are_edited_and_a_name_stays_text(done):
     done.until(lambda: done.titles() == ["rast", "rapc-proj", name, "reference"])
     done.button("Add lane").press("Enter")
     done.page.get_by_label("Method: rapc-proj (2)").select_option("uc")
-    done.enter("Start rank: uc", "3")
+    done.enter("Rank: uc", "3")
     done.tab("Curves")
     done.until(lambda: [(r[1], r[4]) for r in done.table()][-1] == ("–", "3"))
     assert done.table()[2][:2] == [name, "2.00e-4"]

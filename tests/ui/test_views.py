@@ -155,9 +155,9 @@ def test_advice_names_only_what_the_page_has(message, words):
     [
         ("t_end", "-1", "End time must be"),
         ("dt", "dt", "Δt must be a positive number such as"),
-        ("dt", "1e-12", "Δt = 1e-12 needs"),
-        ("max_growth", "0", "Max growth must be greater than 0"),
-        ("seed", "tol", "seed must be a whole number, not 'tol'."),
+        ("dt", "1e-12", "Δt = 1e-12 needs 100,000,000,000 steps, above the limit of 2,000,000 for"),
+        ("max_growth", "0.5", "Max growth must be above 1"),
+        ("seed", "tol", "Seed must be a whole number, not 'tol'."),
     ],
 )
 def test_a_refusal_names_the_control(field, text, words):
@@ -170,7 +170,7 @@ def test_an_unknown_stable_step_asks_for_a_typed_one():
     ode = MatrixODE(rhs=lambda t, u: np.sqrt(u.to_dense()), initial=np.eye(3))
     bench = Workbench(small(), PAGE_LIMITS)
     assert not bench.change(lambda choices: with_problem(choices, ode), "open")
-    assert remark_at(bench, "open")["text"].endswith("near the solution: type a Δt on Set-up.")
+    assert remark_at(bench, "open")["text"].endswith("near the solution: type a Δt under Problem.")
 
 
 def test_lanes_that_blow_up_for_one_reason_share_a_line():

@@ -4,6 +4,8 @@ OpenBLAS has one limit for the whole process, and threadpoolctl lets only the th
 lift it, for as long as that thread lives. Runs end in any order, so a short-lived thread sets
 that limit and another lifts it. MKL and OpenMP have a limit for each thread, which each run sets
 for itself. Apple's Accelerate has none, and is left alone.
+
+A thread whose result is no longer wanted can also be ended here, wherever it is in its work.
 """
 
 import threading
@@ -19,6 +21,22 @@ _Limits = list[tuple[Any, int]]  # libraries, each with a number of threads
 _lock = threading.Lock()
 _holders = 0
 _process_limits: _Limits = []  # what to restore when the last holder leaves
+_own = threading.local()
+
+
+class Abandoned(BaseException):
+    """Not an `Exception`, so that no half-done estimate is taken for a failed one and kept."""
+
+
+def abandon_on(event: threading.Event) -> None:
+    """Let the calling thread's work end with `Abandoned` once the event is set."""
+    _own.abandoned = event
+
+
+def stop_if_abandoned() -> None:
+    """For the places that all long work passes through."""
+    if (event := getattr(_own, "abandoned", None)) is not None and event.is_set():
+        raise Abandoned
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from typing import TypeVar
 
+from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.core.matrices.conversions import Kind, from_arrays, tagged_arrays
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
@@ -13,6 +14,7 @@ Result = TypeVar("Result")
 
 def lend(u: Kind, borrower: str, call: Callable[[Kind], Result]) -> Result:
     """`call(u)`, with `u` read-only meanwhile. A write to it is an error that names `borrower`."""
+    stop_if_abandoned()
     if type(u) not in (LowRank, FullRank):  # a lazy matrix may make its factors anew on each use
         u = from_arrays(tagged_arrays(u), is_orthonormal=u.is_orthonormal)
     locked = [array for array in u.to_arrays().values() if array.flags.writeable]

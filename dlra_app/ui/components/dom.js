@@ -54,6 +54,13 @@ function showRemark(node, remark) {
   setText(node, remark?.text ?? "");
 }
 
+// The ways out that a refusal offers, as buttons.
+function showOffers(node, remark, model) {
+  node.className = "offers";
+  const create = () => element("button", { onclick: (event) => model.send_msg({ offer: event.target.textContent }) });
+  reconcile(node, remark?.offers ?? [], create, setText);
+}
+
 function onConnectionLost(view, action) {
   view.model.document?.on_event("connection_lost", action);
 }

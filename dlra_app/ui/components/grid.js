@@ -1,6 +1,6 @@
 // A cell is text, or a control: {kind: "input" | "select" | "button", field, label, value, …}.
 // A row's `key` comes back with its controls' messages. Beneath it stand its `fields`, which are
-// further controls that wrap, and its `remark`.
+// further controls that wrap, its `note`, and its `remark` with any ways out.
 
 export function render({ model, el }) {
   const [headings, notes] = [element("tr"), element("div", { className: "notes" })];
@@ -15,7 +15,7 @@ export function render({ model, el }) {
     if (typeof cell === "string") return element(tag);
     const control = element(cell.kind, { spellcheck: false });
     const commit = () => {
-      control.edited = false;
+      [control.edited, control.sent] = [false, true];
       model.send_msg({ ...control.address, text: control.value });
     };
     // The second click of a double-click would hit the row that has moved up.
@@ -45,10 +45,12 @@ export function render({ model, el }) {
     control.setAttribute("aria-label", cell.label);
     control.setAttribute("aria-invalid", remark?.field === cell.field);
     Object.assign(control, { title: cell.tooltip, className: cell.field });
+    control.ariaExpanded = cell.expanded ?? null;
     if (cell.kind === "button") return setText(control, cell.value);
     if (cell.kind === "select") reconcile(control, cell.choices, () => element("option"), showChoice);
     else control.placeholder = cell.placeholder;
-    if (!control.edited) control.value = cell.value; // never overwrite what is being typed
+    // Never overwrite what is being typed, or what the server is still working on.
+    if (!control.edited && !(control.sent && model.content.busy)) [control.value, control.sent] = [cell.value, false];
   }
 
   function showChoice(option, text) {
@@ -57,22 +59,25 @@ export function render({ model, el }) {
   }
 
   function updateRow(body, row) {
-    const [main, fields, remark] = body.parts;
+    const [main, fields, note, remark, offers] = body.parts;
     const update = (holder, cell) => updateCell(holder, cell, row);
     const kindOf = (cell) => (cell.suggestions ? "suggesting" : cell.kind ?? "text");
     body.style.setProperty("--colour", row.colour ?? "transparent");
-    reconcile(main, row.cells, createCell, update, kindOf);
+    body.classList.toggle("bare", !row.cells);
+    reconcile(main, row.cells ?? [], createCell, update, kindOf);
     reconcile(fields, row.fields ?? [], (cell) => createCell(cell, "div"), update, kindOf);
+    setText(note, row.note ?? "");
     showRemark(remark, row.remark);
+    showOffers(offers, row.remark, model);
     const beneath = remark.closest("tr");
-    beneath.firstChild.colSpan = Math.max(row.cells.length, 1);
+    beneath.firstChild.colSpan = Math.max(...model.content.rows.map((other) => other.cells?.length ?? 1), 1);
     // Rows that are in place are left there, since moving one would lose the focus.
-    if (!row.fields?.length && !row.remark) beneath.remove();
+    if (!row.fields?.length && !row.note && !row.remark) beneath.remove();
     else if (!beneath.parentNode) body.append(beneath);
   }
 
   function createRow() {
-    const parts = [element("tr"), element("div", { className: "fields" }), element("p")];
+    const parts = [element("tr"), element("div", { className: "fields" }), element("p", { className: "hint" }), element("p"), element("div")];
     element("tr", { className: "beneath" }, element("td", {}, ...parts.slice(1)));
     return element("tbody", { parts }, parts[0]);
   }

@@ -49,7 +49,8 @@ class Downloads(View):
         }
 
     def _copy(self, _: object) -> None:
-        self._takeaway.reply(text=python_script(self.bench.experiment))
+        bench = self.bench
+        bench.afterwards(lambda: self._takeaway.reply(text=python_script(bench.experiment)))
 
     def _order(self, filename: str) -> Order:
         recording = self.bench.runner.recording

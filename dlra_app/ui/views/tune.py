@@ -161,8 +161,7 @@ class Tune(StudyView):
             words += " The τ and Δt sliders are at rest again." * (sliders != bench.choices.sliders)
             bench.tell(words, self.title)
 
-        if bench.change(lambda choices: with_tolerances(choices, found), self.title):
-            say()
+        bench.change(lambda choices: with_tolerances(choices, found), self.title, then=say)
 
 
 def _on_applying(result: Tuning, names: list[str]) -> str:

@@ -1,19 +1,18 @@
-"""The left half of Files: drop files, say what they are, and open them."""
+"""Drop files, say what they are, and open them."""
 
 import base64
 from typing import Any
 
 from dlra_app.files.recipe import Recipe
 from dlra_app.files.transfer import DroppedFiles
-from dlra_app.live.choices import Choices, checked
 from dlra_app.live.task import Task
 from dlra_app.live.uploads import Opened, Tray, opened
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import CellTable, DropZone, Remarks
+from dlra_app.ui.components.file_sender import CHUNK_BYTES
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.roles import RoleForm
 
-CHUNK_BYTES = 2**21
 _HELP = (
     "A picture or a table becomes the start of the present problem, and matrices make your own "
     "equation. A saved run opens for replay, and a TOML experiment with the files that it names."
@@ -74,7 +73,7 @@ class UploadForm(View):
         elif isinstance(task.result, DroppedFiles):
             self._offer(task.result)
         else:
-            self._finish_opening(*task.result)  # type: ignore[misc]
+            self._finish_opening(task.result)  # type: ignore[arg-type]
         return True
 
     def _receive(self, message: dict[str, Any]) -> None:
@@ -121,23 +120,18 @@ class UploadForm(View):
 
     def _begin_opening(self) -> None:
         dropped, roles = self._dropped, self._form.roles
-        before, limits = self.bench.choices, self.bench.limits
         if dropped is None or self.task is not None:
             return
-
-        def work(_: object) -> tuple[Opened, Choices, Choices]:
-            content = opened(dropped, roles)
-            return content, before, checked(content.applied_to(before), limits)
-
-        self.task, self._is_opening = Task(work), True
+        self.task, self._is_opening = Task(lambda _: opened(dropped, roles)), True
         self.sync()
         self.refresh()
 
-    def _finish_opening(self, content: Opened, before: Choices, after: Choices) -> None:
-        def edit(now: Choices) -> Choices:  # the user may have gone on in the meantime
-            return after if now is before else content.applied_to(now)
-
-        if self.bench.open(edit, "open", recording=content.recording, is_upload=True):
+    def _finish_opening(self, content: Opened) -> None:
+        def report() -> None:
             self._tray.was_opened = True
             unused = ", ".join(self._form.unused())
             self.bench.tell(f"Opened, without {unused}." if unused else "Opened.", "open")
+
+        self.bench.open(
+            content.applied_to, "open", then=report, recording=content.recording, is_upload=True
+        )

@@ -1,7 +1,7 @@
-"""A typed equation as the texts of a form, and the choices that they lead to."""
+"""A typed equation as the texts of a form, and back."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dlra_app.core.typed.errors import Rewording, TextError
@@ -14,16 +14,10 @@ from dlra_app.core.typed.statement import (
     parameter_names,
     variable_names,
 )
-from dlra_app.core.typed.table import statement_in
-from dlra_app.experiment import propose
-from dlra_app.experiment.description import describe
-from dlra_app.experiment.limits import Limits, typed_problem
+from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.experiment.quantity import format_quantity, typed_number
-from dlra_app.live.choices import Choices
-from dlra_app.live.lane_edits import suited
-from dlra_app.live.opening import choices_behind
 
-PARAMETER = "parameter "  # in front of a parameter's name, among a form's fields
+PARAMETER, START = "parameter ", "start "  # in front of a name, among a form's fields
 ENDS, WALLS = ("from", "to"), ("low wall", "high wall")  # each in front of an axis's number
 _NEW_VALUE = "1"
 Texts = dict[str, str]
@@ -35,15 +29,28 @@ def texts_of(table: Mapping[str, Any]) -> Texts:
     axes = statement.variables
     texts = {
         "equation": statement.text,
-        "start": statement.initial,
         "variables": ", ".join(axis.name for axis in axes),
         "cells": " × ".join(map(str, dict.fromkeys(axis.cells for axis in axes))),
+    }
+    texts |= {
+        START + field: text
+        for field, text in starts_of(table_of(statement), statement.fields).items()
     }
     usual = [(INTERVAL, (BOUNDARY,) * 2)] * (len(VARIABLES) - len(axes))  # for one more variable
     for k, (interval, walls) in enumerate([(a.interval, a.boundary) for a in axes] + usual):
         ends = ("-" * (end < 0) + format_quantity(abs(end)) for end in interval)
         texts |= zip(fields_of_axis(k), (*ends, *walls), strict=True)
     return texts | {PARAMETER + name: f"{value:.15g}" for name, value in statement.parameters}
+
+
+def blank_texts() -> Texts:
+    """The form before anything is typed."""
+    return texts_of({"equation": "u_t = u_xx"}) | {"equation": "", START + "u": ""}
+
+
+def starts_of(table: Mapping[str, Any], fields: Sequence[str]) -> Texts:
+    """Each field's start in the table of an equation that has these fields."""
+    return table["start"] if len(fields) > 1 else {fields[0]: table["start"]}
 
 
 def fields_of_axis(number: int, kinds: tuple[str, ...] = ENDS + WALLS) -> list[str]:
@@ -63,13 +70,20 @@ def names_of(texts: Texts) -> Names:
     return names_in(texts["equation"], variables_in(texts), declared, is_open=True)
 
 
+def starts_in(texts: Texts) -> Texts:
+    """The start of each field of the equation, or "". A renamed field keeps its own."""
+    used = parameter_names(texts["equation"], names=names_of(texts))
+    alone = {"equation": texts["equation"], "parameters": _values(texts, used)}
+    fields = statement_in(alone | {"domain": _by_variable(texts, ENDS)}).fields
+    given = {key.removeprefix(START): text for key, text in texts.items() if key.startswith(START)}
+    orphans = (text for name, text in given.items() if name not in fields and "_t" not in name)
+    return {f: given[f] if f in given else "" if "_t" in f else next(orphans, "") for f in fields}
+
+
 def parameters_in(texts: Texts) -> Texts:
     """The parameters that the texts use. A new one is 1, and a doubtful one raises a question."""
-    names = names_of(texts)
-    walls = [texts[key] for k in range(len(names.variables)) for key in fields_of_axis(k, WALLS)]
-    start = texts["start"] if texts["start"].strip() else "0"
-    used = parameter_names(texts["equation"], start, walls, names)
-    return {name: texts.get(PARAMETER + name, "").strip() or _NEW_VALUE for name in used}
+    walls = [wall for pair in _by_variable(texts, WALLS).values() for wall in pair]
+    return _values(texts, parameter_names(texts["equation"], _start(texts), walls, names_of(texts)))
 
 
 def with_field(texts: Texts, field: str, text: str) -> Texts:
@@ -87,42 +101,37 @@ def answered(texts: Texts, question: TextError, reading: Rewording | None) -> Te
         return texts | {PARAMETER + question.parameter: _NEW_VALUE}
     new = reading.applied_to(question.text)
     formulas = (key for key in texts if key not in ("variables", "cells"))
-    return texts | {key: new for key in formulas if texts[key] == question.text}
+    if keys := [key for key in formulas if texts[key].strip() == question.text.strip()]:
+        return texts | dict.fromkeys(keys, new)
+    starts = (part.partition(" = ") for part in new.split("; "))  # which were read as one text
+    return texts | {START + field: text for field, _, text in starts}
 
 
 def table_in(texts: Texts) -> dict[str, Any]:
     """The table that these fields stand for. Without a start, it has the usual one."""
     cells = [typed_number("cells", part, whole=True) for part in re.split("[×x,]", texts["cells"])]
-    variables = variables_in(texts)
-
-    def by_variable(kinds: tuple[str, ...]) -> dict[str, list[str]]:
-        return {
-            z: [texts[key] for key in fields_of_axis(k, kinds)] for k, z in enumerate(variables)
-        }
-
     return {
         "equation": texts["equation"],
-        **({"start": texts["start"]} if texts["start"].strip() else {}),
-        "domain": by_variable(ENDS),
-        "boundary": by_variable(WALLS),
+        **({"start": start} if (start := _start(texts)) else {}),
+        "domain": _by_variable(texts, ENDS),
+        "boundary": _by_variable(texts, WALLS),
         "cells": cells[0] if len(cells) == 1 else cells,
         "parameters": parameters_in(texts),
     }
 
 
-def with_equation(
-    choices: Choices, table: Mapping[str, Any], limits: Limits, t_end: float | None = None
-) -> Choices:
-    """Race this equation. Only another text, or a `t_end`, brings newly proposed lanes.
+def _start(texts: Texts) -> str:
+    """The starts as one text, which is empty if they all are."""
+    starts = starts_in(texts)
+    if len(starts) == 1:
+        return next(iter(starts.values())).strip()
+    return "; ".join(f"{field} = {text}" for field, text in starts.items() if text.strip())
 
-    A drawn or uploaded start stays on a typed equation until another start is typed.
-    """
-    ode, old = typed_problem(table, limits), choices.baseline
-    before = describe(old.problem, old.options).typed_table
-    is_edit = t_end is None and bool(before)
-    same = {key for key, value in ode.description.typed_table.items() if before.get(key) == value}
-    uploaded = old.uploaded if is_edit and "start" in same else None
-    if is_edit and "equation" in same:
-        return choices.with_baseline(problem=ode, uploaded=uploaded, lanes=suited(old.lanes, ode))
-    new = choices_behind(propose(ode, t_end=t_end)).baseline
-    return Choices(new.replace(dt=None, seed=old.seed, uploaded=uploaded))
+
+def _values(texts: Texts, parameters: Sequence[str]) -> Texts:
+    return {name: texts.get(PARAMETER + name, "").strip() or _NEW_VALUE for name in parameters}
+
+
+def _by_variable(texts: Texts, kinds: tuple[str, ...]) -> dict[str, list[str]]:
+    variables = enumerate(variables_in(texts))
+    return {z: [texts[key] for key in fields_of_axis(k, kinds)] for k, z in variables}

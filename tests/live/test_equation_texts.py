@@ -1,14 +1,9 @@
-import numpy as np
 import pytest
-from page_edits import names, small, typed
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.table import statement_in
-from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.experiment.typed_examples import EXAMPLES
-from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
-from dlra_app.live.drawn_start import drawing_in, with_drawing
-from dlra_app.live.typed_edits import answered, table_in, texts_of, with_equation, with_field
+from dlra_app.live.equation_texts import answered, starts_in, table_in, texts_of, with_field
 
 HEAT = {"equation": "u_t = d*u_xx", "cells": 12, "parameters": {"d": 0.1}}
 ODD = HEAT | {
@@ -30,22 +25,20 @@ def test_a_new_parameter_is_one_and_an_unused_one_is_left_out():
     assert table_in(texts)["parameters"] == {"k": "1"}
 
 
-def test_lanes_last_until_another_equation_and_a_drawing_until_another_start():
-    drawing = reference_of_drawing(np.eye(SIDE))
-    mine = typed(with_equation(small(), HEAT, PAGE_LIMITS), 0, name="mine")
-    mine = with_drawing(mine, drawing, PAGE_LIMITS)
-
-    def after(**changes):
-        choices = with_equation(mine, HEAT | changes, PAGE_LIMITS)
-        return "mine" in names(choices), drawing_in(choices.baseline) == drawing
-
-    assert after(parameters={"d": 0.2}) == after(cells=16) == (True, True)
-    assert after(start="x") == (True, False)
-    assert after(equation="u_t = d*u_yy") == (False, True)
+def test_each_field_has_its_start_which_lasts_through_a_new_order_or_name():
+    texts = texts_of({"equation": "u_t = v\nv_t = -u", "start": {"u": "x", "v": "y"}})
+    assert starts_in(texts | {"equation": "v_t = -u\nu_t = v"}) == {"v": "y", "u": "x"}
+    assert starts_in(texts | {"equation": "u_t = w\nw_t = -u"}) == {"u": "x", "w": "y"}
+    assert starts_in(texts | {"equation": "u_tt = u_xx"}) == {"u": "x", "u_t": ""}
+    unsure = texts | {"start v": "sin(kx)"}
+    with pytest.raises(TextError) as caught:
+        table_in(unsure)
+    mended = answered(unsure, caught.value, caught.value.readings[0])
+    assert starts_in(mended) == {"u": "x", "v": "sin(k*x)"}
 
 
 def test_an_answer_rewrites_the_text_in_question_or_declares_the_name():
-    texts = texts_of(HEAT) | {"equation": "u_t = ru", "start": "sin(kx)"}
+    texts = texts_of(HEAT) | {"equation": "u_t = ru", "start u": "sin(kx)"}
     for reading in (0, None):
         with pytest.raises(TextError) as caught:
             table_in(texts)
@@ -59,7 +52,7 @@ def test_an_answer_rewrites_the_text_in_question_or_declares_the_name():
 
 
 def test_an_earlier_parameter_may_become_the_field_or_a_variable():
-    texts = texts_of(HEAT) | {"start": "", "parameter r": "2"}
+    texts = texts_of(HEAT) | {"start u": "", "parameter r": "2"}
     statement = statement_in(table_in(texts | {"equation": "d_t = d_rr", "variables": "r"}))
     assert (statement.fields, statement.parameters) == (("d",), ())
 
