@@ -52,7 +52,7 @@ export function render({ model, el }) {
     });
     context.strokeStyle = OUTLINE;
     if (cursor) context.strokeRect(cursor[0] - BRUSH / 2 + 0.5, cursor[1] - BRUSH / 2 + 0.5, BRUSH - 1, BRUSH - 1);
-    setText(rank, `The drawing has rank ${rankOf(cells, side)}`);
+    setText(rank, cells.includes(1) ? `The drawing has rank ${rankOf(cells, side)}` : "Nothing is drawn");
     tools.forEach((tool, leaves) => (tool.ariaPressed = leaves === value));
   }
 

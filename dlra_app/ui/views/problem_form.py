@@ -14,7 +14,7 @@ from dlra_app.core.equation import problem
 from dlra_app.core.typed.conditions import NAMED
 from dlra_app.core.typed.errors import Rewording, TextError, listed
 from dlra_app.core.typed.statement import BETWEEN_FORMULAS, formula_of
-from dlra_app.display.notation import format_step, scientific
+from dlra_app.display.notation import format_step
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.definition import REFERENCES
 from dlra_app.experiment.quantity import format_quantity
@@ -300,7 +300,7 @@ def _entry_of(baseline: Baseline, equation: str) -> tuple[str, str]:
 
 
 def _further_cells(baseline: Baseline) -> list[Cell]:
-    growth = scientific(baseline.max_growth) if baseline.max_growth < math.inf else None
+    growth = format_quantity(baseline.max_growth) if baseline.max_growth < math.inf else None
     return [
         forms.named("reference", baseline.experiment.reference, choices=REFERENCES),
         forms.named("substeps", baseline.substeps, placeholder="auto"),
