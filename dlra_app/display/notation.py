@@ -54,6 +54,19 @@ def format_list(names: Iterable[str]) -> str:
     return f"{', '.join(others)} and {last}" if others else last
 
 
+def format_bytes(count: float) -> str:
+    """An amount of memory.
+
+    >>> format_bytes(480), format_bytes(999_999), format_bytes(8 * 256**10)
+    ('480 bytes', '1 MB', '9.67e24 bytes')
+    """
+    rounded = float(f"{count:.3g}")
+    for power, unit in enumerate(("kB", "MB", "GB", "TB", "PB"), start=1):
+        if 1000**power <= rounded < 1000 ** (power + 1):
+            return f"{rounded / 1000**power:g} {unit}"
+    return f"{scientific(rounded)} bytes"
+
+
 def share_of_pi(value: float) -> str:
     """Such as "3*pi/4", if the value is exactly that, and else ""."""
     if not 1e-12 < value < 1e12:

@@ -9,7 +9,7 @@ import numpy as np
 
 from dlra_app.core import Solution
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.history import History, for_json
+from dlra_app.core.driver.history import History, for_json, storage_figures
 from dlra_app.core.driver.reference import diverged_reference
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
@@ -23,6 +23,7 @@ class LaneFrame(History):
     Attributes:
         solution: At the frame's time, or the last good one if the lane diverged.
         error: The distance to the reference now; NaN where there is none.
+        field_error: Its part in each field, by name, where there are several.
         errors, observables: One entry for each of the frame's `sample_times`; NaN where unknown.
         tol: The τ that it ran with, even if a user's integrator has been changed since.
     """
@@ -30,6 +31,7 @@ class LaneFrame(History):
     lane: Lane
     solution: Solution
     error: float
+    field_error: dict[str, float] = dataclasses.field(default_factory=dict)
     tol: float | None = None
 
     def __post_init__(self) -> None:
@@ -46,8 +48,16 @@ class LaneFrame(History):
         """The error now, even between two samples."""
         return self.error
 
+    def final_error_of(self, name: str) -> float:
+        return self.error if math.isnan(self.error) else self.field_error.get(name, self.error)
+
+    def figures(self) -> dict[str, Any]:
+        return super().figures() | storage_figures(self, self.solution)
+
     def without_errors(self, *why: str) -> Self:
-        return dataclasses.replace(super().without_errors(*why), error=math.nan)
+        unknown = dict.fromkeys(self.field_error, math.nan)
+        history = super().without_errors(*why)
+        return dataclasses.replace(history, error=math.nan, field_error=unknown)
 
     def __repr__(self) -> str:
         return f"<LaneFrame {self.lane.name!r}, {self.status}, rank {self.rank}>"

@@ -10,8 +10,9 @@ import numpy as np
 
 from dlra_app.core.driver.history import so_far
 from dlra_app.core.driver.measurer import Measurer
-from dlra_app.core.driver.reference import ComputedReference
+from dlra_app.core.driver.reference import ComputedReference, Reference
 from dlra_app.core.equation.observables import observed
+from dlra_app.core.equation.problem import Problem
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN, Status
@@ -39,7 +40,8 @@ class Race:
         self._step = 0
         self._cache = cache or RunCache(budget=0)
         tols = [*(lane.tol for lane in experiment.lanes), None]  # the last is the reference's
-        self._sampled = [_Samples(experiment, tol, len(self._checkpoints)) for tol in tols]
+        samples = len(self._checkpoints)
+        self._sampled = [_Samples(experiment.ode, k, tol, samples) for k, tol in enumerate(tols)]
         self._lanes = [
             self._cache.lane(experiment, lane, seed_of(experiment, lane))
             for lane in experiment.lanes
@@ -101,16 +103,15 @@ class Race:
 
     def _frame(self, *, sampled: bool) -> Frame:
         moment, reference = (self._step, self._samples, sampled), self._reference
-        errors, unresolved = reference.errors, reference.unresolved
-        lanes = []
+        unresolved, lanes = reference.unresolved, []
         for k, (lane, run) in enumerate(zip(self.experiment.lanes, self._lanes, strict=True)):
-            own = self._sampled[k].frame(lane, run, errors.get(k, math.nan), *moment)
+            own = self._sampled[k].frame(lane, run, reference, *moment)
             lanes.append(own.without_errors(unresolved[k]) if k in unresolved else own)
         alongside = None
         if isinstance(reference, ComputedReference):
             method, local_tol = reference.resolution.integrator, reference.resolution.local_tol
             lane = Lane(method, name=reference.name, seed=0, local_tol=local_tol)
-            alongside = self._sampled[-1].frame(lane, reference.run, math.nan, *moment)
+            alongside = self._sampled[-1].frame(lane, reference.run, reference, *moment)
         frame = Frame(
             experiment=self.experiment,
             step=self._step,
@@ -129,23 +130,39 @@ class Race:
 class _Samples:
     """A lane's errors and observables, which depend on the race."""
 
-    def __init__(self, experiment: Experiment, tol: float | None, samples: int) -> None:
-        self._tol = tol
-        self._functions = experiment.ode.observables
+    def __init__(self, ode: Problem, place: int, tol: float | None, samples: int) -> None:
+        self._ode, self._place, self._tol = ode, place, tol
+        self._functions = ode.observables
         self._errors = np.full(samples, math.nan)
+        self._field_errors = {name: np.full(samples, math.nan) for name in ode.fields}
         self._observed = {name: np.full(samples, math.nan) for name in self._functions}
 
     def frame(
-        self, lane: Lane, run: Measurer, error: float, step: int, samples: int, sampled: bool
+        self,
+        lane: Lane,
+        run: Measurer,
+        reference: Reference,
+        step: int,
+        samples: int,
+        sampled: bool,
     ) -> LaneFrame:
         history, solution = run.history(step), freeze(run.solution_at(step))
+        error = reference.errors.get(self._place, math.nan)
+        parts = reference.field_errors(self._ode, solution, self._place)
         if sampled and run.state.step >= step:
             self._errors[samples - 1] = error
+            for name, part in parts.items():
+                self._field_errors[name][samples - 1] = part
             for name, function in self._functions.items():
                 self._observed[name][samples - 1] = observed(name, function, solution)
-        observables = {name: so_far(values, samples) for name, values in self._observed.items()}
-        history = replace(history, errors=so_far(self._errors, samples), observables=observables)
-        return LaneFrame(lane=lane, solution=solution, error=error, tol=self._tol, **vars(history))
+        history = replace(
+            history,
+            errors=so_far(self._errors, samples),
+            field_errors={name: so_far(self._field_errors[name], samples) for name in parts},
+            observables={name: so_far(own, samples) for name, own in self._observed.items()},
+        )
+        now = {"solution": solution, "error": error, "field_error": parts}
+        return LaneFrame(lane=lane, tol=self._tol, **now | vars(history))
 
 
 def run_experiment(

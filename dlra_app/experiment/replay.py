@@ -56,16 +56,16 @@ def _stepped(
     if later.status in BROKEN:
         return dataclasses.replace(lane, error=math.nan, status=later.status, message=later.message)
     series: dict[str, Any] = {
-        name: np.append(getattr(lane, name), getattr(later, name)[-1])
+        name: np.concatenate([getattr(lane, name), getattr(later, name)[-1:]])
         for name in STEP_SERIES
         if getattr(lane, name) is not None
     }
+    reference = None if math.isnan(lane.error) else reference
     return dataclasses.replace(
         lane,
         solution=solution,
-        error=math.nan
-        if reference is None or math.isnan(lane.error)
-        else solution.distance(reference),
+        error=math.nan if reference is None else solution.distance(reference),
+        field_error=frame.experiment.ode.field_distances(solution, reference),
         seconds=lane.seconds + later.seconds,
         capped=lane.capped or later.capped,
         controller=later.controller,

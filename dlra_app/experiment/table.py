@@ -1,5 +1,6 @@
 """A frame's figures in words, the same on the terminal and on the page."""
 
+from dlra_app.core.driver.history import storage_note
 from dlra_app.core.status import BROKEN
 from dlra_app.display.notation import scientific
 from dlra_app.experiment.frame import Frame
@@ -17,20 +18,25 @@ _MEMORY = "Memory is modelled, in vectors."
 
 
 def headings(frame: Frame) -> tuple[str, ...]:
-    """`HEADINGS`, except that a partial race has no final error yet, and an estimate says so."""
+    """`HEADINGS`, and a column for each of several fields.
+
+    A partial race has no final error yet, and an estimate says so.
+    """
     latest = "Latest" if frame.is_partial else "Final"
     error = "estimate" if frame.estimated else "error"
-    return tuple(heading.replace("Final", latest).replace("error", error) for heading in HEADINGS)
+    own = [heading.replace("Final", latest).replace("error", error) for heading in HEADINGS]
+    return (*own[:4], *(f"Worst in {name}" for name in frame.lanes[0].field_errors), *own[4:])
 
 
 def table_rows(frame: Frame) -> list[tuple[str, ...]]:
-    """One row of text for each lane, under `HEADINGS`."""
+    """One row of text for each lane, under its `headings`."""
     return [
         (
             row["name"],
             "controlled" if row["local_tol"] else scientific(row["tol"]),
             row["status"] if row["status"] in BROKEN else scientific(row["final_error"]),
             scientific(row["worst_error"]),
+            *(scientific(row[f"worst_error_{name}"]) for name in frame.lanes[0].field_errors),
             str(row["max_rank"]),
             str(row["max_memory"] or "–"),
             f"{row['seconds']:.2f} s",
@@ -55,6 +61,7 @@ def notes(frame: Frame) -> list[str]:
     partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
     lines = [f"{frame.measured_against} {_MEMORY}{partial}", *step_counts(frame)]
     for lane in frame.lanes:
+        lines += storage_note(lane.lane.name, lane.figures())
         if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
         if not lane.memory.all():

@@ -111,7 +111,7 @@ def test_a_step_that_was_given_stays_with_a_warning(capsys):
     assert main([*FINE, "--dt", "1/512"]) == 0
     output = json.loads(capsys.readouterr().out)
     assert output["experiment"]["dt"] == "1/512"
-    assert "past the stable limit of 4.88e-4" in output["warnings"][0]
+    assert "past the stable limit of 1/2048" in output["warnings"][0]
     assert output["lanes"][0]["warnings"] == output["warnings"]
 
 

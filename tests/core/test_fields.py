@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from dlra_app.core import Axis, LowRank, MatrixODE
+from dlra_app.core import Axis, LowRank, MatrixODE, integrator, solve
 from dlra_app.core.equation.problem import for_each_field
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.fields import stacked
@@ -59,3 +59,27 @@ def test_each_field_has_its_observables():
 def test_fields_that_do_not_fit_are_refused(options, words):
     with pytest.raises((TypeError, ValueError), match=words):
         pair(**options)
+
+
+def turning(**options):
+    """u′ = v and v′ = −u in each entry."""
+    turn = np.kron([[0, 1], [-1, 0]], np.eye(6))
+    return pair(terms=[(turn, np.eye(5))], **options)
+
+
+def turned(t):
+    return np.r_[np.cos(t) * U + np.sin(t) * V, np.cos(t) * V - np.sin(t) * U]
+
+
+@pytest.mark.parametrize(
+    "how", [{"dt": 0.1}, pytest.param({"error": 0.01}, marks=pytest.mark.slow)]
+)
+def test_a_run_has_the_error_of_each_field(how):
+    times, method = [0.2, 0.4], integrator("rapc-rk2", tol=1e-9)
+    run = solve(turning(), method, t_end=0.4, save_at=times, reference=turned, **how)
+    differences = [u.to_dense() - turned(t) for u, t in zip(run.snapshots, times, strict=True)]
+    for name, rows in (("u", slice(6)), ("v", slice(6, 12))):
+        expected = [np.linalg.norm(own[rows]) for own in differences]
+        assert_allclose(run.field_errors[name], expected)
+        assert run.figures()[f"worst_error_{name}"] == pytest.approx(max(expected))
+    assert solve(turning(), method, t_end=0.4, **how).field_errors == {}

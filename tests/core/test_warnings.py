@@ -56,7 +56,7 @@ def test_a_steady_state_is_not_called_frozen():
 def test_a_step_past_the_limit_gets_a_warning(ode):
     short, long = (solve(ode, integrator("full-euler"), dt=dt, t_end=1) for dt in (1 / 32, 1 / 8))
     assert (long.status, short.warnings) == ("finished", ())
-    assert "Δt = 1.25e-1 is past the stable limit of" in long.warnings[0]
+    assert "Δt = 1/8 is past the stable limit of" in long.warnings[0]
     assert solve(ode, integrator("full-rk3", substeps=4), dt=1 / 8, t_end=1).warnings == ()
 
 

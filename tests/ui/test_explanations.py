@@ -25,7 +25,7 @@ def test_each_problem_has_a_formula_that_can_be_set(name):
 def test_a_users_problem_shows_its_parts_and_bad_tex_stays_text():
     eye = np.eye(2)
     ode = MatrixODE(initial=eye, terms=[(eye, eye)] * 2, source=eye)
-    assert formula_of(ode) == r"dU/dt = \Sigma_{k=1}^{2}\,A_k U B_k^T + G"
+    assert formula_of(ode) == r"dU/dt = A_{1} U B_{1}^T + A_{2} U B_{2}^T + G"
     assert typeset(formula_of(ode))["path"]
     for text in (r"\frac{", "<script>^^", "x" * 501, "{" * 400):
         assert typeset(text) == {"text": text}

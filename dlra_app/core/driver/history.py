@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from array import array
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -14,11 +14,13 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.step import ControllerState, State
 from dlra_app.core.equation.observables import observed
 from dlra_app.core.equation.problem import Observable
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.status import Status
+from dlra_app.display.notation import format_bytes
 
 DECISIONS = ("", "cull", "keep", "add")
 _CODES = {decision: code for code, decision in enumerate(DECISIONS)}
-STEP_SERIES = ("ranks", "memory", "decisions", "accepted", "rejected")
+STEP_SERIES = ("ranks", "memory", "decisions", "accepted", "rejected", "bond_ranks", "bytes_held")
 _FIRST_LENGTH = 256  # of a series, which doubles whenever it is full
 _no_counts = partial(np.empty, 0, int)
 
@@ -37,7 +39,10 @@ class History:
             cull, 2 for keep and 3 for add; the start has 0.
         accepted, rejected: For a lane under step control, its own steps within each Δt, with 0
             for the start; otherwise None. `ranks` and `memory` are the largest of these.
+        bond_ranks, bytes_held: With more than two axes, a row with the rank of each bond, and the
+            solution's bytes, for each entry of `ranks`; otherwise None.
         errors: The distance to the reference at each time when it was taken; NaN where unknown.
+        field_errors: The same for each field, by its name, where there are several.
         observables: The values of each, by its name.
         controller: Internal: what step control needs to go on from here.
     """
@@ -52,7 +57,10 @@ class History:
     decisions: np.ndarray = field(default_factory=_no_counts)
     accepted: np.ndarray | None = None
     rejected: np.ndarray | None = None
+    bond_ranks: np.ndarray | None = None
+    bytes_held: np.ndarray | None = None
     errors: Array = field(default_factory=partial(np.empty, 0))
+    field_errors: dict[str, Array] = field(default_factory=dict)
     observables: dict[str, Array] = field(default_factory=dict)
     controller: ControllerState | None = None
 
@@ -66,6 +74,17 @@ class History:
         """The largest of the errors that are known; NaN if none is."""
         return float(np.fmax.reduce(self.errors, initial=self.final_error))
 
+    def final_error_of(self, name: str) -> float:
+        """The part of `final_error` that lies in this field."""
+        if not self.field_errors or math.isnan(self.final_error):
+            return self.final_error
+        return float(self.field_errors[name][-1])
+
+    def worst_error_of(self, name: str) -> float:
+        """The largest known error of this field."""
+        errors = self.field_errors.get(name, self.errors)
+        return float(np.fmax.reduce(errors, initial=self.final_error_of(name)))
+
     def figures(self) -> dict[str, Any]:
         """What every table says of a run. An unknown error is NaN, and an unknown size None."""
         steps = max(len(self.ranks) - 1, 0) if self.accepted is None else self.accepted.sum()
@@ -73,6 +92,8 @@ class History:
         return {
             "final_error": self.final_error,
             "worst_error": self.worst_error,
+            **{f"final_error_{name}": self.final_error_of(name) for name in self.field_errors},
+            **{f"worst_error_{name}": self.worst_error_of(name) for name in self.field_errors},
             "steps": int(steps),
             "rejected_steps": 0 if self.rejected is None else int(self.rejected.sum()),
             "max_rank": int(self.ranks.max()) if self.ranks.size else None,
@@ -87,7 +108,12 @@ class History:
     def without_errors(self, *why: str) -> Self:
         """With every error unknown, and these further warnings."""
         unknown = so_far(np.full(len(self.errors), math.nan), len(self.errors))
-        return dataclasses.replace(self, errors=unknown, warnings=(*self.warnings, *why))
+        return dataclasses.replace(
+            self,
+            errors=unknown,
+            field_errors=dict.fromkeys(self.field_errors, unknown),
+            warnings=(*self.warnings, *why),
+        )
 
 
 class Recorder:
@@ -114,7 +140,13 @@ class Recorder:
         """Record the start, or the end of the next step."""
         entry, series, figures = self._length, self._series, state.diagnostics
         if entry == len(series["ranks"]):
-            series |= {name: np.pad(values, (0, entry)) for name, values in series.items()}
+            series |= {name: np.concatenate([own, 0 * own]) for name, own in series.items()}
+        if (bonds := len(state.solution.shape) - 1) > 1:
+            if not entry:
+                series["bond_ranks"] = np.zeros((_FIRST_LENGTH, bonds), np.int32)
+                series["bytes_held"] = np.zeros(_FIRST_LENGTH, np.int64)
+            series["bond_ranks"][entry] = state.solution.ranks
+            series["bytes_held"][entry] = state.solution.nbytes
         series["decisions"][entry] = entry and decision_code(state, self._rank)
         series["ranks"][entry] = self._rank = state.solution.rank
         series["memory"][entry] = state.memory
@@ -141,6 +173,31 @@ def decision_code(state: State, rank_before: int) -> int:
     change = state.solution.rank - rank_before
     fallback = "add" if change > 0 else "cull" if change < 0 else "keep"
     return _CODES.get(state.diagnostics.get("decision", fallback), 0)
+
+
+def by_field(rows: Sequence[Mapping[str, float]]) -> dict[str, Array]:
+    """`field_errors`, from the errors of all fields at each time."""
+    return {name: np.array([row[name] for row in rows]) for name in (rows[0] if rows else ())}
+
+
+def storage_figures(history: History, solution: Solution) -> dict[str, Any]:
+    """With more than two axes: each bond's largest rank, and the bytes beside the full grid's."""
+    if history.bond_ranks is None or history.bytes_held is None:
+        return {}
+    return {
+        "max_bond_ranks": tuple(history.bond_ranks.max(axis=0).tolist()),
+        "max_bytes": int(history.bytes_held.max()),
+        "full_grid_bytes": math.prod(solution.shape) * (16 if solution.is_complex else 8),
+    }
+
+
+def storage_note(name: str, figures: Mapping[str, Any]) -> list[str]:
+    """Those figures in a sentence, if the run has them."""
+    if "max_bond_ranks" not in figures:
+        return []
+    ranks = ", ".join(map(str, figures["max_bond_ranks"]))
+    held, full = (format_bytes(figures[key]) for key in ("max_bytes", "full_grid_bytes"))
+    return [f"{name} reached ranks {ranks} at its bonds and held {held}; the full grid is {full}."]
 
 
 def known_memory(memory: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.conversions import freeze
 from dlra_app.core.status import BROKEN, Status
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_step, format_step_limit
 
 _SUSPECT_GROWTH = 1.1  # from here on, an estimate of the stable Δt is worth its cost
 _BYTES_PER_STEP = 17  # four series of int32 and one of int8
@@ -131,8 +131,8 @@ class Measurer:
         dt = stepper.clock.length(1)
         if suspect and not stepper.stable_step.allows(dt / stepper.substeps):
             unstable = (
-                f"Δt = {scientific(dt)} is past the stable limit of "
-                f"{scientific(stepper.stable_step.dt)}, so the solution and its rank may grow for "
+                f"Δt = {format_step(dt)} is past the stable limit of "
+                f"{format_step_limit(stepper.stable_step.dt)}, so the solution and its rank may grow for "
                 "no physical reason. Try a smaller Δt."
             )
             if not is_built_in(stepper.integrator):

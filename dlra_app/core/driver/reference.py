@@ -14,7 +14,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control import least_share, norm_bound, with_tol
-from dlra_app.core.driver.history import History
+from dlra_app.core.driver.history import History, by_field
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.reference_run import (
     EXACT,
@@ -82,6 +82,7 @@ class Reference:
         self._solution, self._description, self._failure = solution, description, failure
         self.errors: dict[Hashable, float] = {}
         self.unresolved: dict[Hashable, str] = {}
+        self._compared: Solution | None = None
 
     @property
     def description(self) -> str:
@@ -109,6 +110,11 @@ class Reference:
             cancellation.check()
         return self.errors[None]
 
+    def field_errors(self, ode: Problem, solution: Solution, key: Any = None) -> dict[str, float]:
+        """The parts of this key's latest error that lie in each field, where there are several."""
+        is_known = not (self.failure or math.isnan(self.errors.get(key, math.nan)))
+        return ode.field_distances(solution, self._compared if is_known else None)
+
     def measure(
         self,
         measurer: Measurer,
@@ -133,12 +139,18 @@ class Reference:
         history = dataclasses.replace(measurer.history(), status=stopped or measurer.status)
         return self._with(history, errors)
 
-    def measure_snapshots(self, run: Record, times: Array, snapshots: Sequence[Solution]) -> Record:
+    def measure_snapshots(
+        self, run: Record, ode: Problem, times: Array, snapshots: Sequence[Solution]
+    ) -> Record:
         """A finished run with an error at each time. It is NaN after the last snapshot."""
-        errors = map(partial(self.error, cancellation=Cancellation()), times.tolist(), snapshots)
-        return self._with(run, [*errors, *[math.nan] * (len(times) - len(snapshots))])
+        errors = [math.nan] * len(times)
+        parts = [ode.field_distances(ode.initial, None)] * len(times)
+        for k, (t, u) in enumerate(zip(times.tolist(), snapshots, strict=False)):
+            errors[k], parts[k] = self.error(t, u, Cancellation()), self.field_errors(ode, u)
+        return self._with(dataclasses.replace(run, field_errors=by_field(parts)), errors)
 
     def _take_errors(self, solutions: Mapping[Any, Solution], own: Solution | None) -> None:
+        self._compared = own
         self.errors = {
             key: math.nan if own is None or key in self.unresolved else u.distance(own)
             for key, u in solutions.items()
@@ -405,7 +417,7 @@ def measured_run(
 ) -> Run:
     """The run of `solve(dt=…)`, with a snapshot and an error at each of the saved steps."""
     clock, checkpoints = stepper.clock, set(stepper.clock.checkpoints())
-    reference, snapshots = _reference_beside(stepper, given), []
+    reference, snapshots, parts = _reference_beside(stepper, given), [], []
     # Only at its checkpoints does a computed reference learn that it must be finer.
     compared = {*saved_steps, *(checkpoints if reference.resolution else ())}
 
@@ -414,6 +426,7 @@ def measured_run(
             on_progress(stepper.traits.name, state.step / (clock.steps or 1))
         if state.step in saved_steps:
             snapshots.append(state)
+            parts.append(reference.field_errors(stepper.ode, state.solution))
 
     with one_blas_thread():
         measurer = Measurer(stepper, observables=observables, estimate_limit=False)
@@ -423,12 +436,15 @@ def measured_run(
     message = history.message or ending.format(stepper.state.t)
     if history.capped:
         message += "; the rank was held at max_rank, so the tolerance was not always met"
+    if reference.failure or reference.unresolved:  # the earlier errors fall too
+        parts = [dict.fromkeys(own, math.nan) for own in parts]
     history = dataclasses.replace(
         history,
         message=message,
         ranks=history.ranks.astype(np.int64),
         memory=history.memory.astype(np.int64),
         errors=np.array([errors[state.step] for state in snapshots if _asks(given)]),
+        field_errors=by_field(parts if _asks(given) else []),
     )
     run = Run(
         **vars(history),
@@ -461,7 +477,7 @@ def with_errors(run: Run, given: Any, tighter: Callable[[Integrator], Run]) -> R
         reference = Reference(failure=f"{_UNKNOWN}: for the reference, " + given.message)
     else:
         reference = _given_reference(given, run.ode)
-    run = reference.measure_snapshots(run, run.snapshot_times, run.snapshots)
+    run = reference.measure_snapshots(run, run.ode, run.snapshot_times, run.snapshots)
     return _with_failure_told(run, reference)
 
 

@@ -2,9 +2,10 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from dlra_app.core.checks import Array
-from dlra_app.core.driver.history import History
+from dlra_app.core.driver.history import History, storage_figures, storage_note
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import traits_of
@@ -43,6 +44,9 @@ class Run(History):
         """Each observable, at `times`."""
         return self.observables
 
+    def figures(self) -> dict[str, Any]:
+        return super().figures() | storage_figures(self, self.solution)
+
     def __repr__(self) -> str:
         rank = f"largest rank {self.ranks.max()}" + ", with warnings" * bool(self.warnings)
         if not math.isnan(self.estimated_error):
@@ -55,7 +59,7 @@ class Run(History):
             title, notes = f"{title}: {self.status}", (as_sentence(self.message), *notes)
         else:
             title = f"{title}: {self.message}"
-        figures = figures_of(self)
+        figures, notes = figures_of(self), (*storage_note("It", self.figures()), *notes)
         return html_table(title, list(figures), [list(figures.values())], notes)
 
 
@@ -79,6 +83,7 @@ def figures_of(run: Run) -> dict[str, str]:
         "Steps": f"{own['steps']:,}",
         "Final error": scientific(run.final_error),
         "Worst error": scientific(run.worst_error),
+        **{f"Worst in {name}": scientific(run.worst_error_of(name)) for name in run.field_errors},
         "Final rank": str(run.ranks[-1]),
         "Largest rank": str(own["max_rank"]),
         "Largest memory": str(own["max_memory"] or "–"),

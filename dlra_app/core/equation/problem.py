@@ -1,5 +1,6 @@
 """What every problem offers, whatever kind of solution it has, and how it describes itself."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -110,9 +111,11 @@ class Problem:
             raise ValueError(f"solution has shape {solution.shape}, and the problem {self.shape}")
         return field_of(solution, index, len(self.fields))
 
-    def field_distances(self, one: Solution, other: Solution) -> dict[str, float]:
-        """The distance in each field, where there are several. Their squares add up."""
+    def field_distances(self, one: Solution, other: Solution | None) -> dict[str, float]:
+        """The distance in each field, where there are several; NaN from None. Squares add up."""
         names = self.fields if len(self.fields) > 1 else ()
+        if other is None:
+            return dict.fromkeys(names, math.nan)
         return {name: self.field(one, name).distance(self.field(other, name)) for name in names}
 
     def picture(
@@ -149,10 +152,13 @@ def formula_of(ode: Problem) -> str:
     parts = ode.parts
     if parts is None:
         return ode.formula or "dU/dt = F(t, U)"
-    count = len(parts.stiff) + len(parts.terms)
-    weight = r"c_k(t)\," * any(term.coefficient for term in (*parts.stiff, *parts.terms))
+    terms = [
+        rf"c_{{{k}}}(t)\," * bool(term.coefficient)
+        + (f"A_{{{k}}} U B_{{{k}}}^T" if len(ode.shape) == 2 else f"L_{{{k}}} U")
+        for k, term in enumerate((*parts.stiff, *parts.terms), start=1)
+    ]
     addends = [
-        rf"\Sigma_{{k=1}}^{{{count}}}\,{weight}A_k U B_k^T" * bool(count),
+        *(terms if len(terms) <= 3 else [terms[0], r"\cdots", terms[-1]]),
         "f(t, U)" * (parts.function is not None),
         "G" * (parts.source is not None),
     ]

@@ -12,6 +12,7 @@ import scipy
 from dlra_app import __version__
 from dlra_app.core import Axis, DGSpace, LowRank, Problem, Solution, checks
 from dlra_app.core.driver.history import DECISIONS, STEP_SERIES, History
+from dlra_app.core.equation.problem import checked_fields
 from dlra_app.core.matrices.conversions import TAG, freeze, from_arrays, tagged_arrays
 from dlra_app.core.status import Status
 from dlra_app.experiment.codec import VERSION, check_version
@@ -40,6 +41,7 @@ def write_archive(
     problem = {
         **metadata.get("problem", {}),
         "name": ode.name,
+        "fields": list(ode.fields),
         "axes": [_axis_to_data(axis) for axis in ode.axes],
         "observables": list(history.observables),
         **statements_to_data(ode),
@@ -49,10 +51,12 @@ def write_archive(
 
 
 def series_arrays(history: History) -> dict[str, Any]:
-    """Those of a history. Each observable is a row."""
+    """Those of a history. Each observable is a row, and so is each field's error."""
     series = {name: getattr(history, name) for name in STEP_SERIES}
     arrays = {name: values for name, values in series.items() if values is not None and values.size}
     rows = np.array([*history.observables.values()], ndmin=2)[: len(history.observables)]
+    if history.field_errors:
+        arrays["field_errors"] = np.array([*history.field_errors.values()])
     return arrays | {"errors": history.errors, "observables": rows}
 
 
@@ -99,7 +103,9 @@ class Contents:
         self.version = self.metadata["version"]
         check_version(self.version)
         self.axes = tuple(map(self._axis, self.metadata["problem"]["axes"]))
-        self.shape = tuple(axis.size for axis in self.axes)
+        self.fields = checked_fields(self.metadata["problem"].get("fields", ["u"]))
+        rows, *others = (axis.size for axis in self.axes)
+        self.shape = (len(self.fields) * rows, *others)
         self.observables = [str(name) for name in self.metadata["problem"]["observables"]]
 
     def series(
@@ -107,8 +113,9 @@ class Contents:
     ) -> History:
         """A history's arrays: so many errors, values of each observable, and entries for steps."""
         ranks = self.array(f"{prefix}ranks", "i", entries)
+        widths = {"bond_ranks": [len(self.shape) - 1]}
         series: dict[str, Any] = {
-            name: self.array(prefix + name, "i", len(ranks))
+            name: self.array(prefix + name, "i", len(ranks), *widths.get(name, ()))
             for name in STEP_SERIES
             if name == "memory" or prefix + name in self.archive.members
         }
@@ -119,6 +126,9 @@ class Contents:
         if names := self.observables:
             rows = self.array(f"{prefix}observables", "f", len(names), observations)
             observables = dict(zip(names, rows, strict=True))
+        if f"{prefix}field_errors" in self.archive.members:
+            rows = self.array(f"{prefix}field_errors", "f", len(self.fields), errors)
+            series["field_errors"] = dict(zip(self.fields, rows, strict=True))
         taken = self.array(f"{prefix}errors", "f", errors)
         return History(errors=taken, observables=observables, **series)
 

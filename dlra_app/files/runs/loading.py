@@ -92,7 +92,7 @@ def _single_run(contents: Contents) -> Run:
     }
     (settings,) = in_newest_version({"lanes": [row["settings"]]}, contents.version)["lanes"]
     return Run(
-        ode=StoredProblem(problem["name"], start, contents.axes, contents.observables, formula, ()),
+        ode=StoredProblem(contents, start, formula, ()),
         integrator=stored_lane(settings, {**row, "name": ""}).integrator,
         solution=contents.solution("solution"),
         times=times,
@@ -198,9 +198,7 @@ class _Loader:
     def _stand_in(self, reason: str = "") -> StoredProblem:
         contents, problem = self._contents, self._metadata["problem"]
         start, stated = contents.solution("lane0/0"), statements_from_data(problem)
-        return StoredProblem(
-            problem["name"], start, contents.axes, contents.observables, *stated, reason=reason
-        )
+        return StoredProblem(contents, start, *stated, reason=reason)
 
     def _lane_frames(self, key: str, lane: Lane, row: dict[str, Any]) -> Iterator[LaneFrame]:
         frames, samples = len(self._steps), len(self._sample_times)
@@ -217,17 +215,23 @@ class _Loader:
         )
         expect(f"{key}/frame_status", set(status) <= {Status.RUNNING, Status.FINISHED, *BROKEN})
         controllers = self._controllers(f"{key}/frame_pace") if lane.local_tol else [None] * frames
+        names, parts = list(whole.field_errors), np.empty((frames, 0))
+        expect(f"{key}/field_errors", bool(names) == (len(self._contents.fields) > 1))
+        if names:
+            parts = self._contents.array(f"{key}/frame_field_error", "f", frames, len(names))
         for number, (step, count) in enumerate(zip(self._steps, self._samples, strict=True)):
             yield LaneFrame(
                 lane=lane,
                 solution=self._contents.solution(f"{key}/{number}"),
                 error=error[number],
+                field_error=dict(zip(names, parts[number].tolist(), strict=True)),
                 seconds=seconds[number],
                 status=Status(status[number]),
                 message=str(row["message"]) if status[number] in BROKEN else "",
                 capped=capped[number],
                 warnings=warnings_in(row),
                 errors=whole.errors[:count],
+                field_errors={name: values[:count] for name, values in whole.field_errors.items()},
                 observables={name: values[:count] for name, values in whole.observables.items()},
                 controller=controllers[number],
                 **{name: values[: step + 1] for name, values in series.items()},

@@ -79,6 +79,8 @@ def _lane(moments: Sequence[LaneFrame]) -> dict[str, Any]:
     arrays = series_arrays(moments[-1])
     for figure in ("error", "seconds", "status", "capped"):
         arrays[f"frame_{figure}"] = [getattr(moment, figure) for moment in moments]
+    if moments[-1].field_error:
+        arrays["frame_field_error"] = [list(moment.field_error.values()) for moment in moments]
     if moments[-1].controller is not None:
         arrays["frame_pace"] = np.array([moment.controller for moment in moments], float)
     return arrays | solution_arrays({str(k): moment.solution for k, moment in enumerate(moments)})

@@ -1,40 +1,40 @@
 """What takes the place of Python code, which a saved run never holds, and of unreadable text."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NoReturn
 
-from dlra_app.core import Axis, Problem, Solution, checks
+from dlra_app.core import Problem, Solution, checks
 from dlra_app.core.equation.known import Known
 from dlra_app.core.equation.problem import InPython
 from dlra_app.core.typed.table import TYPED
 from dlra_app.experiment import Lane
 from dlra_app.experiment.codec import lane_from_data
 from dlra_app.experiment.recording import ReplayOnlyError
+from dlra_app.files.runs.layout import Contents
 
 
 class StoredProblem(Problem):
-    """A problem's name, axes and start: enough to draw it, but not to step it."""
+    """A problem's name, fields, axes and start: enough to draw it, but not to step it."""
 
     can_step = False
 
     def __init__(
         self,
-        name: str,
+        contents: Contents,
         initial: Solution,
-        axes: Sequence[Axis],
-        observables: Iterable[str],
         formula: str,
         known: Iterable[Known],
         reason: str = "",
     ) -> None:
         self._reason = reason
         super().__init__(
-            name=name,
+            name=contents.metadata["problem"]["name"],
             initial=initial,
-            axes=axes,
+            fields=contents.fields,
+            axes=contents.axes,
             exact=self.rhs,
-            observables=dict.fromkeys(observables, self.rhs),
+            observables=dict.fromkeys(contents.observables, self.rhs),
             formula=formula,
             known=known,
         )

@@ -157,7 +157,9 @@ def measured(job: Job, row: SweepRow, reference: SweepRow) -> SweepRow | None:
     It is None if that reference is not accurate enough to judge the run.
     """
     with one_blas_thread():
-        row = stored_reference(reference).measure_snapshots(row, row.sample_times, row.snapshots)
+        row = stored_reference(reference).measure_snapshots(
+            row, row.experiment.ode, row.sample_times, row.snapshots
+        )
     if not all(map(is_resolved, reference.errors, row.errors)):
         return None
     kept = np.flatnonzero(np.isin(row.snapshot_times, list(_samples_to_keep(job))))
