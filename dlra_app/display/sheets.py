@@ -159,7 +159,7 @@ class Sheet(NamedTuple):
     """
 
     panels: Sequence[Panel]
-    picture: Picture | None = None
+    pictures: Sequence[Picture] = ()
     appendix: Sequence[Panel] = ()
     table: Table | None = None
     records: Sequence[Record] = ()

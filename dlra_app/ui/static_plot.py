@@ -17,28 +17,30 @@ from dlra_app.ui.notebook import load_holoviews
 _HEIGHT, _WIDTHS = 250, {2: 310, 3: 235}  # a row of charts and a legend fit a narrow notebook
 _LEGEND_MARGIN, _LEGEND_LETTER, _LEGEND_LINE = 60, 6, 19
 _TEXT_WIDTH = 700
+_ROOM, _LEAST_WIDTH = 750, 170  # a notebook's output in a window of 1,200 pixels, and a chart
 
 
 def plot(run: Any, *others: Any) -> Any:
     """A result's figures as a HoloViews layout, with one colour for each run or lane.
 
     - Runs from `solve`, or a recording: rank, memory and error against time. A single run also
-      gets a picture of its solution, or of its modulus if it is complex.
+      gets a picture of each field, or of its modulus if it is complex.
     - A `Tuning`: each trial's error against τ, rank and memory.
     - The points of `work_precision`: error against time, memory, Δt and rank, with fitted orders.
     - The rows of `sweep`: error, rank, memory and time against what varies.
     """
     sheet = sheet_of(listed([run, *others] if others else run, "plot"))
     hv = load_holoviews()
-    plots = [_picture(hv, sheet.picture)] if sheet.picture else []
+    plots = [_picture(hv, picture) for picture in sheet.pictures]
     count = len(plots) + len(sheet.panels)
     columns = 2 if count in (2, 4) or plots else 3
     entries = sheet.legend()
     height = max(_HEIGHT, _LEGEND_MARGIN + _LEGEND_LINE * len(entries))
     legend_width = _LEGEND_MARGIN + _LEGEND_LETTER * max(len(s.label) for s in entries.values())
     for panel in sheet.panels:
-        has_legend = len(plots) == min(columns, count) - 1 and not sheet.picture
-        width = _WIDTHS[columns] + legend_width * has_legend
+        has_legend = len(plots) == min(columns, count) - 1 and not sheet.pictures
+        width = min(_WIDTHS[columns], (_ROOM - legend_width) // columns)
+        width = max(width, _LEAST_WIDTH) + legend_width * has_legend
         chart = _chart(hv, panel, sheet)
         plots.append(chart.opts(width=width, height=height, show_legend=has_legend))
     layout = hv.Layout(plots).cols(columns).opts(toolbar=None, shared_axes=False)

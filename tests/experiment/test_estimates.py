@@ -74,7 +74,7 @@ def test_every_figure_is_labelled(recording, tmp_path):
         assert sheet_of([kept]).panels[-1].y_label == "error (estimate)"
         film = film_of_recording(kept)
         assert film.panels[1].y_label == "error (estimate)"
-        assert "estimate" in film.strips[0].captions[-1]
+        assert "estimate" in film.strips[0].captions["u"][-1]
     export(recording, tmp_path / "run.csv")
     export(recording, tmp_path / "run.mat")
     assert "estimated_error" in (tmp_path / "run.csv").read_text().splitlines()[0].split(",")

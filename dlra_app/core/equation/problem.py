@@ -13,7 +13,7 @@ from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.matrices.base import Factored, Solution
 from dlra_app.core.space.axes import Axis, checked_axes
-from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, label_of_part
 
 Observable = Callable[[Any], float]
 Kind = TypeVar("Kind", bound=Solution)
@@ -121,13 +121,28 @@ class Problem:
     def picture(
         self, solution: Solution, view: Viewpoint = DEFAULT_VIEW
     ) -> tuple[Factored, tuple[Axis, Axis]]:
-        """The matrix that is drawn of a solution, and its two axes."""
-        shown = self.field(solution, view.field_among(self.fields))
-        return shown.picture(), self.picture_axes(view)
+        """The matrix that is drawn of a solution, and its two axes.
+
+        A kind that can `contract` gives its mean over the other axes, and any other its `picture`.
+        """
+        shown: Any = self.field(solution, view.field_among(self.fields))
+        weights = {k: axis.mean_weights() for k, axis in self._averaged().items()}
+        return shown.contract(weights) if weights else shown.picture(), self.picture_axes(view)
 
     def picture_axes(self, view: Viewpoint = DEFAULT_VIEW) -> tuple[Axis, Axis]:
         """The axes of any `picture` from this viewpoint."""
         return self.axes[0], self.axes[1]
+
+    def picture_label(self, view: Viewpoint = DEFAULT_VIEW, part: str = "", minus: str = "") -> str:
+        """What a `picture` shows, such as "v", "|u − reference|" or "u, mean over z"."""
+        name = view.field_among(self.fields)
+        label = label_of_part(f"{name} − {minus}" if minus else name, part)
+        if not (others := [axis.label for axis in self._averaged().values()]):
+            return label
+        return f"{label}, mean over {', '.join(others) if len(others) < 3 else 'the other axes'}"
+
+    def _averaged(self) -> dict[int, Axis]:
+        return dict(list(enumerate(self.axes))[2:]) if hasattr(self.initial, "contract") else {}
 
     def as_solution(self, name: str, value: Any) -> Solution:
         """Check what a user's function has returned. `name` says which, in the error."""

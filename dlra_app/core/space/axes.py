@@ -51,6 +51,10 @@ class Axis:
         """The values at `points` of a vector of coefficients, or of each column of a matrix."""
         return coefficients[self.cell_of(np.asarray(points, dtype=float))]
 
+    def mean_weights(self) -> Array:
+        """The vector whose product with the coefficients is the mean over the interval."""
+        return np.full(self.size, 1 / self.size)
+
     def cell_of(self, points: Array) -> np.ndarray:
         """The index of the cell that holds each point, or of the nearest."""
         cell = np.floor((points - self.interval[0]) / self.cell_width).astype(np.intp)

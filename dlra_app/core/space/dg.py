@@ -114,6 +114,9 @@ class DGSpace(Axis):
         values = np.einsum("pi,pir->pr", basis, by_cell[cell.ravel()])
         return values.reshape(points.shape + coefficients.shape[1:])
 
+    def mean_weights(self) -> Array:
+        return self.project(np.ones_like) / (self.interval[1] - self.interval[0])
+
     def _local(self, points: Array, cell: np.ndarray) -> Array:
         """The points' places within their cells, from −1 to 1."""
         return 2 * ((points - self.interval[0]) / self.cell_width - cell) - 1

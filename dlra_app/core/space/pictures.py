@@ -15,6 +15,7 @@ PARTS: dict[str, Callable[[Array], Array]] = {
     "real part": np.real,
     "phase": np.angle,
 }
+_PART_LABELS = {"": "{}", "modulus": "|{}|", "real part": "Re {}", "phase": "phase of {}"}
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,11 @@ class Viewpoint:
 
     Attributes:
         field: The name of the field; by default the first.
+        part: Which of `PARTS` is drawn of complex values.
     """
 
     field: str = ""
+    part: str = "modulus"
 
     def field_among(self, fields: Sequence[str]) -> str:
         """The one of a problem's fields that is shown."""
@@ -57,6 +60,21 @@ def picture(u: Solution, axes: Sequence[Axis], pixels: int = 256) -> Array:
 def drawable(values: Array, part: str = "modulus") -> Array:
     """One of `PARTS` of complex values. Real values stay as they are."""
     return PARTS[part](values) if np.iscomplexobj(values) else values
+
+
+def label_of_part(quantity: str, part: str) -> str:
+    """That of one of `PARTS` of a quantity, or with "" of a real one.
+
+    >>> label_of_part("v", "modulus"), label_of_part("v − reference", "real part")
+    ('|v|', 'Re (v − reference)')
+    """
+    needs_brackets = " " in quantity and part not in ("", "modulus")
+    return _PART_LABELS[part].format(f"({quantity})" if needs_brackets else quantity)
+
+
+def is_curve(axes: Sequence[Axis]) -> bool:
+    """Whether the second axis is only that of an m×1 matrix, so that the picture is a curve."""
+    return axes[1].size == 1 < axes[0].size
 
 
 def sample_count(axis: Axis, most: int) -> int:

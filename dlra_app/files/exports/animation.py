@@ -1,4 +1,4 @@
-"""A film as a looping animation: each lane's picture, above curves that grow."""
+"""A film as a looping animation: each lane's picture of each field, above curves that grow."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -9,13 +9,15 @@ from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
+from dlra_app.core.space.pictures import is_curve
 from dlra_app.files.exports.film import Film
-from dlra_app.files.exports.histories import MODULUS
+from dlra_app.files.exports.histories import quantity_of
 from dlra_app.files.exports.plots import draw_panel, house_style
-from dlra_app.files.exports.stills import end_label, stills_of
+from dlra_app.files.exports.stills import Stills, end_label, stills_of
 
 _FRAME_MS, _LAST_FRAME_MS = 80, 1200
 _LEVELS = 95  # of the colour scale: odd, so that noise about a central 0 stays in one
@@ -49,37 +51,45 @@ class _Stage:
 
     def __init__(self, film: Film) -> None:
         self._film, self._ode = film, film.ode
-        panels = len(film.strips)
-        rows = math.ceil(panels / _PER_ROW)
-        self._columns = math.ceil(panels / rows)
-        room = (_WIDTH - _LEFT - _RIGHT + _GAP) // self._columns - _GAP
-        self._side = min(room, _LARGEST_PICTURE)
+        panels, fields = len(film.strips), len(film.ode.fields)
+        self._rows = math.ceil(panels / _PER_ROW)
+        self._columns = math.ceil(panels / self._rows)
+        # Each field is a block with its own scale. Those of a single run stand side by side.
+        self._abreast = min(fields, 3) if panels == 1 else 1
+        self._room = _WIDTH // self._abreast - _LEFT - _RIGHT + _GAP
+        self._side = min(self._room // self._columns - _GAP, _LARGEST_PICTURE)
         self._row_height = _ABOVE_PICTURE + self._side + _BELOW_PICTURE
+        rows = self._rows * math.ceil(fields / self._abreast)
         self._height = _HEADER + rows * self._row_height + _CHARTS
         self._figure = Figure(figsize=(_WIDTH / _DPI, self._height / _DPI), dpi=_DPI)
         self._canvas = FigureCanvasAgg(self._figure)
-        stills = stills_of(film, self._side, _LEVELS)
-        self._pictures = stills.values
-        part = f": {MODULUS}" * stills.is_modulus
-        self._text(_LEFT, 24, self._ode.name[:60] + part, size=11, weight="bold")
+        self._stills = stills_of(film, self._side, _LEVELS)
+        self._text(_LEFT, 24, self._ode.name[:60], size=11, weight="bold")
         self._clock = self._text(_WIDTH - _RIGHT - 110, 24, "", size=11)
-        self._scale: dict[str, Any] = {"cmap": stills.colours, "norm": stills.norm}
-        self._panels = [self._add_panel(index) for index in range(panels)]
+        self._panels = {
+            (field, lane): self._add_panel(field, lane)
+            for field in range(fields)
+            for lane in range(panels)
+        }
         self._curves = self._add_charts()
 
     def images(self) -> Iterator[Image.Image]:
         curves = [(line, *line.get_data()) for line in self._curves]
         moving: list[Artist] = [self._clock, *self._curves]
-        moving += [artist for panel in self._panels for artist in panel]
+        moving += [artist for panel in self._panels.values() for artist in panel]
         for artist in moving:
             artist.set_visible(False)
         self._canvas.draw()
         background = self._canvas.copy_from_bbox(self._figure.bbox)
         for shot, t in enumerate(self._film.times):
             self._clock.set_text(f"t = {t:#.3g}")
-            for index, (image, caption) in enumerate(self._panels):
-                image.set_data(self._pictures[index][shot])
-                caption.set_text(self._film.strips[index].captions[shot])
+            for (field, lane), (drawing, caption) in self._panels.items():
+                stills = self._stills[field]
+                if isinstance(drawing, Line2D):
+                    drawing.set_ydata(stills.values[lane][shot][0])
+                else:
+                    drawing.set_data(stills.values[lane][shot])
+                caption.set_text(self._film.strips[lane].captions[stills.view.field][shot])
             for line, times, values in curves:
                 line.set_data(times[times <= t], values[times <= t])
             self._canvas.restore_region(background)
@@ -89,31 +99,44 @@ class _Stage:
             yield Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
 
     def palette(self) -> np.ndarray:
-        """At most 255 colours: the scale, greys, and each lane's colour fading to white."""
+        """At most 255 colours: the scales, greys, and each lane's colour fading to white."""
         inks = list(dict.fromkeys(strip.colour for strip in self._film.strips))
         greys = np.linspace((0, 0, 0), (1, 1, 1), _GREYS)
-        shades = (255 - _LEVELS - _GREYS) // len(inks)
+        maps = {stills.colours.name: stills.colours for stills in self._stills}.values()
+        shades = (255 - len(maps) * _LEVELS - _GREYS) // len(inks)
         tints = [np.linspace(to_rgb(ink), (1, 1, 1), shades, endpoint=False) for ink in inks]
-        scale = self._scale["cmap"](np.arange(_LEVELS), bytes=True)[:, :3]
-        return np.vstack([scale, np.rint(255 * np.vstack([greys, *tints]))]).astype(int)
+        scales = [colours(np.arange(_LEVELS), bytes=True)[:, :3] for colours in maps]
+        return np.vstack([*scales, np.rint(255 * np.vstack([greys, *tints]))]).astype(int)
 
-    def _add_panel(self, index: int) -> tuple[Any, Any]:
-        strip, side, (x, y) = self._film.strips[index], self._side, self._ode.axes[:2]
-        row, column = divmod(index, self._columns)
-        spare = _WIDTH - _LEFT - _RIGHT + _GAP - self._columns * (side + _GAP)
-        left = _LEFT + spare // 2 + column * (side + _GAP)
-        top = _HEADER + row * self._row_height + _ABOVE_PICTURE
+    def _quantity(self, stills: Stills) -> str:
+        return quantity_of(self._ode, stills.view, is_modulus=stills.is_modulus)
+
+    def _add_panel(self, field: int, lane: int) -> tuple[Any, Any]:
+        strip, stills, side = self._film.strips[lane], self._stills[field], self._side
+        (x, y), first = self._ode.picture_axes(stills.view), stills.values[lane][0]
+        below, beside = divmod(field, self._abreast)
+        row, column = divmod(lane, self._columns)
+        spare = self._room - self._columns * (side + _GAP)
+        left = beside * _WIDTH // self._abreast + _LEFT + spare // 2 + column * (side + _GAP)
+        top = _HEADER + (below * self._rows + row) * self._row_height + _ABOVE_PICTURE
         axes = self._axes(left, top, side, side)
-        image = axes.imshow(
-            self._pictures[index][0],
-            origin="lower",
-            extent=(*x.interval, *y.interval),
-            aspect="auto",
-            interpolation="nearest",
-            **self._scale,
-        )
+        if is_curve((x, y)):
+            (drawing,) = axes.plot(x.centres(first.size), first[0], color=strip.colour)
+            ends, up = (stills.norm.vmin, stills.norm.vmax), self._quantity(stills)
+            axes.set(xlim=x.interval, ylim=stills.norm.inverse([-0.04, 1.04]))
+        else:
+            drawing = axes.imshow(
+                first,
+                origin="lower",
+                extent=(*x.interval, *y.interval),
+                aspect="auto",
+                interpolation="nearest",
+                cmap=stills.colours,
+                norm=stills.norm,
+            )
+            ends, up = y.interval, y.label
+            axes.spines[:].set_visible(False)
         axes.grid(visible=False)
-        axes.spines[:].set_visible(False)
         axes.tick_params(length=2, pad=2, labelsize=7)
         axes.set_xticks(x.interval, [end_label(end) for end in x.interval])
         for label, alignment in zip(axes.get_xticklabels(), ("left", "right"), strict=True):
@@ -121,17 +144,18 @@ class _Stage:
         axes.set_xlabel(x.label, labelpad=-7)
         axes.set_yticks([])
         if column == 0:
-            axes.set_yticks(y.interval, [end_label(end) for end in y.interval])
-            axes.set_ylabel(y.label, labelpad=-4)
-        if (row, column) == (0, self._columns - 1):
-            bar = self._figure.colorbar(image, self._axes(left + side + _GAP, top, 10, side))
+            axes.set_yticks(ends, [end_label(end) for end in ends])
+            axes.set_ylabel(up, labelpad=-4)
+        if (row, column) == (0, self._columns - 1) and not is_curve((x, y)):
+            bar = self._figure.colorbar(drawing, self._axes(left + side + _GAP, top, 10, side))
+            bar.set_label(self._quantity(stills), labelpad=2)
             bar.ax.grid(visible=False)
             bar.set_ticks(MaxNLocator(4))
             bar.ax.tick_params(length=2, labelsize=7)
         name, most = strip.name, side // 9
         name = name if len(name) <= most else f"{name[: most - 1]}…"
         self._text(left, top - 22, name, size=9, weight="bold", color=strip.colour)
-        return image, self._text(left, top - 7, "", size=7.5, color="#333333")
+        return drawing, self._text(left, top - 7, "", size=7.5, color="#333333")
 
     def _add_charts(self) -> list[Any]:
         width, lines = (_WIDTH - _LEFT - _RIGHT - 80) // 2, []

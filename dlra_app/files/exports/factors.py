@@ -28,7 +28,7 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
         "dt": last.experiment.dt,
         "sample_times": last.sample_times,
         "lanes": _structs([_lane(lane, last.times) for lane in last.lanes]),
-        "grid": _grid(last.experiment.ode),
+        **_layout(last.experiment.ode),
         "errors_are_estimates": last.estimated,
     }
     if last.reference is not None:
@@ -39,8 +39,10 @@ def write_recording(recording: Recording, file: BinaryIO) -> None:
 def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
     """As for a recording. Each run's errors belong to its own `snapshot_times`."""
     grids = {tuple((axis.interval, axis.size) for axis in run.ode.axes) for run in runs}
-    if len(grids) > 1:
-        raise ValueError("runs on different grids cannot share a .mat file: export each alone")
+    fields = {run.ode.fields for run in runs}
+    for what, kinds in (("on different grids", grids), ("of different fields", fields)):
+        if len(kinds) > 1:
+            raise ValueError(f"runs {what} cannot share a .mat file: export each alone")
     lanes = [
         {
             "name": name,
@@ -53,7 +55,7 @@ def write_runs(runs: Sequence[Run], file: BinaryIO) -> None:
         }
         for name, run in zip(names_of(runs), runs, strict=True)
     ]
-    _save(file, {"lanes": _structs(lanes), "grid": _grid(runs[0].ode)})
+    _save(file, {"lanes": _structs(lanes), **_layout(runs[0].ode)})
 
 
 def write_records(records: Sequence[Record], file: BinaryIO) -> None:
@@ -109,6 +111,11 @@ def _lane(lane: LaneFrame, times: Array) -> dict[str, Any]:
 
 
 def _outcome(run: LaneFrame | Run, times: Array) -> dict[str, Any]:
+    others = {
+        "field_errors": np.transpose([*run.field_errors.values()]) if run.field_errors else None,
+        "bond_ranks": run.bond_ranks,
+        "bytes_held": run.bytes_held,
+    }
     return {
         "status": str(run.status),
         **_factors(run.solution),
@@ -116,6 +123,7 @@ def _outcome(run: LaneFrame | Run, times: Array) -> dict[str, Any]:
         "ranks": run.ranks.astype(float),  # MATLAB's integers round whatever they touch
         "memory": known_memory(run.memory).astype(float),
         "errors": run.errors,
+        **{name: values.astype(float) for name, values in others.items() if values is not None},
     }
 
 
@@ -125,6 +133,12 @@ def _factors(solution: Solution) -> dict[str, Any]:
         return solution.to_arrays()
     svd = solution.svd()
     return {"C": svd.left, "S": svd.core, "D": svd.right}
+
+
+def _layout(ode: Problem) -> dict[str, Any]:
+    """The grid of one field, and the names of several, in the order of their rows."""
+    fields = {"fields": np.array(ode.fields, object)} if len(ode.fields) > 1 else {}
+    return {"grid": _grid(ode), **fields}
 
 
 def _grid(ode: Problem) -> np.ndarray:
@@ -144,7 +158,8 @@ def _grid(ode: Problem) -> np.ndarray:
 def _structs(rows: list[dict[str, Any]]) -> np.ndarray:
     if not rows:
         return np.empty(0)
-    structs = np.empty((1, len(rows)), dtype=[(field, object) for field in rows[0]])
+    keys = dict.fromkeys(key for row in rows for key in row)  # a train's differ from an array's
+    structs = np.empty((1, len(rows)), dtype=[(key, object) for key in keys])
     for index, row in enumerate(rows):
-        structs[0, index] = tuple(row.values())
+        structs[0, index] = tuple(row.get(key, np.empty(0)) for key in keys)
     return structs

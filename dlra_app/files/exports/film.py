@@ -10,22 +10,22 @@ from dlra_app.core import Problem, Run, Solution
 from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
-from dlra_app.display.sheets import ERROR, Panel, Sheet
+from dlra_app.display.sheets import ERROR, Panel
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.experiment.frame import reference_title, with_reference
-from dlra_app.files.exports.histories import recording_sheet, runs_sheet
+from dlra_app.files.exports.histories import panels_of, recording_sheet
 
 _MOST_SHOTS = 72
 
 
 class Strip(NamedTuple):
-    """One lane's solution and caption at each time. It is sound if it did not blow up."""
+    """One lane's solution at each time, with each field's caption. A sound one did not blow up."""
 
     name: str
     colour: str
     is_sound: bool
     solutions: list[Solution]
-    captions: list[str]
+    captions: dict[str, list[str]]
 
 
 class Film(NamedTuple):
@@ -40,7 +40,7 @@ class Film(NamedTuple):
 def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film:
     """The race, in evenly chosen frames."""
     frames = [recording.frames[index] for index in _chosen(len(recording.frames))]
-    panels = _two_panels(recording_sheet(recording, colours))
+    panels = _two_panels(recording_sheet(recording, colours).panels)
     error = "estimate" if frames[-1].estimated else "error"
     inks = [*(series.colour for series in panels[0].series), REFERENCE_COLOUR]
     strips = [
@@ -49,12 +49,12 @@ def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film
             colour,
             lanes[-1].status not in BROKEN,
             [lane.solution for lane in lanes],
-            [
-                reference_title(frames[-1])
+            {
+                field: [reference_title(frames[-1])] * len(lanes)
                 if lanes[-1] is frames[-1].reference
-                else _words(one, error)
-                for one in lanes
-            ],
+                else [_words(one, field, error) for one in lanes]
+                for field in recording.experiment.ode.fields
+            },
         )
         for lanes, colour in zip(zip(*map(with_reference, frames), strict=True), inks, strict=False)
     ]
@@ -68,7 +68,7 @@ def film_of_run(run: Run) -> Film:
             f"an animation needs two or more snapshots, and this run has {len(run.snapshots)}: "
             "solve it with save_at=np.linspace(0, t_end, 50)"
         )
-    chosen, panels = _chosen(len(run.snapshots)), _two_panels(runs_sheet([run]))
+    chosen, panels = _chosen(len(run.snapshots)), _two_panels(panels_of([run]))
     errors = run.errors if run.errors.size else np.full(len(run.snapshots), math.nan)
     (series,) = panels[0].series
     strip = Strip(
@@ -76,7 +76,13 @@ def film_of_run(run: Run) -> Film:
         series.colour,
         run.status not in BROKEN,
         [run.snapshots[index] for index in chosen],
-        [_caption(run.snapshots[index].rank, float(errors[index])) for index in chosen],
+        {
+            field: [
+                _caption(run.snapshots[index].rank, run.field_errors.get(field, errors)[index])
+                for index in chosen
+            ]
+            for field in run.ode.fields
+        },
     )
     return Film(run.ode, run.snapshot_times[chosen].tolist(), [strip], panels)
 
@@ -85,14 +91,16 @@ def _chosen(count: int) -> np.ndarray:
     return np.linspace(0, count - 1, min(count, _MOST_SHOTS)).round().astype(int)
 
 
-def _two_panels(sheet: Sheet) -> list[Panel]:
+def _two_panels(panels: Sequence[Panel]) -> list[Panel]:
     """The rank, and the error where it is known, or else the memory."""
-    rank, memory, *others = sheet.panels
+    rank, memory, *others = panels
     return [rank, next((panel for panel in others if panel.y_label.startswith(ERROR)), memory)]
 
 
-def _words(lane: LaneFrame, word: str) -> str:
-    return lane.status if lane.status in BROKEN else _caption(lane.rank, lane.error, word)
+def _words(lane: LaneFrame, field: str, word: str) -> str:
+    if lane.status in BROKEN:
+        return lane.status
+    return _caption(lane.rank, lane.final_error_of(field), word)
 
 
 def _caption(rank: int, error: float, word: str = "error") -> str:

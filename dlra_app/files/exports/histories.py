@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dlra_app.core import Run
+from dlra_app.core import Problem, Run
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture, sample_count
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
@@ -30,7 +30,6 @@ from dlra_app.display.sheets import (
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Lane, Recording
 
-MODULUS = "modulus |u|"
 _MOST_POINTS = 2000
 
 _Curve = tuple[np.ndarray, np.ndarray]
@@ -46,6 +45,7 @@ class _History(NamedTuple):
     ranks: _Curve
     memory: _Curve
     errors: _Curve
+    field_errors: dict[str, np.ndarray]
     observables: dict[str, _Curve]
 
 
@@ -67,6 +67,7 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
             (times, lane.ranks),
             (times, known_memory(lane.memory)),
             (samples, lane.errors),
+            lane.field_errors,
             {name: (samples, values) for name, values in lane.observables.items()},
         )
         for index, lane in enumerate(last.lanes)
@@ -78,6 +79,7 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
             curve = Series(name, REFERENCE_COLOUR, samples, known[panel.y_label], "reference")
             observables[index] = panel._replace(series=[*panel.series, curve])
     panels = [as_estimate(panel) if last.estimated else panel for panel in _main_panels(histories)]
+    panels += _field_panels(histories, " (estimate)" * last.estimated)
     lengths = [
         _series(history, times[1:], last.step_lengths(lane)[1:])
         for history, lane in zip(histories, last.lanes, strict=True)
@@ -89,7 +91,23 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
 
 @describes(Run)
 def runs_sheet(runs: list[Run]) -> Sheet:
-    """A curve for each run. A single run also gets a picture of its solution."""
+    """A curve for each run. A single run also gets a picture of each field."""
+    panels = panels_of(runs)
+    if len(runs) > 1:
+        return Sheet(panels)
+    (run,), views = runs, [Viewpoint(name) for name in runs[0].ode.fields]
+    pictures = [_picture_of(run, view) for view in views]
+    if not is_curve(axes := run.ode.picture_axes()):
+        return Sheet(panels, pictures)
+    x, (own,) = axes[0].centres(sample_count(axes[0], _MOST_POINTS)), panels[0].series
+    curves = [
+        Panel(axes[0].label, one.title, [own._replace(x=x, y=one.values[:, 0])]) for one in pictures
+    ]
+    return Sheet(curves + panels)
+
+
+def panels_of(runs: list[Run]) -> list[Panel]:
+    """Rank, memory, errors and observables against time."""
     histories = [
         _History(
             name,
@@ -99,12 +117,12 @@ def runs_sheet(runs: list[Run]) -> Sheet:
             (run.times, run.ranks),
             (run.times, known_memory(run.memory)),
             (run.snapshot_times, run.errors),
+            run.field_errors,
             {observable: (run.times, values) for observable, values in run.series.items()},
         )
         for index, (name, run) in enumerate(zip(names_of(runs), runs, strict=True))
     ]
-    panels = _main_panels(histories) + _observable_panels(histories)
-    return Sheet(panels, _picture_of(runs[0]) if len(runs) == 1 else None)
+    return _main_panels(histories) + _field_panels(histories) + _observable_panels(histories)
 
 
 def names_of(runs: Sequence[Run]) -> list[str]:
@@ -137,6 +155,19 @@ def _main_panels(histories: list[_History]) -> list[Panel]:
     return [*panels, errors] if errors.values("y").size else panels
 
 
+def _field_panels(histories: list[_History], remark: str = "") -> list[Panel]:
+    panels = [
+        Panel(
+            TIME,
+            f"{ERROR} in {name}{remark}",
+            [_errors(one, name) for one in histories if name in one.field_errors],
+            log_y=True,
+        )
+        for name in dict.fromkeys(name for one in histories for name in one.field_errors)
+    ]
+    return [panel for panel in panels if panel.values("y").size]
+
+
 def _observable_panels(histories: list[_History]) -> list[Panel]:
     return [
         Panel(
@@ -148,9 +179,9 @@ def _observable_panels(histories: list[_History]) -> list[Panel]:
     ]
 
 
-def _errors(history: _History) -> Series:
+def _errors(history: _History, field: str = "") -> Series:
     """Without the error at the start: that is rounding, and would flatten a logarithmic plot."""
-    times, errors = history.errors
+    times, errors = history.errors[0], history.field_errors.get(field, history.errors[1])
     later = np.flatnonzero(times[: len(errors)] > history.ranks[0][0])
     return _series(history, times[later], errors[later])
 
@@ -167,9 +198,16 @@ def _series(history: _History, times: np.ndarray, values: np.ndarray) -> Series:
     )
 
 
-def _picture_of(run: Run) -> Picture:
-    x, y = run.ode.axes[:2]
-    values = picture(run.solution, run.ode.axes)
-    quantity = MODULUS if np.iscomplexobj(values) else "u"
+def quantity_of(ode: Problem, view: Viewpoint, *, is_modulus: bool) -> str:
+    """What a picture on paper shows."""
+    return (
+        "modulus " + ode.picture_label(view, "modulus") if is_modulus else ode.picture_label(view)
+    )
+
+
+def _picture_of(run: Run, view: Viewpoint) -> Picture:
+    matrix, (x, y) = run.ode.picture(run.solution, view)
+    values = picture(matrix, (x, y), _MOST_POINTS if is_curve((x, y)) else 256)
+    quantity = quantity_of(run.ode, view, is_modulus=np.iscomplexobj(values))
     title = f"{quantity} at t = {run.times[-1]:.3g}"
     return Picture(title, drawable(values), (x.label, y.label), (x.interval, y.interval))

@@ -49,8 +49,8 @@ def write(sheet: Sheet, file: BinaryIO, *, kind: str) -> None:
 
 
 def figure_of(sheet: Sheet, width: float = _WIDTH_INCHES) -> Figure:
-    """The picture and all panels, under one legend."""
-    panels, first = [*sheet.panels, *sheet.appendix], 1 + (sheet.picture is not None)
+    """The pictures and all panels, under one legend."""
+    panels, first = [*sheet.panels, *sheet.appendix], 1 + len(sheet.pictures)
     count = len(panels) + first - 1
     columns = 2 if count in (2, 4) else 3
     rows = -(-count // columns)
@@ -59,8 +59,8 @@ def figure_of(sheet: Sheet, width: float = _WIDTH_INCHES) -> Figure:
     legend_rows = -(-len(legend) // legend_columns)
     height = (2.3 if columns == 2 else 2.0) * rows + 0.18 * legend_rows
     figure = Figure(figsize=(width, height * width / _WIDTH_INCHES), layout="constrained")
-    if sheet.picture is not None:
-        _draw_picture(figure.add_subplot(rows, columns, 1), sheet.picture)
+    for number, picture in enumerate(sheet.pictures, start=1):
+        _draw_picture(figure.add_subplot(rows, columns, number), picture)
     for number, panel in enumerate(panels, start=first):
         axes = figure.add_subplot(rows, columns, number)
         draw_panel(axes, panel, panels)

@@ -1,4 +1,4 @@
-"""A film's pictures, and the one colour scale that they share."""
+"""A film's pictures, with one colour scale for each field."""
 
 from typing import NamedTuple
 
@@ -7,33 +7,43 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, Normalize
 
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture
 from dlra_app.files.exports.film import Film
 
 
 class Stills(NamedTuple):
-    """`values[strip][shot]` has a row for each y, the lowest first."""
+    """One field's pictures. `values[strip][shot]` has a row for each y, the lowest first."""
 
+    view: Viewpoint
     values: list[list[Array]]
     is_modulus: bool
     colours: Colormap
     norm: Normalize
 
 
-def stills_of(film: Film, pixels: int, levels: int) -> Stills:
-    """The scale comes from the reference, or else from a lane that did not diverge."""
-    sampled = [[picture(u, film.ode.axes, pixels).T for u in s.solutions] for s in film.strips]
+def stills_of(film: Film, pixels: int, levels: int) -> list[Stills]:
+    """Each scale comes from the reference, or else from a lane that did not diverge."""
+    return [_of_field(film, Viewpoint(name), pixels, levels) for name in film.ode.fields]
+
+
+def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:
+    sampled = [
+        [picture(*film.ode.picture(u, view), pixels).T for u in strip.solutions]
+        for strip in film.strips
+    ]
     is_modulus = any(np.iscomplexobj(one) for strip in sampled for one in strip)
     values = [[drawable(one + 0j if is_modulus else one) for one in strip] for strip in sampled]
     sound = [index for index, strip in enumerate(film.strips) if strip.is_sound]
     shown = values[sound[-1]] if sound else [strip[0] for strip in values]
     low, high = float(np.min(shown)), float(np.max(shown))
-    if low < -0.25 * high and high > -0.25 * low:
+    if is_curve(film.ode.picture_axes(view)):  # its scale is an axis, which may clip nothing
+        name = "viridis"
+    elif low < -0.25 * high and high > -0.25 * low:
         name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
     else:
         name, low = "viridis", 0.0 if -0.25 * high < low < 0 else low
     norm = Normalize(low, high if high > low else low + (abs(low) or 1))
-    return Stills(values, is_modulus, colormaps[name].resampled(levels), norm)
+    return Stills(view, values, is_modulus, colormaps[name].resampled(levels), norm)
 
 
 def end_label(end: float) -> str:

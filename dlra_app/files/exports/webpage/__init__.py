@@ -16,6 +16,7 @@ from PIL import Image
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.space.pictures import is_curve
 from dlra_app.display.colours import dashes_of
 from dlra_app.display.sheets import Panel
 from dlra_app.display.typesetting import typeset
@@ -29,7 +30,7 @@ from dlra_app.files.exports.stills import Stills, end_label, stills_of
 from dlra_app.files.script import python_script
 
 _HERE = Path(__file__).parent
-_PIXELS = 192
+_PIXELS, _CURVE_POINTS = 192, 400
 _LEVELS = 127  # odd, so that noise about a central 0 stays in one
 _PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shares of the chart
 
@@ -37,19 +38,38 @@ _PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shar
 def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
     """The template escapes all text, and its policy lets no script run but the player."""
     last, film = recording.frames[-1], film_of_recording(recording, colours)
-    stills, panels = stills_of(film, _PIXELS, _LEVELS), recording_sheet(recording, colours).panels
+    axes, panels = film.ode.picture_axes(), recording_sheet(recording, colours).panels
+    stills = stills_of(film, _CURVE_POINTS if is_curve(axes) else _PIXELS, _LEVELS)
+    fields = [
+        {
+            "name": own.view.field,
+            "label": film.ode.picture_label(own.view, "modulus" * own.is_modulus),
+            "ends": [end_label(end) for end in (own.norm.vmin, own.norm.vmax)],
+            "colours": [] if is_curve(axes) else _scale_colours(own),
+        }
+        for own in stills
+    ]
     lanes = [
         {
             "name": reference_title(last) if lane is last.reference else strip.name,
             "title": traits_of(lane.lane.integrator).title,
             "colour": strip.colour,
             "dashes": dashes_of(strip.colour),
-            "captions": [""] * len(values) if lane is last.reference else strip.captions,
-            "pictures": [_picture_address(one, stills) for one in values],
+            "captions": [
+                [""] * len(own) if lane is last.reference else own
+                for own in strip.captions.values()
+            ],
+            "pictures": [
+                [
+                    _curve_address(one, own, strip.colour)
+                    if is_curve(axes)
+                    else _picture_address(one, own)
+                    for one in own.values[index]
+                ]
+                for own in stills
+            ],
         }
-        for lane, strip, values in zip(
-            with_reference(last), film.strips, stills.values, strict=True
-        )
+        for index, (lane, strip) in enumerate(zip(with_reference(last), film.strips, strict=True))
     ]
     player = _source("player.js")
     template = jinja2.Template(_source("race.html"), autoescape=True)
@@ -58,8 +78,8 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
         formula=typeset(formula_of(film.ode)),
         times=film.times,
         lanes=lanes,
-        stills=stills,
-        scale=_scale_colours(stills),
+        fields=fields,
+        axes=axes[: 1 if is_curve(axes) else 2],
         end_label=end_label,
         charts=[_chart_of(panel, panels) for panel in panels],
         tables=html_tables(last),
@@ -92,6 +112,18 @@ def _picture_address(values: Array, stills: Stills) -> str:
     image.putpalette(stills.colours(np.arange(count), bytes=True)[:, :3].tobytes())
     image.save(file, format="png")
     return _address("png", file)
+
+
+def _curve_address(values: Array, stills: Stills, colour: str) -> str:
+    """An SVG of a field in one variable. Its height is the scale, with a margin for the line."""
+    heights = np.clip(np.nan_to_num(np.asarray(stills.norm(values[0]))), -1, 2)
+    points = " ".join(f"{k + 0.5},{1000 * (1 - y):.0f}" for k, y in enumerate(heights))
+    svg = (
+        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 -30 {len(heights)} 1060" '
+        f'preserveAspectRatio="none"><polyline points="{points}" fill="none" '
+        f'stroke="{to_hex(colour)}" stroke-width="2" vector-effect="non-scaling-stroke"/></svg>'
+    )
+    return _address("svg+xml", io.BytesIO(svg.encode()))
 
 
 def _scale_colours(stills: Stills) -> list[str]:

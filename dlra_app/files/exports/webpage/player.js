@@ -2,7 +2,7 @@
 const FRAME_MS = 100;
 const { times, lanes } = JSON.parse(document.getElementById("race").textContent);
 const player = document.querySelector(".player");
-const [button, timeline, clock] = player.children;
+const [button, timeline, clock, field] = player.children;
 const figures = document.querySelectorAll("figure");
 const last = times.length - 1;
 let timer = null;
@@ -13,9 +13,10 @@ function show(shot) {
   clock.textContent = `t = ${Number(t.toPrecision(3))}`;
   timeline.setAttribute("aria-valuetext", clock.textContent);
   lanes.forEach(({ pictures, captions }, index) => {
-    figures[index].querySelector("img").src = pictures[shot];
-    figures[index].querySelector(".caption").textContent = captions[shot];
+    figures[index].querySelector("img").src = pictures[field.selectedIndex][shot];
+    figures[index].querySelector(".caption").textContent = captions[field.selectedIndex][shot];
   });
+  document.querySelectorAll(".scale").forEach((scale, index) => (scale.hidden = index !== field.selectedIndex));
   for (const area of document.querySelectorAll(".area")) {
     const [start, end] = [Number(area.dataset.start), Number(area.dataset.end)];
     area.firstChild.hidden = shot === last; // it veils what is still to come
@@ -43,6 +44,7 @@ timeline.addEventListener("input", () => {
   pause();
   show(timeline.valueAsNumber);
 });
+field.addEventListener("change", () => show(timeline.valueAsNumber));
 player.hidden = false;
 show(last);
 if (!matchMedia("(prefers-reduced-motion: reduce)").matches) play();
