@@ -1,5 +1,6 @@
 """The page: it joins the controls to the workbench, and draws what the browser asks for."""
 
+import dataclasses
 import math
 import time
 from collections.abc import Iterable
@@ -171,6 +172,9 @@ class Dashboard(pn.viewable.Viewer):
                 runner.duration = NORMAL_DURATION / value if value else None
             case "pictures":
                 self._stage.choose(value)
+            case "field":
+                self._bench.view = dataclasses.replace(self._bench.view, field=str(value))
+                self._tabs.sync()
         return self._wake()
 
     def _follow_workbench(self, _: object) -> None:
@@ -254,6 +258,8 @@ class Dashboard(pn.viewable.Viewer):
             "computed": newest.step / experiment.steps if newest else 0,
             "pictures": self._stage.offered,
             "shown": self._stage.shown,
+            "fields": list(experiment.ode.fields),
+            "field": self._bench.view.field_among(experiment.ode.fields),
             "stops": len(clock_of(experiment).checkpoints()) - 1,
             "time": f"t = {frame.t if frame else 0:.{digits}f} ({self.bus.progress:.0%})",
         }

@@ -6,6 +6,7 @@ from typing import Any
 
 from dlra_app.core import Axis
 from dlra_app.core.checks import Array
+from dlra_app.core.space.pictures import is_curve
 
 PIXELS = 192
 PHASE_SCALE = {"label": "phase", "palette": "cyclic", "low": -math.pi, "high": math.pi}
@@ -33,11 +34,9 @@ def picture_content(
 
 
 def axes_content(axes: Sequence[Axis]) -> dict[str, Any]:
-    """The labels and ends of a picture's two axes."""
-    return {
-        key: {"label": axis.label, "start": axis.interval[0], "end": axis.interval[1]}
-        for key, axis in zip("xy", axes[:2], strict=True)
-    }
+    """The labels and ends of a picture's two axes. With one variable, "y" is None: it is a curve."""
+    x, y = ({"label": a.label, "start": a.interval[0], "end": a.interval[1]} for a in axes[:2])
+    return {"x": x, "y": None if is_curve(axes) else y}
 
 
 def round_up(value: float) -> float:

@@ -1,5 +1,6 @@
 """Every lane's picture, side by side with the reference's."""
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import PARTS, drawable, picture
+from dlra_app.core.space.pictures import PARTS, Viewpoint, drawable, picture
 from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
 from dlra_app.display.notation import scientific
@@ -21,7 +22,6 @@ from dlra_app.ui.wording import ENDINGS
 
 SOLUTION, ERROR = "solution", "error"
 _PIXELS_FOR_FEW = 320  # up to four pictures are shown larger
-_LABELS = {SOLUTION: "u", "modulus": "|u|", "real part": "Re u"}
 
 
 class _Tile(NamedTuple):
@@ -35,13 +35,13 @@ class _Tile(NamedTuple):
 
 
 class PictureRow:
-    """Draws a frame's solutions, or their errors, on one colour scale."""
+    """Draws the chosen field of a frame's solutions, or its errors, on one colour scale."""
 
     def __init__(self, bench: Workbench, on_click: Callable[[Any], None]) -> None:
         self.gallery = Gallery(on_click)
         self.offered = [SOLUTION, ERROR]
         self._bench = bench
-        self._wanted = SOLUTION
+        self._wants_errors = False
         self._scales: dict[str, ColourScale] = {}
         self._frame: Frame | None = None
         self._drawn: tuple[Any, ...] = ()
@@ -49,33 +49,35 @@ class PictureRow:
     @property
     def shown(self) -> str:
         """Which of the `offered` pictures the user asks for."""
-        return self._wanted if self._wanted in self.offered else self.offered[0]
+        wanted = ERROR if self._wants_errors else self._bench.view.part
+        return wanted if wanted in self.offered else SOLUTION
 
     def choose(self, shown: str) -> None:
-        """Show these pictures from the next `draw` on."""
-        self._wanted = shown
+        """Show these pictures from the next `draw` on. The tabs follow a part of complex values."""
+        self._wants_errors = shown == ERROR
+        if shown in PARTS:
+            self._bench.view = dataclasses.replace(self._bench.view, part=shown)
 
     def draw(self, frame: Frame, *, cut: dict[str, Any] | None) -> None:
         """Send the pictures, unless they are on the page already."""
         colours, other = self._bench.colours, self._bench.player.comparison_at(frame.t)
-        if self._drawn == (frame, self._wanted, cut, colours, other):
+        ode, view = frame.experiment.ode, self._bench.view
+        if self._drawn == (inputs := (frame, view, self._wants_errors, cut, colours, other)):
             return
-        self._drawn = (frame, self._wanted, cut, colours, other)
-        errors = self._wanted == ERROR and not why_no_errors(frame)
+        self._drawn, field = inputs, view.field_among(ode.fields)
+        errors = self._wants_errors and not why_no_errors(frame)
         pixels = _PIXELS_FOR_FEW if len(frame.lanes) < 4 else PIXELS
-        tiles = _tiles(frame, colours, pixels, errors)
-        if other is not None and abs(other.t - frame.t) < frame.experiment.t_end / 100:
-            tiles += _tiles(other, [COMPARISON_COLOUR] * len(other.lanes), pixels, errors)
+        tiles = _tiles(frame, view, colours, pixels, errors)
+        if other is not None and _is_comparable(other, frame, view):
+            tiles += _tiles(other, view, [COMPARISON_COLOUR] * len(other.lanes), pixels, errors)
         racing = [tile.lane for tile in tiles if not tile.is_broken]
-        axes, reference = frame.experiment.ode.axes, frame.reference
-        if reference is not None and not errors:
-            tiles.append(
-                _Tile(reference, REFERENCE_COLOUR, picture(reference.solution, axes, pixels))
-            )
+        if (reference := frame.reference) is not None and not errors:
+            values = picture(*ode.picture(reference.solution, view), pixels)
+            tiles.append(_Tile(reference, REFERENCE_COLOUR, values))
 
         is_complex = any(np.iscomplexobj(tile.values) for tile in tiles)
         self.offered = [*(PARTS if is_complex else [SOLUTION]), ERROR]
-        part = self.offered[0] if self.shown == ERROR else self.shown
+        part = ("modulus" if errors else view.part) * is_complex
         if is_complex:
             tiles = [tile._replace(values=drawable(tile.values + 0j, part)) for tile in tiles]
         sound = [tile for tile in tiles if not tile.is_broken]
@@ -83,7 +85,7 @@ class PictureRow:
         pictures = [
             _reference_content(tile, frame)
             if tile.lane is reference
-            else _lane_content(tile, racing, frame)
+            else _lane_content(tile, racing, frame, field)
             for tile in tiles
         ]
         for place, content in enumerate(pictures[: len(frame.lanes)]):
@@ -93,7 +95,7 @@ class PictureRow:
         scale = self._scale(frame, part, errors, [tile.values for tile in in_scale])
         self.gallery.content = {
             "groups": [{"pictures": pictures, "scale": scale}],
-            "axes": axes_content(axes),
+            "axes": axes_content(ode.picture_axes(view)),
             "cut": cut,
             "step": frame.step,
         }
@@ -105,10 +107,9 @@ class PictureRow:
             self._scales = {}
         if part == "phase":
             return PHASE_SCALE
-        label = (
-            _LABELS[part].replace("u", f"u − {reference_title(frame)}") if errors else _LABELS[part]
-        )
-        signed = part == "real part" or (errors and part == SOLUTION)
+        minus = reference_title(frame) * errors
+        label = frame.experiment.ode.picture_label(self._bench.view, part, minus)
+        signed = part == "real part" or (errors and not part)
         return self._scales.setdefault(label, ColourScale(label, signed=signed)).fitted(values)
 
 
@@ -120,23 +121,35 @@ def why_no_errors(frame: Frame) -> str:
     return f"the reference {ending}" if ending else ""
 
 
-def _tiles(frame: Frame, colours: Sequence[str], pixels: int, errors: bool) -> list[_Tile]:
-    axes, reference = frame.experiment.ode.axes, frame.reference
-    truth = picture(reference.solution, axes, pixels) if errors and reference else 0.0
+def _is_comparable(other: Frame, frame: Frame, view: Viewpoint) -> bool:
+    """Whether another race shows the same field at about the same time."""
+    fields = {view.field_among(own.experiment.ode.fields) for own in (other, frame)}
+    are_single = len(other.experiment.ode.fields) == len(frame.experiment.ode.fields) == 1
+    is_near = abs(other.t - frame.t) < frame.experiment.t_end / 100
+    return is_near and (are_single or len(fields) == 1)
+
+
+def _tiles(
+    frame: Frame, view: Viewpoint, colours: Sequence[str], pixels: int, errors: bool
+) -> list[_Tile]:
+    def sampled(lane: LaneFrame) -> Array:
+        return picture(*frame.experiment.ode.picture(lane.solution, view), pixels)
+
+    truth = sampled(frame.reference) if errors and frame.reference else 0.0
     return [
-        _Tile(lane, colour, picture(lane.solution, axes, pixels) - truth)
+        _Tile(lane, colour, sampled(lane) - truth)
         for lane, colour in zip(frame.lanes, colours, strict=True)
     ]
 
 
-def _lane_content(tile: _Tile, racing: list[LaneFrame], frame: Frame) -> dict[str, Any]:
+def _lane_content(tile: _Tile, racing: list[LaneFrame], frame: Frame, field: str) -> dict[str, Any]:
     """Each bar is in proportion to the largest figure among the lanes that still race."""
     lane = tile.lane
     meters = [_meter("rank", str(lane.rank), lane.rank, [other.rank for other in racing])]
-    if math.isfinite(lane.error) and not tile.is_broken:
-        errors = [other.error for other in racing if math.isfinite(other.error)]
-        text = "≈" * frame.estimated + scientific(lane.error, 2)
-        meters.append(_meter("error", text, lane.error, errors))
+    if math.isfinite(error := lane.final_error_of(field)) and not tile.is_broken:
+        errors = [other.final_error_of(field) for other in racing if math.isfinite(other.error)]
+        text = "≈" * frame.estimated + scientific(error, 2)
+        meters.append(_meter("error", text, error, errors))
     caption = [ENDINGS[lane.status]] if tile.is_broken else []
     return picture_content(tile.values, lane.lane.name, tile.colour, caption, tile.is_broken) | {
         "subtitle": traits_of(lane.lane.integrator).title,

@@ -265,6 +265,5 @@ def test_the_browser_adds_up_complex_terms(app, server):
         before = app.pixels()
         app.show_pictures(part)
         app.until(lambda before=before: app.pixels() != before)
-        app.field("Part of the complex values").select_option(part)
         expect(app.page.locator(".close-up .note")).to_contain_text(part)
         assert looks_like(large, app.pictures.first)

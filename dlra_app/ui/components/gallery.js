@@ -12,7 +12,7 @@ export function render({ model, el }) {
     const level = figure.canvas.levels[Math.floor(down * height) * width + Math.floor(across * width)];
     return {
       x: x.start + across * (x.end - x.start),
-      y: y.end - down * (y.end - y.start),
+      y: y && y.end - down * (y.end - y.start),
       value: low + (level / LEVELS) * (high - low),
     };
   }
@@ -23,7 +23,8 @@ export function render({ model, el }) {
     const { x, y, value } = pointUnder(figure, figure.pointer);
     const { low, high } = figure.picture;
     const resolved = Math.abs(value) < (high - low) / LEVELS ? 0 : value;
-    setText(figure.readout, `${shortNumber(resolved)} at (${shortNumber(x, 2)}, ${shortNumber(y, 2)})`);
+    const place = y === null ? shortNumber(x, 2) : `(${shortNumber(x, 2)}, ${shortNumber(y, 2)})`;
+    setText(figure.readout, `${shortNumber(resolved)} at ${place}`);
   }
 
   function createFigure() {
@@ -73,10 +74,10 @@ export function render({ model, el }) {
     reconcile(figure.meters, picture.meters ?? [], createMeter, updateMeter);
     reconcile(figure.caption, picture.caption, () => element("span"), setText);
     labelAxis(figure.xAxis, axes.x);
-    labelAxis(figure.yAxis, axes.y);
-    figure.cut.hidden = !cut;
+    labelAxis(figure.yAxis, axes.y ?? axisOfScale(scale));
+    figure.cut.hidden = !(cut && axes.y);
     if (cut) figure.cut.style.inset = cut.along === "x" ? `auto 0 ${100 * cut.share}% 0` : `0 auto 0 ${100 * cut.share}%`;
-    paintCanvas(figure.canvas, picture, scale, tables[scale.palette]);
+    paintPicture(figure.canvas, picture, scale, tables[scale.palette], axes);
     showReadout(figure);
   }
 
@@ -102,7 +103,8 @@ export function render({ model, el }) {
     reconcile(group.figures, pictures, createFigure, (figure, picture) => updateFigure(figure, picture, scale));
     group.style.setProperty("--count", pictures.length);
     if (pictures.length !== before) balanceRows(group.figures);
-    labelAxis(group.ticks, { start: scale.low, end: scale.high, label: scale.label });
+    labelAxis(group.ticks, axisOfScale(scale));
+    group.lastChild.style.visibility = model.content.axes.y ? "" : "hidden";
     if (group.palette !== scale.palette) {
       group.palette = scale.palette;
       group.bar.style.background = `linear-gradient(to top, ${model.palettes[scale.palette].join()})`;

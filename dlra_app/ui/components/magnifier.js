@@ -31,15 +31,15 @@ export function render({ model, el }) {
   }
 
   function paintPane(pane, picture, scale) {
-    paintCanvas(pane.canvas, picture, scale, tables[scale.palette]);
-    labelAxis(pane.across, model.content.axes.x);
-    labelAxis(pane.up, model.content.axes.y);
-    labelAxis(pane.ticks, { start: scale.low, end: scale.high, label: scale.label });
+    const { axes } = model.content;
+    paintPicture(pane.canvas, picture, scale, tables[scale.palette], axes);
+    labelAxis(pane.across, axes.x);
+    labelAxis(pane.up, axes.y ?? axisOfScale(scale));
+    labelAxis(pane.ticks, axisOfScale(scale));
     pane.bar.style.background = `linear-gradient(to right, ${model.palettes[scale.palette].join()})`;
   }
 
   const lane = element("select", { ariaLabel: "Lane to look at", onchange: () => model.send_msg({ place: lane.selectedIndex }) });
-  const part = element("select", { ariaLabel: "Part of the complex values", onchange: () => model.send_msg({ part: part.value }) });
   const slider = element("input", { type: "range", min: 0, ariaLabel: "Terms in the picture" });
   const sliderLabel = element("label", { className: "terms" }, "Terms", slider);
   const sentence = element("p", { className: "sentence" });
@@ -55,8 +55,8 @@ export function render({ model, el }) {
   });
   solution.sheet.append(...strips);
 
-  const body = div("body", div("solution", solution.title, solution.sheet, edgeNote), div("difference", error.title, error.sheet, reason));
-  const root = element("section", { className: "close-up", ariaLabel: "Close-up of one lane", tabIndex: -1 }, div("choices", lane, part, sliderLabel), sentence, body);
+  const body = div("body", div("solution", solution.title, solution.sheet), div("difference", error.title, error.sheet, reason));
+  const root = element("section", { className: "close-up", ariaLabel: "Close-up of one lane", tabIndex: -1 }, div("choices", lane, sliderLabel, sentence, edgeNote), body);
 
   function showStrips(count) {
     const of = PART_OF[model.content.part === "modulus" ? "modulus" : ""];
@@ -98,14 +98,10 @@ export function render({ model, el }) {
     const offer = (select, choices) => reconcile(select, choices, () => element("option"), setText);
     offer(lane, content.lanes ?? []);
     if (lane.place !== content.place || lane.selectedIndex < 0) lane.selectedIndex = lane.place = content.place;
-    part.hidden = !content.part;
     body.classList.toggle("waiting", !content.stops);
     slider.disabled = !content.stops;
     if (!content.stops) return setText(sentence, content.waiting ?? "");
-    if (part.part !== content.part) {
-      offer(part, content.parts);
-      part.value = part.part = content.part;
-    }
+    root.classList.toggle("one-variable", !content.axes.y);
     root.style.setProperty("--colour", content.colour);
     setText(solution.title, content.title);
     setText(error.title, content.error.title);
@@ -114,6 +110,10 @@ export function render({ model, el }) {
     if (content.error.picture) paintPane(error, content.error.picture, content.error.scale);
     const shown = content.part ? `, and only its ${content.part === "modulus" ? "modulus" : "real part"} is drawn` : "";
     setText(edgeNote, `Each term is a curve on top times the one with its number at the side. Each curve has its own scale${shown}.`);
+    if (!content.axes.y) {
+      setText(sentence, "With one variable there is nothing to compress: a field is a single term.");
+      return paintPane(solution, content.whole, content.scale);
+    }
     sum = new PartialSum(content);
     showTerms();
   }

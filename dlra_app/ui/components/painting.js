@@ -29,6 +29,24 @@ function paintCanvas(canvas, picture, scale, table) {
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
 
+// With one variable there is no y. The picture is then a curve, and its scale is the upright axis.
+function paintPicture(canvas, picture, scale, table, axes) {
+  canvas.curve?.remove();
+  if (axes.y) return paintCanvas(canvas, picture, scale, table);
+  canvas.getContext("2d").clearRect(0, 0, canvas.width, canvas.height);
+  const { width, low, high } = picture;
+  const points = Array.from((canvas.levels = levelsOf(picture)), (level, i) => {
+    const share = (low + (level / LEVELS) * (high - low) - scale.low) / (scale.high - scale.low);
+    return [(i + 0.5) / width, 1 - Math.min(Math.max(share, -0.06), 1.06)].map((c) => c.toFixed(4)).join();
+  });
+  const box = { class: "curve", viewBox: "0 0 1 1", preserveAspectRatio: "none", "aria-hidden": true };
+  canvas.after((canvas.curve = svgElement("svg", box, svgElement("polyline", { points: points.join(" ") }))));
+}
+
+function axisOfScale({ low, high, label }) {
+  return { start: low, end: high, label };
+}
+
 function axisStrip(className) {
   return element("div", { className: `axis ${className}` }, element("span"), element("i"), element("span"));
 }

@@ -41,6 +41,8 @@ export function render({ model, el, view }) {
   );
   const pictures = labelled(element("select"), "Pictures", "Show each lane's solution, or its difference from the reference.");
   pictures.onchange = () => send("pictures", pictures.value);
+  const field = labelled(element("select"), "Field", "Choose the field that the pictures, their errors and the tabs show.");
+  field.onchange = () => send("field", field.value);
   const time = element("span", { className: "time" });
   const status = element("span", { className: "status", role: "status" });
   speed.value = String(model.content.speed);
@@ -89,6 +91,12 @@ export function render({ model, el, view }) {
       option.value = name;
     });
     if (shown !== content.shown) pictures.value = shown = content.shown;
+    field.hidden = content.fields.length < 2;
+    const choice = JSON.stringify([content.fields, content.field]);
+    if (field.choice !== choice) {
+      field.replaceChildren(...content.fields.map((value) => element("option", { value, textContent: `Field: ${value}` })));
+      Object.assign(field, { choice, value: content.field });
+    }
     setText(time, content.time);
     setText(status, lost ? "offline" : content.status);
   }
@@ -114,7 +122,7 @@ export function render({ model, el, view }) {
       button("step", "Single step", "Take one time step."),
       button("restart", "Restart", "Play again from the start."),
       button("cancel", "Cancel", "Stop computing, and keep what there is."),
-      timeline, time, status, speed, pictures,
+      timeline, time, status, speed, pictures, field,
     ),
   );
   paint();

@@ -68,7 +68,7 @@ class View:
 
     def is_new(self, *inputs: Any) -> bool:
         """Whether these differ from what was last drawn."""
-        inputs = (*inputs, self.bench.colours)
+        inputs = (*inputs, self.bench.colours, self.bench.view)
         changed, self._drawn = inputs != self._drawn, inputs
         return changed
 

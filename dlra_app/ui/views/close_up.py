@@ -7,8 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import param
 
+from dlra_app.core import Problem
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import PARTS, drawable, picture
+from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture
 from dlra_app.core.status import BROKEN
 from dlra_app.display.colours import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
@@ -34,7 +35,12 @@ class _Sight(NamedTuple):
 
     frame: Frame
     place: int
+    view: Viewpoint
     terms: Terms
+
+    @property
+    def subject(self) -> tuple[Any, ...]:
+        return self.frame.experiment, self.place, self.view
 
     @property
     def lane(self) -> LaneFrame:
@@ -69,7 +75,7 @@ class CloseUp(View):
     title = "Close-up"
 
     def build(self) -> Any:
-        self._place, self._name, self._part = 0, "", next(iter(PARTS))
+        self._place, self._name = 0, ""
         self._sight: _Sight | None = None
         self._scales: dict[str, ColourScale] = {}
         self._scaled: tuple[Any, int] = (None, 0)
@@ -100,19 +106,19 @@ class CloseUp(View):
             frame.reference
         )
         self._keep_to_lane(names)
-        subject, moments = (frame.experiment, self._place), self._moments(frame)
+        subject, moments = (frame.experiment, self._place, self.bench.view), self._moments(frame)
         if self.task is not None and not self.busy and self.task.error:
             self._failed, self.task = (self._asked, self.task.error), None
         failure = self._failed[1] if self._failed[0] == subject else ""
         if not failure:
             self._work_on(frame, moments)
         sight = self._sight  # on a large grid, that of an earlier frame
-        if failure or (sight is not None and (sight.frame.experiment, sight.place) != subject):
+        if failure or (sight is not None and sight.subject != subject):
             sight = None
         colour = (*self.bench.colours, REFERENCE_COLOUR)[self._place]
         seen, count = (subject, colour, failure, sight and sight.frame), self.magnifier.count
 
-        if self._changed("pictures", seen, self._part):
+        if self._changed("pictures", seen):
             waiting = f"It cannot be taken apart: {failure}." if failure else "Taking it apart…"
             choice = {"lanes": names, "place": self._place, "colour": colour, "waiting": waiting}
             self.magnifier.content = choice | (self._content(sight) if sight else {})
@@ -125,7 +131,7 @@ class CloseUp(View):
         if self._changed("history", subject, failure, progress):
             self.history.show(moments, frame.experiment.t_end, working=not failure)
         is_replay = frame.step < self.furthest(frame).step
-        self.history.chart.mark(sight.t if sight and is_replay else None)
+        self.history.chart.mark_time(sight.t if sight and is_replay else None)
 
     def _changed(self, part: str, *inputs: Any) -> bool:
         """Whether this part of the tab was last drawn from other inputs."""
@@ -133,8 +139,6 @@ class CloseUp(View):
         return last != inputs
 
     def _obey(self, message: dict[str, Any]) -> None:
-        if message.get("part") in PARTS:
-            self._part = message["part"]
         if "place" in message:
             self._place, self._name = int(message["place"]), ""
         self.refresh()
@@ -157,84 +161,87 @@ class CloseUp(View):
 
     def _work_on(self, frame: Frame, moments: Moments) -> None:
         """Do light work now, and leave the rest to a task: this frame first, then some history."""
-        place, sight = self._place, self._sight
+        place, sight, ode, view = self._place, self._sight, frame.experiment.ode, self.bench.view
+        subject, learn = (frame.experiment, place, view), self.history.learner(ode, view)
         u = with_reference(frame)[place].solution
 
         def take_apart() -> None:
-            self._sight = _Sight(frame, place, terms_of(u, frame.experiment.ode.axes))
+            self._sight = _Sight(frame, place, view, terms_of(*ode.picture(u, view)))
 
-        is_stale = sight is None or (sight.frame, sight.place) != (frame, place)
+        is_stale = sight is None or (sight.frame, sight.subject) != (frame, subject)
         if self.busy:
-            if self.task is not None and self._asked != (frame.experiment, place):
+            if self.task is not None and self._asked != subject:
                 self.task.cancel()
             return
-        if is_stale and svd_work(u) <= _LIGHT_WORK:
+        if is_stale and svd_work(u, ode) <= _LIGHT_WORK:
             take_apart()
             is_stale = False
-        for lane in _first_worth(self.history.missing(moments), _LIGHT_WORK):
-            self.history.learn(lane)
+        for lane in _first_worth(self.history.missing(moments), ode, _LIGHT_WORK):
+            learn(lane)
         missing = self.history.missing(moments)
 
         def work(cancel: threading.Event) -> None:
             if is_stale:
                 take_apart()
-            for lane in _first_worth(missing, _BATCH_WORK) or missing[:1]:
+            for lane in _first_worth(missing, ode, _BATCH_WORK) or missing[:1]:
                 if not cancel.is_set():
-                    self.history.learn(lane)
+                    learn(lane)
 
         if is_stale or missing:
-            self._asked, self.task = (frame.experiment, place), Task(work)
+            self._asked, self.task = subject, Task(work)
 
     def _content(self, sight: _Sight) -> dict[str, Any]:
         frame, lane, terms = sight.frame, sight.lane, sight.terms
-        subject = (frame.experiment, sight.place, self._part)
+        ode, view, subject = frame.experiment.ode, sight.view, sight.subject
         if subject != self._scaled[0] or frame.step < self._scaled[1]:
             self._scales = {}
         self._scaled = (subject, frame.step)
         is_complex = np.iscomplexobj(terms.whole)
-        part = self._part if is_complex else ""
-        whole = drawable(terms.whole, self._part)
+        part, axes = view.part * is_complex, ode.picture_axes(view)
+        whole = drawable(terms.whole, view.part)
+        name = f"The field {view.field_among(ode.fields)}" if ode.fields[1:] else "The solution"
         ending = f", just before it {ENDINGS[lane.status]}" if lane.status in BROKEN else ""
         # Scaled to σ₁ = 1, since a lane that blows up can leave the range of 32 bits.
         unit = float(terms.sigma.max(initial=0)) or 1.0
         kept = terms.across.shape[1]
+        needs_whole = kept < len(terms.sigma) or is_curve(axes)
         return {
-            "title": f"The solution at t = {sight.t:.4g}{ending}",
-            "parts": list(PARTS) * is_complex,
+            "title": f"{name} at t = {sight.t:.4g}{ending}",
             "part": part,
-            "axes": axes_content(frame.experiment.ode.axes),
-            "scale": self._scale(whole, part),
+            "axes": axes_content(axes),
+            "scale": self._scale(whole, ode.picture_label(view, part), part),
             "size": list(whole.shape),
-            "whole": picture_content(whole, "", "", []) if kept < len(terms.sigma) else None,
+            "whole": picture_content(whole, "", "", []) if needs_whole else None,
             "unit": unit,
             "across": vectors_content(terms.across * (terms.sigma[:kept] / unit), is_complex),
             "up": vectors_content(terms.up, is_complex),
             "stops": [{"count": k, "sentence": sentence(terms, k)} for k in stops(terms)],
-            "error": self._error(frame, lane),
+            "error": self._error(frame, lane, view),
         }
 
-    def _scale(self, values: Array, part: str) -> dict[str, Any]:
+    def _scale(self, values: Array, label: str, part: str) -> dict[str, Any]:
         if part == "phase":
             return PHASE_SCALE
-        scale = ColourScale(part or "u", signed=part == "real part")
+        scale = ColourScale(label, signed=part == "real part")
         return self._scales.setdefault("solution", scale).fitted([values])
 
-    def _error(self, frame: Frame, lane: LaneFrame) -> dict[str, Any]:
+    def _error(self, frame: Frame, lane: LaneFrame, view: Viewpoint) -> dict[str, Any]:
         reason = _why_no_error(frame, lane)
         if reason or frame.reference is None:
             return {"title": "Error", "reason": reason}
-        axes = frame.experiment.ode.axes
-        difference = -picture(frame.reference.solution, axes, PIXELS)
+        ode = frame.experiment.ode
+        difference = -picture(*ode.picture(frame.reference.solution, view), PIXELS)
         if lane.solution.rank:
-            difference = difference + picture(lane.solution, axes, PIXELS)
+            difference = difference + picture(*ode.picture(lane.solution, view), PIXELS)
         values, signed = drawable(difference), not np.iscomplexobj(difference)
-        label = ("u − {}" if signed else "|u − {}|").format(reference_title(frame))
+        label = ode.picture_label(view, "" if signed else "modulus", reference_title(frame))
+        error = lane.final_error_of(view.field_among(ode.fields))
         scale, noun = (
             ColourScale(label, signed=signed),
             "Estimated error" if frame.estimated else "Error",
         )
         return {
-            "title": f"{noun} with all terms: {scientific(lane.error, 2)}",
+            "title": f"{noun} with all terms: {scientific(error, 2)}",
             "picture": picture_content(values, "", "", []),
             "scale": self._scales.setdefault(label, scale).fitted([values]),
         }
@@ -253,7 +260,7 @@ def _why_no_error(frame: Frame, lane: LaneFrame) -> str:
     return ""
 
 
-def _first_worth(lanes: list[LaneFrame], work: int) -> list[LaneFrame]:
+def _first_worth(lanes: list[LaneFrame], ode: Problem, work: int) -> list[LaneFrame]:
     """As many from the front as this much work pays for."""
-    totals = np.cumsum([svd_work(lane.solution) for lane in lanes])
+    totals = np.cumsum([svd_work(lane.solution, ode) for lane in lanes])
     return lanes[: np.searchsorted(totals, work, side="right")]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dlra_app.core import Axis, Solution
+from dlra_app.core import Axis, Problem, Solution
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels.background_svd import background_svd
 from dlra_app.core.space.pictures import picture, sample_count
@@ -57,11 +57,12 @@ def terms_of(solution: Solution, axes: Sequence[Axis]) -> Terms:
     return Terms(u.shape, sigma, across / turn, up * turn, picture(u, axes, PIXELS))
 
 
-def svd_work(u: Solution) -> int:
-    """Roughly the multiplications in an SVD, up to a constant."""
+def svd_work(u: Solution, ode: Problem) -> int:
+    """Roughly the multiplications in the SVD of its picture, up to a constant."""
     if u.is_dense:
         return math.prod(u.shape) * u.rank
-    return u.rank**2 * (u.rank if u.is_orthonormal else sum(u.shape))
+    is_own_picture = len(ode.fields) == 1 and len(u.shape) == 2
+    return u.rank**2 * (u.rank if u.is_orthonormal and is_own_picture else sum(u.shape))
 
 
 def stops(terms: Terms) -> list[int]:
