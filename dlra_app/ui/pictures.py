@@ -34,7 +34,7 @@ def picture_content(
 
 
 def axes_content(axes: Sequence[Axis]) -> dict[str, Any]:
-    """The labels and ends of a picture's two axes. With one variable, "y" is None: it is a curve."""
+    """The labels and ends of a picture's two axes. A curve, in one variable, has no "y"."""
     x, y = ({"label": a.label, "start": a.interval[0], "end": a.interval[1]} for a in axes[:2])
     return {"x": x, "y": None if is_curve(axes) else y}
 

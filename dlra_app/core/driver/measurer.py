@@ -132,8 +132,8 @@ class Measurer:
         if suspect and not stepper.stable_step.allows(dt / stepper.substeps):
             unstable = (
                 f"Δt = {format_step(dt)} is past the stable limit of "
-                f"{format_step_limit(stepper.stable_step.dt)}, so the solution and its rank may grow for "
-                "no physical reason. Try a smaller Δt."
+                f"{format_step_limit(stepper.stable_step.dt)}, so the solution and its rank may "
+                "grow for no physical reason. Try a smaller Δt."
             )
             if not is_built_in(stepper.integrator):
                 frozen = ""  # it may well be implicit, and then rightly moves far less than hF

@@ -38,6 +38,7 @@ class InsideStep(View):
     title = "Inside a step"
 
     def build(self) -> Any:
+        self._view = self.bench.view
         self._lane = widgets.select("Lane", "The lane to look into.", {}, width=170)
         self._step = CellTable(self._type_step, width=84, sizing_mode="fixed", align="end")
         self._typed = 0
@@ -90,8 +91,8 @@ class InsideStep(View):
             if self._asked[0].experiment is frame.experiment and self._asked[1] == lane:
                 self._show(self.task.result, self.task.error, *self._asked)
             self.task = None
-        if self.task is None and self._asked != (frame, lane):
-            self._asked = (frame, lane)
+        if self.task is None and (self._asked, self._view) != ((frame, lane), self.bench.view):
+            self._asked, self._view = (frame, lane), self.bench.view
             recording = self._recording_up_to(frame)
             step = last_step_of(frame.lanes[lane])
             self.task = Task(lambda _: inspect_step(recording, lane, step) if step else None)
@@ -169,10 +170,14 @@ class InsideStep(View):
         )
 
     def _show_pictures(self, view: StepView, frame: Frame, colour: str) -> None:
-        axes = frame.experiment.ode.axes
+        ode, seen = frame.experiment.ode, self._view
         parts = {"predictor": view.predictor, "residual R": view.residual}
         parts["solution" if view.predictor is None else "corrected"] = view.solution
-        values = {title: picture(u, axes, PIXELS) for title, u in parts.items() if u is not None}
+        values = {
+            title: picture(*ode.picture(u, seen), PIXELS)
+            for title, u in parts.items()
+            if u is not None
+        }
         is_complex = any(map(np.iscomplexobj, values.values()))
         values = {title: drawable(own + 0j if is_complex else own) for title, own in values.items()}
         solutions = [own for title, own in values.items() if title != "residual R"]
@@ -183,7 +188,7 @@ class InsideStep(View):
             caption = (
                 f"norm {scientific(view.residual_norm, 2)}" if is_residual else f"rank {u.rank}"
             )
-            symbol = "R" if is_residual else "u"
+            symbol = "R" if is_residual else seen.field_among(ode.fields)
             scale = ColourScale(
                 f"|{symbol}|" if is_complex else symbol, signed=is_residual and not is_complex
             )
@@ -193,7 +198,8 @@ class InsideStep(View):
                     "scale": scale.fitted([own] if is_residual else solutions),
                 }
             )
-        self._gallery.content = {"groups": groups, "axes": axes_content(axes), "cut": None}
+        axes = axes_content(ode.picture_axes(seen))
+        self._gallery.content = {"groups": groups, "axes": axes, "cut": None}
 
 
 def _account(view: StepView | None, error: str) -> dict[str, Any]:
