@@ -5,6 +5,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from bokeh.models import Span
 from dashboard_page import SMALL, link_to
 from numpy.testing import assert_allclose
 from playwright.sync_api import expect
@@ -51,6 +52,10 @@ def opened(bench, place=0):
     view = CloseUp(bench, lambda: None)
     view.look_at(place)
     return drawn(view)
+
+
+def marked_times(view):
+    return [span.location for span in view.history.chart.figure.select(Span) if span.visible]
 
 
 def values_in(content):
@@ -102,7 +107,7 @@ def test_the_charts_hold_the_singular_values_and_the_tolerance(replayed):
     assert np.isnan(lines[1].y[0])  # the box starts at rank 1
     assert lines[1].y[-1] == pytest.approx(spectra[-1][1])
     assert_allclose(tolerance.y, [1e-4 + 1e-3 * np.linalg.norm(sigma) for sigma in spectra])
-    assert view.history.chart.snapshot().x_mark is None
+    assert marked_times(view) == []
 
     view.magnifier.count = 1
     now, rank = drawn(view, frames[4]).now.chart.snapshot(), frames[4].lanes[0].rank
@@ -110,7 +115,8 @@ def test_the_charts_hold_the_singular_values_and_the_tolerance(replayed):
     assert_allclose(points.y, spectra[4][:rank])
     assert points.filled.tolist() == [True] + [False] * (rank - 1)
     assert level.y[0] == pytest.approx(tolerance.y[4])
-    assert view.history.chart.snapshot().x_mark == frames[4].t
+    assert marked_times(view) == [frames[4].t]
+    assert view.history.chart.snapshot().x_mark is None  # the player's line is in no file
 
 
 def test_it_says_why_there_is_no_error_or_tolerance():
@@ -196,20 +202,20 @@ def test_a_click_opens_it_and_it_does_nothing_while_closed(monkeypatch):
     bench, seen = finished(lanes=[RAST, integrator("rauc", tol=1e-3)]), []
     monkeypatch.setattr(close_up, "terms_of", lambda u, axes: seen.append(u) or terms_of(u, axes))
     tabs, frames = Tabs(bench, lambda: None), bench.runner.recording.frames
-    bar, click = tabs.layout[0], {"x": 0.5, "y": 0.5, "value": 1.0}
+    click = {"x": 0.5, "y": 0.5, "value": 1.0}
     tabs.point_at(click | {"lane": None})
     tabs.draw(frames[0], settled=True)
-    assert (bar.value, seen) == ("Curves", [])
+    assert (tabs.bar["view"], seen) == ("Curves", [])
 
     tabs.point_at(click | {"lane": 1})
     tabs.draw(frames[1], settled=True)
-    assert (bar.value, seen) == ("Close-up", [frames[1].lanes[1].solution])
+    assert (tabs.bar["view"], seen) == ("One lane", [frames[1].lanes[1].solution])
 
-    bar.value = "Line cut"
+    tabs.choose("Close-up", "Line cut")
     tabs.point_at(click | {"lane": 0})
     tabs.collect()
     tabs.draw(frames[2], settled=True)
-    assert (bar.value, tabs.cut["share"], len(seen)) == ("Line cut", 0.75, 1)
+    assert (tabs.bar["view"], tabs.cut["share"], len(seen)) == ("Line cut", 0.75, 1)
 
 
 def colours_of(canvas):
