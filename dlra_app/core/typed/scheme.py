@@ -151,16 +151,16 @@ def _stiff_links(pieces: list[Piece]) -> dict[tuple[str, str], int]:
     equation, and one of order q on the way back, make waves of the frequency k^((p + q)/2). For a
     drum that is k, which is not stiff. For a plate it is k², and the whole loop is stiff.
     """
-    links = {(piece.target, piece.field): 2 for piece in pieces}
     diffusing = {piece.field for piece in pieces if piece.target == piece.field and piece.order > 1}
-    crossing, loops = [piece for piece in pieces if piece.target != piece.field], []
+    links = {(piece.target, piece.field): 2 for piece in pieces if piece.field in diffusing}
+    crossing = [piece for piece in pieces if piece.target != piece.field]
     for field in {piece.field for piece in crossing} - diffusing:
-        p = max(piece.order for piece in crossing if piece.field == field)
-        q = max((piece.order for piece in crossing if piece.target == field), default=0)
+        out = [piece for piece in crossing if piece.field == field]
+        back = [piece for piece in crossing if piece.target == field]
+        p, q = (max((piece.order for piece in way), default=0) for way in (out, back))
         if p > 1 and p + q > 2:
-            loops += [(a, b) for a, b in links if a != b and field in (a, b)]
-        links = {(a, b): order for (a, b), order in links.items() if b != field}
-    return links | dict.fromkeys(loops, 0)
+            links |= {(piece.target, piece.field): 0 for piece in out + back}
+    return links
 
 
 class EquationScheme:
