@@ -8,11 +8,13 @@ from dlra_app.experiment.frame import Frame
 
 
 def best_ranks(frame: Frame) -> list[float]:
-    """For each lane, the least rank at which any matrix is as near to the reference as it is."""
+    """For each lane, the least rank at which any solution can be as near to the reference."""
     if frame.reference is None or frame.reference.status in BROKEN:
         return [math.nan] * len(frame.lanes)
-    sigma = frame.reference.solution.singular_values()
+    spectra = frame.reference.solution.spectra()
     return [
-        rank_within(sigma, lane.error * (1 + 1e-9)) if math.isfinite(lane.error) else math.nan
+        max(rank_within(sigma, lane.error * (1 + 1e-9)) for sigma in spectra)
+        if math.isfinite(lane.error)
+        else math.nan
         for lane in frame.lanes
     ]

@@ -25,7 +25,7 @@ class StepView:
     """What happened in one step. A figure that the method does not have is None.
 
     Attributes:
-        singular_values: Before the cut. The first `solution.rank` were kept.
+        singular_values: Before the cut, at the widest bond. The first `solution.rank` were kept.
         decision: "add", "keep" or "cull": RAPC's choice, or else what the rank did.
         tol, cull_tol: τ and δτ.
         estimate, residual_norm: RAPC's ν, and the true ‖R‖ that it estimates.
@@ -85,11 +85,12 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
         measurer = resumed(start, start.lanes[lane])
         for _ in range(start.step + 1, step):
             measurer.advance()
+        fields = len(experiment.ode.fields)
         rank_before, account = measurer.state.solution.rank, list[RankChange]()
         for substep, u, state, context in _watched(measurer, step):
             changes = [
                 change._replace(substep=substep)
-                for change in _account(last.lane, u.rank, state, context.events)
+                for change in _account(last.lane, u.rank, state, context.events, fields)
             ]
             if measurer.state.step < step or state.t < measurer.state.t:
                 moved = [change for change in changes if change.after != change.before]
@@ -144,11 +145,13 @@ def last_step_of(lane: LaneFrame) -> int:
 def _before_the_cut(notes: dict[str, Any], solution: Solution) -> Array:
     if "outcome" in notes:
         return notes["outcome"].sigma
-    return notes.get("uncut", solution).singular_values()
+    return notes.get("uncut", solution).spectra()[solution.ranks.index(solution.rank)]
 
 
-def _account(lane: Lane, rank: int, state: State, events: list[Event]) -> tuple[RankChange, ...]:
-    changes, after = account_of(lane, rank, events), state.solution.rank
+def _account(
+    lane: Lane, rank: int, state: State, events: list[Event], fields: int
+) -> tuple[RankChange, ...]:
+    changes, after = account_of(lane, rank, events, fields), state.solution.rank
     if not events:
         is_adaptive = traits_of(lane.integrator).rank_kind is RankKind.ADAPTIVE
         words = "does not report how it chose its rank" if is_adaptive else "keeps its rank"

@@ -31,26 +31,38 @@ class RankChange(NamedTuple):
     substep: int = 0
 
 
-def account_of(lane: Lane, rank_before: int, events: Sequence[Event]) -> list[RankChange]:
-    """The changes that the events of one step of this lane amount to."""
+def account_of(
+    lane: Lane, rank_before: int, events: Sequence[Event], fields: int = 1
+) -> list[RankChange]:
+    """The changes that the events of one step amount to. A train's rank is its largest."""
     has_stages = sum(event in _STAGES for event, _ in events) > 1
     changes, rank, stage = [], rank_before, 0
     for event, details in events:
         stage += has_stages and event in _STAGES
-        for words, after in _moves(lane, rank, event, details):
+        for words, after in _moves(lane, rank, event, details, fields):
             changes.append(RankChange(stage, words, rank, after))
             rank = after
     return changes
 
 
-def _moves(lane: Lane, rank: int, event: str, details: dict[str, Any]) -> Iterator[_Move]:
+def _moves(
+    lane: Lane, rank: int, event: str, details: dict[str, Any], fields: int
+) -> Iterator[_Move]:
     after = details["solution"].rank
-    if event == "stage" and details.keys() >= {"predictor", "estimate", "decision", "uncut", "tol"}:
+    if event == "stage" and "bonds" in details:
+        yield from _train_stage(details)
+    elif event == "stage" and details.keys() >= {
+        "predictor",
+        "estimate",
+        "decision",
+        "uncut",
+        "tol",
+    }:
         yield from _stage(lane, rank, details)
     elif event == "cut" and "uncut" in details:
         yield from _cut(rank, details)
     elif event == "solve" and "outcome" in details:
-        yield _on_solve(rank, details["outcome"]), after
+        yield _on_solve(rank, details["outcome"], fields), after
     elif event == "cap":
         yield "The cap " + setting("max_rank", after) + " cuts off what τ would have kept.", after
     elif event == "rejection":
@@ -89,30 +101,45 @@ def _stage(lane: Lane, rank: int, details: dict[str, Any]) -> Iterator[_Move]:
         yield "Directions of no weight are dropped.", after
 
 
+def _train_stage(details: dict[str, Any]) -> Iterator[_Move]:
+    """On a train, every stage both corrects and culls."""
+    bonds, missed = details["bonds"], scientific(details["estimate"])
+    added = format_list(str(bond.corrected - bond.predicted) for bond in bonds)
+    dropped = format_list(str(bond.corrected - bond.kept) for bond in bonds)
+    words = f"The predictor misses about {missed}, and the bonds gain {added} directions."
+    yield words, details["uncut"].rank
+    yield f"The cull takes {dropped} from them.", details["solution"].rank
+
+
 def _cut(rank: int, details: dict[str, Any]) -> Iterator[_Move]:
     uncut, after, tol = details["uncut"], details["solution"].rank, details.get("tol")
     if uncut.rank != rank:
         yield "The step is taken with further directions.", uncut.rank
-    tail = scientific(float(np.hypot.reduce(uncut.singular_values()[after:], initial=0.0)))
+    if len(uncut.shape) > 2:  # each bond has a tail of its own
+        tail = scientific(uncut.distance(details["solution"]))
+    else:
+        tail = scientific(float(np.hypot.reduce(uncut.singular_values()[after:], initial=0.0)))
     if tol is None:
         yield f"It is cut to the fixed rank, and what is cut has the norm {tail}.", after
-    elif after == uncut.rank:
+    elif details["solution"].ranks == uncut.ranks:
         yield f"No direction is small enough to be cut within {scientific(tol)}.", after
     else:
         yield f"What is cut has the norm {tail}, within the {scientific(tol)} allowed.", after
 
 
-def _on_solve(rank: int, outcome: Outcome) -> str:
+def _on_solve(rank: int, outcome: Any, fields: int) -> str:
     sweeps = outcome.half_sweeps
     ranks = [rank, *(sweep.rank for sweep in sweeps)]
     added = " + ".join(str(sweep.added) for sweep in sweeps)
-    cut = " + ".join(str(ranks[k] + sweep.added - sweep.rank) for k, sweep in enumerate(sweeps))
+    moves = "They move the solution by " + format_list(scientific(s.change, 2) for s in sweeps)
+    if not isinstance(outcome, Outcome):
+        return f"The sweeps add up to {added} directions at a bond, and cut back to τ. {moves}."
     tail = scientific(float(np.hypot.reduce(outcome.sigma[ranks[-1] :], initial=0.0)), 2)
-    moves = format_list(scientific(sweep.change, 2) for sweep in sweeps)
-    return (
-        f"The half sweeps add {added} directions, and cut {cut}. They move the solution by "
-        f"{moves}, and the last cut has the norm {tail}."
-    )
+    moves += f", and the last cut has the norm {tail}."
+    if fields > 1:  # they may be solved apart, so that their ranks do not add up
+        return f"The half sweeps add {added} directions to the fields, and cut back to τ. {moves}"
+    cut = " + ".join(str(ranks[k] + sweep.added - sweep.rank) for k, sweep in enumerate(sweeps))
+    return f"The half sweeps add {added} directions, and cut {cut}. {moves}"
 
 
 def _rank_within(singular_values: np.ndarray, room: float) -> int:

@@ -72,7 +72,9 @@ def test_tune_finds_tolerances_and_applies_them(done):
     expect(done.page.locator(".study-status:visible")).to_contain_text("a worst error of 3.00e-2")
     assert all(row[-1].startswith("Meets the goal") for row in found)
     smallest = min(found, key=lambda row: int(row[5]))
-    expect(done.page.locator(".study-answer:visible")).to_contain_text(f"smallest ({smallest[5]} vectors)")
+    expect(done.page.locator(".study-answer:visible")).to_contain_text(
+        f"smallest ({smallest[5]} vectors)"
+    )
     done.button("Apply").press("Enter")
     expect(done.remark("Applied to rast, rapc-tan and rapc-proj: a τ")).to_be_visible()
     done.tab("Curves")

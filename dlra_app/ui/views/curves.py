@@ -12,7 +12,7 @@ import numpy as np
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.equation.known import Invariant
 from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
-from dlra_app.display.notation import format_step
+from dlra_app.display.notation import format_step, scientific
 from dlra_app.display.sheets import Series, Style
 from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Frame, LaneFrame
@@ -101,11 +101,11 @@ class Curves(View):
 
         u = newest.lanes[0].solution
         held = self._curves(newest, _factor_bytes if in_bytes else _modelled_memory)
-        entries = math.prod(u.shape)
-        grid = (16 if u.is_complex else 8) * entries if in_bytes else entries / sum(u.shape)
-        full = Series("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed")
-        if in_bytes or grid < 4 * _from_zero(held)[1]:
-            held.append(full)
+        entries, is_matrix = math.prod(u.shape), len(u.shape) == 2
+        as_vectors = is_matrix and not in_bytes  # a train's cores are no vectors of the grid
+        grid = entries / sum(u.shape) if as_vectors else (16.0 if u.is_complex else 8.0) * entries
+        if in_bytes or (is_matrix and grid < 4 * _from_zero(held)[1]):
+            held.append(Series("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed"))
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
         errors = self._curves(newest, lambda f, lane, _: (f.sample_times, lane.errors))
@@ -124,8 +124,8 @@ class Curves(View):
                 steps, x_range=span, y_range=fitted_range(_in_range(steps, reach=10), log=True)
             )
 
-        size = f"{grid:,.0f} {'bytes' if in_bytes else 'vectors'}"
-        remarks = [f"One full grid takes as much as {size}."]
+        size = f"{grid:,.0f}" if grid < 1e12 else scientific(grid, 2)
+        remarks = [f"One full grid takes as much as {size} {'vectors' if as_vectors else 'bytes'}."]
         if other is not None:
             dt = format_step(other.experiment.dt)
             remarks.append(f"The second run, {other.lanes[0].lane.name}, has Δt = {dt}.")

@@ -30,6 +30,7 @@ _TERMS = {
         "A half sweep widens one of the two bases, solves exactly for the other, and cuts what τ "
         "does not need. The sides take turns until the solution stops moving."
     ),
+    "bond": "A train has a rank at each bond between two axes. The rank shown is the largest.",
 }
 _MOST_ROWS = 12
 
@@ -136,7 +137,7 @@ class InsideStep(View):
         words = " ".join(change.words for change in view.account) if view else ""
         self._terms.say(" ".join(meaning for term, meaning in _TERMS.items() if term in words))
         view = None if view is None or view.divergence else view
-        self._gauge.pane.visible = view is not None and view.estimate is not None
+        self._gauge.pane.visible = "ν" in words  # on a train, nothing is decided by it
         self._spectrum.pane.visible = self._gallery.visible = view is not None
         if view is None:
             return
@@ -149,7 +150,7 @@ class InsideStep(View):
             x_range=(0, len(sigma) + 1),
         )
         self._spectrum.mark(kept + 0.5)
-        if view.estimate is not None:
+        if self._gauge.pane.visible:
             self._show_gauge(view, colour)
         self._show_pictures(view, frame, colour)
 
