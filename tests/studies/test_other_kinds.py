@@ -1,4 +1,4 @@
-"""The studies and the account of a step, on several fields and on a tensor train."""
+"""The studies, the error chart and the account of a step, on several fields and on a train."""
 
 import re
 from itertools import pairwise
@@ -7,10 +7,15 @@ import numpy as np
 import pytest
 
 from dlra_app.core import integrator, pde
+from dlra_app.core.space.pictures import Viewpoint
 from dlra_app.experiment import Experiment, inspect_step, run_experiment
 from dlra_app.experiment.best_rank import best_ranks
+from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.live.opening import choices_behind
+from dlra_app.live.workbench import Workbench
 from dlra_app.studies import tune, work_precision
 from dlra_app.studies.orders import fit_order
+from dlra_app.ui.views import Curves
 
 pytestmark = pytest.mark.slow
 
@@ -76,3 +81,20 @@ def test_the_norm_that_a_train_loses_is_that_of_all_its_bonds():
     words = inspect_step(recording, 0, 3).account[-1].words
     stated = float(re.search(r"the norm (\S+),", words)[1])
     assert stated == pytest.approx(np.linalg.norm(euler - after.to_dense()), rel=0.01)
+
+
+def test_the_error_chart_follows_the_chosen_field():
+    bench = Workbench(choices_behind(race("fields", integrator("rast", tol=1e-3))), PAGE_LIMITS)
+    bench.runner.duration = None
+    bench.runner.start().wait()
+    frame, curves = bench.runner.bus.frame, Curves(bench, lambda: None)
+    miss = frame.lanes[0].solution.to_dense() - frame.reference.solution.to_dense()
+    cases = (("", False, "error in u", miss[:12]), ("v", False, "error in v", miss[12:]))
+    for field, together, label, part in (*cases, ("v", True, "error", miss)):
+        bench.view, curves._together.ticked = Viewpoint(field), together
+        curves.draw(frame)
+        shown = curves._error.snapshot()
+        assert (shown.y_label, shown.series[0].y[-1]) == (
+            label,
+            pytest.approx(np.linalg.norm(part)),
+        )

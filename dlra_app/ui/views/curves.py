@@ -61,8 +61,13 @@ class Curves(View):
             self._before, "Faint curves of the run before the last change."
         )
         self._before_row.visible = False
+        self._together = widgets.Switch("Error of all fields")
+        self._together_row = widgets.with_tooltip(
+            self._together, "In place of the error in the field that the pictures show."
+        )
+        self._together_row.visible = False
         self._best_ranks: WeakKeyDictionary[Frame, list[float]] = WeakKeyDictionary()
-        self.redraw_on(self._best, self._in_bytes, self._before)
+        self.redraw_on(self._best, self._in_bytes, self._before, self._together)
         charts = self._rank, self._vectors, self._bytes, self._error, self._step
         return widgets.column(
             widgets.row(*(chart.pane for chart in charts)),
@@ -76,6 +81,7 @@ class Curves(View):
                     self._in_bytes,
                     "The bytes of the stored factors, in place of the model of a step.",
                 ),
+                self._together_row,
                 self._before_row,
             ),
             self._table,
@@ -91,7 +97,10 @@ class Curves(View):
             chart.mark_time(None if frame.step == newest.step else frame.t)
         ghost, other = self._ghost, self.bench.player.comparison_at(newest.t)
         self._before_row.visible = self.bench.player.ghost is not None
-        if not self.is_new(newest, ghost, other, in_bytes, [len(curve.x) for curve in best]):
+        fields = list(newest.lanes[0].field_errors)  # none, unless there are several
+        self._together_row.visible = bool(fields)
+        field = self.bench.view.field_among(fields) if fields and not self._together.ticked else ""
+        if not self.is_new(newest, ghost, other, in_bytes, field, [len(curve.x) for curve in best]):
             return
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
         span = self.span(newest)
@@ -108,8 +117,9 @@ class Curves(View):
             held.append(Series("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed"))
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
-        errors = self._curves(newest, lambda f, lane, _: (f.sample_times, lane.errors))
-        self._error.label(None, "error (estimate)" if newest.estimated else "error")
+        errors = self._curves(newest, partial(_errors, field))
+        label = f"error in {field}" if field else "error"
+        self._error.label(None, label + " (estimate)" * newest.estimated)
         self._error.show(errors, x_range=span, y_range=_error_range(errors))
         self._error.pane.visible = bool(np.isfinite([lane.errors for lane in newest.lanes]).any())
         is_off = newest.reference is None
@@ -212,6 +222,12 @@ class Curves(View):
 def _by_step(frame: Frame, values: np.ndarray, most: int) -> tuple[Any, Any]:
     steps = thinned(values, most)
     return clock_of(frame.experiment).times(steps), values[steps]
+
+
+def _errors(field: str, frame: Frame, lane: LaneFrame, _: int) -> tuple[Any, Any]:
+    """Those in one field, which the run before may not have had; or else the whole."""
+    unknown = np.full(len(lane.errors), math.nan)
+    return frame.sample_times, lane.field_errors.get(field, unknown) if field else lane.errors
 
 
 def _modelled_memory(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
