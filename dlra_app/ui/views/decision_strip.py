@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.events import Tap
 
 from dlra_app.core.driver.history import DECISIONS
-from dlra_app.display.sheets import Series
+from dlra_app.display.sheets import Limits, Series
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
 from dlra_app.ui.charts import Chart
@@ -49,7 +49,7 @@ class DecisionStrip:
         figure.on_event(Tap, tapped)
         self.pane = self._chart.pane
 
-    def show(self, newest: Frame, lane: int, colour: str, t: float) -> None:
+    def show(self, newest: Frame, lane: int, colour: str, t: float, span: Limits) -> None:
         """Draw one lane's marks, with a line at `t`."""
         clock = clock_of(newest.experiment)
         self._rows, self._dt = marked_steps(newest.lanes[lane]), clock.dt
@@ -60,5 +60,5 @@ class DecisionStrip:
             times, shade = clock.times(edges), colour if name in _CHANGES else _DECISION_COLOUR
             bars.append(Series(name, shade, times, [height], "bars"))
         self._chart.figure.yaxis.major_label_overrides = dict(enumerate(self._rows, start=1))
-        self._chart.show(bars, x_range=(0, clock.t_end), y_range=(0.4, len(self._rows) + 0.6))
+        self._chart.show(bars, x_range=span, y_range=(0.4, len(self._rows) + 0.6))
         self._chart.mark_time(t)

@@ -99,7 +99,7 @@ class InsideStep(View):
             self.task = Task(lambda _: inspect_step(recording, lane, step) if step else None)
         newest = self.furthest(frame)
         if self.is_new(frame, newest, lane):
-            self._strip.show(newest, lane, self.bench.colours[lane], frame.t)
+            self._strip.show(newest, lane, self.bench.colours[lane], frame.t, self.span(newest))
         box = forms.control("step", "Step", "Go to exactly this step.", frame.step)
         self._step.content = {
             "style": "form",
