@@ -7,6 +7,7 @@ from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
+from dlra_app.core.integrators.train_steps import products_cut_for
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
 from dlra_app.core.matrices.lowrank import LowRank
@@ -64,7 +65,8 @@ class RAPCImplicit(RankAdaptive):
             context.note("solve", stage, outcome=outcome, tol=own_tol)
             return stage
 
-        *held, solution = implicit_stages(rest, self.order, u, t, h, solve, context)
+        with products_cut_for(u, tol):
+            *held, solution = implicit_stages(rest, self.order, u, t, h, solve, context)
         widest = max(s.added + s.rank for outcome in outcomes for s in outcome.half_sweeps)
         return Step(
             solution,

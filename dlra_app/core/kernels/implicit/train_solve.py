@@ -21,9 +21,11 @@ from dlra_app.core.kernels.implicit.half_sweeps import (
     HalfSweep,
     check_progress,
 )
-from dlra_app.core.kernels.implicit.train_system import OperatorCore, unfolded
-from dlra_app.core.kernels.products import combine, coordinates
+from dlra_app.core.kernels.implicit.shifted import schur
+from dlra_app.core.kernels.implicit.train_system import LocalSystem, OperatorCore, unfolded
+from dlra_app.core.kernels.products import combine, coordinates, gram
 
+_GRAM_RANGE = 1e6  # the Gram matrix shows singular values down to 1/this of the largest
 _NOTHING = np.ones((1, 1, 1))  # the projection beyond an end of the train
 
 
@@ -118,7 +120,7 @@ def _sweep(
         guess, old, W = carried @ x.cores[k], overlap @ x.cores[k], w.site(k, w_lefts[k])
         B = W.times(x.w_rights[k]).reshape(guess.shape)
         atol = max(local_tol, linalg.NOISE / 100 * linalg.norm(B))
-        core, left_over = site.between(lefts[k], x.rights[k]).solve(B, guess, atol)
+        core, left_over = LocalSystem(site, lefts[k], x.rights[k]).solve(B, guess, atol)
         residual = max(residual, left_over)
         if k == d - 1:
             break
@@ -127,8 +129,8 @@ def _sweep(
             tail = math.hypot(tail, linalg.norm(sigma[max_rank:]))
         # The residual alone is mostly amplified noise of earlier cuts, in which a source can drown.
         of_w = W.times(w_sketched[k])
-        of_residual = of_w - unfolded(site.between(lefts[k], sketched[k]).apply(core))
-        Q = _widened(U, np.concatenate([of_residual, of_w], axis=1), cut_tol / 4)
+        of_residual = of_w - unfolded(LocalSystem(site, lefts[k], sketched[k]).apply(core))
+        Q = _widened(U, np.concatenate([of_residual, of_w], axis=1), cut_tol)
         added, rank = max(added, Q.shape[1] - U.shape[1]), max(rank, U.shape[1])
         bases.append(Q.reshape(*core.shape[:2], -1))
         lefts.append(site.projected(lefts[k], bases[k], bases[k]))
@@ -145,10 +147,15 @@ def _sweep(
 def _widened(basis: Array, sketches: Array, least: float) -> Array:
     """The basis, with those directions of the sketches outside it whose weight passes `least`."""
     outside = sketches - combine(basis, coordinates(basis, sketches))
-    least = max(least, linalg.NOISE / 10 * linalg.norm(sketches))
-    if linalg.norm(outside) <= least or len(basis) == basis.shape[1]:
+    size, least = linalg.norm(outside), max(least, linalg.NOISE / 10 * linalg.norm(sketches))
+    if size <= least or len(basis) == basis.shape[1]:
         return basis
-    return linalg.extend(basis, truncation.of_thin(outside, least, None)[0])
+    if size > _GRAM_RANGE * least:
+        return linalg.extend(basis, truncation.of_thin(outside, least, None)[0])
+    outside /= size
+    squares, directions = schur(gram(outside), is_hermitian=True)
+    is_kept = np.cumsum(squares) >= (least / size) ** 2 / 2  # they are in ascending order
+    return linalg.extend(basis, combine(outside, directions[:, is_kept]))
 
 
 def _random_cores(shape: tuple[int, ...], q: int, rng: np.random.Generator) -> list[Array]:
@@ -164,8 +171,9 @@ def _projections(sites: list[OperatorCore], tests: list[Array], cores: list[Arra
     """Behind each core, the operator on all that follows it, against a test train."""
     rights = [_NOTHING]
     for site, test, core in zip(sites[:0:-1], tests[:0:-1], cores[:0:-1], strict=True):
-        turned = (np.ascontiguousarray(own.mT) for own in (test, core))
-        rights.append(site.mirrored.projected(rights[-1], *turned))
+        turned = np.ascontiguousarray(core.mT)
+        against = turned if test is core else np.ascontiguousarray(test.mT)
+        rights.append(site.mirrored.projected(rights[-1], against, turned))
     return rights[::-1]
 
 

@@ -8,7 +8,7 @@ import itertools
 import math
 from collections.abc import Iterator
 from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -62,6 +62,7 @@ class OperatorCore:
 
     Attributes:
         before, after: For each channel, the `means` of all that lies on that side.
+        entering: For each μ, the channels a on which M_μ acts.
         is_direct: Whether the whole operator is a Hermitian Kronecker sum.
     """
 
@@ -70,7 +71,9 @@ class OperatorCore:
     ) -> None:
         self.axis, self.W, self.before, self.after = axis, W, before, after
         self.is_direct = is_direct
-        self._entering = [np.flatnonzero(own).tolist() for own in W.any(axis=2).T]  # for each μ
+        is_used = W.any(axis=2).T
+        is_used[0, 0] |= not is_used.any()  # so that no sum is empty
+        self.entering = [np.flatnonzero(own).tolist() for own in is_used]
         self._weights = before @ W.transpose(1, 0, 2) @ after  # of each M_μ, between the means
 
     @cached_property
@@ -99,42 +102,43 @@ class OperatorCore:
 
     def projected(self, left: Array, test: Array, core: Array) -> Array:
         """The projection behind this site, from the one before it."""
-        couplings, blocks = [], []
-        for mu, entering in enumerate(self._entering):
+        couplings, blocks, lefts = [], [], [_simplest(L) for L in left]
+        for mu, entering in enumerate(self.entering):
             image = self.axis.apply(mu, core) if entering else core
             for a in entering:
                 couplings.append(self.W[a, mu])
-                blocks.append(coordinates(unfolded(test), unfolded(left[a] @ image)))
-        if not blocks:  # the operator is 0
-            return np.zeros((self.W.shape[2], test.shape[2], core.shape[2]))
+                if np.ndim(L := lefts[a]):
+                    blocks.append(coordinates(unfolded(test), unfolded(L @ image)))
+                elif image is test:
+                    blocks.append(L * np.eye(core.shape[2]))
+                else:
+                    blocks.append(L * coordinates(unfolded(test), unfolded(image)))
         return _mixed(np.array(couplings).T, np.array(blocks))
 
-    def between(self, left: Array, right: Array) -> "LocalSystem":
-        """The operator on this site's core."""
-        groups = [
-            (mu, [(left[a], _mixed(self.W[a, mu], right).T) for a in entering])
-            for mu, entering in enumerate(self._entering)
+
+class LocalSystem:
+    """The operator on one core, between two projections: X ↦ Σ M_μ (L X R)."""
+
+    def __init__(self, site: OperatorCore, left: Array, right: Array) -> None:
+        self.site, self.left, self.right = site, left, right
+
+    @cached_property
+    def _groups(self) -> list[tuple[int, list[tuple[Any, Any]]]]:
+        """Each μ with its pairs (L, R), in which a number stands for that multiple of I."""
+        lefts, W = [_simplest(L) for L in self.left], self.site.W
+        return [
+            (mu, [(lefts[a], _simplest(_mixed(W[a, mu], self.right).T)) for a in entering])
+            for mu, entering in enumerate(self.site.entering)
             if entering
         ]
-        return LocalSystem(self, left, right, groups)
-
-
-class LocalSystem(NamedTuple):
-    """X ↦ Σ M_μ (L X R), with L and R on its two small axes. `groups` has the (L, R) of each μ."""
-
-    site: OperatorCore
-    left: Array
-    right: Array
-    groups: list[tuple[int, list[tuple[Array, Array]]]]
 
     def apply(self, core: Array) -> Array:
         """The image of a core."""
-        n, r, _ = core.shape
-        total = np.zeros((n, self.left.shape[1], self.right.shape[1]))
-        for mu, pairs in self.groups:
-            small = (L @ combine(unfolded(core), R).reshape(n, r, -1) for L, R in pairs)
-            total = added(total, self.site.axis.apply(mu, reduce(added, small)))
-        return total
+        images = (
+            self.site.axis.apply(mu, reduce(added, (_sandwich(L, core, R) for L, R in pairs)))
+            for mu, pairs in self._groups
+        )
+        return reduce(added, images)
 
     def solve(self, B: Array, guess: Array, atol: float) -> tuple[Array, float]:
         """The core whose image is B, and the norm of its residual, which `atol` should bound.
@@ -187,9 +191,8 @@ class LocalSystem(NamedTuple):
 
     def _by_band(self, B: Array) -> Array:
         side, block = self.site.axis.side, B[0].size
-        small = [np.zeros((block, block))] * len(side.operators)
-        for mu, pairs in self.groups:
-            small[mu] = -reduce(added, (np.kron(L, R.T) for L, R in pairs))
+        small = -np.einsum("aij,amb,bkl->mikjl", self.left, self.site.W, self.right, optimize=True)
+        small = list(small.reshape(-1, block, block))
         return solve_coupled(side, small, B.reshape(len(B), -1), 0.0, shift=0.0).reshape(B.shape)
 
 
@@ -241,3 +244,19 @@ def _mixed(weights: Array, matrices: Array) -> Array:
     """Σ weights[…, a] matrices[a]."""
     mixed = weights @ matrices.reshape(len(matrices), -1)
     return mixed.reshape(*weights.shape[:-1], *matrices.shape[1:])
+
+
+def _simplest(matrix: Array) -> Any:
+    """c for a matrix c I. Where a channel has applied nothing, orthonormal bases leave one."""
+    c, (rows, columns) = matrix[0, 0], matrix.shape
+    is_multiple = rows == columns and linalg.norm(matrix - c * np.eye(rows)) <= 1e-13 * abs(c)
+    return c if is_multiple else matrix
+
+
+def _sandwich(L: Any, core: Array, R: Any) -> Array:
+    """L X R for each X of the core, as a new array."""
+    if not np.ndim(R):
+        return (L * R) @ core if np.ndim(L) else L * R * core
+    if not np.ndim(L):
+        return combine(unfolded(core), L * R).reshape(*core.shape[:2], -1)
+    return L @ _sandwich(1.0, core, R)
