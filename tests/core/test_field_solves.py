@@ -42,6 +42,7 @@ SYSTEMS = {
     "wave in a lens": mixed([[0, 0], [1, 0]], (SLOW @ DXX, IY), (SLOW, DYY))
     + mixed([[0, 1], [0, 0]], (IX, IY)),
     "plate": fourth_order([[0, 0], [1e-2, 0]]) + mixed([[0, 1], [0, 0]], (IX, IY)),
+    "three in a ring": diffusion([[1, 0.3, 0], [0, 2, 0.2], [0.1, 0, 0.5]]),
     "a pair around a third": diffusion([[1, 0, 0.3], [0, 2, 0], [0.1, 0, 0.5]]),
     "fourth order": fourth_order([[1e-2]]) + diffusion([[-0.02]], PYY),
 }

@@ -32,16 +32,17 @@ from dlra_app.core.kernels.products import combine, inner
 Factors = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 _BLOCK_CELLS = 2**16
+_ROUNDING = 1e-15
 
 
 class Group(NamedTuple):
-    """Fields that only each other's stiff terms reach, with the blocks of those terms.
+    """Fields that only each other's stiff terms reach, with the pieces of those terms.
 
     Attributes:
         rows: Those of each field in the stack.
-        left, right: The A and the B of each block, on the grid of one field.
-        terms: The term that each block is from.
-        couplings: Each block's E; None for a single field.
+        left, right: The A and the B of each piece, on the grid of one field.
+        terms: The term that each piece is from.
+        couplings: Each piece's E; None for a single field.
     """
 
     rows: list[slice]
@@ -51,10 +52,11 @@ class Group(NamedTuple):
     couplings: np.ndarray | None
 
 
-class _Coupling(NamedTuple):
+class _Piece(NamedTuple):
+    """E ⊗ A, which is part of the left side of a term."""
+
     term: int
-    to: int
-    of: int
+    E: np.ndarray
     A: Any
 
 
@@ -64,28 +66,40 @@ def groups_of(left: Side, right: Side, fields: int) -> list[Group]:
         return []
     m = left.size // fields
     rows = [slice(i * m, (i + 1) * m) for i in range(fields)]
-    blocks, reaches = [], np.eye(fields)
-    for (k, A), i, j in itertools.product(enumerate(left.operators), range(fields), range(fields)):
-        if abs(block := A[rows[i], rows[j]]).max():
-            blocks.append(_Coupling(k, i, j, block))
-            reaches[i, j] = 1
+    pieces = [piece for k, A in enumerate(left.operators) for piece in _pieces(k, A, rows)]
+    reaches = np.eye(fields) + sum(piece.E != 0 for piece in pieces)
     count, labels = connected_components(reaches, directed=False)
     groups = []
     for label in range(count):
-        members = np.flatnonzero(labels == label).tolist()
-        own = [block for block in blocks if block.to in members]
-        units = np.eye(fields)[:, members]
-        couplings = np.array([np.outer(units[block.to], units[block.of]) for block in own])
-        groups.append(
-            Group(
-                [rows[i] for i in members],
-                Side([block.A for block in own] or [sparse.csr_array((m, m))], m),
-                Side([right.operators[b.term] for b in own] or right.operators[:1], right.size),
-                [block.term for block in own] or [0],
-                couplings if len(members) > 1 else None,
-            )
-        )
+        members = np.flatnonzero(labels == label)
+        own = [piece._replace(E=piece.E[np.ix_(members, members)]) for piece in pieces]
+        own = [piece for piece in own if piece.E.any()]
+        terms, E, A = zip(*own or [_Piece(0, np.eye(1), sparse.csr_array((m, m)))], strict=True)
+        couplings = np.array(E) if len(members) > 1 else None
+        if couplings is None:
+            A = tuple(weight.item() * block for weight, block in zip(E, A, strict=True))
+        along_y = Side([right.operators[k] for k in terms], right.size)
+        groups.append(Group([rows[i] for i in members], Side(A, m), along_y, [*terms], couplings))
     return groups
+
+
+def _pieces(term: int, stacked: Any, rows: list[slice]) -> list[_Piece]:
+    """A stacked matrix as Σ E ⊗ A. Blocks that are multiples of each other share a piece."""
+    pieces: list[_Piece] = []
+    for i, j in itertools.product(range(len(rows)), repeat=2):
+        block = stacked[rows[i], rows[j]]
+        if not (size := abs(block).max()):
+            continue
+        for piece in pieces:
+            largest = divmod(int(abs(piece.A).argmax()), block.shape[1])
+            multiple = block[largest] / piece.A[largest]
+            if abs(block - multiple * piece.A).max() <= _ROUNDING * size:
+                piece.E[i, j] = multiple
+                break
+        else:
+            pieces.append(_Piece(term, np.zeros((len(rows), len(rows)), block.dtype), block))
+            pieces[-1].E[i, j] = 1
+    return pieces
 
 
 def solve_by_groups(
@@ -109,7 +123,7 @@ def solve_by_groups(
             partial(_transposed_times, W, group.rows),
             group.couplings,
         )
-        start = _own_guess(guess, group.rows, own_tol / 8)
+        start = _own_guess(guess, group.rows)
         outcomes.append(solve_by_half_sweeps(system, start, own_tol, rng, max_rank))
     return outcomes[0] if len(groups) == 1 else _joined(groups, outcomes, tol, max_rank)
 
@@ -125,15 +139,11 @@ def _transposed_times(W: Factors, rows: list[slice], thin: np.ndarray) -> np.nda
     return combine(D, np.concatenate([S.T.dot(inner(C[own], thin)) for own in rows], axis=1))
 
 
-def _own_guess(guess: Factors, rows: list[slice], tol: float) -> Factors:
-    """P, [S₁; S₂; …] and D with orthonormal P and D, where field i is P Sᵢ Dᵀ."""
+def _own_guess(guess: Factors, rows: list[slice]) -> Factors:
+    """P, [S₁; S₂; …] and D, where field i is P Sᵢ Dᵀ."""
     C, S, D = guess
-    K = np.concatenate([combine(C[own], S) for own in rows], axis=1)
-    P, sigma, V = truncation.of_thin(K, tol, None)
-    sigma = sigma[: P.shape[1]]
-    if len(rows) == 1:  # the field may need only a few of the directions that all share
-        return P, np.diag(sigma), combine(D, V)
-    return P, np.concatenate([(own * sigma).T for own in np.split(V, len(rows))]), D
+    cores = np.kron(np.eye(len(rows)).reshape(-1, 1), S)
+    return np.concatenate([C[own] for own in rows], axis=1), cores, D
 
 
 def _joined(

@@ -94,11 +94,12 @@ def solve_by_half_sweeps(
     rng: np.random.Generator,
     max_rank: int | None = None,
 ) -> Outcome:
-    """X to within `tol`, from the factors of a guess with orthonormal bases.
+    """X to within `tol`, from the factors of a guess whose right basis is orthonormal.
 
     Several fields have their cores stacked in the guess, and their left factors in the outcome.
     """
-    # The uncut X is always P Qᵀ with an orthonormal P. `basis` spans the rows of the cut one.
+    # The uncut X is always P Qᵀ, and `basis` spans the rows of the cut one. P is orthonormal,
+    # except in the guess, where Q has no part outside the basis, so that `_distance` is right.
     P, S, basis = guess
     Q, sketch = combine(basis, S.T), FIRST_SKETCH
     history: list[HalfSweep] = []

@@ -76,6 +76,8 @@ def _column_by_column(
     M = basis.conj().T @ other.apply(term, basis)
     T, Q = schur(M.T, other.is_hermitian[term])
     fixed, varying = a[:, None, None] * mixes, b[:, None, None] * mixes
+    if len(mixes[0]) == 2 and T.ndim == 1 and (modes := _modes_of(side)):
+        return _pairs_by_modes(modes, fixed, varying, T, Q, rhs)
     dtype = np.result_type(side.dtype, T, Q, fixed, varying, rhs)
     solver_at = banded_family(side.bands, fixed.astype(dtype), varying.astype(dtype))
     columns = (Q.T @ rhs.reshape(-1, len(Q)).T).astype(dtype, copy=False)  # the field runs fastest
@@ -90,6 +92,25 @@ def _column_by_column(
     return np.ascontiguousarray(K.real if is_real else K)
 
 
+def _pairs_by_modes(
+    modes: Diagonalisation,
+    fixed: np.ndarray,
+    varying: np.ndarray,
+    values: np.ndarray,
+    Q: np.ndarray,
+    rhs: np.ndarray,
+) -> np.ndarray:
+    """Two fields, where the side and DᴴBD are both diagonalised: a 2 × 2 system for each entry."""
+    pairs = modes.forward(rhs, 0).reshape(-1, len(Q)) @ Q
+    constant, slope = (
+        np.einsum("kab,ki->abi", own, modes.eigenvalues)[..., None] for own in (fixed, varying)
+    )
+    matrices = np.eye(2)[..., None, None] - constant - slope * values
+    vectors = pairs.reshape(len(rhs), 2, -1).mT
+    solved = solve_each(np.moveaxis(matrices, (0, 1), (2, 3)), vectors).mT.reshape(pairs.shape)
+    return modes.backward((solved @ Q.conj().T).reshape(rhs.shape), 0)
+
+
 def _row_by_row(modes: Diagonalisation, small: np.ndarray, rhs: np.ndarray) -> np.ndarray:
     """Where the Aₖ commute, as in Δ², row i of their modes solves (I − Σ λₖᵢMₖ) kᵢ = rhsᵢ."""
     rows, identity = modes.forward(rhs, 0), np.eye(rhs.shape[1])
@@ -102,6 +123,12 @@ def _row_by_row(modes: Diagonalisation, small: np.ndarray, rhs: np.ndarray) -> n
 
 def solve_each(matrices: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     """Many small systems, each with its own matrix and vector."""
+    if vectors.shape[-1] == 2:  # Cramer's rule is stable at this size, and needs no call for each
+        (a, b), (c, d) = np.moveaxis(matrices, (-2, -1), (0, 1))
+        x, y, determinant = vectors[..., 0], vectors[..., 1], a * d - b * c
+        if not determinant.all():
+            raise singular()
+        return np.stack([(d * x - b * y) / determinant, (a * y - c * x) / determinant], axis=-1)
     try:
         return np.linalg.solve(matrices, vectors[..., None])[..., 0]
     except np.linalg.LinAlgError:
