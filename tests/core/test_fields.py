@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from dlra_app.core import Axis, LowRank, MatrixODE, integrator, solve
-from dlra_app.core.equation.problem import for_each_field
+from dlra_app.core.equation.problem import for_each_field, grid_in_words
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.space.pictures import Viewpoint, picture
@@ -37,6 +37,11 @@ def test_a_field_comes_back_as_it_was_given(kind):
     assert_allclose(picture(*ode.picture(both, Viewpoint("v"))), V, atol=1e-13)
     assert_allclose(picture(*ode.picture(both, Viewpoint("gone"))), U, atol=1e-13)
     assert ode.replace(initial={"v": U, "u": V}).field(both, "u").distance(kind(U)) < 1e-13
+
+
+def test_the_grid_is_that_of_one_field():
+    line = MatrixODE(initial=U[:, :1], terms=[(np.eye(6), [[1]])])
+    assert [*map(grid_in_words, (pair(), line))] == ["2 fields on 6 × 5", "6 points"]
 
 
 def test_each_field_has_its_observables():

@@ -13,7 +13,7 @@ from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.matrices.base import Factored, Solution
 from dlra_app.core.space.axes import Axis, checked_axes
-from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, label_of_part
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, is_curve, label_of_part
 
 Observable = Callable[[Any], float]
 Kind = TypeVar("Kind", bound=Solution)
@@ -178,6 +178,14 @@ def formula_of(ode: Problem) -> str:
         "G" * (parts.source is not None),
     ]
     return ode.formula or "dU/dt = " + (" + ".join(filter(None, addends)) or "0")
+
+
+def grid_in_words(ode: Problem) -> str:
+    """Such as "64 × 32", "128 points" for one variable, or "2 fields on 64 × 32"."""
+    sides = [f"{axis.size:,}" for axis in ode.axes]
+    is_line = len(sides) == 2 and is_curve(ode.axes)
+    grid = f"{sides[0]} points" if is_line else " × ".join(sides)
+    return f"{len(ode.fields)} fields on {grid}" if len(ode.fields) > 1 else grid
 
 
 def checked_fields(fields: Any) -> tuple[str, ...]:

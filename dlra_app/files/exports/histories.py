@@ -137,7 +137,7 @@ def names_of(runs: Sequence[Run]) -> list[str]:
 
 
 def _settings_of(run: Run) -> dict[str, Any]:
-    settings = {"problem": run.ode.name, "grid": "×".join(map(str, run.ode.shape))}
+    settings = {"problem": run.ode.name, "grid": "×".join(str(axis.size) for axis in run.ode.axes)}
     options = Lane(run.integrator).options
     if has_target(run):
         own = {name: value for name, value in options.items() if name not in ("tol", "rtol")}

@@ -56,7 +56,7 @@ export function render({ model, el }) {
   solution.sheet.append(...strips);
 
   const body = div("body", div("solution", solution.title, solution.sheet), div("difference", error.title, error.sheet, reason));
-  const root = element("section", { className: "close-up", ariaLabel: "Close-up of one lane", tabIndex: -1 }, div("choices", lane, sliderLabel, sentence, edgeNote), body);
+  const root = element("section", { className: "close-up", ariaLabel: "Close-up of one lane", tabIndex: -1 }, div("parts", div("choices", lane, sliderLabel, sentence, edgeNote), body));
 
   function showStrips(count) {
     const of = PART_OF[model.content.part === "modulus" ? "modulus" : ""];

@@ -53,5 +53,5 @@ function axisStrip(className) {
 
 function labelAxis(strip, axis) {
   [shortNumber(axis.start), axis.label, shortNumber(axis.end)].forEach((text, i) => setText(strip.children[i], text));
-  strip.children[1].classList.toggle("long", axis.label.length > 2);
+  strip.children[1].classList.toggle("long", axis.label.length > 3);
 }

@@ -82,7 +82,7 @@ class CloseUp(View):
         self._failed: tuple[Any, str] = (None, "")
         self._asked: Any = None
         self._shown: dict[str, Any] = {}
-        self.magnifier = Magnifier(self._obey, styles={"flex": "5 1 620px"})
+        self.magnifier = Magnifier(self._obey, styles={"flex": "5 1 680px"})
         self.magnifier.param.watch(lambda _: self.refresh(), "count")
         self.now, self.history = SpectrumNow(), SpectrumHistory()
         charts = widgets.row(
@@ -91,7 +91,7 @@ class CloseUp(View):
                 for part in (self.now, self.history)
             )
         )
-        charts.styles |= {"flex": "1 1 320px", "column-gap": "16px"}
+        charts.styles |= {"flex": "1 1 280px", "column-gap": "16px"}
         layout = widgets.row(self.magnifier, charts)
         layout.styles |= {"gap": "8px 16px"}
         return layout
