@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from dlra_app.core import LowRank, MatrixODE, integrator, solve
+from dlra_app.core import LowRank, MatrixODE, integrator, pde, solve
 from dlra_app.core.driver.plan import PAPER_METHODS
 from dlra_app.experiment import propose, run_experiment
 
@@ -201,3 +201,11 @@ def test_memory_grows_no_faster_than_the_number_of_terms():
             tracemalloc.stop()
 
     assert peak_bytes(256) < 5 * peak_bytes(64)
+
+
+@pytest.mark.slow
+def test_the_race_proposed_for_a_wave_of_high_rank_does_not_blow_up():
+    wave = pde("u_tt = laplace(u)", initial="exp(-150*(x - y)^2 - 9*(x + y - 0.3)^2)", cells=40)
+    last = run_experiment(propose(wave, t_end=2)).frames[-1]
+    size = last.reference.solution.norm()
+    assert max(lane.worst_error for lane in last.lanes) < 0.05 * size

@@ -72,7 +72,7 @@ def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequenc
     # First order is too rough for stiff terms: a step near the stable one damps them wrongly.
     for names in _RACES[1:] if stiff_parts else _RACES:
         race = [racing_method(name, ode) for name in names]
-        race = [method for method in race if not unsuitable(method, ode)]
+        race = [method for method in race if _may_race(method, ode)]
         cost = sum(step_cost(method, ode) for method in race)
         if race and not traits_of(race[0]).explicit and stiff_parts:
             cost /= _MARKED_STIFF if stiff_parts.is_linear else _MARKED_STIFF_NONLINEAR
@@ -88,6 +88,12 @@ def best_methods(ode: Problem, dt: float | None, t_end: float | None) -> Sequenc
         if score < least:
             best, least = [traits_of(method).name for method in race], score
     return best
+
+
+def _may_race(method: Integrator, ode: Problem) -> bool:
+    """At a fixed rank, projection mixes stacked fields, which can make a wave (u, uₜ) blow up."""
+    is_unsafe = len(ode.fields) > 1 and traits_of(method).rank is not None
+    return not is_unsafe and not unsuitable(method, ode)
 
 
 def end_time(ode: Problem, methods: Sequence[Integrator], dt: float | None) -> float:

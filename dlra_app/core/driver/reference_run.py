@@ -15,19 +15,15 @@ from dlra_app.core.driver.step import DivergenceError, Stepper
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.equation.linearised import rates_of_terms
 from dlra_app.core.equation.problem import Problem
-from dlra_app.core.equation.protocol import SplitEquation
 from dlra_app.core.equation.pulses import find_pulses
 from dlra_app.core.integrators.base import RankAdaptive
 from dlra_app.core.integrators.full import MAX_SUBSTEPS, FullRK3
 from dlra_app.core.integrators.full_implicit import FullImplicit
-from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.rapc_rk import RAPCRK3
 from dlra_app.core.integrators.traits import Needs, RankKind, Traits, traits_of
-from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
 from dlra_app.core.matrices.base import Solution
-from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.status import Status
 
@@ -80,20 +76,7 @@ class EmbeddedImplicit(FullImplicit):
     A step and its two halves would agree in having lost that wave.
     """
 
-    @property
-    def error_order(self) -> int:
-        return self.order if IMPLICIT[self.order].error else 0
-
-    def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
-        (stiff, rest), h = ode.split(), h / self.substeps
-
-        def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
-            W = stiff.plus_source(w, time, g).as_array()
-            return FullRank(stiff.whole_grid.solve(stiff.weights(time, g), W))
-
-        for part in range(self.substeps):
-            u = implicit_stages(rest, self.order, u, t + part * h, h, solve, context)[-1]
-        return Step(u)
+    offers_error = True
 
 
 @dataclass(frozen=True)
