@@ -1,20 +1,20 @@
 """The equation, a sentence on what to watch, and a cue for the present moment."""
 
 from dlra_app.core import Problem
-from dlra_app.core.equation.problem import formula_of
+from dlra_app.core.equation.problem import formula_of, grid_in_words
 from dlra_app.core.status import Status
 from dlra_app.core.typed.statement import BETWEEN_FORMULAS
 from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.typed_examples import EXAMPLES
+from dlra_app.experiment.typed_examples import EXAMPLES, Example
 from dlra_app.live.choices import Choices
 from dlra_app.live.opening import is_preset
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui.components.base import Component, script
 
 _WHAT_TO_WATCH = "Watch how much rank each lane needs, and what error that leaves."
-_ON_A_LINE = "With one variable the rank is 1. Close-up's line cut shows the curve."
+_ON_A_LINE = "With one variable there is nothing to compress, and each picture is a curve."
 
 
 class Headline(Component):
@@ -49,19 +49,28 @@ def _cue(bench: Workbench) -> str:
     return "Paused: press Play to see the rest." if preset.pause_at or preset.encore else ""
 
 
-def _of_example(ode: Problem) -> str:
-    """What to watch, if this is one of the typed examples as it stands."""
-    table = ode.description.typed_table
-    examples = EXAMPLES.values() if table else ()
-    return next((e.sentence for e in examples if table_of(statement_in(e.table)) == table), "")
+def title_of(choices: Choices) -> str:
+    """What is racing, in a few words."""
+    if is_preset(choices.baseline):
+        return PRESETS[choices.baseline.preset].title
+    example = _example_with_equation_of(choices.experiment.ode)
+    return example.title if example else choices.experiment.ode.name
+
+
+def _example_with_equation_of(ode: Problem) -> Example | None:
+    equation = (ode.description.typed_table or {}).get("equation")
+    return next((e for e in EXAMPLES.values() if e.table["equation"] == equation), None)
 
 
 def _sentence(choices: Choices) -> str:
     """The preset's sentence is about the preset, so it says when the sliders have left it."""
     if not is_preset(choices.baseline):
         ode = choices.experiment.ode
-        watch = _of_example(ode) or (_WHAT_TO_WATCH if ode.shape[1] > 1 else _ON_A_LINE)
-        return f"{ode.name}, {' × '.join(f'{n:,}' for n in ode.shape)}. {watch}"
+        example = _example_with_equation_of(ode)
+        if example and table_of(statement_in(example.table)) == ode.description.typed_table:
+            return f"{example.title}, {grid_in_words(ode)}. {example.sentence}"
+        watch = _WHAT_TO_WATCH if ode.shape[1] > 1 else _ON_A_LINE
+        return f"{ode.name}, {grid_in_words(ode)}. {watch}"
     preset = PRESETS[choices.baseline.preset]
     return (
         "With the sliders at rest: " * (choices.experiment != preset.experiment) + preset.sentence

@@ -5,11 +5,10 @@ from typing import Any, ClassVar
 import panel as pn
 from panel.custom import Child, Children
 
-from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.choices import Choices
-from dlra_app.live.opening import is_preset
 from dlra_app.ui import notebook
 from dlra_app.ui.components.base import Component, script, source
+from dlra_app.ui.headline import title_of
 
 
 class Shell(Component):
@@ -31,12 +30,11 @@ class Shell(Component):
 
     def describe(self, choices: Choices, tabs: dict[str, Any], *, served: bool) -> None:
         """Say on the bar what is racing, and mark the open tab."""
-        baseline, lanes = choices.baseline, len(choices.experiment.lanes)
-        problem = choices.experiment.ode.name
+        lanes = len(choices.experiment.lanes)
         self.content = tabs | {
             "served": served,
             "summaries": {
-                "Problem": PRESETS[baseline.preset].title if is_preset(baseline) else problem,
+                "Problem": title_of(choices),
                 "Methods": f"{lanes} lane{'s' * (lanes > 1)}",
             },
         }
