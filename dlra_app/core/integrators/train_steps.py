@@ -12,6 +12,7 @@ from dlra_app.core.kernels.train_sweeps import BOND_SHARE
 from dlra_app.core.trains.train import TensorTrain, orthonormal, products_within, train_of
 
 _PRODUCT_SHARE = 0.1  # of τ/‖U‖: what the cut of u² in u³ may drop, as a share of its own norm
+_MOST_CULL = 0.9  # 0.9² + 0.4² < 1, so the cull and the corrections together stay within τ
 
 
 class Bond(NamedTuple):
@@ -60,7 +61,7 @@ def predict_correct_cull(
     cores, sweeps = train_sweeps.corrected(
         z.lazy, guess.cores, tol, batch, oversampling, context.rng, max_rank
     )
-    cut = train_sweeps.cull(cores, cull * tol, max_rank)
+    cut = train_sweeps.cull(cores, min(cull, _MOST_CULL) * tol, max_rank)
     uncut, solution = train_of(cores), orthonormal(cut.cores)
 
     changes = [after - before for before, after in zip(guess.ranks, solution.ranks, strict=True)]
