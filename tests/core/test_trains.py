@@ -199,3 +199,13 @@ def test_a_wide_sum_that_cancels_is_cut_as_its_array_is():
         cut = z.truncate(tol)
         assert cut.ranks == TensorTrain.from_dense(Z, tol=tol).ranks
         assert norm(entries(cut) - Z) < tol
+
+
+def test_large_cores_skip_only_the_zeros_of_an_operator():
+    rng, shape = np.random.default_rng(4), (14, 40, 12, 13)
+    u, test = (random_train(rng, shape, 13, is_complex=True) for _ in range(2))
+    pairs = [(k, j) for k in range(4) for j in range(k)]
+    terms = [{k: normal(rng, (shape[k],) * 2) for k in pair} for pair in pairs]
+    F, true = TensorODE(initial=u, terms=terms).rhs(0, u), dense_rhs(terms, 0, entries(u))
+    assert_allclose(entries(F), true, atol=1e-12)
+    assert test.inner(F) == pytest.approx(np.vdot(entries(test), true))

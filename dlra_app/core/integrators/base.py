@@ -23,7 +23,7 @@ class LowRankMethod:
     """What the built-in low-rank methods share.
 
     Attributes:
-        matrix_options: Those that must keep their defaults on any other kind of solution.
+        matrix_options: Those that must keep their defaults on a train.
     """
 
     kinds: ClassVar[tuple[str, ...]] = ("matrix",)

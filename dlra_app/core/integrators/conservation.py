@@ -17,11 +17,12 @@ from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import combine, inner
 from dlra_app.core.matrices.conversions import as_state
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
-from dlra_app.display.notices import Notice
+from dlra_app.display.notices import Notice, for_scripts, setting
 
 _NOTHING_DECLARED = (
-    "conserve=True needs moments to keep, but the problem declares none. "
-    "Turn conserve off, or give the problem conserved="
+    setting("conserve", True)
+    + Notice(" needs moments to keep, but the problem declares none. Turn {conserve} off")
+    + for_scripts(", or give the problem conserved=")
 )
 
 
@@ -47,7 +48,8 @@ class Conserving(RankAdaptive):
             return _NOTHING_DECLARED
         if self.max_rank is not None and self.max_rank <= W.shape[1]:
             return (
-                f"conserve=True takes a direction for each of its {W.shape[1]} conserved moments, "
+                setting("conserve", True)
+                + f" takes a direction for each of its {W.shape[1]} conserved moments, "
                 + Notice("so {max_rank}")
                 + f" must be at least {W.shape[1] + 1}, not {self.max_rank}"
             )

@@ -7,7 +7,7 @@ from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Needs, RankKind, Traits, traits_of
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART
 from dlra_app.core.trains.shapes import too_large
-from dlra_app.display.notices import for_scripts
+from dlra_app.display.notices import for_scripts, setting
 
 
 def unsuitable(integrator: Integrator, ode: Problem) -> str:
@@ -33,11 +33,11 @@ def highest_implicit_order(ode: Problem) -> int:
 
 
 def _matrix_option(integrator: Integrator, ode: Problem) -> str:
-    if not isinstance(integrator, LowRankMethod) or ode.initial.tag == "matrix":
+    if not isinstance(integrator, LowRankMethod) or ode.initial.tag != "train":
         return ""
     for option in integrator.matrix_options:
         if (value := getattr(integrator, option)) != getattr(type(integrator), option):
-            return f"with {option}={value!r} it takes matrices, not this {ode.initial.tag}"
+            return "with " + setting(option, value) + " it takes matrices, not this train"
     return ""
 
 

@@ -20,6 +20,9 @@ from dlra_app.core.kernels.stacks import Operator
 _DENSE_SHARE = 1 / 16  # of the entries: a fuller matrix is applied faster as an array
 _SAME = 1e-15  # two matrices are multiples of each other if each entry agrees to this share
 
+_WORK_OF_A_CALL = 50_000  # multiplications that take about as long as starting a product
+_WHOLE = [(slice(None), slice(None))]
+
 _Weight = list[tuple[int, complex]]  # Σ scale · (the weight at this place)
 _ONE: _Weight = [(-1, 1.0)]  # the last place always holds 1
 _Entry = tuple[tuple[int, int, int], _Weight]  # W[a, μ, b]
@@ -45,6 +48,7 @@ class Channels:
         entries = list(_entries(paths, len(shape)))
         self.counts = (1, *(1 + max(b for (_, _, b), _ in own) for own in entries))
         self._shapes = list(zip(self.counts, map(len, distinct), self.counts[1:], strict=False))
+        self._blocks = list(map(_blocks, entries, self._shapes))
         self._starts = [0, *itertools.accumulate(map(math.prod, self._shapes))]
         rows, places, scales = zip(
             *(
@@ -64,6 +68,10 @@ class Channels:
         flat = self._of_weights @ np.append(weights, 1.0)
         spans = itertools.pairwise(self._starts)
         return [flat[a:b].reshape(size) for (a, b), size in zip(spans, self._shapes, strict=True)]
+
+    def blocks(self, k: int, work: int) -> list[tuple[slice, slice]]:
+        """Ranges of μ and of b that cover what is not zero in W, if each pair costs this work."""
+        return self._blocks[k] if work > _WORK_OF_A_CALL else _WHOLE
 
     def images(self, k: int, core: Array) -> Array:
         """The core with each M_μ of axis k applied to it, stacked along a new first axis."""
@@ -130,6 +138,14 @@ def _ratio(A: Operator, B: Operator) -> complex:
     with np.errstate(all="ignore"):
         scale = (A.data[0] / B.data[0]).item()
         return scale if (abs(A.data - scale * B.data) <= _SAME * abs(A.data)).all() else 0.0
+
+
+def _blocks(entries: list[_Entry], shape: tuple[int, int, int]) -> list[tuple[slice, slice]]:
+    """One for each channel b; or all of W at once, which is faster unless a third of it is zero."""
+    used = [[mu for (_, mu, own), _ in entries if own == b] for b in range(shape[2])]
+    if 3 * sum(max(mus) + 1 - min(mus) for mus in used) > 2 * shape[1] * shape[2]:
+        return _WHOLE
+    return [(slice(min(mus), max(mus) + 1), slice(b, b + 1)) for b, mus in enumerate(used)]
 
 
 def _entries(paths: list[tuple[tuple[int, ...], _Weight]], axes: int) -> Iterator[list[_Entry]]:

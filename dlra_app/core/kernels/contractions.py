@@ -88,16 +88,25 @@ class Applied(Plain):
     def opened(self, k: int, left: Array) -> Array:
         W, images = self._coupling(k), self._images(k)
         (a, kinds, b), (_, r, n, following), m = W.shape, images.shape, len(left)
-        mixed = np.matmul(W.transpose(2, 1, 0).reshape(b * kinds, a), left.reshape(m, a, r))
-        opened = mixed.reshape(m * b, kinds * r) @ images.reshape(kinds * r, n * following)
-        return opened.reshape(m * b, n, following).transpose(1, 0, 2).reshape(n, m, -1)
+        mixed = np.matmul(W.T.reshape(b * kinds, a), left.reshape(m, a, r)).reshape(m, b, kinds, r)
+        opened = np.empty((n, m, b, following), np.result_type(mixed, images))
+        for mus, bs in self._channels.blocks(k, images[0].size * r):
+            columns = images[mus].reshape(-1, n * following)
+            block = mixed[:, bs, mus].reshape(-1, len(columns)) @ columns
+            opened[:, :, bs] = block.reshape(m, -1, n, following).transpose(2, 0, 1, 3)
+        return opened.reshape(n, m, -1)
 
     def closed(self, k: int, tested: Array) -> Array:
         W, images = self._coupling(k), self._images(k)
         (a, kinds, b), r, s = W.shape, images.shape[1], tested.shape[1]
-        pairs = images.reshape(kinds * r, -1) @ tested.reshape(b * s, -1).T
-        pairs = pairs.reshape(kinds, r, b, s).transpose(0, 2, 1, 3).reshape(kinds * b, r * s)
-        return (_rows(W) @ pairs).reshape(a * r, s)
+        pairs, length = (
+            np.zeros((kinds, b, r, s), np.result_type(images, tested)),
+            tested[0, 0].size,
+        )
+        for mus, bs in self._channels.blocks(k, images[0].size * s):
+            block = images[mus].reshape(-1, length) @ tested[bs].reshape(-1, length).T
+            pairs[mus, bs] = block.reshape(len(block) // r, r, -1, s).transpose(0, 2, 1, 3)
+        return (_rows(W) @ pairs.reshape(kinds * b, r * s)).reshape(a * r, s)
 
     def _with(self, weights: Array) -> "Applied":
         part = copy.copy(self)
