@@ -226,3 +226,27 @@ def test_a_full_rank_method_refuses_a_grid_that_does_not_fit():
     ode = TensorODE(initial=TensorTrain.product([np.ones(100)] * 6), terms=[])
     with pytest.raises(ValueError, match=r"full-rk3 does not suit.*1e\+12 entries"):
         iterate(ode, integrator("full-rk3"), dt=1, t_end=1)
+
+
+def test_a_padded_start_holds_the_directions_that_the_first_steps_need():
+    rng, shape = np.random.default_rng(7), (12, 11, 10, 9)
+    terms = [{j: normal(rng, (shape[j],) * 2) / 3 for j in (k, k + 1)} for k in range(3)]
+    ode = TensorODE(initial=random_train(rng, shape, 1), terms=terms)
+    F = dense_rhs(terms, 0, entries(ode.initial)).reshape(-1, 90)
+
+    def share_outside(padding):
+        start = next(iterate(ode, integrator("ksl", rank=8, padding=padding), dt=1, t_end=1))
+        rows = np.tensordot(*start.solution.cores[2:], 1).reshape(8, 90)
+        return norm(F - F @ rows.T @ rows) / norm(F)
+
+    assert share_outside("slope") < 0.1 * share_outside("random")
+
+
+def test_a_cap_on_step_truncation_is_noted_apart_from_its_cut():
+    class Notes(Context):
+        def note(self, event, solution, **details):
+            errors[event] = solution.distance(Z)
+
+    (ode, Z), errors = random_stage(0, (9, 8, 7, 6)), {}
+    integrator("rast", tol=1e-3, max_rank=2).step(ode, ode.initial, 0.3, 0.1, Notes())
+    assert errors["cut"] < 1e-3 < errors["cap"]

@@ -95,5 +95,10 @@ def truncated(z: TensorTrain, context: Context, *, tol: float, max_rank: int | N
     """Z cut to τ by the SVD of each bond."""
     cut = train_sweeps.rounded(z.lazy, tol, max_rank)
     solution = orthonormal(cut.cores)
-    context.note("cut", solution, uncut=z, tol=tol)
+    if cut.capped and context.takes_notes:
+        within_tol = orthonormal(train_sweeps.rounded(z.lazy, tol).cores)
+        context.note("cut", within_tol, uncut=z, tol=tol)
+        context.note("cap", solution, uncut=within_tol)
+    else:
+        context.note("cut", solution, uncut=z, tol=tol)
     return Step(solution, {"memory": z.rank, "capped": cut.capped})

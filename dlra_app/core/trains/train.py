@@ -110,7 +110,7 @@ class TensorTrain(Solution):
         return (z.first_left @ z.closed(0, as_test(self.cores[0]), right)).item()
 
     def distance(self, other: Solution) -> float:
-        if isinstance(other, LowRank):
+        if isinstance(other, LowRank | np.ndarray):
             other = as_train("other", other)
         if isinstance(other, FullTensor) and not self.is_dense:
             return other.distance(self)
@@ -141,15 +141,15 @@ class TensorTrain(Solution):
         return z.site(0, z.first_left).times(z.rights(_test_train(self.shape, columns, seed))[0])
 
     def multiply(self, other: TensorTrain) -> TensorTrain:
-        """The product entry by entry. Within a step, a product is cut before it is a factor."""
+        """The product entry by entry. Within a step, it is cut to τ before it is used again."""
         _check_addable(self, other, "multiply")
         if other.is_dense:
             return other.multiply(self)
-        return lazy_train(Entrywise(self._as_factor.cores, other._as_factor.cores))
+        return lazy_train(Entrywise(self._compact.cores, other._compact.cores))
 
     def apply(self, factors: Mapping[int, Any]) -> TensorTrain:
         """One term of an F: these matrices applied along their axes. The ranks stay."""
-        cores = list(self.cores)
+        cores = list(self._compact.cores)
         for k, matrix in checked_factors("factors", factors, self.shape).items():
             cores[k] = along_middle(matrix, cores[k])
         return train_of(cores)
@@ -161,7 +161,7 @@ class TensorTrain(Solution):
         """
         weights = checked_vectors(vectors, self.shape)
         kept, small = [], np.ones((1, 1))
-        for k, core in enumerate(self.cores):
+        for k, core in enumerate(self._compact.cores):
             if k in weights:
                 small = small @ (weights[k] @ core)
             else:
@@ -195,7 +195,7 @@ class TensorTrain(Solution):
     @classmethod
     def from_arrays(cls, arrays: Mapping[str, Array]) -> TensorTrain:
         if "dense" in arrays:
-            return full_tensor(checked_array("dense", arrays["dense"]))
+            return full_tensor(checked_array("the solution", arrays["dense"]))
         names = [f"core{k}" for k in range(len(arrays))]
         if set(names) != set(arrays):
             raise ValueError(f"a train has the arrays core0, core1, …, not {', '.join(arrays)}")
@@ -258,8 +258,8 @@ class TensorTrain(Solution):
         return any(isinstance(part, Entrywise) for part in self.lazy.parts)
 
     @property
-    def _as_factor(self) -> TensorTrain:
-        """A product has rank r², so a cubic term would have r³ without this cut."""
+    def _compact(self) -> TensorTrain:
+        """What to form cores of. A product has rank r², and a cubic term r³, without this cut."""
         if not self._has_product:
             return self
         return self.truncate(_PRODUCT_RTOL.get() * linalg.norm(self.sketch(4)))
@@ -455,7 +455,7 @@ def default_oversampling(axes: int) -> int:
 
 @contextmanager
 def products_within(rtol: float) -> Iterator[None]:
-    """Meanwhile, a product is cut to this share of its norm before it is multiplied again."""
+    """Meanwhile, a product is cut to this share of its norm before it is used again."""
     token = _PRODUCT_RTOL.set(rtol)
     try:
         yield
