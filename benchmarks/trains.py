@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import tracemalloc
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from benchmarks.equal_error import peak_bytes
 from benchmarks.report import figure, spread, table
 from benchmarks.timing import Options
 from dlra_app.core import Context, Step, TensorODE, TensorTrain, integrator, iterate, problem
@@ -147,7 +147,7 @@ def scaling(options: Options) -> None:
         for name, method in methods.items():
             steps = [partial(_one_step, method, ode) for ode in equations]
             base, wide, long = options.in_turns(dict(enumerate(steps))).values()
-            held, held_wide, held_long = map(_peak_bytes, steps)
+            held, held_wide, held_long = map(peak_bytes, steps)
             yield [
                 name,
                 spread(1e3 * base),
@@ -182,12 +182,3 @@ def chain(n: int, d: int) -> TensorODE:
 def _one_step(method: Any, ode: TensorODE) -> None:
     """So short that RAPC needs one sweep, as in most steps of a run."""
     assert method.step(ode, ode.initial, 0.0, 1e-6, Context()).solution.rank == _RANK
-
-
-def _peak_bytes(action: Callable[[], object]) -> int:
-    tracemalloc.start()
-    try:
-        action()
-        return tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
