@@ -19,7 +19,7 @@ from dlra_app.live.choices import Choices
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.player import NORMAL_DURATION
 from dlra_app.live.workbench import Workbench
-from dlra_app.ui import notebook
+from dlra_app.ui import notebook, widgets
 from dlra_app.ui.access import guard_servers
 from dlra_app.ui.address import Address
 from dlra_app.ui.alerts import alerts, status_in_words
@@ -108,7 +108,7 @@ class Dashboard(pn.viewable.Viewer):
             race=[self._headline, self._player_bar, self._alerts, self._stage.gallery],
             tab=self._tabs.layout,
             problem=[self._gallery, places["Problem"]],
-            methods=[places["Methods"], self._sidebar.switches],
+            methods=[places["Methods"], widgets.heading("For all lanes"), self._sidebar.switches],
             share=[*[self._address.link_box] * self._served, places["Share"]],
         )
         self._layout = outermost(self._shell, served=self._served)

@@ -65,6 +65,26 @@ def test_pictures_share_their_rows_evenly_and_two_lanes_get_larger_ones(app, ser
     expect(app.page.locator(".bk-Figure").first).to_be_in_viewport(ratio=1)
 
 
+def test_the_open_tab_is_in_sight_on_a_laptop_with_two_lanes_or_six(app, server):
+    app.resize(1280, 800)
+    methods = ["rapc-proj", "rapc-tan", "rapc-uc", "rast", "rauc", "midpoint-bug"]
+    panel = app.page.get_by_role("tabpanel")
+    for count in (2, 6):
+        lanes = [{"method": method, "tol": 1e-3} for method in methods[:count]]
+        app.open(server.url + link_to(SMALL | {"lanes": lanes, "t_end": 0.1}))
+        expect(app.page.locator(".stage figure")).to_have_count(count + 1)
+        for view, main in [
+            ("One lane", panel.get_by_role("img", name="The sum of the chosen terms")),
+            ("Inside a step", panel.locator(".of-account")),
+            ("Line cut", panel.locator(".bk-Figure:visible").first),
+            ("Observables", panel.locator(".bk-Figure:visible").first),
+            ("Curves", panel.locator(".bk-Figure:visible").first),
+        ]:
+            app.switch_to(view)
+            expect(main).to_be_in_viewport(ratio=1)
+        assert app.page.evaluate("scrollY") == 0
+
+
 def test_the_first_screen_names_the_equation_and_compares_the_lanes(done):
     expect(done.page.get_by_role("img", name="u_t - y u_x + x u_y = 0")).to_be_visible()
     expect(done.page.locator("figcaption").first).to_contain_text("Step truncation")
