@@ -9,6 +9,7 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.kernels import train_sweeps
 from dlra_app.core.kernels.train_sweeps import BOND_SHARE
+from dlra_app.core.matrices.base import Solution
 from dlra_app.core.trains.train import TensorTrain, orthonormal, products_within, train_of
 
 _PRODUCT_SHARE = 0.1  # of τ/‖U‖: what the cut of u² in u³ may drop, as a share of its own norm
@@ -35,7 +36,7 @@ class Bond(NamedTuple):
     sweeps: int
 
 
-def products_cut_for(u: TensorTrain, tol: float) -> AbstractContextManager[None]:
+def products_cut_for(u: Solution, tol: float) -> AbstractContextManager[None]:
     """The context in which to take F, for a step from `u` that has to meet τ."""
     return products_within(_PRODUCT_SHARE * min(tol / (u.norm() or 1.0), 1.0))
 
