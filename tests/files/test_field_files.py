@@ -114,6 +114,20 @@ def test_pictures_hold_every_field_on_its_own_scale(columns):
         assert (film.n_frames, film.height) == (4, 38 + 2 * 340 + 205)
 
 
+@pytest.mark.browser
+@pytest.mark.slow
+def test_the_html_page_switches_the_field(page, pair):
+    page.goto(export(pair, "race.html").resolve().as_uri())
+    page.get_by_label("Timeline").press("End")
+    image = page.get_by_alt_text("Picture of rapc-rk2")
+    before = image.get_attribute("src")
+    page.get_by_label("Field").select_option(index=1)
+    assert image.get_attribute("src") != before
+    assert page.locator(".scale:visible").text_content().startswith("q from")
+    said = page.locator(".caption").first.text_content().split()[-1]
+    assert float(said) == pytest.approx(true_errors(pair.frames[-1])["q"], rel=0.05)
+
+
 def decaying_train(cells, axes):
     """2 + x on each axis of [0, 3], so its mean over any of them is 3.5."""
     space = DGSpace(cells, interval=(0, 3))

@@ -90,8 +90,10 @@ class _MatWriter(VarWriter5):
 
 
 def _in_ascii(letter: str) -> str:
-    """A field's name must be ASCII, so a parameter ν becomes nu."""
-    return letter if letter.isascii() else unicodedata.name(letter, "_").split()[-1].lower()
+    """A field's name must be an ASCII word, so a parameter ν becomes nu."""
+    if letter.isascii():
+        return letter if letter.isalnum() else "_"
+    return unicodedata.name(letter, "_").split()[-1].lower()
 
 
 def _column(values: list[Any]) -> np.ndarray:

@@ -36,8 +36,8 @@ def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:
     sound = [index for index, strip in enumerate(film.strips) if strip.is_sound]
     shown = values[sound[-1]] if sound else [strip[0] for strip in values]
     low, high = float(np.min(shown)), float(np.max(shown))
-    if is_curve(film.ode.picture_axes(view)):  # its scale is an axis, which may clip nothing
-        name = "viridis"
+    if is_curve(film.ode.picture_axes(view)):  # its scale is an axis, which hides no dip
+        name, low = "viridis", 0.0 if abs(low) < 0.01 * high else low
     elif low < -0.25 * high and high > -0.25 * low:
         name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
     else:
