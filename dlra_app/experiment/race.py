@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -161,7 +162,7 @@ class _Samples:
             field_errors={name: so_far(self._field_errors[name], samples) for name in parts},
             observables={name: so_far(own, samples) for name, own in self._observed.items()},
         )
-        now = {"solution": solution, "error": error, "field_error": parts}
+        now: dict[str, Any] = {"solution": solution, "error": error, "field_error": parts}
         return LaneFrame(lane=lane, tol=self._tol, **now | vars(history))
 
 

@@ -3,6 +3,7 @@
 from dlra_app.core.driver.history import storage_note
 from dlra_app.core.status import BROKEN
 from dlra_app.display.notation import scientific
+from dlra_app.display.notices import Notice
 from dlra_app.experiment.frame import Frame
 
 HEADINGS = (
@@ -67,5 +68,6 @@ def notes(frame: Frame) -> list[str]:
         if not lane.memory.all():
             lines.append(f"{lane.lane.name} does not report its memory.")
         if lane.capped:
-            lines.append(f"{lane.lane.name} was held at max_rank, so it did not always meet τ.")
+            held = Notice(" was held at {max_rank}, so it did not always meet τ.")
+            lines.append(lane.lane.name + held)
     return [*lines, *frame.warnings]

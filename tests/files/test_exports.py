@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from matplotlib import colormaps
-from matplotlib.figure import Figure
+from matplotlib.colorbar import Colorbar
 from PIL import Image
 from PIL.ImageSequence import Iterator
 from scipy.io import loadmat
@@ -152,10 +152,10 @@ def test_complex_solutions_keep_their_imaginary_part_or_show_their_modulus(as_re
     expected = np.exp(2j) * ode.initial.to_dense()
     np.testing.assert_allclose(lane["C"] @ lane["S"] @ lane["D"].T, expected, atol=1e-5)
 
-    written, write = [], Figure.text
-    monkeypatch.setattr(Figure, "text", lambda *a, **k: written.append(a[3]) or write(*a, **k))
+    labels = []
+    monkeypatch.setattr(Colorbar, "set_label", lambda _, text, **style: labels.append(text))
     export(result, "a.gif")
-    assert any(text.endswith("modulus |u|") for text in written)
+    assert labels[-1] == "modulus |u|"
     bright = colormaps["viridis"](1.0, bytes=True)[:3]
     with Image.open("a.gif") as image:
         areas = [

@@ -122,7 +122,7 @@ class _Stage:
         axes = self._axes(left, top, side, side)
         if is_curve((x, y)):
             (drawing,) = axes.plot(x.centres(first.size), first[0], color=strip.colour)
-            ends, up = (stills.norm.vmin, stills.norm.vmax), self._quantity(stills)
+            ends, up = stills.ends, self._quantity(stills)
             axes.set(xlim=x.interval, ylim=stills.norm.inverse([-0.04, 1.04]))
         else:
             drawing = axes.imshow(

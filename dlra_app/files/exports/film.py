@@ -78,8 +78,10 @@ def film_of_run(run: Run) -> Film:
         [run.snapshots[index] for index in chosen],
         {
             field: [
-                _caption(run.snapshots[index].rank, run.field_errors.get(field, errors)[index])
-                for index in chosen
+                _caption(run.snapshots[index].rank, error)
+                for index, error in zip(
+                    chosen, run.field_errors.get(field, errors)[chosen], strict=True
+                )
             ]
             for field in run.ode.fields
         },

@@ -18,7 +18,12 @@ class Stills(NamedTuple):
     values: list[list[Array]]
     is_modulus: bool
     colours: Colormap
-    norm: Normalize
+    ends: tuple[float, float]
+
+    @property
+    def norm(self) -> Normalize:
+        """What takes the `ends` of the scale to 0 and 1."""
+        return Normalize(*self.ends)
 
 
 def stills_of(film: Film, pixels: int, levels: int) -> list[Stills]:
@@ -42,8 +47,8 @@ def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:
         name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
     else:
         name, low = "viridis", 0.0 if -0.25 * high < low < 0 else low
-    norm = Normalize(low, high if high > low else low + (abs(low) or 1))
-    return Stills(view, values, is_modulus, colormaps[name].resampled(levels), norm)
+    ends = (low, high if high > low else low + (abs(low) or 1))
+    return Stills(view, values, is_modulus, colormaps[name].resampled(levels), ends)
 
 
 def end_label(end: float) -> str:

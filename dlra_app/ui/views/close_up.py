@@ -200,6 +200,7 @@ class CloseUp(View):
         part, axes = view.part * is_complex, ode.picture_axes(view)
         whole = drawable(terms.whole, view.part)
         name = f"The field {view.field_among(ode.fields)}" if ode.fields[1:] else "The solution"
+        name, grid = (name, "a full grid") if len(ode.shape) == 2 else ("The picture", "its grid")
         ending = f", just before it {ENDINGS[lane.status]}" if lane.status in BROKEN else ""
         # Scaled to σ₁ = 1, since a lane that blows up can leave the range of 32 bits.
         unit = float(terms.sigma.max(initial=0)) or 1.0
@@ -215,7 +216,7 @@ class CloseUp(View):
             "unit": unit,
             "across": vectors_content(terms.across * (terms.sigma[:kept] / unit), is_complex),
             "up": vectors_content(terms.up, is_complex),
-            "stops": [{"count": k, "sentence": sentence(terms, k)} for k in stops(terms)],
+            "stops": [{"count": k, "sentence": sentence(terms, k, grid)} for k in stops(terms)],
             "error": self._error(frame, lane, view),
         }
 
@@ -230,9 +231,9 @@ class CloseUp(View):
         if reason or frame.reference is None:
             return {"title": "Error", "reason": reason}
         ode = frame.experiment.ode
-        difference = -picture(*ode.picture(frame.reference.solution, view), PIXELS)
+        difference = -picture(*ode.picture(frame.reference.solution, view), pixels=PIXELS)
         if lane.solution.rank:
-            difference = difference + picture(*ode.picture(lane.solution, view), PIXELS)
+            difference = difference + picture(*ode.picture(lane.solution, view), pixels=PIXELS)
         values, signed = drawable(difference), not np.iscomplexobj(difference)
         label = ode.picture_label(view, "" if signed else "modulus", reference_title(frame))
         error = lane.final_error_of(view.field_among(ode.fields))

@@ -175,7 +175,7 @@ class InsideStep(View):
         parts = {"predictor": view.predictor, "residual R": view.residual}
         parts["solution" if view.predictor is None else "corrected"] = view.solution
         values = {
-            title: picture(*ode.picture(u, seen), PIXELS)
+            title: picture(*ode.picture(u, seen), pixels=PIXELS)
             for title, u in parts.items()
             if u is not None
         }

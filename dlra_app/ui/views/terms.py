@@ -70,14 +70,14 @@ def stops(terms: Terms) -> list[int]:
     return sorted({*range(terms.across.shape[1] + 1), len(terms.sigma)})
 
 
-def sentence(terms: Terms, count: int) -> str:
+def sentence(terms: Terms, count: int, whole: str = "a full grid") -> str:
     """How near the first `count` terms come, ‖U − Uₖ‖ / ‖U‖, and what they take to store."""
     (m, n), rank = terms.shape, len(terms.sigma)
     if rank == 0:
         return "The solution is zero, so it has no terms."
     if count == 0:
         return "No terms yet. Each is one curve along the top times one along the side."
-    cost = f"{_percent(count * (m + n + 1) / (m * n))} as many numbers as a full grid"
+    cost = f"{_percent(count * (m + n + 1) / (m * n))} as many numbers as {whole}"
     if count == rank:
         return f"Its one term takes {cost}." if rank == 1 else f"All {rank:,} terms take {cost}."
     scaled = terms.sigma / terms.sigma[0]

@@ -153,7 +153,7 @@ def _joined(
     widths = [own.left.shape[1] for own in outcomes]
     scaled = [own.right * own.sigma[:width] for own, width in zip(outcomes, widths, strict=True)]
     right, sigma, rotation = truncation.of_thin(np.concatenate(scaled, axis=1), tol / 2, max_rank)
-    lefts = {}
+    lefts: dict[int, np.ndarray] = {}
     rotations = np.split(rotation, np.cumsum(widths)[:-1])
     for group, own, small in zip(groups, outcomes, rotations, strict=True):
         by_field = np.split(combine(own.left, small), len(group.rows))
@@ -182,7 +182,7 @@ class GridByGroups(WholeGrid):
         self._solvers = [(group, _whole_grid_of(group)) for group in groups]
 
     def solve(self, weights: np.ndarray, W: np.ndarray) -> np.ndarray:
-        solved = {}
+        solved: dict[int, np.ndarray] = {}
         for group, solve in self._solvers:
             X = solve(weights[group.terms], np.concatenate([W[rows] for rows in group.rows]))
             by_field = np.split(X, len(group.rows))

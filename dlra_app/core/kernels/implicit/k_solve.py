@@ -84,7 +84,7 @@ def _column_by_column(
     for j, value in enumerate(T if T.ndim == 1 else T.diagonal()):
         if T.ndim == 2 and j:
             earlier = (T[:j, j] @ columns[:j]).reshape(side.size, -1)
-            for k in np.flatnonzero(b):
+            for k in np.flatnonzero(b).tolist():
                 columns[j] += (side.apply(k, earlier) @ varying[k].T).ravel()
         columns[j] = solver_at(value)(columns[j])
     K = (columns.T @ Q.conj().T).reshape(rhs.shape)

@@ -44,7 +44,7 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
         {
             "name": own.view.field,
             "label": film.ode.picture_label(own.view, "modulus" * own.is_modulus),
-            "ends": [end_label(end) for end in (own.norm.vmin, own.norm.vmax)],
+            "ends": [end_label(end) for end in own.ends],
             "colours": [] if is_curve(axes) else _scale_colours(own),
         }
         for own in stills
