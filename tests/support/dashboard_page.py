@@ -293,10 +293,12 @@ class DashboardPage:
         )
 
     def chart(self, y_label):
-        """What the first chart with this y label draws: each line's peak, and how many markers."""
+        """What a chart with this y label draws, in sight if any is: lines' peaks, and markers."""
         return self.page.evaluate(
             """label => {
-              const figure = [...Bokeh.documents.at(-1).all_models]
+              const shown = [...Bokeh.index.all_views()].filter(view => view.el?.offsetWidth > 0);
+              const all = Bokeh.documents.at(-1).all_models;
+              const figure = [...shown.map(view => view.model), ...all]
                 .find(model => model.left?.[0]?.axis_label?.text === label);
               const [lines, markers] = figure.renderers.map(renderer => renderer.data_source.data);
               const peak = i => Math.max(...lines.y[i].filter(Number.isFinite));

@@ -63,6 +63,7 @@ def _shortened(name: str) -> str:
 def csv_of(panel: Panel, hollow: str) -> bytes:
     """All the data, in full precision, whatever the zoom. An unknown value is an empty cell."""
     x, y = panel.x_label or "x", panel.y_label or "y"
+    rows: list[tuple[Any, ...]]
     if _has_bars(panel):
         headings = ["name", f"from {x}", f"to {x}"]
         rows = [(one.name, *bar) for one in panel.series for bar in _pairs(one.x[::2], one.x[1::2])]

@@ -91,7 +91,7 @@ class WorkPrecision(StudyView):
         colours = {point.name: self.colour_of(point.name) for point in points}
         sheet = work_sheet(points, colours)
         try:
-            error = typed_or_none("At error", self._error.value) or common_error(points)
+            error = typed_or_none("At error", self._error.value or "") or common_error(points)
             answer = answer_at(points, error) if error and points and not self.busy else ""
         except ValueError as refusal:
             error, answer = None, in_page_words(str(refusal)) + "."
