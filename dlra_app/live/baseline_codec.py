@@ -40,17 +40,16 @@ class _Derived(msgspec.Struct):
     tol: list[Any]
 
 
-def baseline_to_data(baseline: Baseline) -> dict[str, Any]:
-    """What `baseline_from_data` and `as_it_ran` read."""
-    run = baseline.experiment  # whose problem may hold a drawing, which a link names apart
-    data = experiment_to_data(run.replace(**{k: getattr(baseline, k) for k in PLAIN_ARGUMENTS}))
+def baseline_to_data(baseline: Baseline, *, has_run: bool = True) -> dict[str, Any]:
+    """What `baseline_from_data` and `as_it_ran` read. Nothing is derived unless it `has_run`."""
+    run = baseline.experiment if has_run else baseline.stand_in()
+    plain = {name: getattr(baseline, name) for name in PLAIN_ARGUMENTS}  # without a drawing
+    data = experiment_to_data(run.replace(dt=baseline.dt or run.dt, **plain))
     derived = {"dt": data["dt"], "tol": [lane.options.get("tol", 0) for lane in run.lanes]}
     if baseline.dt is None:
         del data["dt"]
-    return data | {
-        "lanes": [_choice_to_data(choice) for choice in baseline.lanes],
-        "derived": derived,
-    }
+    data["lanes"] = [_choice_to_data(choice) for choice in baseline.lanes]
+    return data | {"derived": derived} if has_run else data
 
 
 def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:

@@ -210,6 +210,8 @@ def are_untouched(baseline: Baseline) -> bool:
     """Whether the lanes are just those that came with the problem."""
     if baseline.preset:
         return baseline.lanes == preset_choices(baseline.preset).baseline.lanes
+    if not baseline.experiment.ode.can_step:  # a replay, for which nothing was proposed
+        return False
     if not all(choice.racing and _is_as_ticked(choice, baseline) for choice in baseline.lanes):
         return False
     best = plan.best_methods(baseline.experiment.ode, None, baseline.t_end)

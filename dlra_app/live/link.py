@@ -48,7 +48,7 @@ _SLIDERS: dict[str, Callable[[str], Any]] = {
 }
 
 
-def link_of(choices: Choices) -> str | None:
+def link_of(choices: Choices, *, has_run: bool = True) -> str | None:
     """The link's text, or None for files or Python code, which no link can hold."""
     baseline = choices.baseline
     if not fits_a_link(baseline):
@@ -58,7 +58,7 @@ def link_of(choices: Choices) -> str | None:
         value = getattr(choices.sliders, name)
         if value != getattr(Sliders(), name):
             fields[name] = format_quantity(value) if name == "dt" else repr(value * 1)
-    fields["setup"] = _packed(baseline_to_data(baseline))
+    fields["setup"] = _packed(baseline_to_data(baseline, has_run=has_run))
     text = urlencode(fields, quote_via=quote, safe="/:,")
     if (drawing := drawing_in(baseline)) is not None:
         text += f"&{drawing}"  # its reference reads as a field
@@ -115,8 +115,8 @@ def remains_of(choices: Choices) -> str | None:
             stand_in.replace(uploaded=baseline.uploaded), choices.sliders.replace(dt=None)
         )
     try:
-        return link_of(remains)
-    except ValueError:  # every racing lane is Python code, or none suits the stand-in
+        return link_of(remains, has_run=False)
+    except ValueError:  # every racing lane is Python code
         return None
 
 

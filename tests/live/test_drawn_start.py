@@ -6,6 +6,7 @@ import pytest
 from page_edits import png, small, typed, with_files
 
 from dlra_app.core import MatrixODE, problem_names
+from dlra_app.core.problems import grid_shape
 from dlra_app.core.space.pictures import values_at
 from dlra_app.experiment import propose, run_experiment
 from dlra_app.experiment.limits import PAGE_LIMITS
@@ -36,7 +37,7 @@ def test_an_upright_bar_has_rank_one_and_stands_where_it_was_drawn():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", problem_names())
+@pytest.mark.parametrize("name", [n for n in problem_names() if len(grid_shape(n, {})) == 2])
 def test_every_problem_takes_a_drawing(name):
     experiment = with_drawing(with_problem(small(), name), BAR, PAGE_LIMITS).experiment
     last = run_experiment(experiment.replace(t_end=2 * experiment.dt)).frames[-1]

@@ -4,13 +4,13 @@ import threading
 
 import numpy as np
 import pytest
-from page_edits import small, typed
+from page_edits import png, small, typed, with_files
 
 from dlra_app.core import MatrixODE
 from dlra_app.core.driver import plan
 from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.experiment.limits import PAGE_LIMITS
-from dlra_app.live.link import link_of
+from dlra_app.live.link import link_of, remains_of
 from dlra_app.live.problem_edits import with_problem
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import explore
@@ -137,3 +137,9 @@ def test_a_link_is_a_task_too(gate):
     gate.opened.set()
     assert settled(bench).experiment.ode.shape == (CELLS, CELLS)
     bench.cancel()
+
+
+def test_what_a_reload_keeps_needs_no_proposal(gate):
+    pictured = with_files(small(), {"a.png": png(np.eye(2))})
+    assert remains_of(pictured.with_baseline(options={"cells": CELLS}))
+    assert not gate.entered.is_set()

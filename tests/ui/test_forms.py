@@ -1,15 +1,23 @@
 """What Problem and Methods show and send, where no browser is needed to see it."""
 
+import numpy as np
 import pytest
 from page_edits import small, typed
 
+from dlra_app.core.space.pictures import Viewpoint, picture
 from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.experiment.typed_examples import EXAMPLES
+from dlra_app.files.readers.drawn import SIDE, reference_of_drawing
+from dlra_app.live.drawn_start import drawings_in, with_drawing
+from dlra_app.live.equation_texts import texts_of
+from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import preset_choices
 from dlra_app.live.problem_edits import typed_table_of, with_equation
 from dlra_app.live.workbench import Workbench
-from dlra_app.ui.views import MethodsForm, ParameterSliders, ProblemForm
+from dlra_app.ui.views import DrawingPad, MethodsForm, ParameterSliders, ProblemForm
 
 HEAT = {"equation": "u_t = d*u_xx", "start": "cos(x)", "cells": 12, "parameters": {"d": 0.1}}
+DIAGONAL = reference_of_drawing(np.eye(SIDE))
 
 
 class Page:
@@ -99,3 +107,48 @@ def test_a_built_in_parameter_has_a_slider():
     page.sliders._obey("diffusivity", 36, True)
     assert page.cells["Diffusivity"]["value"] == "0.2"
     assert not Page(small()).sliders.layout.visible
+
+
+@pytest.mark.slow
+def test_a_problem_on_many_axes_has_its_form_and_only_methods_that_take_it():
+    mine = with_drawing(typed(small(), 1, max_rank=9), DIAGONAL, PAGE_LIMITS)
+    page = Page(mine)
+    pad = DrawingPad(page.bench, lambda: None)
+    page.write("heat-nd", "choose")
+    page.bench.cancel()
+    pad.sync()
+    ode, told = page.bench.experiment.ode, page.bench.message.text
+    assert len(ode.shape) == int(page.cells["Dimensions"]["value"]) > 2
+    assert "your drawing" in told
+    assert "the lane rauc, which does not suit" in told
+    assert not pad.layout.visible
+    offered = page.methods._picker.methods
+    assert ("rapc-implicit" in offered, "rauc" in offered, "ksl" in offered) == (True, False, False)
+
+
+@pytest.mark.slow
+def test_the_pad_draws_the_field_that_is_shown_and_a_link_holds_it():
+    pair = {"equation": "u_t = v\nv_t = -u", "start": {"u": "cos(x)", "v": "y"}, "cells": 8}
+    page = Page(with_equation(small(), pair, PAGE_LIMITS))
+    bench, own = page.bench, page.bench.experiment.ode
+    pad = DrawingPad(bench, lambda: None)
+    bench.view = Viewpoint("v")
+    pad.collect()
+    pad._obey({"stroke": 1.5, "ink": "1" * SIDE**2})
+    bench.cancel()
+    assert page.form._form.content["rows"][0]["note"] == "The start of v is your drawing."
+    ode = choices_from_link(link_of(bench.choices), PAGE_LIMITS).experiment.ode
+    assert ode.field(ode.initial, "u").distance(own.field(own.initial, "u")) < 1e-12
+    np.testing.assert_allclose(picture(*ode.picture(ode.initial, bench.view)), 1)
+    page.enter("Start of u", "sin(x)")
+    assert list(drawings_in(bench.choices)) == ["v"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_form_reads_each_example_without_a_fault(name):
+    page = Page(small())
+    page.form._draft = texts_of(EXAMPLES[name].table)
+    page.form.sync()
+    assert page.line["fault"] == ""
+    assert all("path" in formula for formula in page.line["formulas"])
