@@ -73,4 +73,6 @@ def in_page_words(text: str) -> str:
     if text.kind == "argument":
         return FIELDS[text][0] if text in FIELDS else text.values["name"]
     values: dict[str, Any] = {key: in_page_words(value) for key, value in text.values.items()}
+    if text.kind == "setting" and isinstance(values["value"], bool):
+        values["value"] = "yes" if values["value"] else "no"
     return _TEMPLATES.get(text.kind, text.template).format_map(values)

@@ -123,7 +123,7 @@ def test_a_problem_on_many_axes_has_its_form_and_only_methods_that_take_it():
     assert "the lane rauc, which does not suit" in told
     assert not pad.layout.visible
     offered = page.methods._picker.methods
-    assert ("rapc-implicit" in offered, "rauc" in offered, "ksl" in offered) == (True, False, False)
+    assert ("rapc-implicit" in offered, "rauc" in offered, "uc" in offered) == (True, False, False)
 
 
 @pytest.mark.slow
