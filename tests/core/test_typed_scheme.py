@@ -7,11 +7,11 @@ import tracemalloc
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from typed_grids import matrix_of, scale_of, slope_of, values_of
 
 from dlra_app.core import integrator, pde, solve
 from dlra_app.core.equation.forcing import source_history
 from dlra_app.core.equation.stability import stable_dt_for
-from dlra_app.core.matrices.dense import FullRank
 
 # Each solution meets its boundary condition on [−1, 1]², and is no product of x and y.
 SOLUTIONS = {
@@ -26,20 +26,6 @@ OPERATORS = {
     "burgers": "-W*W_x - (W^2/2)_y + 0.1*laplace(W)",
     "schroedinger": "0.1*i*laplace(W) - i*cos(pi*x)*W + i*|W|^2*W",
 }
-
-
-def values_of(formula, ode, t):
-    """A formula on the grid, by NumPy alone."""
-    x, y = np.meshgrid(*(axis.centres() for axis in ode.axes), indexing="ij")
-    return eval(formula.replace("^", "**"), vars(np) | {"x": x, "y": y, "t": t}) + 0 * x
-
-
-def scale_of(ode):
-    return math.sqrt(ode.axes[0].cell_width * ode.axes[1].cell_width)
-
-
-def slope_of(ode, t, U):
-    return ode.rhs(t, FullRank(U.reshape(ode.shape))).to_dense()
 
 
 def error_of(ode, exact, t_end):
@@ -78,10 +64,6 @@ def test_a_solution_flows_out_through_a_zero_wall(wind):
     text = f"u_t + ({wind})*u_x = ({exact})_t + ({wind})*({exact})_x"
     coarse, fine = (error_of(pde(text, initial=exact, cells=n), exact, 0.5) for n in (16, 32))
     assert math.log2(coarse / fine) > 1.9
-
-
-def matrix_of(ode, t=0.0):
-    return np.array([slope_of(ode, t, unit).ravel() for unit in np.eye(math.prod(ode.shape))]).T
 
 
 @pytest.mark.slow
