@@ -10,10 +10,20 @@ from dlra_app.experiment.presets import (
     relaxing,
     rotating_box,
     stiff,
+    tensors,
 )
 from dlra_app.experiment.presets.base import Preset
 
-_MODULES = (rotating_box, other_methods, relaxing, known_answers, literature, stiff, lessons)
+_MODULES = (
+    rotating_box,
+    other_methods,
+    relaxing,
+    known_answers,
+    literature,
+    stiff,
+    tensors,
+    lessons,
+)
 PRESETS: dict[str, Preset] = {entry.name: entry for module in _MODULES for entry in module.PRESETS}
 
 
