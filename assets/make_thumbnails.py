@@ -30,7 +30,8 @@ def draw(preset: Preset) -> None:
     last = frames[-1]
     figure = Figure(figsize=(3.2, 1.6), dpi=100)
     left, right = figure.add_axes((0, 0, 0.5, 1)), figure.add_axes((0.54, 0.04, 0.44, 0.92))
-    values = _zoomed(drawable(picture(_shown(preset, frames), experiment.ode.axes), "real part"))
+    _, axes = experiment.ode.picture(experiment.ode.initial)
+    values = _zoomed(drawable(picture(_shown(preset, frames), axes), "real part"))
     low, high = np.percentile(values, [1, 99])  # so that a few extreme cells leave the rest visible
     left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis", vmin=low, vmax=high)
     for place, lane in enumerate(last.lanes):
@@ -47,7 +48,8 @@ def _shown(preset: Preset, frames: Sequence[Frame]) -> LowRank:
         frame = min(frames, key=lambda frame: abs(frame.t - pause))
     else:
         frame = max(frames[len(frames) // 4 :], key=lambda frame: frame.lanes[0].rank)
-    solution, start = frame.lanes[0].solution, preset.experiment.ode.initial
+    ode = preset.experiment.ode
+    solution, start = (ode.picture(u)[0] for u in (frame.lanes[0].solution, ode.initial))
     if (solution - start).norm() > _FAINT * start.norm():
         return solution
     ones = np.ones((start.shape[0], 1))

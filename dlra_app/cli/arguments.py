@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import dataclasses
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from dlra_app.cli.typed import (
@@ -48,6 +49,12 @@ def add_experiment_arguments(parser: argparse.ArgumentParser) -> None:
         "--cells", type=cell_counts, help="cells on each side of the grid, or such as 256x64"
     )
     group.add_argument("--degree", type=int, help="the polynomial degree in each cell")
+    group.add_argument(
+        "--option",
+        action="append",
+        metavar="NAME=VALUE",
+        help="another number of a built-in problem, such as dimensions=8; can be repeated",
+    )
     group.add_argument("--dt", help="the time step, such as 1/2048; tolerances follow it")
     group.add_argument("--t-end", help="the end time, such as pi/2")
     group.add_argument("--tol", type=float, help="one tolerance for all adaptive methods")
@@ -112,6 +119,7 @@ def _chosen(options: argparse.Namespace) -> Experiment:
         names = ("a file" if name == "file" else f"--{name}" for name in chosen)
         raise ValueError(f"{' and '.join(names)} each choose the problem: give one of them")
     if options.pde is not None:
+        _other_options(options, {})
         typed = typed_experiment(options, _methods(options), _times(options))
         return _with_own_fields(typed, options)
     if options.problem is not None or options.term:
@@ -122,12 +130,32 @@ def _chosen(options: argparse.Namespace) -> Experiment:
 
 def changes_experiment(options: argparse.Namespace) -> bool:
     """Whether any of those arguments was given besides the file."""
-    problem = ("preset", "problem", "term", *TYPED_FLAGS)
+    problem = ("preset", "problem", "term", "option", *TYPED_FLAGS)
     return bool(_given(options, *problem, *_GRID, *_FIELDS, *_SETTINGS))
 
 
 def _given(options: argparse.Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(options, name) for name in names if getattr(options, name) is not None}
+
+
+def _other_options(options: argparse.Namespace, known: Mapping[str, Any]) -> dict[str, Any]:
+    """The numbers that `--option` gives, for a problem whose own are `known`."""
+    from dlra_app.core import checks
+    from dlra_app.experiment.quantity import parse_quantity
+
+    found = {}
+    for text in options.option or ():
+        name, sign, value = map(str.strip, text.partition("="))
+        if not known:
+            raise ValueError("--option is for a built-in problem; a typed one has --parameter")
+        if not sign:
+            raise ValueError(f"--option must be like dimensions=8, not {text!r}")
+        number = parse_quantity(f"--option {checks.one_of('option', name, known)}", value)
+        is_whole = not isinstance(known[name], float)
+        if is_whole and not number.is_integer():
+            raise ValueError(f"--option {name} must be a whole number, not {value}")
+        found[name] = int(number) if is_whole else number
+    return found
 
 
 def _ready(options: argparse.Namespace) -> Experiment:
@@ -165,6 +193,7 @@ def _proposed(options: argparse.Namespace) -> Experiment:
 
     problem, grid, fields = options.problem, _given(options, *_GRID), _given(options, *_FIELDS)
     from_files = options.term or "file" in problem_table(problem)
+    grid |= _other_options(options, {} if from_files else describe(problem).options)
     if not from_files:
         check_grid(describe(problem, grid), _placeholders(options), SCRIPT_LIMITS)
     if from_files or fields:
@@ -176,7 +205,9 @@ def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Exper
     from dlra_app.experiment.definition import description_of
     from dlra_app.experiment.limits import SCRIPT_LIMITS, check_grid, check_problem_size
 
-    if grid := _given(options, *_GRID):
+    if grid := _given(options, *_GRID) | _other_options(
+        options, description_of(experiment).options
+    ):
         check_problem_size({**experiment.options, **grid}, SCRIPT_LIMITS)
         experiment = experiment.replace(**description_of(experiment).with_options(grid))
     lanes = _placeholders(options) or experiment.lanes

@@ -25,6 +25,7 @@ _EXAMPLES = """\
   dlra run                                  the quick race of five methods
   dlra run --preset test1-a --json          the paper's Test 1, for a script
   dlra run --problem heat --error 1e-5      one run, with its method, steps and ranks chosen
+  dlra run --problem fokker-planck --cells 64 --option dimensions=4 --error 1e-3
   dlra run --methods rast,rapc-proj --dt 1/1024 --t-end pi/4
   dlra run experiment.toml --save run.npz
   dlra run run.npz --export figure.pdf      a saved run's table and plots; nothing is run again

@@ -85,7 +85,7 @@ def retyped(experiment: Experiment, options: argparse.Namespace) -> Experiment:
 
 def cell_counts(text: str) -> int | tuple[int, ...]:
     """The value of `--cells`."""
-    if not re.fullmatch(r"\s*[-+]?\d{1,18}\s*([x×,]\s*\d{1,18}\s*)?", text):
+    if not re.fullmatch(r"\s*[-+]?\d{1,18}\s*([x×,]\s*\d{1,18}\s*)*", text):
         raise argparse.ArgumentTypeError(f"it must be like 128 or 256x64, not {text!r}")
     counts = tuple(map(int, re.split("[x×,]", text)))
     return counts if len(counts) > 1 else counts[0]

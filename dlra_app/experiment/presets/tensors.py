@@ -13,8 +13,8 @@ PRESETS = (
         "The cube turns about its diagonal; its ranks swell, and shrink as it comes back.",
         Experiment(
             "rotating-cube",
-            [integrator("rapc-rk3", tol=2e-5), integrator("rapc-rk2", tol=1e-4)],
-            dt=1 / 64,
+            [integrator("rapc-rk3", tol=2e-5), integrator("rapc-rk3", tol=5e-4)],
+            dt=1 / 48,
             t_end=2 * math.pi / 3,
             options={"cells": 48},
         ),
@@ -33,7 +33,7 @@ PRESETS = (
     Preset(
         "landau-4d",
         "Landau damping: four variables",
-        "The picture hardly moves, but the train holds a field that decays as exp(−0.153t).",
+        "The picture hardly moves, but ranks up to 10 hold a field that decays as exp(−0.153t).",
         Experiment(
             "landau-4d",
             [integrator("rapc-rk3", tol=1e-6)],
@@ -41,6 +41,7 @@ PRESETS = (
             t_end=15,
             reference="none",
         ),
+        tab="Observables",
     ),
     Preset(
         "landau-6d",
@@ -53,6 +54,7 @@ PRESETS = (
             t_end=15,
             reference="none",
         ),
+        tab="Observables",
     ),
     Preset(
         "heat-nd",
