@@ -292,13 +292,13 @@ def _is_dt_chosen(options: argparse.Namespace) -> bool:
 
 def _with_stable_dt(experiment: Experiment) -> Experiment:
     from dlra_app.core.driver.plan import halved_until_stable
+    from dlra_app.display.notation import format_step
     from dlra_app.experiment.proposal import fixed_step_methods
-    from dlra_app.experiment.quantity import format_quantity
 
     methods = fixed_step_methods(experiment.lanes)
     dt = halved_until_stable(experiment.ode, methods, experiment.dt, experiment.t_end)
     if dt == experiment.dt:
         return experiment
-    old, new = format_quantity(experiment.dt, 4), format_quantity(dt, 4)
+    old, new = format_step(experiment.dt), format_step(dt)
     warnings.warn(f"Δt = {old} would be unstable, so it is {new}, and τ follows.", stacklevel=1)
     return experiment.with_dt(dt)

@@ -181,6 +181,8 @@ def _run(experiment: Experiment) -> Recording:
 
 def _print(recording: Recording, *, as_json: bool) -> None:
     from dlra_app.cli.terminal import print_json, print_table
+    from dlra_app.core.equation.problem import grid_in_words
+    from dlra_app.display.notation import format_step
     from dlra_app.experiment.codec import experiment_to_data
     from dlra_app.experiment.known_answers import checks_of, known_summary
     from dlra_app.experiment.known_table import KNOWN_TITLE, known_headings, known_notes, known_rows
@@ -198,8 +200,8 @@ def _print(recording: Recording, *, as_json: bool) -> None:
             known=known_summary(last),
         )
         return
-    dt, t = format_quantity(experiment.dt, 4), format_quantity(last.t, 4)
-    grid = "×".join(map(str, experiment.ode.shape))
+    dt, t = format_step(experiment.dt), format_quantity(last.t, 4)
+    grid = grid_in_words(experiment.ode).replace(" × ", "×")
     print(f"{experiment.ode.name}, {grid}, Δt = {dt}, {last.step:,} steps to t = {t}\n")
     if account := getattr(experiment.ode, "account", ()):
         print(*account, "", sep="\n")

@@ -62,13 +62,16 @@ def solved(experiment: Experiment, options: argparse.Namespace) -> Run:
 def print_run(run: Run, *, as_json: bool) -> None:
     """Its figures, and its message."""
     from dlra_app.cli.terminal import print_json, print_table
+    from dlra_app.core.driver.history import storage_note
     from dlra_app.core.driver.run import as_sentence, figures_of
+    from dlra_app.core.equation.problem import grid_in_words
     from dlra_app.files.runs.saving import run_to_data
 
     data, figures = run_to_data(run), figures_of(run)
     if as_json:
         print_json(problem=run.ode.name, **data)
         return
-    print(f"{run.ode.name}, {'×'.join(map(str, run.ode.shape))}: {run.status}\n")
+    print(f"{run.ode.name}, {grid_in_words(run.ode).replace(' × ', '×')}: {run.status}\n")
     print_table(["Method", *figures], [[data["method"], *figures.values()]])
-    print("", as_sentence(run.message), *run.warnings, sep="\n")
+    storage = storage_note(data["method"], run.figures())
+    print("", as_sentence(run.message), *storage, *run.warnings, sep="\n")

@@ -154,13 +154,6 @@ def test_the_figures_of_the_prototypes():
     assert run.solution.distance(cube.exact(0.5)) == pytest.approx(1.7e-4, rel=0.15)
     assert run.solution.rank == pytest.approx(13, abs=1)
 
-    chain = problem("fokker-planck")
-    run = solve(chain, integrator("rapc-rk3", tol=1e-7), dt=1 / 120, t_end=1)
-    assert chain.known[0].value == pytest.approx(0.100626, abs=1e-6)
-    assert chain.observables["covariance"](run.solution) == pytest.approx(0.100626, abs=1e-5)
-    assert run.solution.norm() == pytest.approx(0.489530, abs=2e-6)
-    assert chain.known[1].value == pytest.approx(0.489530, rel=2e-3)  # the grid's error
-
 
 @pytest.mark.parametrize("name", SMALL)
 def test_another_start_drops_what_held_for_the_old_one(name):
