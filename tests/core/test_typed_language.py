@@ -23,6 +23,7 @@ def stated(text, **arguments):
         (r"\begin{aligned} \partial_t a &= b, \\ \partial_t b &= a\;b \\ \end{aligned}", "a b", ""),
         ("v_t = u_t - v; u_t = v", "v u", ""),
         ("u_tt + g u_t = Δu; w_t = u_t", "u u_t w", ""),
+        (r"\ddot u = \dot v; \dot{v} = u", "u u_t v", ""),
         ("(∂_t^2 - Δ)u = 0", "u u_t", ""),
         ("h_t + hu_x = 0; hu_t + (hu*u)_x = 0; u = hu/h", "h hu", ""),
         ("s_t = -s i; i_t = s i - i; r_t = i", "s i r", ""),

@@ -8,7 +8,6 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 from dlra_app.core import LowRank
-from dlra_app.core.kernels import range_finder
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.typed.poisson import Poisson
 from dlra_app.core.typed.statement import statement_of
@@ -49,7 +48,7 @@ def test_it_agrees_with_a_direct_solve(x, y, a, b, c, route, monkeypatch):
     matrix = matrix - sparse.diags_array(c + is_singular * np.eye(1, m * n)[0])
     expected = spsolve(matrix.tocsc() + 0j, (G - is_singular * G.mean()).ravel()).reshape(m, n)
     expected -= is_singular * expected.mean()
-    monkeypatch.setattr(range_finder, "BLOCK", m * n * (route != "large"))
+    monkeypatch.setattr("dlra_app.core.typed.poisson.TINY_GRID", m * n * (route != "large"))
     poisson = solver(f"{a}*p_xx + {b}*p_yy - {c}*p = u", {"x": x, "y": y}, (m, n))
     psi = poisson.solve(FullRank(G) if route == "dense" else LowRank(C, np.eye(2), D))
     assert psi.is_dense == (route == "dense")

@@ -42,7 +42,9 @@ def check_name(cursor: Cursor, token: Token) -> None:
     inside = {other.text for other in cursor.in_next_bracket()} if is_called else set()
     is_of_variables = "," in inside and inside <= {",", *names.coordinates, *names.fields}
     if is_of_variables and names.is_parameter(word):
-        reason = f"a text cannot name a function: define {word} after a ;, as in {word} = x*y"
+        reason = (
+            f"a text cannot name a function: write {word} alone, and define it as in {word} = x*y"
+        )
         raise TextError(reason, token.start)
     if names.is_known(word):
         return

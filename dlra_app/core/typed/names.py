@@ -156,7 +156,7 @@ class Names:
     def no_field(self, word: str) -> Suspicion:
         """For a derivative of this word."""
         return Suspicion(
-            f"{word} has no equation. Add one after a ;, such as {word}_t = … or {word} = …"
+            f"{word} has no equation. Add {word}_t = … or {word} = … after a semicolon"
         )
 
     def is_factor(self, word: str) -> bool:

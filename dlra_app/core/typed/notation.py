@@ -182,7 +182,8 @@ def _without_latex(spelling: Spelling) -> Spelling:
         ["⟦⟦", 1, "⟧/⟦", 2, "⟧⟧"],
     )
     spelling = spelling.replaced(
-        r"\\dot(?![A-Za-z])\s*(?:\{\s*(\w+)\s*\}|(\w))(?!\s*_)", [" ", 1, 2, "_{t}"]
+        r"\\(d?d)ot(?![A-Za-z])\s*(?:\{\s*(\w+)\s*\}|(\w))(?!\s*_)",
+        lambda m: [" ", 2, 3, f"_{{{'t' * len(m[1])}}}"],
     )
     spelling = spelling.replaced_within_too(
         rf"\\[dtc]?frac{_ARGUMENT}{_ARGUMENT}",

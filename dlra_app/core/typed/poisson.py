@@ -12,8 +12,9 @@ import numpy as np
 from scipy import fft
 
 from dlra_app.core.checks import Array
-from dlra_app.core.kernels import linalg, range_finder, truncation
+from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.truncation import Triplets
+from dlra_app.core.matrices.entrywise import TINY_GRID
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.separation import finite_values
@@ -63,7 +64,7 @@ class Poisson:
 
     def _divided(self, source: LowRank, rtol: float) -> Triplets:
         """K∘G in the transforms' basis."""
-        is_small = math.prod(source.shape) <= range_finder.BLOCK
+        is_small = math.prod(source.shape) <= TINY_GRID
         C, S, D = (source if is_small else source.truncate()).factors
         C, D = self._x.forward(C @ S), self._y.forward(D)
         if is_small:  # the products of C with K's factors would outnumber the entries
