@@ -1,16 +1,18 @@
 """Experiments in which the planner fills in whatever is left out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 from dlra_app.core import Integrator, checks
 from dlra_app.core.driver import plan
+from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.tolerance import proposed_tolerances
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import Lane
+from dlra_app.experiment.typed_examples import checked_tol_rate
 
 
 def propose(
@@ -60,10 +62,17 @@ def with_proposed_tolerances(
     wanted = [True] * len(lanes) if where is None else list(where)
     if places := [k for k, lane in enumerate(lanes) if wanted[k] and lane.options.get("tol")]:
         methods = [lanes[k].integrator for k in places]
-        tols = proposed_tolerances(experiment.ode, methods, clock_of(experiment))
+        tols = tolerances_for(experiment.ode, methods, clock_of(experiment))
         for k, tol in zip(places, tols, strict=True):
             lanes[k] = lanes[k].with_options(tol=tol)
     return experiment.replace(lanes=lanes)
+
+
+def tolerances_for(ode: Problem, methods: Sequence[Integrator], clock: Clock) -> list[float]:
+    """The planner's τ for each method, unless this is a typed example that brings its own."""
+    if rate := checked_tol_rate(ode.description.typed_table):
+        return [float(f"{rate * clock.dt:.2g}")] * len(methods)
+    return proposed_tolerances(ode, methods, clock)
 
 
 def adapted(experiment: Experiment, ode: Problem) -> Experiment:

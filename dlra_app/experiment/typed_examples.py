@@ -1,15 +1,33 @@
 """Typed equations to start from."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+from dlra_app.core.typed.table import statement_in, table_of
 
 
 class Example(NamedTuple):
-    """A title, what to watch, an end time that shows it, and a table with `TYPED_KEYS`."""
+    """A title, what to watch, an end time that shows it, and a table with `TYPED_KEYS`.
+
+    `tol_rate` is τ/Δt, where one has been checked against the full grid. It stands in for a
+    proposed τ, as a preset's does: probing a pattern that grows takes seconds.
+    """
 
     title: str
     sentence: str
     t_end: float
     table: dict[str, Any]
+    tol_rate: float | None = None
+
+
+def checked_tol_rate(table: Mapping[str, Any]) -> float | None:
+    """That of the example with this table's texts and domain, whatever its parameters and grid."""
+    for example in EXAMPLES.values():
+        if example.table["equation"] == table.get("equation"):
+            own = table_of(statement_in(example.table))
+            if all(own.get(key) == table.get(key) for key in ("start", "x", "y")):
+                return example.tol_rate
+    return None
 
 
 _PI = ["-pi", "pi"]
@@ -105,5 +123,122 @@ EXAMPLES = {
             "boundary": ["periodic", "zero"],
             "parameters": {"k": 3.0},
         },
+    ),
+    "drum": Example(
+        "A drum",
+        "A tap sends out a ring. The rank climbs until the ring has crossed the drum, and then "
+        "hardly at all.",
+        4.0,
+        {
+            "equation": "u_tt + g*u_t = c^2*laplace(u)",
+            "start": "exp(-40*((x - 0.3)^2 + (y - 0.2)^2))",
+            "parameters": {"g": 0.1, "c": 1.0},
+        },
+    ),
+    "gray-scott": Example(
+        "Gray–Scott spots",
+        "A spot divides again and again, and the rank climbs as the spots multiply.",
+        1200.0,
+        {
+            "equation": "u_t = a*laplace(u) - u*v^2 + F*(1 - u); "
+            "v_t = b*laplace(v) + u*v^2 - (F + k)*v",
+            "start": {"u": "1 - exp(-(x^2 + 2*y^2)/40)/2", "v": "exp(-(x^2 + 2*y^2)/40)/3"},
+            "x": [-40, 40],
+            "y": [-40, 40],
+            "boundary": "periodic",
+            "cells": 64,
+            "parameters": {"a": 0.2, "b": 0.1, "F": 0.022, "k": 0.058},
+        },
+        tol_rate=2e-5,
+    ),
+    "spiral": Example(
+        "FitzHugh–Nagumo spiral",
+        "A broken front curls into a spiral. It runs at every angle, so the rank gets high.",
+        24.0,
+        {
+            "equation": "u_t = laplace(u) + (u - u^3/3 - v)/r; v_t = r*(u + b - v/2)",
+            "start": {"u": "-1.8*tanh(y)", "v": "0.6*tanh(x/2)"},
+            "x": [-22, 22],
+            "y": [-22, 22],
+            "boundary": "neumann",
+            "cells": 64,
+            "parameters": {"r": 0.3, "b": 0.7},
+        },
+        tol_rate=0.05,
+    ),
+    "dam-break": Example(
+        "A dam break",
+        "A round column of water collapses. The rank climbs as its front widens and steepens.",
+        0.5,
+        {
+            "equation": "h_t + p_x + q_y = 0; "
+            "p_t + (p^2/h + g*h^2/2)_x + (p*q/h)_y = 0; "
+            "q_t + (p*q/h)_x + (q^2/h + g*h^2/2)_y = 0",
+            "start": {"h": "1 + exp(-((x^2 + y^2)/0.12)^2)"},
+            "boundary": ["p = 0; neumann", "q = 0; neumann"],
+            "cells": 48,
+            "parameters": {"g": 1.0},
+        },
+        tol_rate=0.01,
+    ),
+    "vortices": Example(
+        "Merging vortices",
+        "Two vortices merge. The rank climbs as they throw off arms, and then levels off.",
+        24.0,
+        {
+            "equation": "w_t + psi_y*w_x - psi_x*w_y = nu*laplace(w); laplace(psi) = -w",
+            "start": "exp(-3*((x - 0.8)^2 + y^2)) + exp(-3*((x + 0.8)^2 + y^2))",
+            "x": _PI,
+            "y": _PI,
+            "boundary": "periodic",
+            "cells": 64,
+            "parameters": {"nu": 0.002},
+        },
+        tol_rate=3e-4,
+    ),
+    "cahn-hilliard": Example(
+        "Cahn–Hilliard",
+        "A mixture separates into a maze of two phases. Its rank is high, so low rank saves "
+        "nothing here.",
+        24.0,
+        {
+            "equation": "u_t = laplace(mu); mu = u^3 - u - g*laplace(u)",
+            "start": "0.2*noise(2)",
+            "x": [0, 44],
+            "y": [0, 44],
+            "boundary": "periodic",
+            "cells": 48,
+            "parameters": {"g": 1.0},
+        },
+        tol_rate=0.01,
+    ),
+    "swift-hohenberg": Example(
+        "Swift–Hohenberg",
+        "Noise orders itself into stripes. They run at every angle, so the rank is high.",
+        32.0,
+        {
+            "equation": "u_t = (r - 1)*u - 2*laplace(u) - laplace(laplace(u)) - u^3",
+            "start": "0.1*noise(1)",
+            "x": [0, 44],
+            "y": [0, 44],
+            "boundary": "periodic",
+            "cells": 64,
+            "parameters": {"r": 0.4},
+        },
+        tol_rate=2e-3,
+    ),
+    "kuramoto-sivashinsky": Example(
+        "Kuramoto–Sivashinsky",
+        "A flame front wrinkles into cells that never settle. The rank climbs, and stays high.",
+        20.0,
+        {
+            "equation": "u_t + laplace(u) + laplace(laplace(u)) + |grad(u)|^2/2 = 0",
+            "start": "noise(3)",
+            "x": [0, 32],
+            "y": [0, 32],
+            "boundary": "periodic",
+            "cells": 48,
+        },
+        tol_rate=5e-3,
     ),
 }

@@ -13,7 +13,6 @@ from typing import Any
 
 from dlra_app.core import Problem
 from dlra_app.core.driver import plan
-from dlra_app.core.driver.tolerance import proposed_tolerances
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.display.notation import format_step
 from dlra_app.display.notices import setting
@@ -23,7 +22,7 @@ from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH
 from dlra_app.experiment.limits import Limits, check_grid, check_limits
 from dlra_app.experiment.presets import PRESETS
-from dlra_app.experiment.proposal import fixed_step_methods
+from dlra_app.experiment.proposal import fixed_step_methods, tolerances_for
 from dlra_app.experiment.reference import reference_of
 from dlra_app.files.transfer import UploadedFields
 from dlra_app.live.sliders import Sliders
@@ -217,7 +216,7 @@ def with_automatic_tol(lane: Lane, source: TolFrom, draft: Experiment, preset: s
     if source is TolFrom.USER:
         return lane
     if source is TolFrom.PROPOSAL:
-        (tol,) = proposed_tolerances(draft.ode, [lane.integrator], clock_of(draft))
+        (tol,) = tolerances_for(draft.ode, [lane.integrator], clock_of(draft))
         return lane.with_options(tol=tol)
     return following_dt(lane, draft, draft.dt / PRESETS[preset].experiment.dt)
 

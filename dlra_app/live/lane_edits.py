@@ -9,7 +9,6 @@ from typing import Any, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from dlra_app.core import checks
 from dlra_app.core.driver import plan
-from dlra_app.core.driver.tolerance import proposed_tolerances
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator_names, is_built_in, placeholder
 from dlra_app.core.integrators.suitability import unsuitable
@@ -20,6 +19,7 @@ from dlra_app.experiment import Lane
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.limits import Limits
 from dlra_app.experiment.presets import PRESETS
+from dlra_app.experiment.proposal import tolerances_for
 from dlra_app.experiment.quantity import typed_number, typed_or_none
 from dlra_app.live.choices import (
     Baseline,
@@ -246,7 +246,7 @@ def check_pace(before: Choices, after: Choices, limits: Limits) -> None:
     race = old.experiment
     for choice in new.racing:
         if choice not in old.racing and (steps := _too_many_steps(new, choice, race.dt)):
-            (tol,) = proposed_tolerances(race.ode, [choice.lane.integrator], clock_of(race))
+            (tol,) = tolerances_for(race.ode, [choice.lane.integrator], clock_of(race))
             alone = partial(with_lane_field, key=choice.key, field="local_tol", text=repr(tol))
             t_end = race.dt * max(round(race.steps * _SHORT_RACE / steps), 1)
             ways_out: dict[str, Edit] = {}

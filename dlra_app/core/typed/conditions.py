@@ -8,7 +8,7 @@ from dlra_app.core.typed.errors import TextError, listed
 from dlra_app.core.typed.names import DEFINITION, Names
 from dlra_app.core.typed.notation import pieces_of
 from dlra_app.core.typed.parser import parse_equation
-from dlra_app.core.typed.system import MAX_FIELDS, System
+from dlra_app.core.typed.system import MAX_FIELDS, Equations
 from dlra_app.core.typed.tree import ONE, TIME, ZERO, Node, combined, name, number
 
 
@@ -55,7 +55,7 @@ def wall_equations(text: str, names: Names) -> list[tuple[Node, Node]]:
 
 
 def conditions_at(
-    text: str, names: Names, system: System, variable: str, wall: float
+    text: str, names: Names, system: Equations, variable: str, wall: float
 ) -> dict[str, Condition]:
     """Each field's condition at one wall. A name holds for those that have no equation there."""
     unknowns = [word for word in names.fields if word not in names.with_role(DEFINITION)]

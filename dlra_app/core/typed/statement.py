@@ -23,7 +23,7 @@ from dlra_app.core.typed.notation import WORD, pieces_of, plain, spelled_out
 from dlra_app.core.typed.parser import parse_equations, parse_formula
 from dlra_app.core.typed.roles import with_fields
 from dlra_app.core.typed.scalars import in_scalars
-from dlra_app.core.typed.system import Evolution, Potential, System, rate_name
+from dlra_app.core.typed.system import Equations, Evolution, Potential, rate_name
 from dlra_app.core.typed.tex import tex_of
 from dlra_app.core.typed.tokens import MAX_LENGTH, check_text
 from dlra_app.core.typed.tree import CONSTANTS, TIME, ZERO, Node, walk
@@ -119,10 +119,10 @@ class Statement:
         return names_in(self.text, (axis.name for axis in self.variables), dict(self.parameters))
 
     @cached_property
-    def _system(self) -> System:
+    def _system(self) -> Equations:
         domain = {axis.name: axis.interval for axis in self.variables}
         with pointing_into(EQUATION, self.text):
-            return System(self.text, self._names, dict(self.parameters), domain)
+            return Equations(self.text, self._names, dict(self.parameters), domain)
 
     @cached_property
     def _walls(self) -> dict[str, list[dict[str, Condition]]]:

@@ -32,7 +32,7 @@ class Potential(NamedTuple):
     source: Node
 
 
-class System:
+class Equations:
     """A text's equations in scalars, with the definitions substituted.
 
     Attributes:
@@ -77,7 +77,7 @@ class System:
     @property
     def trees(self) -> list[Node]:
         """All its formulas."""
-        sides = [side for _, *pair in self.evolutions for side in pair]
+        sides = [side for e in self.evolutions for side in (e.left, e.right)]
         return [*sides, *(potential.source for potential in self.potentials)]
 
     def in_scalars(self, trees: Iterable[Node], place: int) -> list[Node]:
