@@ -32,6 +32,7 @@ class Problem:
         conserved: Moments that a method may be asked to keep.
         warnings: What its reader or its scheme was unsure of.
         account: Sentences on how its equation was discretised.
+        uncertain: The labels of the last axes, where these are parameters given as intervals.
         origin: Its description, where it was read from files.
         default_t_end: How long a run lasts unless it is told.
         parts: F as terms A U Bᵀ and so on. Without them the driver knows only `rhs`.
@@ -41,6 +42,7 @@ class Problem:
     conserved: Array | None = None
     warnings: tuple[str, ...] = ()
     account: tuple[str, ...] = ()
+    uncertain: tuple[str, ...] = ()
     origin: "Description | None" = None
     default_t_end = 1.0
     parts: Parts | None = None
