@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import drawable, picture
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.experiment import Frame, run_experiment
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.presets.base import Preset

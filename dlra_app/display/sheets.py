@@ -240,3 +240,15 @@ def as_estimate(panel: Panel) -> Panel:
     """The panel, labelled as an estimate if it shows errors."""
     is_error = panel.y_label in (ERROR, WORST_ERROR)
     return panel._replace(y_label=f"{panel.y_label} (estimate)") if is_error else panel
+
+
+def thinned(values: np.ndarray, most: int = 1000) -> np.ndarray:
+    """Indices of about `most` entries that draw like the whole series: no spike is lost."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    width = -(-2 * len(values) // most)
+    starts = np.arange(0, len(values) - width + 1, width)
+    blocks = values[: len(starts) * width].reshape(-1, width)
+    rest = starts[-1] + width - 1
+    ends = [0, rest + values[rest:].argmin(), rest + values[rest:].argmax(), len(values) - 1]
+    return np.unique(np.concatenate([starts + blocks.argmin(1), starts + blocks.argmax(1), ends]))

@@ -11,6 +11,7 @@ from dlra_app.core import Solution
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.history import History, for_json, storage_figures
 from dlra_app.core.driver.reference import diverged_reference
+from dlra_app.core.kernels.linalg import rank_within
 from dlra_app.core.status import BROKEN
 from dlra_app.experiment.definition import Experiment, clock_of
 from dlra_app.experiment.lane import Lane
@@ -157,3 +158,16 @@ def without_errors(frame: Frame, warning: str) -> Frame:
 def is_preview(frame: Frame) -> bool:
     """Whether the frame lies between two samples, and so adds nothing to their series."""
     return bool(frame.t != frame.sample_times[-1])
+
+
+def best_ranks(frame: Frame) -> list[float]:
+    """For each lane, the least rank at which any solution can be as near to the reference."""
+    if frame.reference is None or frame.reference.status in BROKEN:
+        return [math.nan] * len(frame.lanes)
+    spectra = frame.reference.solution.spectra()
+    return [
+        max(rank_within(sigma, lane.error * (1 + 1e-9)) for sigma in spectra)
+        if math.isfinite(lane.error)
+        else math.nan
+        for lane in frame.lanes
+    ]

@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core import MatrixODE, Problem
+from dlra_app.core import Problem
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.equation.problem import Description
 from dlra_app.core.integrators.start import start_rank
 from dlra_app.core.integrators.suitability import check_suits
 from dlra_app.core.integrators.traits import RankKind, traits_of
+from dlra_app.core.matrices.base import full_ranks
 from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.ode import TypedODE, built
 from dlra_app.core.typed.table import statement_in
@@ -93,14 +94,12 @@ def check_limits(experiment: Experiment, limits: Limits) -> None:
             limits.require(f"{what}, with each complex number counted twice,", 2 * entries, limit)
 
 
-def _factor_entries(ode: Any, lane: Lane) -> int:
+def _factor_entries(ode: Problem, lane: Lane) -> int:
     """Those of its start, with the sketches that its settings ask for."""
     sketch = (lane.options.get(option) for option in ("batch", "oversampling"))
-    more, traits = sum(c for c in sketch if isinstance(c, int)), traits_of(lane.integrator)
-    if isinstance(ode, MatrixODE):
-        return sum(ode.shape) * min(start_rank(ode, lane.integrator) + more, *ode.shape)
-    rank = (traits.rank or max(ode.initial.rank, traits.start_rank or 1)) + more
-    return int(ode.initial.bytes_at(np.array([rank]))[0]) // (16 if ode.initial.is_complex else 8)
+    more = sum(count for count in sketch if isinstance(count, int))
+    ranks = [min(start_rank(ode, lane.integrator) + more, most) for most in full_ranks(ode.shape)]
+    return sum(r * n * s for r, n, s in zip([1, *ranks], ode.shape, [*ranks, 1], strict=True))
 
 
 def _has_complex_solution(ode: Problem) -> bool:

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core.driver.history import so_far
+from dlra_app.core.driver.history import observed, so_far
 from dlra_app.core.driver.measurer import Measurer
 from dlra_app.core.driver.reference import ComputedReference, Reference
-from dlra_app.core.equation.observables import observed
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.conversions import freeze

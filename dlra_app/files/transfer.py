@@ -108,12 +108,12 @@ class _OnGrid(Matrices):
     def __init__(self, files: FromFiles) -> None:
         super().__init__(Uploads({}, files.limits))
         self._ode = files.build()
-        self._fields = {getattr(files.recipe, key): field for key, field in files.fields.items()}
+        self._matrices = {getattr(files.recipe, key): field for key, field in files.fields.items()}
 
     def read(self, reference: str) -> Any:
         if is_drawing(reference):
             return super().read(reference)
-        return picture(*self._ode.picture(self._fields[reference]), _SIDE_OF_TABLE)
+        return picture(*self._ode.picture(self._matrices[reference]), _SIDE_OF_TABLE)
 
 
 class DroppedFiles:

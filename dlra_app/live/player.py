@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from dlra_app.core.status import BROKEN, Status
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.experiment import Experiment, Frame, Recording
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import with_reference

@@ -11,7 +11,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import PARTS, Viewpoint, drawable, picture
 from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
+from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.frame import reference_title

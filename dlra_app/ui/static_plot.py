@@ -7,7 +7,7 @@ import numpy as np
 import panel as pn
 
 import dlra_app.files.exports.histories  # noqa: F401 (it describes runs and recordings)
-from dlra_app.display.colours import dashes_of
+from dlra_app.display.looks import dashes_of
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import Panel, Picture, Series, Sheet, listed, sheet_of
 from dlra_app.display.tables import html_table

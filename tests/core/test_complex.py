@@ -26,7 +26,7 @@ from dlra_app.core.kernels import gram_routes, linalg, truncation
 from dlra_app.core.kernels.implicit import sides
 from dlra_app.core.space.pictures import drawable, picture
 from dlra_app.experiment import Experiment, inspect_step, propose, run_experiment
-from dlra_app.experiment.best_rank import best_ranks
+from dlra_app.experiment.frame import best_ranks
 from dlra_app.experiment.limits import PAGE_LIMITS, check_limits
 
 pytestmark = KEEPS_IMAGINARY_PARTS

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from dlra_app.core import Step, integrator, integrator_names, iterate
 from dlra_app.core.driver.history import DECISIONS
-from dlra_app.display.thinning import thinned
+from dlra_app.display.sheets import thinned
 from dlra_app.experiment import Experiment, Lane, inspect_step, preset, race, run_experiment
-from dlra_app.experiment.best_rank import best_ranks
+from dlra_app.experiment.frame import best_ranks
 from dlra_app.experiment.proposal import propose_lane
 from dlra_app.experiment.recording import FrameBuffer
 from dlra_app.experiment.run_cache import RunCache

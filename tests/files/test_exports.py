@@ -12,7 +12,7 @@ from PIL.ImageSequence import Iterator
 from scipy.io import loadmat
 
 from dlra_app.core import MatrixODE, integrator, solve
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.experiment import Experiment, run_experiment
 from dlra_app.files import export
 from dlra_app.files.exports import exporter

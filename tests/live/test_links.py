@@ -58,7 +58,7 @@ def test_a_link_outlasts_a_change_of_its_preset(edits, monkeypatch):
 def test_a_link_outlasts_a_change_of_what_is_proposed(monkeypatch):
     choices = lane_edits.with_methods(small(), ["rapc-rk2"])
     link = link_of(choices)
-    monkeypatch.setattr("dlra_app.live.choices.proposed_tolerances", lambda *_: [0.5])
+    monkeypatch.setattr("dlra_app.live.choices.tolerances_for", lambda *_: [0.5])
     assert choices_from_link(link, PAGE_LIMITS).experiment == choices.experiment
 
 

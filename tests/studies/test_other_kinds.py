@@ -9,7 +9,7 @@ import pytest
 from dlra_app.core import integrator, pde
 from dlra_app.core.space.pictures import Viewpoint
 from dlra_app.experiment import Experiment, inspect_step, run_experiment
-from dlra_app.experiment.best_rank import best_ranks
+from dlra_app.experiment.frame import best_ranks
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.opening import choices_behind
 from dlra_app.live.workbench import Workbench

@@ -12,7 +12,7 @@ from dashboard_page import SMALL, link_to
 from page_edits import small, typed
 from playwright.sync_api import expect
 
-from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR, lane_colour
+from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR, lane_colour
 from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment.limits import PAGE_LIMITS
 from dlra_app.live.workbench import Workbench

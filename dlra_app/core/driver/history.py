@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from array import array
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Self
@@ -12,9 +12,9 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.driver.step import ControllerState, State
-from dlra_app.core.equation.observables import observed
 from dlra_app.core.equation.problem import Observable
 from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.lending import lend
 from dlra_app.core.status import Status
 from dlra_app.display.notation import format_bytes
 
@@ -226,3 +226,16 @@ def so_far(series: np.ndarray, count: int) -> np.ndarray:
     view = series[:count]
     view.setflags(write=False)
     return view
+
+
+def observed(name: str, function: Callable[[Any], Any], u: Solution) -> float:
+    """The value of a user's observable. A complex one is refused, since a series is real."""
+    value = lend(u, f"the observable {name!r}", function)
+    if not np.iscomplexobj(value):
+        return value
+    if np.any(np.abs(value.imag) > 1e-12 * np.abs(value)):  # else rounding, as in uᴴAu
+        raise TypeError(
+            f"the observable {name!r} is complex, but must be real: "
+            "observe its abs(), or its .real and its .imag separately"
+        )
+    return value.real

@@ -107,11 +107,11 @@ def _padded_train(u: TensorTrain, other: TensorTrain, rank: int, context: Contex
     return train_of(cores, is_orthonormal=True)
 
 
-def start_rank(ode: MatrixODE, integrator: Integrator) -> int:
+def start_rank(ode: Problem, integrator: Integrator) -> int:
     """The rank at which a low-rank method begins."""
     traits = traits_of(integrator)
     wanted = traits.rank or max(_needed_rank(ode.initial, integrator), traits.start_rank or 1)
-    return min(wanted, traits.rank or traits.max_rank or wanted, *ode.shape)
+    return min(wanted, traits.rank or traits.max_rank or wanted, max(full_ranks(ode.shape)))
 
 
 def equation_for(ode: Problem, integrator: Integrator, duration: float) -> Any:
@@ -126,9 +126,10 @@ def equation_for(ode: Problem, integrator: Integrator, duration: float) -> Any:
     return ode
 
 
-def _needed_rank(u: LowRank, integrator: Integrator) -> int:
+def _needed_rank(u: Any, integrator: Integrator) -> int:
     """The start's rank, less a tail well within τ: rounding in the data is no part of it."""
-    if not isinstance(integrator, RankAdaptive):  # a user's `tol` may have other units
+    # A user's `tol` may have other units.
+    if not (isinstance(u, LowRank) and isinstance(integrator, RankAdaptive)):
         return u.rank
     return linalg.rank_within(u.core.diagonal(), _SHARE_OF_TOL * integrator.tolerance_for(u))
 

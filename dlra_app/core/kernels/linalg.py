@@ -202,3 +202,21 @@ def _cholesky_factor(matrix: Array) -> tuple[Array, Array, float]:
 @lru_cache(maxsize=16)
 def _below_diagonal(rows: int, columns: int) -> np.ndarray:
     return np.tri(rows, columns, -1, dtype=bool)
+
+
+def background_svd(array: Array) -> tuple[Array, Array, Array]:
+    """The thin SVD (X, σ, Y) of a finite array. NumPy's releases the GIL, unlike SciPy's."""
+    left, sigma, right_t = np.linalg.svd(array, full_matrices=False)
+    return left, sigma, right_t.T
+
+
+def pivots(basis: Array) -> np.ndarray:
+    """One row for each column, the most independent ones: those of a pivoted QR of basisᵀ."""
+    geqp3 = lapack.zgeqp3 if np.iscomplexobj(basis) else lapack.dgeqp3
+    return geqp3(basis.T)[1][: basis.shape[1]].astype(np.intp) - 1
+
+
+def pseudo_inverse(small: Array) -> Array:
+    """The least-squares inverse of a small matrix whose columns are independent."""
+    X, sigma, Y = svd(small)
+    return (Y.conj() / sigma) @ X.conj().T

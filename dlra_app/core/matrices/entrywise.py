@@ -19,7 +19,6 @@ from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.kernels import linalg, range_finder, truncation
 from dlra_app.core.kernels.products import combine
 from dlra_app.core.kernels.range_finder import MOST_ENTRIES
-from dlra_app.core.kernels.sampling import pivots, pseudo_inverse
 from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.kernels.truncation import Triplets
 from dlra_app.core.matrices.base import Factored, Factors
@@ -206,7 +205,7 @@ def _cross(entries: _Entries, rtol: float, most: int) -> Triplets | None:
 
 def _telling_lines(C: Array, S: Array, D: Array) -> tuple[np.ndarray, np.ndarray]:
     """The pivots of C S Dᵀ, and the rows and columns in which it is largest and least."""
-    i, j = pivots(C), pivots(D)
+    i, j = linalg.pivots(C), linalg.pivots(D)
     rows, columns = list(i), list(j)
     i, j = np.append(i, _evenly(len(C), _SEARCHED)), np.append(j, _evenly(len(D), _SEARCHED))
     coarse = C[i] @ S @ D[j].T
@@ -261,9 +260,9 @@ def _evenly(side: int, count: int) -> np.ndarray:
 
 def _fit(entries: _Entries, Q: Array, i: np.ndarray) -> tuple[Array, Array]:
     """The R for which Q Rᵀ best fits rows i and Q's pivots, and each column's largest misfit."""
-    i = np.union1d(i, pivots(Q))
+    i = np.union1d(i, linalg.pivots(Q))
     rows = entries.rows(i)
-    R = combine(rows, pseudo_inverse(Q[i]).T)
+    R = combine(rows, linalg.pseudo_inverse(Q[i]).T)
     return R, np.abs(rows - combine(R, Q[i].T)).max(axis=1)
 
 
@@ -272,7 +271,7 @@ def _test_columns(
 ) -> np.ndarray:
     """Among the `free` columns: the worst fitted, the pivots of D, and last some random ones."""
     worst = np.argpartition(misfit[free], -_WORST_FITTED)[-_WORST_FITTED:]
-    chosen = np.union1d(worst, pivots(D[free])[: free.size - _RANDOM - _WORST_FITTED])
+    chosen = np.union1d(worst, linalg.pivots(D[free])[: free.size - _RANDOM - _WORST_FITTED])
     return np.append(free[chosen], rng.choice(np.delete(free, chosen), _RANDOM, replace=False))
 
 

@@ -95,7 +95,7 @@ class _ElectricForce:
         self._to_density = dict.fromkeys(vs, np.full(v.size, (v.cell_width / x.cell_width) ** 0.5))
         k = WAVENUMBER * np.fft.fftfreq(x.size, 1 / x.size)
         self._wavenumbers = np.ix_(*[k] * len(xs))
-        self._squares = sum(own**2 for own in self._wavenumbers)
+        self._squares = np.asarray(sum(own**2 for own in self._wavenumbers))
         self._squares.flat[0] = math.inf  # the field's mean is 0
 
     def __call__(self, t: float, u: TensorTrain) -> TensorTrain:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dlra_app.core import Problem, Run, Solution
 from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import ERROR, Panel
 from dlra_app.experiment import LaneFrame, Recording

@@ -11,7 +11,7 @@ from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture, sample_count
 from dlra_app.core.status import BROKEN, Status
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.looks import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.display.settings import name_with, numbered, varying
 from dlra_app.display.sheets import (
@@ -26,8 +26,8 @@ from dlra_app.display.sheets import (
     as_estimate,
     describes,
     only,
+    thinned,
 )
-from dlra_app.display.thinning import thinned
 from dlra_app.experiment import Lane, Recording
 
 _MOST_POINTS = 2000

@@ -14,8 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from dlra_app.display.colours import REFERENCE_COLOUR
-from dlra_app.display.looks import BAR_HEIGHT, HOLLOW, SHAPES, Look, line_look, marker_look
+from dlra_app.display.looks import (
+    BAR_HEIGHT,
+    HOLLOW,
+    REFERENCE_COLOUR,
+    SHAPES,
+    Look,
+    line_look,
+    marker_look,
+)
 from dlra_app.display.sheets import TIME, Panel, Picture, Series, Sheet
 
 _WIDTH_INCHES = 6.5

@@ -7,7 +7,7 @@ import numpy as np
 
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.status import Status
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.display.settings import symbol_of, varying
 from dlra_app.display.sheets import (
     ERROR,
@@ -24,8 +24,8 @@ from dlra_app.display.sheets import (
     Sheet,
     as_estimate,
     describes,
+    thinned,
 )
-from dlra_app.display.thinning import thinned
 from dlra_app.studies.figures.common import by_sentence, flat, slope_guides, ticks_at
 from dlra_app.studies.figures.sweep_axes import arrange, grouped_by, settings_of
 from dlra_app.studies.sweeps.jobs import SweepRow

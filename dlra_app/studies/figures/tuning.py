@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from dlra_app.core.status import Status
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import (
     GUIDE_COLOUR,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.display.notation import format_seconds, format_step, scientific
 from dlra_app.display.sheets import (
     MAX_MEMORY,

@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from dlra_app.core.driver.plan import PAPER_METHODS
 from dlra_app.core.space.pictures import picture
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
-from dlra_app.display.thinning import thinned
+from dlra_app.display.looks import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.sheets import thinned
 from dlra_app.studies.paper.tables import as_printed
 from dlra_app.studies.sweeps.jobs import SweepRow
 

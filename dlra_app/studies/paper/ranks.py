@@ -4,7 +4,7 @@ import numpy as np
 
 from dlra_app.core import integrator
 from dlra_app.core.status import Status
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.looks import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Lane
 from dlra_app.studies.paper import plots, published, tables

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from dlra_app.core import integrator
-from dlra_app.display.colours import REFERENCE_COLOUR, lane_colour
+from dlra_app.display.looks import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Experiment, Lane, preset
 from dlra_app.experiment.lane import scale_tolerance

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from dlra_app.display.looks import line_look, marker_look, place_of
-from dlra_app.display.sheets import Limits, Series
-from dlra_app.display.thinning import thinned
+from dlra_app.display.sheets import Limits, Series, thinned
 from dlra_app.ui.charts.legend import curve_roles, marker_owners
 
 _FINEST_GAP = 1 / 2000  # of the axis

@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dlra_app.display.colours import REFERENCE_COLOUR
-from dlra_app.display.looks import HOLLOW, Look, line_look, marker_look, place_of
+from dlra_app.display.looks import HOLLOW, REFERENCE_COLOUR, Look, line_look, marker_look, place_of
 from dlra_app.display.sheets import Series
 
 _GHOST_ENDING = ", before"

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, ClassVar
 
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.frame import reference_title
 from dlra_app.experiment.presets import PRESETS

@@ -11,7 +11,7 @@ from dlra_app.core import Problem
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture
 from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of

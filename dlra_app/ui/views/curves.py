@@ -11,13 +11,12 @@ import numpy as np
 
 from dlra_app.core.driver.history import known_memory
 from dlra_app.core.equation.known import Invariant
-from dlra_app.display.colours import COMPARISON_COLOUR, REFERENCE_COLOUR
+from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR
 from dlra_app.display.notation import format_step, scientific
-from dlra_app.display.sheets import Series, Style
-from dlra_app.display.thinning import thinned
+from dlra_app.display.sheets import Series, Style, thinned
 from dlra_app.experiment import Frame, LaneFrame
-from dlra_app.experiment.best_rank import best_ranks
 from dlra_app.experiment.definition import clock_of
+from dlra_app.experiment.frame import best_ranks
 from dlra_app.experiment.known_answers import checks_of
 from dlra_app.experiment.table import headings, notes, step_counts, table_rows
 from dlra_app.live.player import Ghost

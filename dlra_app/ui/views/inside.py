@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core.space.pictures import drawable, picture
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step

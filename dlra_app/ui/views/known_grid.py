@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.experiment.known_answers import Check
 from dlra_app.experiment.known_table import known_headings, known_notes, known_rows
 from dlra_app.ui.components import CellTable

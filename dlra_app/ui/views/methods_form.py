@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from dlra_app.display.colours import lane_colour
+from dlra_app.display.looks import lane_colour
 from dlra_app.display.notation import format_step, scientific
 from dlra_app.experiment import Lane
 from dlra_app.live import lane_edits

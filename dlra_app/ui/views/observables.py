@@ -7,7 +7,7 @@ import numpy as np
 
 from dlra_app.core.equation.known import Invariant, Known, KnownPeak, KnownRate, KnownValue
 from dlra_app.core.status import BROKEN
-from dlra_app.display.colours import COMPARISON_COLOUR
+from dlra_app.display.looks import COMPARISON_COLOUR
 from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, sampled
 from dlra_app.experiment.frame import with_reference

@@ -10,7 +10,7 @@ from dlra_app.core import Problem
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels.linalg import dense_singular_values
 from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint
-from dlra_app.display.colours import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.sheets import Series
 from dlra_app.experiment import LaneFrame
 from dlra_app.ui import widgets

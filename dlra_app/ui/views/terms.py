@@ -8,7 +8,7 @@ import numpy as np
 
 from dlra_app.core import Axis, Problem, Solution
 from dlra_app.core.checks import Array
-from dlra_app.core.kernels.background_svd import background_svd
+from dlra_app.core.kernels.linalg import background_svd
 from dlra_app.core.space.pictures import picture, sample_count
 from dlra_app.display.notation import scientific
 

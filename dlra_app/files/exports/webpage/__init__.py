@@ -17,7 +17,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import is_curve
-from dlra_app.display.colours import dashes_of
+from dlra_app.display.looks import dashes_of
 from dlra_app.display.sheets import Panel
 from dlra_app.display.typesetting import typeset
 from dlra_app.experiment import Recording
