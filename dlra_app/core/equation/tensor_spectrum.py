@@ -93,4 +93,4 @@ def _ritz_values(jacobian: Jacobian, v: TensorTrain) -> Array:
         for earlier in basis:
             v = v - earlier.inner(v) * earlier
     gram, projected = ([[b.inner(w) for w in own] for b in basis] for own in (basis, images))
-    return linalg.eigenvalues(np.linalg.pinv(gram, rtol=1e-6) @ projected)
+    return linalg.pencil_eigenvalues(projected, gram)

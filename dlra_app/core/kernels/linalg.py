@@ -90,6 +90,11 @@ def eigenvalues(matrices: ArrayLike) -> np.ndarray:
     return np.linalg.eigvals(np.asarray(matrices))
 
 
+def pencil_eigenvalues(matrix: ArrayLike, inner_products: ArrayLike) -> np.ndarray:
+    """Those of G⁺ matrix, for the Gram matrix G of a basis that may be nearly dependent."""
+    return eigenvalues(np.linalg.pinv(np.asarray(inner_products), rtol=1e-6) @ np.asarray(matrix))
+
+
 def paired_eigenvalues(matrix: Array, other: Array) -> np.ndarray:
     """The eigenvalues of a small matrix, above vᴴ other v for each one's unit eigenvector v."""
     values, vectors = np.linalg.eig(matrix)

@@ -71,7 +71,7 @@ class OperatorCore:
     ) -> None:
         self.axis, self.W, self.before, self.after = axis, W, before, after
         self.is_direct = is_direct
-        is_used = W.any(axis=2).T
+        is_used = np.count_nonzero(W, axis=2).T > 0
         is_used[0, 0] |= not is_used.any()  # so that no sum is empty
         self.entering = [np.flatnonzero(own).tolist() for own in is_used]
         self._weights = before @ W.transpose(1, 0, 2) @ after  # of each M_μ, between the means
