@@ -68,6 +68,28 @@ class SortedEquation:
         in_fluxes = [tree for flux in self.fluxes for tree in (flux.outer, flux.formula)]
         return [*self.linear.values(), *in_fluxes, self.source, self.rest]
 
+    @property
+    def has_mass(self) -> bool:
+        """Whether only walls and the source change ∫u, with any weight along the first axis.
+
+        So it has only fluxes, and relaxation k (mean(u) − u) with a k that the mean leaves alone.
+        """
+        symbols, linear = self.symbols, dict(self.linear)
+        if self.is_complex or self.rest != ZERO or not (self.fluxes or linear):
+            return False
+        for _, outer, _ in self.fluxes:
+            if symbols.has_field(outer) or not outer.names.isdisjoint(symbols.variables[1:]):
+                return False
+        if not linear:
+            return True
+        loss = combined("negative", linear.pop(name(self.field), ZERO))
+        return len(linear) == 1 and all(
+            (v.kind, v.arguments) == ("mean", (name(self.field),))
+            and gain.names.isdisjoint(v.value)
+            and _signed(gain) == _signed(loss)
+            for v, gain in linear.items()
+        )
+
     def is_carried(self, outer: Node, part: Node) -> bool:
         """Whether this addend of a flux moves as a wave: it has only the fields' own values."""
         symbols = self.symbols
@@ -200,6 +222,18 @@ class SortedEquation:
 
     def _per_capacity(self, c: Node) -> Node:
         return combined("/", c, self._capacity)
+
+
+def _signed(node: Node) -> tuple[float, Node]:
+    """A real product as its sign, and the same product without any minus."""
+    if node.kind == "number":
+        return np.sign(node.value), number(abs(node.value))
+    if node.kind not in ("negative", "*", "/"):
+        return 1.0, node
+    signs, parts = zip(*map(_signed, node.arguments), strict=True)
+    if node.kind == "negative":
+        return -signs[0], parts[0]
+    return signs[0] * signs[1], combined(node.kind, *parts)
 
 
 def _power(node: Node, field: str) -> float | None:

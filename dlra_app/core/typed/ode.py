@@ -110,6 +110,7 @@ class TypedODE(MatrixODE):
             start = factored(start.left, core, start.right).svd()
         formula = statement.formula
         mass = {} if form.is_complex else {"mass": total_mass(first, second)}
+        has_mass = any(own.has_mass for own in form.equations)
         with _blaming(EQUATION, statement.text):
             self._scheme = Scheme(form, grid)
             self._scheme.check(start)
@@ -119,6 +120,7 @@ class TypedODE(MatrixODE):
                 initial=start,
                 axes=(first, second),
                 fields=statement.fields,
+                conserved=np.ones((second.size, 1)) if has_mass else None,
                 observables=for_each_field(statement.fields, {"norm": norm} | mass),
                 **self._scheme.parts(start),
             )
