@@ -8,7 +8,7 @@ from warnings import warn
 
 from scipy import sparse
 
-from dlra_app.core import Axis, LowRank, MatrixODE, checks
+from dlra_app.core import Axis, LowRank, MatrixODE, Problem, checks
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.problem import Description, Script
 from dlra_app.core.matrices.conversions import contiguous
@@ -172,6 +172,11 @@ def problem_from_recipe(recipe: Recipe, matrices: Matrices) -> MatrixODE:
     return FromFiles(
         recipe, list(zip(left, right, strict=True)), fields, limits, matrices.warnings
     ).build()
+
+
+def takes_fields(ode: Problem) -> bool:
+    """Whether a picture, a drawing or a table can be its start or its source."""
+    return isinstance(ode, MatrixODE) and not ode.uncertain
 
 
 def with_fields(experiment: Experiment, given: Recipe, matrices: Matrices) -> MatrixODE:

@@ -35,7 +35,7 @@ class _Outline(msgspec.Struct):
     lanes: list[_Choice]
 
 
-class _Derived(msgspec.Struct):
+class _AsItRan(msgspec.Struct):
     dt: float | str
     tol: list[Any]
 
@@ -76,7 +76,7 @@ def baseline_from_data(data: Any, preset: str, limits: Limits) -> Baseline:
 
 def as_it_ran(baseline: Baseline, derived: Any) -> Baseline:
     """The baseline, in which an automatic value that now comes out otherwise counts as typed."""
-    ran = msgspec.convert(derived, _Derived)
+    ran = msgspec.convert(derived, _AsItRan)
     if len(ran.tol) != len(baseline.racing):
         raise ValueError("it needs a derived τ for each lane")
     if (dt := parse_quantity("dt", ran.dt)) != baseline.experiment.dt:

@@ -2,9 +2,10 @@
 
 from collections.abc import Collection, Mapping
 
-from dlra_app.core import MatrixODE, Problem
+from dlra_app.core import Problem
 from dlra_app.experiment.limits import Limits
 from dlra_app.files.inputs import Uploads
+from dlra_app.files.problems import takes_fields
 from dlra_app.files.readers import Matrices
 from dlra_app.files.readers.drawn import drawings_by_field, is_drawing, reference_of_drawings
 from dlra_app.files.recipe import Recipe
@@ -52,7 +53,7 @@ def with_start_kept(
     """The choices for `ode`, with what it can take of `uploaded`. The fields `but` start anew."""
     if uploaded is None:
         return choices
-    if not isinstance(ode, MatrixODE):
+    if not takes_fields(ode):
         return choices.with_baseline(uploaded=None).having_dropped(*map(in_words, uploaded.names))
     start, kept = uploaded.start, uploaded.without_start()
     starts: Mapping[str, str] = {ode.fields[0]: start} if start else {}

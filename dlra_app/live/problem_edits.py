@@ -34,9 +34,13 @@ def typed_table_of(baseline: Baseline) -> dict[str, Any]:
 
 
 def parameters_of(baseline: Baseline) -> dict[str, float]:
-    """Those of a typed equation, or a built-in problem's options that are not of its grid."""
+    """Those of a typed equation, or a built-in problem's options that are not of its grid.
+
+    A parameter that is given as an interval is an axis, and is left out.
+    """
     options = {name: value for name, value in baseline.options.items() if isinstance(value, float)}
-    return options | typed_table_of(baseline).get("parameters", {})
+    typed = typed_table_of(baseline).get("parameters", {})
+    return options | {name: at for name, at in typed.items() if not isinstance(at, list | tuple)}
 
 
 def with_parameter(choices: Choices, name: str, value: float, limits: Limits) -> Choices:

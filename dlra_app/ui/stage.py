@@ -9,7 +9,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import PARTS, Viewpoint, drawable, picture
+from dlra_app.core.space.pictures import PARTS, Viewpoint, drawable
 from dlra_app.core.status import BROKEN
 from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
 from dlra_app.display.notation import scientific
@@ -72,7 +72,7 @@ class PictureRow:
             tiles += _tiles(other, view, [COMPARISON_COLOUR] * len(other.lanes), pixels, errors)
         racing = [tile.lane for tile in tiles if not tile.is_broken]
         if (reference := frame.reference) is not None and not errors:
-            values = picture(*ode.picture(reference.solution, view), pixels=pixels)
+            values = ode.pixels(reference.solution, view, pixels)
             tiles.append(_Tile(reference, REFERENCE_COLOUR, values))
 
         is_complex = any(np.iscomplexobj(tile.values) for tile in tiles)
@@ -133,7 +133,7 @@ def _tiles(
     frame: Frame, view: Viewpoint, colours: Sequence[str], pixels: int, errors: bool
 ) -> list[_Tile]:
     def sampled(lane: LaneFrame) -> Array:
-        return picture(*frame.experiment.ode.picture(lane.solution, view), pixels=pixels)
+        return frame.experiment.ode.pixels(lane.solution, view, pixels)
 
     truth = sampled(frame.reference) if errors and frame.reference else 0.0
     return [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
@@ -13,7 +13,8 @@ from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stability import StepLimit
 from dlra_app.core.matrices.base import Factored, Solution
 from dlra_app.core.space.axes import Axis, checked_axes
-from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, is_curve, label_of_part
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, is_curve, label_of_part, picture
+from dlra_app.core.space.sections import CrossSection, focus_of, section_of, statistics
 
 Observable = Callable[[Any], float]
 Kind = TypeVar("Kind", bound=Solution)
@@ -120,31 +121,58 @@ class Problem:
             return dict.fromkeys(names, math.nan)
         return {name: self.field(one, name).distance(self.field(other, name)) for name in names}
 
+    def statistics(self, solution: Solution, field: str | None = None) -> tuple[Array, Array]:
+        """A field's mean and standard deviation over the `uncertain` parameters.
+
+        Both are values at the centres of the variables' cells. The field is by default the first.
+        """
+        if not self.uncertain:
+            raise ValueError(f"{self.name} has no uncertain parameter: give one as an interval")
+        points = [axis.centres() for axis in self.axes[: -len(self.uncertain)]]
+        own = self.field(solution, self.fields[0] if field is None else field)
+        return statistics(own, self.axes, points)
+
+    def section(self, view: Viewpoint = DEFAULT_VIEW) -> CrossSection | None:
+        """How a picture is cut out of a field; None where the field is its own `picture`."""
+        is_train = len(self.axes) > 2 and hasattr(self.initial, "contract")
+        if not (is_train or self.uncertain):
+            return None
+        return section_of(view, self.axes, len(self.uncertain), self.focus)
+
+    @cached_property
+    def focus(self) -> tuple[float, ...]:
+        """The point through which a `section` slices, unless it is told another."""
+        return focus_of(self.initial, self.axes)
+
     def picture(
         self, solution: Solution, view: Viewpoint = DEFAULT_VIEW
     ) -> tuple[Factored, tuple[Axis, Axis]]:
-        """The matrix that is drawn of a solution, and its two axes.
+        """The matrix that is drawn of a solution, and its two axes."""
+        shown, section = self.field(solution, view.field_among(self.fields)), self.section(view)
+        return section.picture(shown) if section else (shown.picture(), self.picture_axes())
 
-        A kind that can `contract` gives its mean over the other axes, and any other its `picture`.
-        """
-        shown: Any = self.field(solution, view.field_among(self.fields))
-        weights = {k: axis.mean_weights() for k, axis in self._averaged().items()}
-        return shown.contract(weights) if weights else shown.picture(), self.picture_axes(view)
+    def pixels(self, solution: Solution, view: Viewpoint, most: int) -> Array:
+        """The values of that `picture`, at `most` points a side. Rows run across."""
+        matrix, axes = self.picture(solution, view)
+        return picture(matrix, axes, most)
 
     def picture_axes(self, view: Viewpoint = DEFAULT_VIEW) -> tuple[Axis, Axis]:
-        """The axes of any `picture` from this viewpoint."""
-        return self.axes[0], self.axes[1]
+        """The axes that any `picture` from this viewpoint shows."""
+        section = self.section(view)
+        return section.picture_axes if section else (self.axes[0], self.axes[1])
 
-    def picture_label(self, view: Viewpoint = DEFAULT_VIEW, part: str = "", minus: str = "") -> str:
-        """What a `picture` shows, such as "v", "|u − reference|" or "u, mean over z"."""
-        name = view.field_among(self.fields)
+    def picture_label(
+        self,
+        view: Viewpoint = DEFAULT_VIEW,
+        part: str = "",
+        minus: str = "",
+        *,
+        in_full: bool = False,
+    ) -> str:
+        """What a `picture` shows, such as "v", "|u − reference|" or "u at z = 0.5"."""
+        name, section = view.field_among(self.fields), self.section(view)
         label = label_of_part(f"{name} − {minus}" if minus else name, part)
-        if not (others := [axis.label for axis in self._averaged().values()]):
-            return label
-        return f"{label}, mean over {', '.join(others) if len(others) < 3 else 'the other axes'}"
-
-    def _averaged(self) -> dict[int, Axis]:
-        return dict(list(enumerate(self.axes))[2:]) if hasattr(self.initial, "contract") else {}
+        return section.label(label, in_full=in_full) if section else label
 
     def as_solution(self, name: str, value: Any) -> Solution:
         """Check what a user's function has returned. `name` says which, in the error."""

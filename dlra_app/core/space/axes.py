@@ -51,6 +51,12 @@ class Axis:
         """The values at `points` of a vector of coefficients, or of each column of a matrix."""
         return coefficients[self.cell_of(np.asarray(points, dtype=float))]
 
+    def weights_at(self, point: float) -> Array:
+        """The vector whose product with the coefficients is the value at this point."""
+        count = self.size // self.cells
+        units = np.eye(self.size, count, -count * int(self.cell_of(np.array(point))))
+        return units @ self.evaluate(units, [point])[0]
+
     def mean_weights(self) -> Array:
         """The vector whose product with the coefficients is the mean over the interval."""
         return np.full(self.size, 1 / self.size)

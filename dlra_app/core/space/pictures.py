@@ -1,7 +1,7 @@
 """The values of a solution at points, for pictures and line cuts."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -27,10 +27,20 @@ class Viewpoint:
     Attributes:
         field: The name of the field; by default the first.
         part: Which of `PARTS` is drawn of complex values.
+        axes: With more than two, or a parameter among them: the labels of those that are shown.
+        places: Labels of the others, each with where it is sliced, or None for the mean over it.
+        deviation: Whether the mean over uncertain parameters gives way to the standard deviation.
     """
 
     field: str = ""
     part: str = "modulus"
+    axes: tuple[str, ...] = ()
+    places: tuple[tuple[str, float | None], ...] = ()
+    deviation: bool = False
+
+    def through(self, places: Mapping[str, float | None]) -> "Viewpoint":
+        """The same with some of its `places` changed."""
+        return replace(self, places=tuple((dict(self.places) | dict(places)).items()))
 
     def field_among(self, fields: Sequence[str]) -> str:
         """The one of a problem's fields that is shown."""

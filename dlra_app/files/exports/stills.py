@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.colors import Colormap, Normalize
 
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture
+from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve
 from dlra_app.files.exports.film import Film
 
 
@@ -33,8 +33,7 @@ def stills_of(film: Film, pixels: int, levels: int) -> list[Stills]:
 
 def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:
     sampled = [
-        [picture(*film.ode.picture(u, view), pixels).T for u in strip.solutions]
-        for strip in film.strips
+        [film.ode.pixels(u, view, pixels).T for u in strip.solutions] for strip in film.strips
     ]
     is_modulus = any(np.iscomplexobj(one) for strip in sampled for one in strip)
     values = [[drawable(one + 0j if is_modulus else one) for one in strip] for strip in sampled]

@@ -9,7 +9,7 @@ import param
 
 from dlra_app.core import Problem
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture
+from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve
 from dlra_app.core.status import BROKEN
 from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
@@ -231,9 +231,9 @@ class CloseUp(View):
         if reason or frame.reference is None:
             return {"title": "Error", "reason": reason}
         ode = frame.experiment.ode
-        difference = -picture(*ode.picture(frame.reference.solution, view), pixels=PIXELS)
+        difference = -ode.pixels(frame.reference.solution, view, PIXELS)
         if lane.solution.rank:
-            difference = difference + picture(*ode.picture(lane.solution, view), pixels=PIXELS)
+            difference = difference + ode.pixels(lane.solution, view, PIXELS)
         values, signed = drawable(difference), not np.iscomplexobj(difference)
         label = ode.picture_label(view, "" if signed else "modulus", reference_title(frame))
         error = lane.final_error_of(view.field_among(ode.fields))

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dlra_app.core import MatrixODE
+from dlra_app.files.problems import takes_fields
 from dlra_app.files.readers.drawn import SIDE, read_drawing, reference_of_drawing
 from dlra_app.live.drawn_start import drawings_in, with_field_drawn
 from dlra_app.ui import forms, widgets
@@ -36,7 +36,7 @@ class DrawingPad(View):
     def sync(self) -> None:
         ode = self.bench.choices.experiment.ode
         self._field = self.bench.view.field_among(ode.fields)
-        self._column.visible = isinstance(ode, MatrixODE)
+        self._column.visible = takes_fields(ode)
         self._heading.say("Draw the start" + f" of {self._field}" * (len(ode.fields) > 1))
         if self.bench.busy and self._pad.content:  # the pad is ahead of the race
             return

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.core.space.pictures import drawable
 from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import Series, marker
@@ -174,11 +174,7 @@ class InsideStep(View):
         ode, seen = frame.experiment.ode, self._view
         parts = {"predictor": view.predictor, "residual R": view.residual}
         parts["solution" if view.predictor is None else "corrected"] = view.solution
-        values = {
-            title: picture(*ode.picture(u, seen), pixels=PIXELS)
-            for title, u in parts.items()
-            if u is not None
-        }
+        values = {title: ode.pixels(u, seen, PIXELS) for title, u in parts.items() if u is not None}
         is_complex = any(map(np.iscomplexobj, values.values()))
         values = {title: drawable(own + 0j if is_complex else own) for title, own in values.items()}
         solutions = [own for title, own in values.items() if title != "residual R"]
