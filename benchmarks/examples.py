@@ -1,12 +1,22 @@
 """The examples of waves, systems and fourth order, against dense solutions written by hand."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from scipy.integrate import solve_ivp
 
+from benchmarks.report import figure, table
+from benchmarks.timing import Options
+from dlra_app.core import pde, solve
 from dlra_app.core.checks import Array
+from dlra_app.core.equation.problem import grid_in_words
 from dlra_app.core.typed.ode import TypedODE
+from dlra_app.display.notation import scientific
+from dlra_app.experiment import propose, run_experiment
+from dlra_app.experiment.typed_examples import EXAMPLES
 
+TARGET = 1e-2  # relative
 _GHOSTS = {"periodic": ("wrap", 1), "zero": ("edge", -1)}  # otherwise no slope
 
 
@@ -82,3 +92,43 @@ SLOPES: dict[str, Callable[..., list[Array]]] = {
     "swift-hohenberg": _swift_hohenberg,
     "kuramoto-sivashinsky": _kuramoto_sivashinsky,
 }
+
+
+def typed(name: str, **changes: Any) -> TypedODE:
+    """An example's problem, as a script would make it."""
+    arguments = EXAMPLES[name].table | changes
+    return pde(arguments.pop("equation"), initial=arguments.pop("start"), **arguments)
+
+
+def error_of(name: str, t_end: float) -> float:
+    """That of `solve(relative_error=TARGET)` at the end, relative to the largest norm."""
+    ode = typed(name)
+    grid, parameters = _Grid(ode), dict(ode.statement.parameters)
+    start = ode.initial.to_dense().reshape(len(ode.fields), -1, ode.shape[1]) / grid.h
+
+    def slope(t: float, u: Array) -> Array:
+        return np.ravel(SLOPES[name](grid, *u.reshape(start.shape), **parameters))
+
+    times = np.linspace(0, t_end, 9)
+    dense = solve_ivp(slope, (0, t_end), start.ravel(), t_eval=times, rtol=1e-7, atol=1e-9).y
+    run = solve(ode, t_end=t_end, relative_error=TARGET)
+    distance = np.linalg.norm(run.solution.to_dense().ravel() / grid.h - dense[:, -1])
+    return float(distance / np.linalg.norm(dense, axis=0).max())
+
+
+def examples(options: Options) -> None:
+    """The typed examples of systems: their races, and `solve(error=)` against dense solutions."""
+
+    def row(name: str) -> list[str]:
+        t_end, started, times = EXAMPLES[name].t_end, options.clock(), []
+        race = propose(typed(name), t_end=t_end)
+        last = run_experiment(race, on_frame=lambda _: times.append(options.clock() - started))
+        lane = last.frames[-1].lanes[0]
+        seconds = figure(times[1]), figure(times[-1])
+        error = scientific(error_of(name, t_end / 8), 2)
+        return [f"`{name}`", grid_in_words(race.ode), *seconds, str(lane.ranks.max()), error]
+
+    print(f"Errors are after an eighth of the race, for a relative target of {TARGET:g}. The dense")
+    print("code takes first derivatives by Fourier series, so those errors hold our grid's too.\n")
+    headings = ["Example", "Grid", "First step, s", "Race, s", "Largest rank", "Error"]
+    table(headings, map(row, SLOPES))

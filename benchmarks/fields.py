@@ -1,15 +1,21 @@
-"""What a second field costs, and a fourth derivative, at the same rank."""
+"""Systems: against full rank at equal error, and what a second field costs at the same rank."""
 
 import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.report import grid_of, spread, table
+from benchmarks.cases import RK3, THIRD
+from benchmarks.equal_error import Course, Found, fastest, loosest_tol, search
+from benchmarks.examples import typed
+from benchmarks.report import figure, grid_of, spread, table
 from benchmarks.timing import Options
-from dlra_app.core import Context, LowRank, MatrixODE, integrator, pde
+from dlra_app.core import Context, LowRank, MatrixODE, integrator, iterate, pde
 from dlra_app.core.kernels.threads import one_blas_thread
+from dlra_app.display.notation import scientific
 
+# The end time, the error, the methods, and the least steps of the run that stands in for the truth.
+_SYSTEMS = {"drum": (0.5, 1e-3, RK3, 600), "gray-scott": (100.0, 1e-2, THIRD, 200)}
 _ONE_FIELD = "u_t = laplace(u)"
 _EQUATIONS = {
     "Unequal diffusivities": "u_t = laplace(u); v_t = 0.1*laplace(v)",
@@ -19,6 +25,47 @@ _EQUATIONS = {
 }
 _STEPS = {"rapc-rk3": 1e-8, "rapc-implicit": 1e-4}  # the explicit one is stable on 2,048²
 _TOL = 1e-6
+
+
+def systems_at_equal_error(options: Options) -> None:
+    """The examples `drum` and `gray-scott` on fine grids, against full rank at equal error."""
+    grids = (256,) if options.quick else (256, 1024, 2048)
+
+    def rows() -> Iterator[list[str]]:
+        for name, (t_end, error, twins, truth_steps) in _SYSTEMS.items():
+            full = low = None
+            for cells in grids:
+                course = Course(typed(name, cells=cells), t_end, samples=4)
+                method = integrator(twins.full, **twins.options)
+                stable = course.steps_near(0, method)
+                course.settle_truth(twins, error, max(truth_steps, stable))
+                if full is None or low is None:
+                    low, full = search(course, twins, error, 16, error / 100)
+                else:
+                    steps = max(full.steps, stable)
+                    tol = low.method.tol * min(low.steps / steps, 1)
+                    full = _extrapolated(course, full._replace(steps=steps), options)
+                    runs = loosest_tol(course, twins, error, full, tol)
+                    low = fastest(runs, error) or runs[-1]
+                yield [
+                    f"`{name}`",
+                    grid_of(cells, cells),
+                    f"{scientific(error, 1)}: {scientific(low.error, 2)}",
+                    *(figure(low.seconds), str(low.rank), figure(full.seconds)),
+                    f"**{full.seconds / low.seconds:.2g}×**",
+                ]
+
+    print("Beyond 256², full rank takes as many steps as there, or the fewest that are stable,")
+    print("and its time is extrapolated from three of them.\n")
+    headings = ["Example", "Grid", "Target: error", "Low rank, s", "Its rank", "Full rank, s"]
+    with one_blas_thread():
+        table([*headings, "Speed-up"], rows())
+
+
+def _extrapolated(course: Course, run: Found, options: Options) -> Found:
+    states = iterate(course.ode, run.method, dt=course.t_end / run.steps, t_end=course.t_end)
+    next(states), next(states)  # the first step prepares the stencils and the solves
+    return run._replace(seconds=run.steps * options.seconds(lambda: next(states), 3))
 
 
 def cost_of_fields(options: Options) -> None:
