@@ -52,8 +52,8 @@ def all_answers(notebook):
     return answers("\n".join(sources(notebook, "markdown")))
 
 
-def test_the_course_has_six_parts_and_the_manual_lists_them():
-    assert [path.name[0] for path in COURSE] == list("123456")
+def test_the_course_has_seven_parts_and_the_manual_lists_them():
+    assert [path.name[0] for path in COURSE] == list("1234567")
     manual = (ROOT / "docs" / "teaching.md").read_text(encoding="utf-8")
     assert [path.name for path in NOTEBOOKS if path.name not in manual] == []
 

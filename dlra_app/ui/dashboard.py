@@ -70,7 +70,9 @@ def explore(
         experiment = propose(source, lanes="best" if lanes is None else lanes, dt=dt, t_end=t_end)
     else:
         kind = type(ode).__name__
-        raise TypeError(f"ode must be a MatrixODE, an Experiment or a name, not {kind}")
+        raise TypeError(
+            f"ode must be a MatrixODE, a TensorODE, an Experiment or a name, not {kind}"
+        )
     check_limits(experiment, SCRIPT_LIMITS)  # before the problem is set up
     choices = choices_behind(experiment)
     return Dashboard(choices if dt is None else choices.with_baseline(dt=experiment.dt))
