@@ -142,7 +142,7 @@ def check_problem_size(options: dict[str, object], limits: Limits) -> None:
 def typed_problem(table: Mapping[str, Any], limits: Limits) -> TypedODE:
     """The problem of a table with `TYPED_KEYS`. Its size is checked before any work on its grid."""
     statement = statement_in(table)
-    cells = [variable.cells for variable in statement.variables]
+    cells = [variable.cells for variable in statement.axes]
     limits.require("a typed equation's cells", max(cells), limits.side // _SHARE_OF_LIMITS)
     limits.require(
         "a typed equation's operations × (rows + columns)",

@@ -8,7 +8,7 @@ import pytest
 from typed_texts import trees_of
 
 from dlra_app.core.typed.errors import TextError
-from dlra_app.core.typed.ode import TypedODE
+from dlra_app.core.typed.ode import problem_of
 from dlra_app.core.typed.statement import names_in, parameter_names, statement_of
 
 pytestmark = pytest.mark.slow
@@ -128,7 +128,7 @@ def test_any_text_gives_an_equation_or_a_value_error():
             used = parameter_names(text, "0", [wall], names_in(text, domain, is_open=True))
             arguments = {"domain": domain, "boundary": wall, "parameters": dict.fromkeys(used, 0.5)}
             with warnings.catch_warnings(action="error"):
-                built += bool(TypedODE(statement_of(text, cells=8, **arguments)))
+                built += bool(problem_of(statement_of(text, cells=8, **arguments)))
         except ValueError:
             continue
     assert 0.05 * COUNT < built < 0.9 * COUNT

@@ -1,1 +1,1 @@
-"""Equations from text: a fixed grammar, and the scheme that turns them into a `MatrixODE`."""
+"""Equations from text: a fixed grammar, and the scheme that turns them into a problem."""

@@ -4,12 +4,12 @@ import itertools
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache, partial, reduce
 
-from dlra_app.core.typed.errors import TextError
+from dlra_app.core.typed.errors import TextError, listed
 from dlra_app.core.typed.parser import parse_formula
 from dlra_app.core.typed.scalars import noise_derivative
 from dlra_app.core.typed.tree import CONSTANTS, MAX_SIZE, ONE, ZERO, Node, combined, name, number
 
-Orders = tuple[int, int]  # of a derivative, along each axis
+Orders = tuple[int, ...]  # of a derivative, along each axis
 
 _HIGHEST_ORDER = 4
 _MOST_WORK = 3 * MAX_SIZE  # operations in all that is differentiated, and in all that results
@@ -49,22 +49,30 @@ class Symbols:
     A potential, which solves a Poisson equation, counts as a field but has no rate.
 
     Attributes:
+        axes: The variables, and after them the uncertain parameters, which have no derivatives.
+        no_orders: Those of a field itself. With one axis it is a matrix, and so has two.
         unknowns: The name of each field and of its derivatives in space, with their orders.
         rates: The name of each field's derivative in t.
     """
 
     def __init__(
-        self, fields: tuple[str, ...], variables: tuple[str, ...], potentials: tuple[str, ...] = ()
+        self,
+        fields: tuple[str, ...],
+        variables: tuple[str, ...],
+        potentials: tuple[str, ...] = (),
+        uncertain: tuple[str, ...] = (),
     ) -> None:
         self.fields, self.variables, self.potentials = fields, variables, potentials
+        self.axes = variables + uncertain
+        self.no_orders: Orders = (0,) * max(len(self.axes), 2)
         self.unknowns: dict[Node, Orders] = {}
         self._parts: dict[str, tuple[str, tuple[str, ...]]] = {}
         for field, order in itertools.product(fields + potentials, range(_HIGHEST_ORDER, -1, -1)):
             choices = itertools.combinations_with_replacement(variables, order)
             for by in sorted(choices, key=lambda by: len(set(by))):  # mixed ones last
-                first = by.count(variables[0])
-                self.unknowns[self.unknown(field, *by)] = first, order - first
-                self._parts[self.unknown(field, *by).value] = field, by
+                unknown, orders = self.unknown(field, *by), tuple(map(by.count, variables))
+                self.unknowns[unknown] = orders + self.no_orders[len(orders) :]
+                self._parts[unknown.value] = field, by
         # Where u is of second order, u_t is the name of a field.
         self.rates = {
             u: name(f"∂{u}/∂t") if f"{u}_t" in fields else self.unknown(u, "t") for u in fields
@@ -75,6 +83,10 @@ class Symbols:
         """The field, differentiated by these variables."""
         is_rate = field.endswith("_t") and field[:-2] in self.fields
         return name(f"{field}{'_' * (not is_rate)}{''.join(sorted(by))}" if by else field)
+
+    def along(self, axis: int, order: int) -> Orders:
+        """The orders of a derivative along one axis."""
+        return tuple(order * (k == axis) for k in range(len(self.no_orders)))
 
     def field_of(self, unknown: Node) -> str:
         """The field of which this is the value, a derivative or the mean."""
@@ -113,7 +125,7 @@ class Symbols:
             reason = "a derivative in t may have no other" if by else reason
             raise TextError(f"this needs {result}, but {reason}", position)
         if result not in self._parts:
-            limit = f"{_HIGHEST_ORDER} in {' and '.join(self.variables)}"
+            limit = f"{_HIGHEST_ORDER} in {listed(self.variables)}"
             raise TextError(f"this needs {result}, but the order is at most {limit}", position)
         return name(result, position)
 

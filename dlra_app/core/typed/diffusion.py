@@ -4,12 +4,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from dlra_app.core.typed.bounds import JUMPS_AND_KINKS
 from dlra_app.core.typed.calculus import addends, factors, has_mean, product, substituted, total
 from dlra_app.core.typed.equation import SortedEquation
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.grid import Grid
 from dlra_app.core.typed.stencils import Line
-from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, leaves, name, number
+from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, leaves, name, number, walk
 
 _SHARES = np.arange(-7, 8, 2) / 8  # of the reach: eight points between two centres
 _STEEP = 0.01  # the share of k by which it may leave a straight line between two centres
@@ -62,10 +63,12 @@ def _differenced(node: Node, equation: SortedEquation, line: Line) -> Node:
 def _conductivity(k: Node, grid: Grid, line: Line, axis: int) -> Node:
     """Its harmonic mean between the two centres, which is exact for layers in series.
 
-    A smooth k keeps its value at the face: that is of the same order, and of a lower rank.
+    A smooth k keeps its value at the face: that is of the same order, and of a lower rank. In
+    three or more variables a harmonic mean does not separate, so it takes a jump to call for one.
     """
     varying, others = factors(k, lambda node: line.name in node.names)
-    if varying == ONE:
+    has_jump = any(node.kind in JUMPS_AND_KINKS for node in walk(varying))
+    if varying == ONE or (len(varying.names - {"t"}) > 2 and not has_jump):
         return k
     shifted = [substituted(varying, {line.name: _shifted(line, share)}) for share in _SHARES]
     values = np.array([grid.looked_at(part, axis, line.midpoints) for part in shifted])

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from dlra_app.core.typed.calculus import Differentiation, Symbols, addends, product, total
 from dlra_app.core.typed.equation import SortedEquation, outline
-from dlra_app.core.typed.errors import TextError, pointing_into
+from dlra_app.core.typed.errors import TextError, listed, pointing_into
+from dlra_app.core.typed.polynomials import beyond_polynomials
 from dlra_app.core.typed.statement import EQUATION, START, Statement
 from dlra_app.core.typed.tree import ONE, ZERO, Node, walk
 
@@ -39,7 +40,8 @@ class Form:
     def __init__(self, statement: Statement) -> None:
         self.statement, variables = statement, tuple(z.name for z in statement.variables)
         potentials = {potential.name: potential.source for potential in statement.potentials}
-        self.symbols = symbols = Symbols(statement.fields, variables, tuple(potentials))
+        uncertain = tuple(axis.name for axis in statement.uncertain)
+        self.symbols = symbols = Symbols(statement.fields, variables, tuple(potentials), uncertain)
         multiplied_out = Differentiation(symbols).of
         pairs = [
             statement.conditions(u, z) for u in (*symbols.fields, *potentials) for z in variables
@@ -59,6 +61,8 @@ class Form:
             ]
             self.potentials = {key: multiplied_out(tree) for key, tree in potentials.items()}
             _check_means(*self.trees)
+            if statement.is_tensor:
+                self._check_for_trains()
             outlines = [outline(source, symbols) for source in self.potentials.values()]
             self._check_high_orders(outlines + [e.outline for e in self.equations])
             self.couplings = [self._coupling(axis) for axis in range(len(variables))]
@@ -73,6 +77,21 @@ class Form:
     def operations(self) -> int:
         """What all its formulas take at each point."""
         return sum(tree.size for tree in (*self.trees, *self.starts) if tree.arguments) or 1
+
+    def _check_for_trains(self) -> None:
+        """A train has sums and products, but no `map`."""
+        axes = self.symbols.axes
+        where = f"with three or more axes, here {listed(axes)},"
+        for psi in self.potentials:
+            raise TextError(f"{where} Poisson equations such as that of {psi} are not offered")
+        for tree in self.trees:
+            if (node := beyond_polynomials(tree, self.symbols.has_field)) is not None:
+                fields = listed(sorted(self.symbols.fields_in(node)))
+                raise TextError(
+                    f"{where} it must be a polynomial in the fields and their derivatives, since "
+                    f"another function of {fields} would have to be taken on the whole grid",
+                    node.position,
+                )
 
     def _check_high_orders(self, outlines: list[Node]) -> None:
         """A third or fourth derivative needs a second condition, which only a mirror implies."""

@@ -21,7 +21,8 @@ from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import Orders
 from dlra_app.core.typed.drift import thin_layers
 from dlra_app.core.typed.equation import Flux
-from dlra_app.core.typed.grid import GridState, Points, in_order
+from dlra_app.core.typed.grid import GridState
+from dlra_app.core.typed.gridded import Gridded, Points, in_order
 from dlra_app.core.typed.hyperbolic import slope
 from dlra_app.core.typed.linear import Piece, coefficient
 from dlra_app.core.typed.remainder import Remainder, Rest
@@ -34,6 +35,7 @@ _ANGLES = np.concatenate([[0], np.geomspace(0.004, 0.4, 10), np.linspace(0.5, np
 _XX, _YY, _XY, _X, _Y, _VALUE = (2, 0), (0, 2), (1, 1), (1, 0), (0, 1), (0, 0)
 _AT_SHOCKS = 1.4  # WENO is stable to a Courant number of 1.43, but keeps a shock clean only to 1
 _MOST_MATRICES = 128  # points at which a system is checked, beside those of the extremes
+_BACKWARD = "The diffusion runs backward"
 
 # ∂F/∂v at the same points, by the equation, the field of v and the orders of v. None is for a mean.
 _Slopes = dict[tuple[str, str, Orders | None], Array]
@@ -238,13 +240,13 @@ def _least_damping(held: Coefficients, central: Callable[[Orders], Array]) -> Ar
     return held.eigenvalues(even).real.max(axis=1) + mixed
 
 
-def warnings_of(scheme: Scheme, initial: LowRank) -> tuple[str, ...]:
+def warnings_of(scheme: Scheme, initial: Gridded) -> tuple[str, ...]:
     """What the coefficients up to t = 1 show to be wrong with the equation or its grid."""
     looks = _looks_at_the_start(scheme, initial, _TIMES)
     times = [look.t for look in looks]
     found: list[str] = []
     with suppress(NotFiniteError):
-        found += _ill_posed(scheme, looks)
+        found += (_backward if scheme.grid.is_tensor else _ill_posed)(scheme, looks)
     for own in scheme.equations:
         found += thin_layers(scheme.grid, own.winds, own.diffusion, times)
     return tuple(dict.fromkeys(found))
@@ -275,19 +277,40 @@ def _ill_posed(scheme: Scheme, looks: list[GridState]) -> Iterator[str]:
     is_unreal = (fine.real > 1e-2 * np.abs(fine)).any(axis=-1) & (not scheme.form.is_complex)
     is_unreal &= growth > np.maximum(1.5 * before, 1e-3 * first * k + 1e-6 * rounding)
     for is_found, cause in (
-        (is_backward, "The diffusion runs backward"),
+        (is_backward, _BACKWARD),
         (is_unreal.any(axis=0) & (F.count > 1), "The waves have no real speed"),
     ):
         if is_found.any():
-            where = "everywhere" if is_found.all() else "in some places or at some times"
-            yield (
-                f"{cause} {where}, so the finest ripples grow fastest, and a finer grid makes it "
-                "worse. Check the signs of the highest derivatives."
-            )
+            yield _growing_ripples(cause, is_found)
             return
 
 
-def _looks_at_the_start(scheme: Scheme, initial: LowRank, times: Array) -> list[GridState]:
+def _backward(scheme: Scheme, looks: list[GridState]) -> Iterator[str]:
+    """The same for a train, from each field's own linear diffusion."""
+    count = len(scheme.grid.symbols.variables)
+    units = np.eye(count, len(scheme.grid.lines), dtype=int)
+    for own in (own for own in scheme.equations if own.diffusion):
+        is_fourth = any(piece.order == 4 for piece in own.diffusion)
+        matrices = np.zeros((len(looks), scheme.points[0].size, count, count))
+        for (k, look), i, j in itertools.product(enumerate(looks), range(count), range(count)):
+            if i == j or not is_fourth:  # of fourth order, only the waves along an axis are tried
+                orders = tuple(((units[i] + units[j]) * (1 + is_fourth)).tolist())
+                values = coefficient(own.diffusion, orders, look.t, scheme.points).real.ravel()
+                matrices[k, :, i, j] = values * (-1 if is_fourth else 1 if i == j else 0.5)
+        least = linalg.eigenvalues(np.nan_to_num(matrices)).real.min(axis=-1)
+        if (is_found := least < -1e-6 * np.abs(matrices).max()).any():
+            yield _growing_ripples(_BACKWARD, is_found)
+
+
+def _growing_ripples(cause: str, is_found: Array) -> str:
+    where = "everywhere" if is_found.all() else "in some places or at some times"
+    return (
+        f"{cause} {where}, so the finest ripples grow fastest, and a finer grid makes it worse. "
+        "Check the signs of the highest derivatives."
+    )
+
+
+def _looks_at_the_start(scheme: Scheme, initial: Gridded, times: Array) -> list[GridState]:
     is_steady = all("t" not in piece.g.names for piece in scheme.stiff + scheme.others)
     is_steady &= scheme.remainder.is_zero or scheme.remainder.is_autonomous
     return [GridState(scheme.grid, t, initial) for t in (times[:1] if is_steady else times)]
@@ -318,7 +341,7 @@ def _coefficients(
             with suppress(NotFiniteError):
                 extras = list(_of_remainder(remainder, look, points, (i, j)))
         found += [_sum(linear, extra) for extra in extras]
-        shapes += [(len(i), len(j))] * len(extras)
+        shapes += [(i.size, j.size)] * len(extras)
     slopes = {}
     for key in dict.fromkeys(itertools.chain(*found)):
         parts = (
@@ -353,7 +376,7 @@ def _of_remainder(
         values |= look.sampled(formula, points)
     carried: _Slopes = {}
     for field, axis, outer, speeds, is_weno in _speeds(remainder, look):
-        at_centres = np.expand_dims((speeds[fine[axis]] + speeds[fine[axis] + 1]) / 2, 1 - axis)
+        at_centres = (speeds[fine[axis]] + speeds[fine[axis] + 1]) / 2
         speed = evaluate(outer, t, values) * at_centres * (_AT_SHOCKS if is_weno else 1)
         carried = _sum(carried, {(field, field, in_order(axis, 1, 0)): speed})
     rests = {rest.field: rest._replace(fluxes=[*rest.fluxes]) for rest in remainder.rests}
@@ -371,7 +394,7 @@ def _of_remainder(
                 parts.append({(u, symbols.field_of(v), orders): of(formula, given, v)})
             for axis, outer, G in (flux for flux in fluxes if v.value in flux.formula.names):
                 line = grid.of[u].lines[axis]
-                sides = (np.expand_dims(line.midpoints[fine[axis] + k], 1 - axis) for k in (0, 1))
+                sides = (line.midpoints[fine[axis] + k] for k in (0, 1))
                 mean = sum(of(G, given | {name(line.name): z}, v) for z in sides) / 2
                 key = u, symbols.field_of(v), in_order(axis, orders[axis] + 1, orders[1 - axis])
                 parts.append({key: evaluate(outer, t, given) * mean})

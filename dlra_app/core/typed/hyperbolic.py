@@ -10,9 +10,9 @@ import numpy as np
 
 from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg
-from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.form import Coupling
-from dlra_app.core.typed.grid import Grid, GridState, applied, both, in_order
+from dlra_app.core.typed.grid import Grid, GridState
+from dlra_app.core.typed.gridded import Gridded, applied, under
 from dlra_app.core.typed.transport import Range, size_of, weno_flux
 from dlra_app.core.typed.tree import ONE, ZERO, Node, evaluate, leaves, name
 
@@ -27,12 +27,14 @@ class HyperbolicSystem:
     """The coupled `fields` of one axis.
 
     Attributes:
-        fluxes: Where it has shocks, each field's G in outer · (G)_z, by the outer factor.
+        fluxes: Where it has shocks, each field's G in outer · (G)_z, by the outer factor. A train
+            has no WENO, and so none of these.
     """
 
     def __init__(self, grid: Grid, axis: int, coupling: Coupling) -> None:
         self.grid, self.axis, self.coupling, self.fields = grid, axis, coupling, coupling.fields
-        self.fluxes = {field: {ONE: ZERO} for field in self.fields if coupling.has_shocks}
+        has_weno = coupling.has_shocks and not grid.is_tensor
+        self.fluxes = {field: {ONE: ZERO} for field in self.fields if has_weno}
 
     def speed(self, state: GridState) -> float:
         """s, on a sample of the grid and between the extremes of each field.
@@ -42,7 +44,7 @@ class HyperbolicSystem:
         symbols, (fields, fluxes, formulas, *_) = self.grid.symbols, self.coupling
         sampled: dict[Node, Array] = {}
         for formula in (part[field] for field in fields for part in (fluxes, formulas)):
-            sampled |= state.sampled(formula, state.grid.points(_SAMPLES))
+            sampled |= state.sampled(formula, state.points(_SAMPLES))
         columns = [values.ravel() for values in np.broadcast_arrays(*sampled.values())]
         low, high = np.array([(v.real.argmin(), v.real.argmax()) for v in columns]).T[..., None]
         even = np.linspace(0, len(columns[0]) - 1, _EVEN_STATES).astype(int)
@@ -64,20 +66,19 @@ class HyperbolicSystem:
 
     def __call__(
         self, state: GridState, ranges: Mapping[str, Range]
-    ) -> Iterator[tuple[str, Node, LowRank]]:
+    ) -> Iterator[tuple[str, Node, Gridded]]:
         """The damping, within the fluxes if it has shocks: a field, an outer factor, and a part."""
         grid, axis, speed = self.grid, self.axis, self.speed(state)
-        if not self.coupling.has_shocks:
+        if not self.fluxes:
             for field in self.fields:
-                line, across = in_order(axis, *grid.of[field].lines)
-                damping = in_order(axis, line.advection[1], across.cells)
-                yield field, ONE, speed * both(*damping, state.extended(field))
+                damping = grid.of[field].along(axis, grid.of[field].lines[axis].advection[1])
+                yield field, ONE, speed * under(damping, state.extended(field))
             return
         least = _LEAST_SIZE * max(abs(end) for limits in ranges.values() for end in limits)
         padded = {}
         for field, limits in ranges.items():
-            line, across = in_order(axis, *grid.of[field].lines)
-            values = both(*in_order(axis, line.mirrored, across.cells), state.extended(field))
+            own = grid.of[field]
+            values = under(own.along(axis, own.lines[axis].mirrored), state.extended(field))
             padded[name(field)] = values, size_of((max(map(abs, limits)), least))
         for field, fluxes in self.fluxes.items():
             divergence = grid.of[field].lines[axis].divergence.__matmul__

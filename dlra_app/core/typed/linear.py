@@ -1,34 +1,37 @@
-"""The terms A U Bᵀ of a coefficient times a field or a derivative, in the cells or in a flux."""
+"""The terms of a coefficient times a field or a derivative, in the cells or in a flux."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from dlra_app.core.checks import Array, NotFiniteError
+from dlra_app.core.equation.tensor_terms import TensorTerm
 from dlra_app.core.equation.terms import Term
 from dlra_app.core.kernels.sparse_plus_low_rank import SparsePlusLowRank
-from dlra_app.core.matrices.lowrank import LowRank
+from dlra_app.core.matrices.lowrank import factored
 from dlra_app.core.typed.calculus import Orders, product, substituted
-from dlra_app.core.typed.grid import FieldGrid, Grid, Points, at_points, in_order, lines_of
+from dlra_app.core.typed.grid import FieldGrid, Grid
+from dlra_app.core.typed.gridded import Points, at_points, joined, lines_of, replaced, shape_of
 from dlra_app.core.typed.stencils import WALL_ROWS, Line, Matrix, scaled
+from dlra_app.core.typed.train_separation import Factors
 from dlra_app.core.typed.tree import ONE, Node, combined, evaluate, name, walk
 
 _SAMPLES = 65  # a side
 _ENVELOPE_SAMPLES = 128
+_CORNERS = 32
 
-Product = tuple[Array, Array]  # a(x) b(y)
+Products = list[Factors]  # Σ a(x) b(y) …
 
 
 class StencilTerm(NamedTuple):
-    """g(t) A u Bᵀ, for an extended u. Only a mean's operators act on the cells alone."""
+    """g(t) and an operator for each axis of an extended u. Only a mean's act on the cells alone."""
 
-    A: Any
-    B: Any
+    operators: tuple[Any, ...]
     g: Node
 
 
@@ -38,21 +41,21 @@ class Piece(NamedTuple):
     Attributes:
         target, field: The field in whose equation it stands, and the one on which it acts.
         orders: Those of the derivative that it takes, or None for a mean.
-        g, products: Its coefficient at the centres, g(t) Σ a(x) b(y).
+        g, products: Its coefficient at the centres, g(t) Σ a(x) b(y) ….
     """
 
     target: str
     field: str
     orders: Orders | None
     g: Node
-    products: list[Product]
+    products: Products
     stencils: list[StencilTerm]
     is_flux: bool = False
 
     @property
     def axis(self) -> int:
         """That of a first derivative."""
-        return int(self.orders == (0, 1))
+        return int(np.argmax(self.orders or 0))
 
     @property
     def order(self) -> int:
@@ -85,16 +88,15 @@ def _at_times(formula: Node, times: Array) -> Array:
     return evaluate(formula, 0.0, {name("times"): np.asarray(times, dtype=float)})
 
 
-def in_cells(grid: Grid, target: str, unknown: Node, g: Node, c: LowRank) -> Piece:
+def in_cells(grid: Grid, target: str, unknown: Node, g: Node, c: Products) -> Piece:
     """g(t) c times an unknown or a mean."""
     field, orders = grid.symbols.field_of(unknown), grid.symbols.unknowns.get(unknown)
-    axis = int(orders is not None and orders[1] > orders[0])
-    products, (line, across) = products_of(c, axis), in_order(axis, *grid.of[field].lines)
-    operators = grid.of[field].operators(orders) if orders else grid.averages(unknown)
-    stencils = _weighted(products, *operators, g)
+    axis, own = int(np.argmax(orders or 0)), grid.of[field]
+    products, line = _normalised(c, axis), own.lines[axis]
+    stencils = _weighted(products, own.operators(orders) if orders else grid.averages(unknown), g)
     if orders and sum(orders) == 1 and is_upwinded(grid, target, field, axis):
-        damping = in_order(axis, line.advection[1], across.cells)
-        stencils += _weighted(_bound(c, axis, line), *damping, _modulus(g))
+        damping = own.along(axis, line.advection[1])
+        stencils += _weighted(_bound(products, axis, line), damping, _modulus(g))
     return Piece(target, field, orders, g, products, stencils)
 
 
@@ -105,9 +107,9 @@ def is_upwinded(grid: Grid, target: str, field: str, axis: int) -> bool:
 
 def damping_of(grid: Grid, field: str, axis: int, speed: float) -> Piece:
     """What upwinding at this speed would add to central differences."""
-    line, across = in_order(axis, *grid.of[field].lines)
-    stencil = StencilTerm(*in_order(axis, speed * line.advection[1], across.cells), ONE)
-    return Piece(field, field, in_order(axis, 1, 0), ONE, [], [stencil])
+    own = grid.of[field]
+    stencil = StencilTerm(own.along(axis, speed * own.lines[axis].advection[1]), ONE)
+    return Piece(field, field, grid.symbols.along(axis, 1), ONE, [], [stencil])
 
 
 def in_flux(
@@ -116,8 +118,8 @@ def in_flux(
     axis: int,
     unknown: Node,
     g: Node,
-    outer: LowRank,
-    inner: LowRank,
+    outer: Products,
+    inner: Products,
     *,
     is_wind: bool,
 ) -> Piece:
@@ -126,95 +128,105 @@ def in_flux(
     If it `is_wind`, `inner` is at the faces. Otherwise it is part of a diffusion, at the midpoints.
     """
     field, orders = grid.symbols.field_of(unknown), grid.symbols.unknowns[unknown]
-    line, cells = grid.of[target].lines[axis], grid.lines[1 - axis].cells
+    line, own = grid.of[target].lines[axis], grid.of[field]
 
-    def stencils(outside: list[Product], inside: list[Product], *pair: Matrix, g: Node) -> Iterator:
-        for flux in _weighted(inside, pair[0], pair[1], g):
-            along, across = in_order(axis, flux.A, flux.B)
-            yield from _weighted(outside, *in_order(axis, line.divergence @ along, across), g)
+    def stencils(outside: Products, inside: Products, operators: Sequence, g: Node) -> Iterator:
+        for flux, _ in _weighted(inside, operators, g):
+            yield from _weighted(outside, replaced(flux, axis, line.divergence @ flux[axis]), g)
 
-    outside, inside = products_of(outer, axis), products_of(inner, axis)
+    outside, inside = _normalised(outer, axis), _normalised(inner, axis)
     if not is_wind:
-        found = [
-            *stencils(outside, inside, *grid.of[field].face_operators(axis, orders, line), g=g)
-        ]
+        found = [*stencils(outside, inside, own.face_operators(axis, orders, line), g)]
     else:
-        upwind = grid.of[field].lines[axis].upwind
-        centred, damped = (in_order(axis, operator, cells) for operator in upwind)
-        found = [*stencils(outside, inside, *centred, g=g)]
+        centred, damped = (own.along(axis, operator) for operator in own.lines[axis].upwind)
+        found = [*stencils(outside, inside, centred, g)]
         if is_upwinded(grid, target, field, axis):
-            bounds = _bound(outer, axis, line), _bound(inner, axis, line, is_flux=True)
-            found += stencils(*bounds, *damped, g=_modulus(g))
-    along, across = in_order(axis, *orders)
-    turned = (in_order(axis, *pair) for pair in inside)
-    at_centres = [in_order(axis, (p[:-1] + p[1:]) / 2, q) for p, q in turned]
-    products = [(a * p, b * q) for a, b in outside for p, q in at_centres]
-    return Piece(target, field, in_order(axis, along + 1, across), g, products, found, is_flux=True)
+            bounds = _bound(outside, axis, line), _bound(inside, axis, line, is_flux=True)
+            found += stencils(*bounds, damped, _modulus(g))
+    at_centres = [replaced(p, axis, (p[axis][:-1] + p[axis][1:]) / 2) for p in inside]
+    products = [tuple(map(np.multiply, p, q)) for p in outside for q in at_centres]
+    orders = replaced(orders, axis, orders[axis] + 1)
+    return Piece(target, field, orders, g, products, found, is_flux=True)
 
 
 def coefficient(pieces: Iterable[Piece], orders: Orders | None, t: float, points: Points) -> Array:
     """That of one derivative in these pieces."""
-    i, j = points
-    values = np.zeros((len(i), len(j)))
+    values = np.zeros(shape_of(points))
     for piece in (piece for piece in pieces if piece.orders == orders):
-        steady = sum(np.outer(a[i], b[j]) for a, b in piece.products)
-        values = values + evaluate(piece.g, t, {}) * steady
+        values = values + evaluate(piece.g, t, {}) * _sum_at(piece.products, points)
     return values
 
 
 def telling_points(grid: Grid, pieces: Iterable[Piece]) -> Points:
-    """Even rows and columns, and those where a factor of a coefficient is least or largest."""
-    i, j = map(set, grid.points(_SAMPLES))
-    for a, b in (pair for piece in pieces for pair in piece.products):
-        i |= {a.real.argmin(), a.real.argmax()}
-        j |= {b.real.argmin(), b.real.argmax()}
-    return np.array(sorted(i)), np.array(sorted(j))
-
-
-def products_of(c: LowRank, axis: int) -> list[Product]:
-    """Its products. A constant across this axis is exactly 1, so that an identity stays one."""
-    products = []
-    for pair in zip((c.left @ c.core).T, c.right.T, strict=True):
-        along, across = in_order(axis, *pair)
-        if _is_constant(across):
-            along, across = along * across[0], np.ones(len(across))
-        elif _is_constant(along):
-            along, across = np.ones(len(along)), along[0] * across
-        products.append(in_order(axis, along, across))
-    return products
+    """Even points, and those where the factors of a coefficient are least or largest."""
+    points, products = grid.points(_SAMPLES), [p for piece in pieces for p in piece.products]
+    ends = [np.array([(a.real.argmin(), a.real.argmax()) for a in p]) for p in products]
+    if not grid.is_tensor:
+        i, j = (np.union1d(points[k], [own[k] for own in ends]).astype(np.intp) for k in (0, 1))
+        return i[:, None], j[None, :]
+    # A product is extreme at one of the corners that these ends span: try some of them.
+    corners = np.random.default_rng(0).integers(2, size=(len(points), _CORNERS))
+    return joined(points, *(tuple(np.take_along_axis(own, corners, 1)[:, None]) for own in ends))
 
 
 def merged(stencils: Iterable[StencilTerm]) -> list[StencilTerm]:
-    """The same sum, with one stencil for all that share g and a multiple of one operator."""
+    """The same sum, with one stencil for all that are multiples of each other but on one axis."""
     result = list(stencils)
-    for shared in (1, 0):
+    known: dict[int, tuple[Matrix, complex, object]] = {}  # it holds them, so their ids stay theirs
+
+    def pattern_of(operator: Matrix) -> tuple[complex, object]:
+        if id(operator) not in known:
+            known[id(operator)] = operator, *_pattern(operator)
+        return known[id(operator)][1:]
+
+    for free in range(len(result[0].operators) if result else 0):
         sums: dict[object, tuple[complex, StencilTerm]] = {}
         for number, stencil in enumerate(result):
-            size, pattern = _pattern(stencil[shared]) if _is_sparse(stencil) else (1, number)
-            first_size, first = sums.setdefault((pattern, stencil.g), (size, stencil))
+            own = stencil.operators
+            shared = [*map(pattern_of, own[:free] + own[free + 1 :])] if _is_sparse(stencil) else []
+            size = math.prod(size for size, _ in shared)
+            key = (stencil.g, *(pattern for _, pattern in shared)) if shared else number
+            first_size, first = sums.setdefault(key, (size, stencil))
             if first is not stencil:
-                kept, other = in_order(shared, first.A, first.B)
-                added = in_order(shared, stencil.A, stencil.B)[1] * (size / first_size)
-                pair = in_order(shared, kept, other + added)
-                sums[pattern, stencil.g] = first_size, StencilTerm(*pair, stencil.g)
+                operator = first.operators[free] + own[free] * (size / first_size)
+                sums[key] = (
+                    first_size,
+                    StencilTerm(replaced(first.operators, free, operator), first.g),
+                )
         result = [stencil for _, stencil in sums.values()]
     return result
 
 
-def terms_of(grid: Grid, pieces: Iterable[Piece]) -> list[Term]:
+def terms_of(grid: Grid, pieces: Iterable[Piece]) -> list[Any]:
     """Their sum on the stacked cells, where the walls have no data."""
     blocks: dict[tuple[str, str], list[StencilTerm]] = {}
     for piece in pieces:
         blocks.setdefault((piece.target, piece.field), []).extend(piece.stencils)
     fields = grid.symbols.fields
     found = [
-        StencilTerm(_in_block(A, fields.index(target), fields.index(field), len(fields)), B, g)
+        StencilTerm((_in_block(A, fields.index(target), fields.index(field), len(fields)), *B), g)
         for (target, field), stencils in blocks.items()
-        for A, B, g in _on_cells(grid.of[field], stencils)
+        for (A, *B), g in _on_cells(grid.of[field], stencils)
     ]
     # One object for equal factors, so that a full-rank method makes one stencil of them.
-    factors = {g: None if g == ONE else TimeFactor(g) for _, _, g in found}
-    return [Term(A, B, factors[g]) for A, B, g in merged(found)]
+    factors = {g: None if g == ONE else TimeFactor(g) for _, g in found}
+    if grid.is_tensor:
+        return [TensorTerm(_without_identities(own), factors[g]) for own, g in merged(found)]
+    return [Term(A, B, factors[g]) for (A, B), g in merged(found)]
+
+
+def _without_identities(operators: Sequence[Any]) -> dict[int, Any]:
+    """By axis. The multiples of the identity pass their factor on to another."""
+    kept, scale = {}, 1.0
+    for axis, A in enumerate(operators):
+        is_diagonal = sparse.issparse(A) and A.count_nonzero() == np.count_nonzero(A.diagonal())
+        if is_diagonal and _is_constant(A.diagonal()):
+            scale *= A.diagonal()[0]
+        else:
+            kept[axis] = A
+    first = min(kept, default=0)
+    A = kept.get(first, sparse.eye_array(operators[first].shape[0], format="csr"))
+    return kept | {first: A * scale}
 
 
 def _in_block(A: Any, row: int, column: int, count: int) -> Any:
@@ -226,19 +238,27 @@ def _in_block(A: Any, row: int, column: int, count: int) -> Any:
     return Matrix(sparse.kron(units[row] * units[column].T, A, format="csr"))
 
 
-def _on_cells(own: FieldGrid, stencils: list[StencilTerm]) -> Iterator[StencilTerm]:
-    for stencil in merged(stencils):
-        if not _is_sparse(stencil):
-            yield stencil
-            continue
-        for first, second in itertools.product(*own.links):
-            A, B = stencil.A, stencil.B @ second.matrix
-            A = A @ (
-                first.matrix if second.weights is None else scaled(second.weights, first.matrix)
-            )
-            B = B if first.weights is None else B @ sparse.diags_array(first.weights)
-            if A.count_nonzero() and B.count_nonzero():
-                yield StencilTerm(A, B, product(stencil.g, first.factor, second.factor))
+def _on_cells(own: FieldGrid, stencils: list[StencilTerm]) -> list[StencilTerm]:
+    """Through the extensions, from that of the last axis to that of the first."""
+    stencils = merged(stencils)
+    found = [*filter(_is_sparse, stencils)]
+    for axis in reversed(range(len(own.lines))):
+        found = [term for stencil in found for term in _linked(own, axis, stencil)]
+    return found + [stencil for stencil in stencils if not _is_sparse(stencil)]
+
+
+def _linked(own: FieldGrid, axis: int, stencil: StencilTerm) -> Iterator[StencilTerm]:
+    operators, line = stencil.operators, own.lines[axis]
+    if operators[axis] is line.cells:
+        yield StencilTerm(replaced(operators, axis, line.identity), stencil.g)
+        return
+    for link in own.links[axis]:
+        if link.weights:
+            linked = tuple(A @ B for A, B in zip(operators, link.operators(axis), strict=True))
+        else:
+            linked = replaced(operators, axis, operators[axis] @ link.matrix)
+        if all(A.count_nonzero() for A in linked):
+            yield StencilTerm(linked, product(stencil.g, link.factor))
 
 
 def reaching_walls(pieces: Iterable[Piece]) -> list[StencilTerm]:
@@ -247,45 +267,90 @@ def reaching_walls(pieces: Iterable[Piece]) -> list[StencilTerm]:
     return [
         stencil
         for stencil in merged(filter(_is_sparse, stencils))
-        if any(operator[:, WALL_ROWS].count_nonzero() for operator in stencil[:2])
+        if any(operator[:, WALL_ROWS].count_nonzero() for operator in stencil.operators)
     ]
 
 
-def _bound(c: LowRank, axis: int, line: Line, *, is_flux: bool = False) -> list[Product]:
+def _normalised(products: Products, axis: int) -> Products:
+    """With constant factors of exactly 1, so that an identity stays one.
+
+    The constant goes to this axis, unless that is constant and another is not.
+    """
+    result = []
+    for factors in products:
+        varying = [k for k, a in enumerate(factors) if not _is_constant(a)]
+        holder = axis if axis in varying or not varying else varying[0]
+        constants = {k: a[0] for k, a in enumerate(factors) if k not in (holder, *varying)}
+        own = [np.ones(len(a)) if k in constants else a for k, a in enumerate(factors)]
+        result.append(replaced(own, holder, math.prod(constants.values()) * own[holder]))
+    return result
+
+
+def _bound(products: Products, axis: int, line: Line, *, is_flux: bool = False) -> Products:
     """|c|, for upwinding along this axis.
 
     The kinks of |c| give it a high rank, unless c is one product or keeps its sign. So it gives
-    way to a product p(x) q(y) that bounds it. Rows at an open wall keep their own |c|, which
-    lets u flow out freely.
+    way to a bound: in two variables an `_envelope`, and in more the sum of its products' moduli.
     """
-    products = products_of(c, axis)
+    moduli = [tuple(map(np.abs, p)) for p in products]
     if len(products) == 1:
-        return [(np.abs(a), np.abs(b)) for a, b in products]
-    some = [np.arange(0, side, max(side // _ENVELOPE_SAMPLES, 1)) for side in c.shape]
-    sample = at_points(c, (some[0], some[1]))
+        return moduli
+    others = {k for p in products for k, a in enumerate(p) if k != axis and (a != 1).any()}
+    if len(others) < 2:
+        other = min(others, default=int(not axis))
+        pairs = _envelope([(p[axis], p[other]) for p in products], line, is_flux)
+        ones = [np.ones(len(a)) for a in products[0]]
+        return [replaced(replaced(ones, axis, a), other, b) for a, b in pairs]
+    if all(np.isrealobj(a) for p in products for a in p):
+        low, high = np.sum([reduce(_range_of_product, p, np.ones(1)) for p in products], axis=0)
+        if low > 0 or high < 0:
+            return [replaced(p, axis, np.sign(low) * p[axis]) for p in products]
+    return moduli
+
+
+def _envelope(pairs: Products, line: Line, is_flux: bool) -> Products:
+    """For c = Σ a b, with a along the line: ±c, or a product p q that bounds |c|.
+
+    Rows at an open wall keep their own |c|, which lets u flow out freely.
+    """
+    along, across = (np.column_stack(factors) for factors in zip(*pairs, strict=True))
+    c = factored(along, np.eye(len(pairs)), across)
+    i, j = (np.arange(0, side, max(side // _ENVELOPE_SAMPLES, 1)) for side in c.shape)
+    sample = at_points(c, (i[:, None], j[None, :]))
     if np.isrealobj(sample) and (sample.min() > 0 or sample.max() < 0):
-        return [(a * np.sign(sample[0, 0]), b) for a, b in products]
-    p = np.abs(lines_of(c, some[1 - axis], 1 - axis)).max(axis=0)
+        return [(a * np.sign(sample[0, 0]), b) for a, b in pairs]
+    p = np.abs(lines_of(c, j, 1)).max(axis=0)
     floor = 1e-9 * p.max() + 5e-324
-    q = (np.abs(lines_of(c, some[axis], axis)) / (p[some[axis], None] + floor)).max(axis=0)
-    bound = []
+    q = (np.abs(lines_of(c, i, 0)) / (p[i, None] + floor)).max(axis=0)
+    bound: Products = []
     for row in () if line.is_periodic else WALL_ROWS:
         if not (is_flux and line.is_closed[0 if row >= 0 else 1]):
             only = np.zeros(len(p))
             only[row], p[row] = 1.0, 0.0
-            bound.append(in_order(axis, only, np.abs(lines_of(c, np.array([row]), axis)[0])))
-    return [*bound, in_order(axis, p, q.clip(max=1))]
+            bound.append((only, np.abs(lines_of(c, np.array([row]), 0)[0])))
+    return [*bound, (p, q.clip(max=1))]
+
+
+def _range_of_product(ends: Array, factor: Array) -> Array:
+    corners = np.outer(ends, [factor.min(), factor.max()])
+    return np.array([corners.min(), corners.max()])
+
+
+def _sum_at(products: Products, points: Points) -> Any:
+    return sum(math.prod(a[some] for a, some in zip(p, points, strict=True)) for p in products)
 
 
 def _modulus(g: Node) -> Node:
     return combined("abs", g)
 
 
-def _weighted(products: list[Product], A: Any, B: Any, g: Node) -> list[StencilTerm]:
-    return [StencilTerm(_rows_scaled(a, A), _rows_scaled(b, B), g) for a, b in products]
+def _weighted(products: Products, operators: Sequence[Any], g: Node) -> list[StencilTerm]:
+    return [StencilTerm(tuple(map(_rows_scaled, p, operators)), g) for p in products]
 
 
 def _rows_scaled(weights: Array, operator: Any) -> Any:
+    if (weights == 1).all():
+        return operator
     if isinstance(operator, SparsePlusLowRank):
         S = scaled(weights, operator.S)
         return SparsePlusLowRank(S, weights[:, None] * operator.U, operator.V)
@@ -297,7 +362,7 @@ def _is_constant(values: Array) -> bool:
 
 
 def _is_sparse(stencil: StencilTerm) -> bool:
-    return sparse.issparse(stencil.A) and sparse.issparse(stencil.B)
+    return all(map(sparse.issparse, stencil.operators))
 
 
 def _pattern(operator: Matrix) -> tuple[complex, tuple[bytes, ...]]:

@@ -116,7 +116,7 @@ class Names:
         """A sentence for a derivative in something else."""
         return (
             f"there are derivatives in {listed(self.coordinates)} only. "
-            "The domain names the variables, of which there may be one or two"
+            "The domain names the variables"
         )
 
     def doubt(self, word: str, *, is_called: bool, is_base: bool) -> Suspicion | None:

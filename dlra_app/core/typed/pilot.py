@@ -9,17 +9,19 @@ import numpy as np
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import field_of
+from dlra_app.core.equation.tensor_ode import TensorODE
 from dlra_app.core.matrices.dense import FullRank
-from dlra_app.core.matrices.fields import stacked
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.space.pictures import values_at
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.form import Form
 from dlra_app.core.typed.grid import Grid, GridState
+from dlra_app.core.typed.gridded import stacked
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import Statement
 
 _CELLS = 24
+_TRAIN_RANK = 6
 _MOST_STEPS = 200
 _RADIANS = 4  # of a wave, which count as one change by its own size
 _MOST_OPERATIONS = 20_000  # steps × the size of the formulas
@@ -31,7 +33,10 @@ def rate_of_change(statement: Statement) -> float:
         form = Form(statement)
         grid = Grid(coarse(statement, 2 * _CELLS), form)
         start = grid.scale * stacked([grid.separated(start) for start in form.starts])
-        ode = MatrixODE(initial=start, **Scheme(form, grid).parts(start))
+        if grid.is_tensor:  # its products cost the square of the rank
+            start = start.truncate(max_rank=_TRAIN_RANK)
+        kind = TensorODE if grid.is_tensor else MatrixODE
+        ode = kind(initial=start, **Scheme(form, grid).parts(start))
         # Uneven times, so that a periodic factor shows.
         slopes = np.array([ode.rhs(t, ode.initial).norm() for t in (0, 0.38, 0.71)])
         rate = slopes.max() / start.norm()
@@ -44,7 +49,7 @@ def rate_of_change(statement: Statement) -> float:
 def pilot_run(
     statement: Statement, fine: Grid, initial: LowRank, times: Array
 ) -> Iterator[GridState]:
-    """From the first of the `times`, the solution at those others that a few steps reach."""
+    """From the first of the `times`, the matrix at those others that a few steps reach."""
     from scipy.integrate import RK23  # slow to import, and needed nowhere else
 
     t_start, *waiting = times
@@ -73,5 +78,8 @@ def pilot_run(
 
 def coarse(statement: Statement, cells: int) -> Statement:
     """The statement with at most that many cells a side."""
-    variables = (dataclasses.replace(z, cells=min(z.cells, cells)) for z in statement.variables)
-    return dataclasses.replace(statement, variables=tuple(variables))
+    variables, uncertain = (
+        tuple(dataclasses.replace(z, cells=min(z.cells, cells)) for z in axes)
+        for axes in (statement.variables, statement.uncertain)
+    )
+    return dataclasses.replace(statement, variables=variables, uncertain=uncertain)

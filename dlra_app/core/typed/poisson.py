@@ -43,7 +43,7 @@ class Poisson:
     """
 
     def __init__(self, statement: Statement, potential: Potential) -> None:
-        pairs = zip(statement.variables, potential.weights, strict=True)
+        pairs = zip(statement.axes, (*potential.weights, 0.0), strict=False)
         lines = [_Line(statement, potential.name, z, weight) for z, weight in pairs]
         single = Variable("", (0, 1), 1, ("", ""))  # with one variable, ψ is m×1
         self._x, self._y, *_ = *lines, _Line(statement, potential.name, single, 0)

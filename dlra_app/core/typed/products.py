@@ -26,6 +26,8 @@ def products_of(node: Node, t: float, values: Values) -> list[Product]:
     axes = axes_of(node, values)
     if len(axes) <= 1:
         return [{min(axes, default=0): np.ravel(evaluate(node, t, values)) * 1.0}]
+    if node.kind == "mean":
+        raise InseparableError
     if node.kind == "noise":
         lines = noise_factors(*(evaluate(argument, t, values) for argument in node.arguments))
         along = [min(axes_of(angle, values), default=0) for angle in node.arguments[1::3]]

@@ -1,4 +1,4 @@
-"""The parts of F that are no terms: the source, and what goes through `map`."""
+"""The parts of F that are no terms: the source, and what is taken from its values."""
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,15 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dlra_app.core.matrices.fields import stacked
-from dlra_app.core.matrices.lowrank import LowRank, zero
 from dlra_app.core.typed.calculus import product
 from dlra_app.core.typed.equation import Flux
-from dlra_app.core.typed.grid import Grid, GridState, applied, both, in_order, mapped
+from dlra_app.core.typed.grid import Grid, GridState, mapped
+from dlra_app.core.typed.gridded import Gridded, applied, stacked, under, weighted, zero
 from dlra_app.core.typed.hyperbolic import HyperbolicSystem, slope
-from dlra_app.core.typed.linear import StencilTerm, TimeFactor, is_upwinded, products_of
+from dlra_app.core.typed.linear import StencilTerm, TimeFactor, is_upwinded
 from dlra_app.core.typed.separation import time_factors
-from dlra_app.core.typed.stencils import scaled
+from dlra_app.core.typed.shocks import PECLET, Front
 from dlra_app.core.typed.transport import Range, Transport, range_of, widened
 from dlra_app.core.typed.tree import ONE, ZERO, Node, leaves, name
 
@@ -52,12 +51,19 @@ class Rest(NamedTuple):
 
 
 class Remainder:
-    """The `rests` of all the equations, and the `systems` whose damping is no term."""
+    """The `rests` of all the equations, and the `systems` whose damping is no term.
+
+    It ends a run in which one of the `fronts` gets too fast for the grid.
+    """
 
     def __init__(
-        self, grid: Grid, rests: Sequence[Rest], systems: Sequence[HyperbolicSystem]
+        self,
+        grid: Grid,
+        rests: Sequence[Rest],
+        systems: Sequence[HyperbolicSystem],
+        fronts: Sequence[Front],
     ) -> None:
-        self.grid, self.rests, self.systems = grid, rests, systems
+        self.grid, self.rests, self.systems, self.fronts = grid, rests, systems, fronts
         self.formulas: list[Node] = []
         for _, formula, fluxes, transports in rests:
             self.formulas += [formula, *(product(outer, G) for _, outer, G in fluxes)]
@@ -72,7 +78,7 @@ class Remainder:
         self._winds = {rest.field: list(rest.winds(grid)) for rest in rests}
         self._ranges: dict[str, Range] = {}
 
-    def starting_from(self, initial: LowRank) -> "Remainder":
+    def starting_from(self, initial: Gridded) -> "Remainder":
         """The same with this start, whose range sets the speeds and the scale of WENO."""
         changed, start = copy.copy(self), GridState(self.grid, 0.0, initial)
         changed._ranges = {field: range_of(start, field) for field in self.grid.symbols.fields}
@@ -83,8 +89,12 @@ class Remainder:
         present = range_of(state, field)
         return widened(present, self._ranges.get(field, present))
 
-    def __call__(self, t: float, U: LowRank) -> LowRank:
+    def __call__(self, t: float, U: Gridded) -> Gridded:
         grid, state = self.grid, GridState(self.grid, t, U)
+        for front in self.fronts:
+            front.check(
+                state, 2 * PECLET
+            )  # an overshoot of a start that was let in must not end it
         parts = {rest.field: list(self._parts_of(rest, state)) for rest in self.rests}
         if self.systems:
             ranges = {field: self.range_with(state, field) for field in parts}
@@ -93,15 +103,15 @@ class Remainder:
         sums = (reduce(add, own or [zero(grid.shape)]) for own in parts.values())
         return stacked([grid.scale * own for own in sums])
 
-    def _parts_of(self, rest: Rest, state: GridState) -> Iterator[LowRank]:
+    def _parts_of(self, rest: Rest, state: GridState) -> Iterator[Gridded]:
         (field, formula, fluxes, transports), grid = rest, self.grid
         lines, winds = grid.of[field].lines, self._winds[field]
         if formula != ZERO:
             yield state.at_centres(formula)
-        values = state.sampled(formula, grid.points(_SPEED_SAMPLES)) if winds else {}
+        values = state.sampled(formula, state.points(_SPEED_SAMPLES)) if winds else {}
         for axis, leaf in winds:
-            along, across = in_order(axis, *lines)
-            damping = both(*in_order(axis, along.advection[1], across.cells), state.extended(field))
+            operators = grid.of[field].along(axis, lines[axis].advection[1])
+            damping = under(operators, state.extended(field))
             yield float(np.abs(slope(formula, state.t, values, leaf)).max()) * damping
         for axis, outer, G in fluxes:
             at_faces = state.at_midpoints(G, axis, lines[axis])
@@ -111,9 +121,11 @@ class Remainder:
             yield from (_times(outer, flux(state, known), state) for outer, flux in transports)
 
 
-def _times(outer: Node, difference: LowRank, state: GridState) -> LowRank:
+def _times(outer: Node, difference: Gridded, state: GridState) -> Gridded:
     if outer == ONE:
         return difference
+    if state.grid.is_tensor:
+        return difference.multiply(state.at_centres(outer))
     fields = {leaf: state.at_centres(leaf) for leaf in leaves(outer)}
     return mapped(product(outer, _DIFFERENCE), state.t, {_DIFFERENCE: difference} | fields)
 
@@ -139,7 +151,7 @@ class Source:
     ) -> None:
         self._grid, self._lines = grid, grid.of[field].lines
         self._stencils = {u: own for u, own in stencils.items() if own}
-        self.separated: list[tuple[Node, LowRank]] = []
+        self.separated: list[tuple[Node, Gridded]] = []
         self._moving: list[tuple[int | None, Node, Node]] = []
         parts: list[tuple[int | None, Node, Node]] = [(None, ONE, formula), *fluxes]
         for axis, outer, G in (part for part in parts if part[2] != ZERO):
@@ -154,29 +166,26 @@ class Source:
         self.is_zero = not (self.separated or self.is_moving or self.has_walls)
         factors = [
             *(g for g, _ in self.separated),
-            *(g for own in stencils.values() for *_, g in own),
+            *(g for own in stencils.values() for _, g in own),
         ]
         self.is_steady = not self.is_moving and all(g == ONE for g in factors)
         self.is_steady &= all(grid.of[u].has_steady_walls for u in self._stencils)
 
-    def __call__(self, t: float) -> LowRank:
+    def __call__(self, t: float) -> Gridded:
         grid = self._grid
         parts = [G * TimeFactor(g)(t) for g, G in self.separated]
         parts += [self._part(*part, t) for part in self._moving]
         for field, stencils in self._stencils.items():
             data = grid.of[field].extended(zero(grid.shape), t)
-            at_walls = (both(A, B, data) * TimeFactor(g)(t) for A, B, g in stencils)
+            at_walls = (under(operators, data) * TimeFactor(g)(t) for operators, g in stencils)
             parts.append((grid.scale * reduce(add, at_walls)).truncate())
         return reduce(add, parts or [zero(grid.shape)])
 
-    def _part(self, axis: int | None, outer: Node, G: Node, t: float) -> LowRank:
+    def _part(self, axis: int | None, outer: Node, G: Node, t: float) -> Gridded:
         grid = self._grid
         if axis is None:
             return grid.scale * grid.separated(G, t)
-        along, across = in_order(axis, *self._lines)
-        flux = grid.separated(G, t, grid.places(axis, along.faces))
-        A, B = in_order(axis, along.divergence, across.cells @ across.cells.T)
-        weights = products_of(grid.separated(outer, t), axis)
-        return grid.scale * reduce(
-            add, (both(scaled(a, A), scaled(b, B), flux) for a, b in weights)
-        )
+        line = self._lines[axis]
+        flux = grid.separated(G, t, grid.places(axis, line.faces))
+        difference = applied(line.divergence.__matmul__, flux, axis)
+        return grid.scale * weighted(grid.separated(outer, t), difference)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, reduce
+from typing import Any
 
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.names import DERIVED, Names
@@ -12,17 +13,19 @@ from dlra_app.core.typed.tree import CONSTANTS, ONE, ZERO, Node, combined, name,
 
 Vector = tuple[Node, ...]  # a scalar has one component
 Domain = Mapping[str, tuple[float, float]]  # the interval of each variable
+Parameters = Mapping[str, float | tuple[float, float]]  # one with an interval stays a name
 
 _TWO = number(2)
 
 
-def in_scalars(
-    tree: Node, names: Names, values: Mapping[str, float], domain: Domain | None = None
-) -> Node:
+def in_scalars(tree: Node, names: Names, values: Parameters, domain: Domain | None = None) -> Node:
     """The tree in what `evaluate` knows, and derivatives and means, which stay whole."""
     own = {*names.variables, *names.fields}
+    given: dict[str, Any] = {**CONSTANTS, **values}
     numbers = {
-        key: number(value) for key, value in {**CONSTANTS, **values}.items() if key not in own
+        key: number(value)
+        for key, value in given.items()
+        if key not in own and not isinstance(value, tuple)
     }
     return _Writer(numbers, names.variables, domain).scalar(tree)
 

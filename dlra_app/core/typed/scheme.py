@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -10,18 +10,18 @@ import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.matrices.entrywise import NotLowRankError
-from dlra_app.core.matrices.fields import stacked
-from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.core.typed.calculus import addends, has_mean, product, total
 from dlra_app.core.typed.diffusion import at_faces
 from dlra_app.core.typed.drift import implicit_axes
 from dlra_app.core.typed.equation import Flux, SortedEquation
 from dlra_app.core.typed.errors import TextError, listed
 from dlra_app.core.typed.form import Form
-from dlra_app.core.typed.grid import TIMES, Grid, GridState, Places, Points, in_order
+from dlra_app.core.typed.grid import TIMES, Grid, GridState, Places
+from dlra_app.core.typed.gridded import Gridded, Points, stacked
 from dlra_app.core.typed.hyperbolic import HyperbolicSystem
 from dlra_app.core.typed.linear import (
     Piece,
+    Products,
     coefficient,
     damping_of,
     in_cells,
@@ -33,6 +33,7 @@ from dlra_app.core.typed.linear import (
 )
 from dlra_app.core.typed.remainder import Remainder, Rest, Source
 from dlra_app.core.typed.separation import finite_values, time_factors
+from dlra_app.core.typed.shocks import Front, self_carried, speed_of
 from dlra_app.core.typed.transport import Transport
 from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, name, walk
 
@@ -41,7 +42,7 @@ _MOST_MAPPED = 512  # cells a side on which a coefficient of a higher rank goes 
 _CHECKED = 128  # points a side
 _BY_VALUES = "explicit, from its values"
 
-_Separated = list[tuple[Node, LowRank]]  # Σ g(t) c(x, y)
+_Separated = list[tuple[Node, Products]]  # Σ g(t) c(x, y, …)
 
 
 class _Linear(NamedTuple):
@@ -62,8 +63,8 @@ class Scheme:
         equations: The parts of each.
         stiff, others: The linear parts that became terms.
         systems: The coupled waves, for each axis that has any.
-        remainder: What goes through `map`.
-        points: Rows and columns that hold the extremes of the terms' coefficients.
+        remainder: What is taken from its values.
+        points: Those that hold the extremes of the terms' coefficients.
         account: A sentence on each part.
     """
 
@@ -73,7 +74,8 @@ class Scheme:
         self.systems = [system for system in waves if system.fields]
         self.equations = [EquationScheme(equation, grid, waves) for equation in form.equations]
         changing = [system for system in self.systems if not system.coupling.is_constant]
-        self.remainder = Remainder(grid, [own.rest for own in self.equations], changing)
+        fronts = [front for own in self.equations if grid.is_tensor for front in own.fronts()]
+        self.remainder = Remainder(grid, [own.rest for own in self.equations], changing, fronts)
         links = _stiff_links([piece for own in self.equations for piece in own.pieces()])
         for own in self.equations:
             own.mark_stiff(links, is_linear=self.remainder.is_zero)
@@ -87,8 +89,8 @@ class Scheme:
         self._sources = [own.source(self.stiff + self.others) for own in self.equations]
         self.account = list(dict.fromkeys(self._account()))
 
-    def parts(self, initial: LowRank) -> dict[str, Any]:
-        """The arguments of `MatrixODE` that make up F."""
+    def parts(self, initial: Gridded) -> dict[str, Any]:
+        """The arguments of `MatrixODE` or `TensorODE` that make up F."""
         source = partial(_stacked_sources, self._sources)
         is_zero = all(own.is_zero for own in self._sources)
         is_steady = all(own.is_steady for own in self._sources)
@@ -97,8 +99,8 @@ class Scheme:
             "source": None if is_zero else source(0.0) if is_steady else source,
         }
 
-    def check(self, initial: LowRank) -> None:
-        """Refuse a wind that piles u up against a wall, or an F that is finite at no time."""
+    def check(self, initial: Gridded) -> None:
+        """Refuse a wind that piles u up against a wall, a train's shock, or an F never finite."""
         for own in self.equations:
             own.check_walls()
         errors = []
@@ -116,6 +118,8 @@ class Scheme:
         for piece in self.stiff + self.others:
             finite_values(piece.g, t, {})
         _stacked_sources(self._sources, t)
+        for front in self.remainder.fronts:
+            front.check(state)
         for formula in self.remainder.formulas:
             finite_values(formula, t, state.sampled(formula, points))
         for root in (root for equation in self.form.equations for root in equation.roots):
@@ -140,7 +144,7 @@ class Scheme:
             yield f"{potential}: from its Poisson equation, at every stage."
 
 
-def _stacked_sources(sources: Sequence[Source], t: float) -> LowRank:
+def _stacked_sources(sources: Sequence[Source], t: float) -> Gridded:
     return stacked([source(t) for source in sources])
 
 
@@ -183,6 +187,7 @@ class EquationScheme:
         self._central: list[Flux] = []
         self._transports: list[tuple[Node, Transport]] = []
         self._carried: list[Flux] = []  # every flux without derivatives, linear or not
+        self._steepening: list[Flux] = []  # a train's nonlinear ones
         self._notes: list[tuple[str, str]] = []
         self._least: dict[int, float] = {}  # diffusivity, along each axis
         for unknown, c in equation.linear.items():
@@ -226,9 +231,7 @@ class EquationScheme:
             first, second = symbols.unknown(u, line.name), symbols.unknown(u, line.name, line.name)
             if (
                 not any(line.is_closed)
-                or any(
-                    p.orders in (in_order(axis, 2, 0), in_order(axis, 4, 0)) for p in self.diffusion
-                )
+                or self._has_order(axis, 2, 4)
                 or any(own == axis and first.value in flux.names for own, _, flux in self._central)
                 or second.value in self._rest.names
             ):
@@ -250,6 +253,32 @@ class EquationScheme:
                         f"in one cell. {advice}"
                     )
 
+    def fronts(self) -> Iterator[Front]:
+        """Where its field may steepen, and no derivative of third or fourth order smooths it."""
+        symbols = self.grid.symbols
+        in_rest = addends(self._rest, symbols.has_derivative)
+        for axis, system in enumerate(self._waves):
+            line, speeds = self._lines[axis], []
+            slope = symbols.unknown(self.field, line.name)
+            if (formula := total(self_carried(in_rest, self._u, slope))) != ZERO:
+                speeds.append(partial(speed_of, formula, slope))
+            if line.is_coupled and system.coupling.has_shocks:
+                yield from self._front(axis, system.speed)
+            elif own := [product(c, G) for k, c, G in self._steepening if k == axis]:
+                speeds.append(partial(speed_of, total(own), self._u))
+            for speed in speeds:
+                yield from self._front(axis, speed)
+
+    def _front(self, axis: int, speed: Callable[[GridState], float]) -> Iterator[Front]:
+        if not self._has_order(axis, 3, 4):
+            diffusion = partial(self._least_diffusion, axis, 1.0)
+            yield Front(self.field, self._lines[axis], speed, diffusion)
+
+    def _has_order(self, axis: int, *orders: int) -> bool:
+        """Whether it has such a linear derivative of its own field along this axis."""
+        wanted = [self.grid.symbols.along(axis, order) for order in orders]
+        return any(piece.orders in wanted for piece in self.diffusion)
+
     def account(self, source: Source) -> Iterator[tuple[str, str]]:
         """Each part, and how it is taken."""
         order, alike = [*self.grid.symbols.unknowns.values(), None], {}  # type: ignore[var-annotated]
@@ -267,7 +296,7 @@ class EquationScheme:
             yield "the source", "separated anew at each time"
         elif separated := source.separated:
             changing = ", changing in time" * any(g != ONE for g, _ in separated)
-            yield "the source", f"of rank {_rank(separated)}{changing}"
+            yield "the source", f"of rank {sum(G.rank for _, G in separated)}{changing}"
         if source.has_walls:
             yield "the walls' data", "a source in the nearest cells"
 
@@ -326,6 +355,9 @@ class EquationScheme:
             central = nonlinear
         else:  # a wind beside a nonlinear flux moves the same shocks, so the two stay together
             wind = winds.pop(self._u)
+            if self.grid.is_tensor and nonlinear:  # but a train has no shocks
+                self._steepening.append(Flux(axis, outer, total(nonlinear)))
+                central, nonlinear = nonlinear, []
             own = Flux(axis, outer, total([product(wind, self._u), *nonlinear]))
             if nonlinear or (
                 wind != ZERO and not self._add_linear_flux(axis, outer, wind, self._u)
@@ -374,7 +406,7 @@ class EquationScheme:
         weights = self.grid.looked_at(outer, axis, line.centres).real
         # Upwinding needs an order of the values of u, and an outer factor of one sign.
         has_one_sign = (weights >= 0).all() != (weights <= 0).all()
-        if has_one_sign and not self._equation.is_complex and not has_mean(G):
+        if has_one_sign and not (self._equation.is_complex or has_mean(G) or self.grid.is_tensor):
             if weights.min() < 0:
                 outer, G = combined("negative", outer), combined("negative", G)
             diffusion = partial(self._least_diffusion, axis, np.abs(weights).max())
@@ -391,14 +423,15 @@ class EquationScheme:
             self._rest = total([self._rest, product(outer, difference)])
 
     def _separated(self, label: str, c: Node, places: Places | None, copies: int = 1) -> _Separated:
-        """The coefficient as Σ g(t) c(x, y), or nothing if that takes too many terms."""
+        """The coefficient as Σ g(t) c(x, y, …), or nothing if that takes too many terms."""
         parts: _Separated = []
-        cause = f"mixes t with {' or '.join(self.grid.symbols.variables)}"
+        cause = f"mixes t with {listed(self.grid.symbols.axes, 'or')}"
         for g, steady in (time_factors(c) or {}).items():
-            parts.append((g, self.grid.separated(steady, 0.0, places)))
-            if copies * _rank(parts) <= MAX_COEFFICIENT_RANK:
+            most = MAX_COEFFICIENT_RANK // copies - _rank(parts)
+            if (products := self.grid.products(steady, places, most)) is not None:
+                parts.append((g, products))
                 continue
-            if math.prod(self.grid.shape) > _MOST_MAPPED**2:
+            if not self.grid.is_tensor and math.prod(self.grid.shape) > _MOST_MAPPED**2:
                 raise NotLowRankError(
                     f"the coefficient of {label} is not of low rank on this grid. Smooth its jumps "
                     f"and kinks, as tanh does, or take at most {_MOST_MAPPED} cells a side"
@@ -411,7 +444,7 @@ class EquationScheme:
 
     def _least_diffusion(self, axis: int, outer: float, t: float) -> float:
         if axis not in self._least or any(piece.g != ONE for piece in self.diffusion):
-            k = coefficient(self.diffusion, in_order(axis, 2, 0), t, self._points)
+            k = coefficient(self.diffusion, self.grid.symbols.along(axis, 2), t, self._points)
             self._least[axis] = k.real.min()
         return self._least[axis] / outer
 
@@ -429,7 +462,7 @@ class EquationScheme:
 
 
 def _rank(parts: _Separated) -> int:
-    return sum(c.rank for _, c in parts)
+    return sum(len(c) for _, c in parts)
 
 
 def _described(c: Node, *factors: _Separated) -> str:

@@ -44,7 +44,7 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
     m, n = (*map(len, points.values()), 1)[:2]
     values = {leaf: _leaf_values(leaf, points, t) for leaf in leaves(formula)}
     products, rest = [], ZERO
-    addends = _addends(formula) if len(axes_of(formula, values)) > 1 else [("+", formula)]
+    addends = signed_addends(formula) if len(axes_of(formula, values)) > 1 else [("+", formula)]
     for sign, addend in addends:
         try:
             found = products_of(addend, t, values)
@@ -55,12 +55,12 @@ def separated(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Low
     errors = [abs(part.core.item()) / _MOST_CANCELLATION for part in parts]
     if math.isfinite(sum(errors)):
         if rest != ZERO:
-            parts += _from_entries(rest, t, values, (m, n), _RTOL / 2)
+            parts += from_entries(rest, t, values, (m, n), _RTOL / 2)
             errors.append(parts[-1].norm() / 3)
         if sum(errors) <= (total := _total(parts)).norm():
             return total
     # The parts overflow or cancel, which the formula as it was written need not.
-    return _total(_from_entries(formula, t, values, (m, n), _RTOL))
+    return _total(from_entries(formula, t, values, (m, n), _RTOL))
 
 
 def time_factors(node: Node) -> dict[Node, Node] | None:
@@ -97,13 +97,14 @@ def _total(parts: list[LowRank]) -> LowRank:
     return total.truncate(1e-15 * sum(part.norm() for part in parts))
 
 
-def _addends(node: Node, sign: str = "+") -> Iterator[tuple[str, Node]]:
+def signed_addends(node: Node, sign: str = "+") -> Iterator[tuple[str, Node]]:
+    """Those of its outermost sum, each after a + or a -."""
     opposite = "-" if sign == "+" else "+"
     if node.kind == "negative":
-        yield from _addends(node.arguments[0], opposite)
+        yield from signed_addends(node.arguments[0], opposite)
     elif node.kind in ("+", "-"):
-        yield from _addends(node.arguments[0], sign)
-        yield from _addends(node.arguments[1], sign if node.kind == "+" else opposite)
+        yield from signed_addends(node.arguments[0], sign)
+        yield from signed_addends(node.arguments[1], sign if node.kind == "+" else opposite)
     else:
         yield sign, node
 
@@ -129,8 +130,14 @@ def _outer(product: Product, shape: tuple[int, int]) -> LowRank:
     return orthonormal(a[:, None] / linalg.norm(a), np.array([[size]]), b[:, None] / linalg.norm(b))
 
 
-def _from_entries(
-    formula: Node, t: float, values: Values, shape: tuple[int, int], rtol: float
+def from_entries(
+    formula: Node,
+    t: float,
+    values: Values,
+    shape: tuple[int, int],
+    rtol: float,
+    *,
+    may_sample: bool = True,
 ) -> list[LowRank]:
     """Its constant background, and an SVD from every entry that may differ from that."""
     i, j, level = varying_part(formula, t, values, shape)
@@ -138,7 +145,7 @@ def _from_entries(
     if not i.size:
         return [constant, zero(shape)]
     values = {leaf: _cropped(values[leaf], i, j) for leaf in leaves(formula)}
-    if i.size * j.size > MOST_ENTRIES:
+    if may_sample and i.size * j.size > MOST_ENTRIES:
         found = _from_samples(formula, t, values, (i.size, j.size), level, rtol)
     else:
         noise = _noise(formula, t, values) * math.sqrt(i.size * j.size)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 from dlra_app.core import checks
 from dlra_app.core.space.axes import MAX_AXIS_SIZE
+from dlra_app.core.trains.shapes import MOST_AXES
 from dlra_app.core.typed.conditions import (
     NAMED,
     Condition,
@@ -19,7 +20,7 @@ from dlra_app.core.typed.conditions import (
 )
 from dlra_app.core.typed.errors import Rewording, TextError, listed, pointing_into
 from dlra_app.core.typed.names import EVOLUTION, POISSON, Names
-from dlra_app.core.typed.notation import WORD, pieces_of, plain, spelled_out
+from dlra_app.core.typed.notation import GROUP, WORD, pieces_of, plain, spelled_out
 from dlra_app.core.typed.parser import parse_equations, parse_formula
 from dlra_app.core.typed.roles import with_fields
 from dlra_app.core.typed.scalars import in_scalars
@@ -30,8 +31,10 @@ from dlra_app.core.typed.tree import CONSTANTS, TIME, ZERO, Node, walk
 
 EQUATION, START = "the equation", "the start"
 VARIABLES, INTERVAL, BOUNDARY, CELLS = ("x", "y"), (-1, 1), "zero", 128  # unless others are given
+THIRD_VARIABLE = "z"
+TENSOR_CELLS, PARAMETER_CELLS = 64, 32  # with three or more variables; of an uncertain parameter
 LEAST_CELLS = 8
-MAX_PARAMETERS = 16
+MAX_VARIABLES, MAX_PARAMETERS = 10, 16
 BETWEEN_FORMULAS = r";\quad "  # in the TeX of a system
 _WIDTHS = 1e-9, 1e9
 
@@ -52,13 +55,25 @@ class Variable:
 class Statement:
     """The arguments of `pde` in one spelling, so that equal problems compare equal.
 
-    With several fields, `initial` is such as "u = 1 - x; v = 0".
+    With several fields, `initial` is such as "u = 1 - x; v = 0". A parameter that is given as an
+    interval is also among the `uncertain` axes.
     """
 
     text: str
     initial: str
     variables: tuple[Variable, ...]
-    parameters: tuple[tuple[str, float], ...]
+    parameters: tuple[tuple[str, float | Interval], ...]
+    uncertain: tuple[Variable, ...] = ()
+
+    @property
+    def axes(self) -> tuple[Variable, ...]:
+        """The variables, and after them the uncertain parameters."""
+        return self.variables + self.uncertain
+
+    @property
+    def is_tensor(self) -> bool:
+        """Whether its solution is a train."""
+        return len(self.axes) > 2
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -106,11 +121,14 @@ class Statement:
         walls = {axis.name: _one_if_equal(axis.boundary) for axis in self.variables}
         has_pairs = any(isinstance(wall, tuple) for wall in walls.values())
         starts = {start.field: start.text for start in _starts(self.initial, self._names)}
+        cells = _one_if_equal(axis.cells for axis in self.variables)
+        if any(axis.cells != PARAMETER_CELLS for axis in self.uncertain):
+            cells = {axis.name: axis.cells for axis in self.axes}
         return {
             "initial": starts if len(starts) > 1 else self.initial,
             **(domain if tuple(domain) == VARIABLES else {"domain": domain}),
             "boundary": walls if has_pairs else _one_if_equal(walls.values()),
-            "cells": _one_if_equal(axis.cells for axis in self.variables),
+            "cells": cells,
             "parameters": dict(self.parameters),
         }
 
@@ -175,22 +193,27 @@ def statement_of(
     y: Any = None,
     domain: Any = None,
     boundary: Any = BOUNDARY,
-    cells: Any = CELLS,
+    cells: Any = None,
     parameters: Mapping[str, Any] | None = None,
 ) -> Statement:
     """Check the arguments of `pde`."""
-    intervals = _intervals(dict(zip(VARIABLES, (x, y), strict=True)), domain)
     if not isinstance(text, str):
         raise TypeError(f"{EQUATION} must be text, not {type(text).__name__}")
-    counts, walls = (
-        by_variable("cells", cells, intervals),
-        by_variable("boundary", boundary, intervals),
-    )
+    values = _values(parameters)
+    usual = usual_variables(text, values) if domain is None else VARIABLES
+    intervals = _intervals(dict(zip(usual, (x, y, None), strict=False)), domain)
+    ranges = {key: value for key, value in values.items() if isinstance(value, tuple)}
+    if len(intervals) + len(ranges) > MOST_AXES:
+        raise ValueError(f"variables and uncertain parameters may be at most {MOST_AXES} in all")
+    counts = dict.fromkeys(intervals, CELLS if len(intervals) < 3 else TENSOR_CELLS)
+    counts |= dict.fromkeys(ranges, PARAMETER_CELLS)
+    if cells is not None:
+        counts |= by_variable("cells", cells, counts if isinstance(cells, Mapping) else intervals)
+    walls = by_variable("boundary", boundary, intervals)
     variables = tuple(
-        Variable(z, interval, _cells(counts.get(z, CELLS)), _walls(z, walls.get(z, BOUNDARY)))
+        Variable(z, interval, _cells(counts[z]), _walls(z, walls.get(z, BOUNDARY)))
         for z, interval in intervals.items()
     )
-    values = _values(parameters)
     names = names_in(text, intervals, values)
     if initial is None:
         initial = {names.with_role(EVOLUTION)[0]: _bump(intervals)}
@@ -199,9 +222,33 @@ def statement_of(
     used = _parameters_in(trees, names)
     for key in sorted(values.keys() - set(used)):
         raise ValueError(checks.unknown("parameter", key, used))
-    statement = Statement(text, initial, variables, tuple((key, values[key]) for key in used))
+    uncertain = tuple(
+        Variable(key, ranges[key], _cells(counts[key]), ("periodic",) * 2)  # so it has no walls
+        for key in used
+        if key in ranges
+    )
+    in_order = tuple((key, values[key]) for key in used)
+    statement = Statement(text, initial, variables, in_order, uncertain)
     _check(statement, trees, walls)
     return _with_every_start(statement)
+
+
+def usual_variables(text: str, parameters: Collection[str] = ()) -> tuple[str, ...]:
+    """Those of an equation without a domain: x and y, and z if it has a derivative in z.
+
+    >>> usual_variables("u_t = u_xx + u_zz"), usual_variables("u_t = z*u_xx + D_z")
+    (('x', 'y', 'z'), ('x', 'y'))
+    """
+    z, three = THIRD_VARIABLE, (*VARIABLES, THIRD_VARIABLE)
+    if z not in text[:MAX_LENGTH] or z in parameters:
+        return VARIABLES
+    try:
+        sides = parse_equations(text, names_in(text, three, parameters, is_open=True))
+    except TextError:  # the variables that were meant give the fault its true cause
+        return three if re.search(r"_\{?[xyz]*z", text) else VARIABLES
+    nodes = (node for pair in sides for side in pair for node in walk(side))
+    along = (node.value for node in nodes if node.kind in ("derivative", "laplace", "grad", "div"))
+    return three if any(z in (variables or ()) for variables in along) else VARIABLES
 
 
 def names_in(
@@ -224,8 +271,8 @@ def names_in(
 def variable_names(words: Iterable[Any]) -> tuple[str, ...]:
     """Check those of a domain, and spell them out."""
     given = list(words)
-    if not 1 <= len(given) <= len(VARIABLES):
-        raise ValueError(f"the domain must have one or two variables, not {len(given)}")
+    if not 1 <= len(given) <= MAX_VARIABLES:
+        raise ValueError(f"the domain must have 1 to {MAX_VARIABLES} variables, not {len(given)}")
     found = tuple(spelled_out(word[:40]) if isinstance(word, str) else "" for word in given)
     for word, typed in zip(found, given, strict=True):
         if word == TIME:
@@ -233,8 +280,14 @@ def variable_names(words: Iterable[Any]) -> tuple[str, ...]:
         is_taken = word in CONSTANTS or Names().function(word)
         if is_taken or not re.fullmatch(f"{WORD}(_[A-Za-z0-9]+)?", word) or len(word) > 20:
             raise ValueError(f"{reprlib.repr(typed)} cannot be the name of a variable")
-    if len(set(found)) < len(found):
-        raise ValueError(f"the domain has {found[0]} twice")
+    for k, word in enumerate(found):
+        if word in found[:k]:
+            raise ValueError(f"the domain has {word} twice")
+        others = "|".join(z.replace("_", "") for z in found if z != word)
+        if re.fullmatch(f"(?:{others})+", word.replace("_", "")):
+            raise ValueError(
+                f"a derivative in {word} would read as one in the other variables: rename it"
+            )
     return found
 
 
@@ -373,16 +426,22 @@ def _with_every_start(statement: Statement) -> Statement:
     return statement if initial == statement.initial else replace(statement, initial=initial)
 
 
-def _values(parameters: Any) -> dict[str, float]:
+def _values(parameters: Any) -> dict[str, float | Interval]:
     parameters = {} if parameters is None else parameters
     if not isinstance(parameters, Mapping) or not all(isinstance(key, str) for key in parameters):
         raise TypeError(f"parameters must map names to numbers, not {reprlib.repr(parameters)}")
     if len(parameters) > MAX_PARAMETERS:
         raise ValueError(f"there may be at most {MAX_PARAMETERS} parameters")
-    return {
-        spelled_out(key[:MAX_LENGTH]): constant(f"the parameter {reprlib.repr(key)}", value)
-        for key, value in parameters.items()
-    }
+    return {spelled_out(key[:MAX_LENGTH]): _value(key, value) for key, value in parameters.items()}
+
+
+def _value(key: str, given: Any) -> float | Interval:
+    """A number, or an interval: a pair, or a text such as "[0.1, 1]"."""
+    what = f"the parameter {reprlib.repr(key)}"
+    if isinstance(given, str) and (pair := re.fullmatch(r"\s*[\[(](.*,.*)[\])]\s*", given[:200])):
+        ends = re.findall(f"(?:{GROUP}|[^,])+", pair[1])
+        given = ends if len(ends) == 2 else given
+    return _interval(what, given) if isinstance(given, tuple | list) else constant(what, given)
 
 
 def _intervals(usual: Mapping[str, Any], domain: Any) -> dict[str, Interval]:
@@ -446,8 +505,9 @@ def _one_if_equal(values: Iterable[Any]) -> Any:
 
 def _bump(intervals: Mapping[str, Interval]) -> str:
     """A Gaussian to the right of the domain's middle."""
+    shares = [0.65] + [0.5] * len(intervals)
     squares = [
         f"(({z} - {low + share * (high - low):.12g})/{(high - low) / 10:.3g})^2"
-        for (z, (low, high)), share in zip(intervals.items(), (0.65, 0.5), strict=False)
+        for (z, (low, high)), share in zip(intervals.items(), shares, strict=False)
     ]
     return f"exp(-{' - '.join(squares)})".replace("- -", "+ ")

@@ -157,6 +157,11 @@ class Line:
         return self.difference @ self._to_faces(MEAN, low, high)
 
     @cached_property
+    def identity(self) -> Matrix:
+        """From the cells to the cells."""
+        return Matrix(sparse.eye_array(self.size))
+
+    @cached_property
     def average(self) -> SparsePlusLowRank:
         """From the cells to the cells: their mean."""
         ones = np.ones((self.size, 1))

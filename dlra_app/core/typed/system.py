@@ -9,7 +9,7 @@ from dlra_app.core.typed.errors import TextError, listed
 from dlra_app.core.typed.names import DEFINITION, EVOLUTION, POISSON, Names
 from dlra_app.core.typed.parser import parse_equations
 from dlra_app.core.typed.roles import KINDS
-from dlra_app.core.typed.scalars import Domain, in_scalars
+from dlra_app.core.typed.scalars import Domain, Parameters, in_scalars
 from dlra_app.core.typed.tree import TIME, ZERO, Node, combined, name, number, walk
 
 MAX_FIELDS = 6
@@ -41,9 +41,7 @@ class Equations:
         second_order: The fields of second order.
     """
 
-    def __init__(
-        self, text: str, names: Names, values: Mapping[str, float], domain: Domain
-    ) -> None:
+    def __init__(self, text: str, names: Names, values: Parameters, domain: Domain) -> None:
         self._names, self._values, self._domain = names, values, domain
         sides = _seeded([side for pair in parse_equations(text, names) for side in pair], 0)
         parsed = dict(zip(names.fields, zip(sides[::2], sides[1::2], strict=True), strict=True))
@@ -68,10 +66,10 @@ class Equations:
         if len(self.evolutions) > MAX_FIELDS:
             fields = listed([equation.field for equation in self.evolutions])
             raise TextError(f"there may be at most {MAX_FIELDS} fields, but it has {fields}")
-        found = {
-            psi: _potential(psi, *map(self._first_order, equations[psi]), names.variables)
-            for psi in names.with_role(POISSON)
-        }
+        found = {}
+        for psi in names.with_role(POISSON):
+            left, right = map(self._first_order, equations[psi])
+            found[psi] = _potential(psi, left, right, names.variables)
         self.potentials = [found[psi] for psi in _in_order({k: p.source for k, p in found.items()})]
 
     @property

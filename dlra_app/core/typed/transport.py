@@ -1,4 +1,4 @@
-"""The difference of a flux G(u) without derivatives, which may make shocks.
+"""The difference of a flux G(u) without derivatives, which may make shocks, on a matrix.
 
 At a face it is Lax and Friedrichs' (G(u⁻) + G(u⁺) + s(u⁺ − u⁻))/2, for u_t = (G)_x. The speed s
 bounds |G′| over the whole range of u, since a flux that is not convex may be fastest in between.
@@ -13,7 +13,8 @@ from scipy import sparse
 
 from dlra_app.core.checks import Array
 from dlra_app.core.matrices.lowrank import LowRank
-from dlra_app.core.typed.grid import Grid, GridState, applied, at_points, in_order, lines_of, spread
+from dlra_app.core.typed.grid import Grid, GridState
+from dlra_app.core.typed.gridded import applied, at_points, in_order, lines_of, spread
 from dlra_app.core.typed.separation import finite_values
 from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, GHOSTS
 from dlra_app.core.typed.tree import ZERO, Node, evaluate, leaves, name
@@ -112,7 +113,7 @@ class Transport:
         u = np.linspace(low, max(high, low + 1e-6 * size_of(limits)), count)
         along = line.faces if line.name in names else line.faces[:1]
         most = max(_SPEED_SAMPLES // (count * len(along)), 33) if self._across.name in names else 1
-        across = self._across.centres[self.grid.points(most)[1 - self.axis]]
+        across = self._across.centres[self.grid.points(most)[1 - self.axis].ravel()]
         values = {name(line.name): along[:, None, None], name(self._across.name): across[:, None]}
         secants = np.abs(np.diff(evaluate(self.formula, t, values | {self._u: u}))) / (u[1] - u[0])
         secants = np.where(np.isfinite(secants), secants, 0).reshape(len(along), -1)
@@ -200,7 +201,7 @@ def weno_flux(
 
 def range_of(state: GridState, field: str) -> Range:
     """The least and the largest value on a sample of the grid."""
-    values = at_points(state.at_centres(name(field)), state.grid.points(_RANGE_SAMPLES)).real
+    values = at_points(state.at_centres(name(field)), state.points(_RANGE_SAMPLES)).real
     return float(values.min()), float(values.max())
 
 
