@@ -34,8 +34,8 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--domain",
-        help='such as "[-pi,pi]" or "[0,2]x[0,1]" for x and y (default: "[-1,1]"); or with the '
-        'names of one or two variables, such as "r=[0,1]" or "x=[0,1], v=[-6,6]"',
+        help='such as "[-pi,pi]" or "[0,2]x[0,1]" for x, y and z (default: "[-1,1]"); or with '
+        'the names of up to ten variables, such as "r=[0,1]" or "x=[0,1], v=[-6,6]"',
     )
     group.add_argument(
         "--boundary",
@@ -45,7 +45,10 @@ def add_typed_arguments(parser: argparse.ArgumentParser) -> None:
         '"x: u=1, u_x=0", which can be repeated',
     )
     group.add_argument(
-        "--parameter", action="append", metavar="NAME=VALUE", help="such as d=0.01; can be repeated"
+        "--parameter",
+        action="append",
+        metavar="NAME=VALUE",
+        help='such as d=0.01, or "d=[0.1,1]" for every value between; can be repeated',
     )
 
 
@@ -83,34 +86,57 @@ def retyped(experiment: Experiment, options: argparse.Namespace) -> Experiment:
     return experiment.replace(**problem.with_options(_changed_table(table, options)))
 
 
-def cell_counts(text: str) -> int | tuple[int, ...]:
+def cell_counts(text: str) -> int | tuple[int, ...] | dict[str, int]:
     """The value of `--cells`."""
+    named = r"\s*([^\s=,;]+)\s*=\s*(\d{1,18})\s*"
+    if re.fullmatch(f"{named}(?:[,;]{named})*", text):
+        return {z: int(count) for z, count in re.findall(named, text)}
     if not re.fullmatch(r"\s*[-+]?\d{1,18}\s*([x×,]\s*\d{1,18}\s*)*", text):
-        raise argparse.ArgumentTypeError(f"it must be like 128 or 256x64, not {text!r}")
+        raise argparse.ArgumentTypeError(
+            f"it must be like 128 or 256x64, or for a typed equation x=64,k=16, not {text!r}"
+        )
     counts = tuple(map(int, re.split("[x×,]", text)))
     return counts if len(counts) > 1 else counts[0]
 
 
 def _changed_table(table: dict[str, Any], options: argparse.Namespace) -> dict[str, Any]:
     from dlra_app.core.typed.notation import spelled_out
-    from dlra_app.core.typed.statement import VARIABLES, names_in, parameter_names
+    from dlra_app.core.typed.statement import VARIABLES, names_in, parameter_names, usual_variables
 
-    changes = {"start": _start(options.start, table.get("start")), "cells": options.cells}
+    given = dict(map(_parameter, options.parameter or ()))
+    declared = [*table.get("parameters", {}), *map(spelled_out, given)]
+    variables = list(table.get("domain") or usual_variables(table["equation"], declared))
+    changes = {
+        "start": _start(options.start, table.get("start")),
+        "cells": _cells(options.cells, table.get("cells"), variables, given),
+    }
     table = table | {key: value for key, value in changes.items() if value is not None}
-    variables = list(table.get("domain", VARIABLES))
     if options.domain is not None:
         domain = _domain(options.domain, variables)
         table = {key: value for key, value in table.items() if key not in VARIABLES}
         table["domain"], variables = domain, list(domain)
     for text in options.boundary or ():
         table["boundary"] = _boundary(text, table.get("boundary", {}), variables)
-    given = dict(map(_parameter, options.parameter or ()))
     if earlier := table.get("parameters", {}):  # those that the texts no longer use are dropped
-        names = names_in(table["equation"], variables, [*earlier, *map(spelled_out, given)])
+        names = names_in(table["equation"], variables, declared)
         walls = _texts_in(table.get("boundary", ()))
         used = parameter_names(table["equation"], table.get("start", ""), walls, names)
         given = {key: value for key, value in earlier.items() if key in used} | given
     return table | {"parameters": given}
+
+
+def _cells(new: Any, earlier: Any, variables: list[str], parameters: dict[str, str]) -> Any:
+    """An axis that `--cells` does not name keeps its count, unless it has become one number."""
+    from dlra_app.core.typed.notation import spelled_out
+    from dlra_app.core.typed.statement import by_variable
+
+    if earlier is None or not (isinstance(new, dict) or isinstance(earlier, dict)):
+        return new
+    kept = earlier if isinstance(earlier, dict) else by_variable("cells", earlier, variables)
+    fixed = [spelled_out(key) for key, value in parameters.items() if "," not in value]
+    if not isinstance(new, dict):
+        new = {} if new is None else by_variable("cells", new, variables)
+    return {z: count for z, count in kept.items() if z not in fixed} | new
 
 
 def _start(texts: list[str] | None, earlier: Any) -> str | None:
@@ -125,20 +151,22 @@ def _start(texts: list[str] | None, earlier: Any) -> str | None:
 
 
 def _domain(text: str, variables: list[str]) -> dict[str, list[str]]:
-    from dlra_app.core.typed.statement import variable_names
+    from dlra_app.core.typed.statement import THIRD_VARIABLE, VARIABLES, variable_names
 
     named = rf"\s*([^\s=:,;\[\]]+?)\s*[=:∈]{_INTERVAL}[,;]?"
     if re.fullmatch(f"(?:{named})+", text):
         intervals = re.findall(named, text)
         names = variable_names(z for z, _, _ in intervals)
         return {z: ends for z, (_, *ends) in zip(names, intervals, strict=True)}
-    found = re.fullmatch(f"{_INTERVAL}(?:[x×]{_INTERVAL})?", text)
-    if found is None or (found[3] and len(variables) == 1):
+    intervals = [*map(list, re.findall(_INTERVAL, text))]
+    if len(intervals) == 3 and tuple(variables) == VARIABLES:
+        variables = [*variables, THIRD_VARIABLE]
+    is_product = re.fullmatch(f"{_INTERVAL}(?:[x×]{_INTERVAL})*", text)
+    if not is_product or len(intervals) not in (1, len(variables)):
         raise ValueError(
             f'--domain must be like "[-pi,pi]", "[0,2]x[0,1]" or "x=[0,1], v=[-6,6]", not {text!r}'
         )
-    ends = [end for end in found.groups() if end is not None]
-    return dict(zip(variables, (ends[:2], ends[-2:]), strict=False))
+    return dict(zip(variables, intervals * len(variables), strict=False))
 
 
 def _boundary(text: str, earlier: Any, variables: list[str]) -> Any:

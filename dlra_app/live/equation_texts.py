@@ -9,15 +9,20 @@ from dlra_app.core.typed.names import Names
 from dlra_app.core.typed.statement import (
     BOUNDARY,
     INTERVAL,
+    MAX_VARIABLES,
+    PARAMETER_CELLS,
     VARIABLES,
+    by_variable,
+    ends_of,
     names_in,
     parameter_names,
+    usual_variables,
     variable_names,
 )
 from dlra_app.core.typed.table import statement_in, table_of
 from dlra_app.experiment.quantity import format_quantity, typed_number
 
-PARAMETER, START = "parameter ", "start "  # in front of a name, among a form's fields
+PARAMETER, START, CELLS = "parameter ", "start ", "cells "  # before a name, among a form's fields
 ENDS, WALLS = ("from", "to"), ("low wall", "high wall")  # each in front of an axis's number
 _NEW_VALUE = "1"
 Texts = dict[str, str]
@@ -27,20 +32,26 @@ def texts_of(table: Mapping[str, Any]) -> Texts:
     """The fields of the form for this table of a typed equation."""
     statement = statement_in(table)
     axes = statement.variables
+    counts = [axis.cells for axis in axes]
     texts = {
         "equation": statement.text,
         "variables": ", ".join(axis.name for axis in axes),
-        "cells": " × ".join(map(str, dict.fromkeys(axis.cells for axis in axes))),
+        "cells": " × ".join(map(str, counts if len(set(counts)) > 1 else counts[:1])),
     }
+    texts |= {CELLS + axis.name: str(axis.cells) for axis in statement.uncertain}
     texts |= {
         START + field: text
         for field, text in starts_of(table_of(statement), statement.fields).items()
     }
-    usual = [(INTERVAL, (BOUNDARY,) * 2)] * (len(VARIABLES) - len(axes))  # for one more variable
+    usual = [(INTERVAL, (BOUNDARY,) * 2)] * (MAX_VARIABLES - len(axes))  # for further variables
     for k, (interval, walls) in enumerate([(a.interval, a.boundary) for a in axes] + usual):
         ends = ("-" * (end < 0) + format_quantity(abs(end)) for end in interval)
         texts |= zip(fields_of_axis(k), (*ends, *walls), strict=True)
-    return texts | {PARAMETER + name: f"{value:.15g}" for name, value in statement.parameters}
+    return texts | {PARAMETER + name: _text_of(value) for name, value in statement.parameters}
+
+
+def _text_of(value: float | tuple[float, float]) -> str:
+    return "[{:.15g}, {:.15g}]".format(*value) if isinstance(value, tuple) else f"{value:.15g}"
 
 
 def blank_texts() -> Texts:
@@ -59,15 +70,19 @@ def fields_of_axis(number: int, kinds: tuple[str, ...] = ENDS + WALLS) -> list[s
 
 
 def variables_in(texts: Texts) -> tuple[str, ...]:
-    """Their names, in the order of the axes."""
-    return variable_names(texts["variables"].replace(",", " ").split())
+    """Their names, in the order of the axes. A derivative in z adds that to x and y."""
+    given = variable_names(texts["variables"].replace(",", " ").split())
+    return usual_variables(texts["equation"], _declared(texts)) if given == VARIABLES else given
 
 
 def names_of(texts: Texts) -> Names:
     """The equation's names. A parameter is declared once it has a value of its own."""
+    return names_in(texts["equation"], variables_in(texts), _declared(texts), is_open=True)
+
+
+def _declared(texts: Texts) -> list[str]:
     given = [key for key, text in texts.items() if key.startswith(PARAMETER) and text.strip()]
-    declared = [key.removeprefix(PARAMETER) for key in given]
-    return names_in(texts["equation"], variables_in(texts), declared, is_open=True)
+    return [key.removeprefix(PARAMETER) for key in given]
 
 
 def starts_in(texts: Texts) -> Texts:
@@ -86,9 +101,15 @@ def parameters_in(texts: Texts) -> Texts:
     return _values(texts, parameter_names(texts["equation"], _start(texts), walls, names_of(texts)))
 
 
+def uncertain_in(texts: Texts, parameters: Texts) -> Texts:
+    """The cells of each of these parameters that is given as an interval."""
+    names = (name for name, text in parameters.items() if ends_of(text))
+    return {name: texts.get(CELLS + name, "").strip() or str(PARAMETER_CELLS) for name in names}
+
+
 def with_field(texts: Texts, field: str, text: str) -> Texts:
     """Change one field. An axis becomes periodic, or ceases to be, at both its walls."""
-    for k in range(len(VARIABLES)):
+    for k in range(MAX_VARIABLES):
         if field in (walls := fields_of_axis(k, WALLS)):
             is_joined = "periodic" in (text.strip().lower(), texts[field].strip().lower())
             return texts | dict.fromkeys(walls if is_joined else [field], text)
@@ -100,7 +121,7 @@ def answered(texts: Texts, question: TextError, reading: Rewording | None) -> Te
     if reading is None:
         return texts | {PARAMETER + question.parameter: _NEW_VALUE}
     new = reading.applied_to(question.text)
-    formulas = (key for key in texts if key not in ("variables", "cells"))
+    formulas = (key for key in texts if not key.startswith(("variables", "cells")))
     if keys := [key for key in formulas if texts[key].strip() == question.text.strip()]:
         return texts | dict.fromkeys(keys, new)
     starts = (part.partition(" = ") for part in new.split("; "))  # which were read as one text
@@ -109,14 +130,19 @@ def answered(texts: Texts, question: TextError, reading: Rewording | None) -> Te
 
 def table_in(texts: Texts) -> dict[str, Any]:
     """The table that these fields stand for. Without a start, it has the usual one."""
-    cells = [typed_number("cells", part, whole=True) for part in re.split("[×x,]", texts["cells"])]
+    counts = [typed_number("cells", part, whole=True) for part in re.split("[×x,]", texts["cells"])]
+    cells: Any = counts[0] if len(counts) == 1 else counts
+    parameters = parameters_in(texts)
+    if uncertain := uncertain_in(texts, parameters):
+        cells = by_variable("cells", cells, variables_in(texts))
+        cells |= {k: typed_number("cells", text, whole=True) for k, text in uncertain.items()}
     return {
         "equation": texts["equation"],
         **({"start": start} if (start := _start(texts)) else {}),
         "domain": _by_variable(texts, ENDS),
         "boundary": _by_variable(texts, WALLS),
-        "cells": cells[0] if len(cells) == 1 else cells,
-        "parameters": parameters_in(texts),
+        "cells": cells,
+        "parameters": parameters,
     }
 
 

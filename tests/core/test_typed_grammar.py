@@ -285,7 +285,7 @@ def test_a_condition_is_value_slope_and_data(condition, expected):
     ("arguments", "words"),
     [
         ({"x": (0, 1)}, "either the domain or x and y"),
-        ({"domain": dict.fromkeys("xvz", (0, 1))}, "one or two variables, not 3"),
+        ({"domain": dict.fromkeys("abcfghjklmn", (0, 1))}, "1 to 10 variables, not 11"),
         ({"domain": {"x": (0, 1), "t": (0, 1)}}, "the run sets its interval"),
         ({"domain": {"x": (0, 1), "sin": (0, 1)}}, "cannot be the name"),
         ({"domain": {"θ": (0, 1), "theta": (0, 1)}}, "theta twice"),

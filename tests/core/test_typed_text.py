@@ -89,7 +89,7 @@ def test_spellings_of_one_equation(text):
         ("u_t = ▸kapa*u_xx", "Did you mean kappa?"),
         ("u_t = ▸uxx", "Did you mean u_xx"),
         ("u_t = ▸du_xx", "Did you mean d*u_xx"),
-        ("u_t = ▸u_z", "in x, y and t only"),
+        ("u_t = ▸u_w", "in x, y and t only"),
         ("u_t = ▸u_xxxxx", "order is at most"),
         ("▸u_ttt = u_xx", "order in t is at most"),
         ("u_t = ▸(u + 1", "never closed"),

@@ -233,6 +233,11 @@ class GridState:
             self._extended[field] = self.grid.of[field].extended(values, self.t)
         return self._extended[field]
 
+    def damping(self, field: str, axis: int) -> Gridded:
+        """What upwinding at the speed 1 adds to the field's central differences."""
+        own = self.grid.of[field]
+        return under(own.along(axis, own.lines[axis].advection[1]), self.extended(field))
+
     def at_centres(self, formula: Node) -> Gridded:
         """A formula's values."""
         if (values := self._known.get(formula)) is None:

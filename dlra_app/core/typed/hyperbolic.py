@@ -71,8 +71,7 @@ class HyperbolicSystem:
         grid, axis, speed = self.grid, self.axis, self.speed(state)
         if not self.fluxes:
             for field in self.fields:
-                damping = grid.of[field].along(axis, grid.of[field].lines[axis].advection[1])
-                yield field, ONE, speed * under(damping, state.extended(field))
+                yield field, ONE, speed * state.damping(field, axis)
             return
         least = _LEAST_SIZE * max(abs(end) for limits in ranges.values() for end in limits)
         padded = {}

@@ -28,6 +28,7 @@ from dlra_app.core.typed.pilot import coarse, pilot_run, rate_of_change
 from dlra_app.core.typed.scheme import Scheme
 from dlra_app.core.typed.statement import (
     BOUNDARY,
+    CELLS,
     EQUATION,
     START,
     Interval,
@@ -48,7 +49,7 @@ def pde(
     y: Interval | None = None,
     domain: Mapping[str, Interval] | None = None,
     boundary: str | tuple[str, ...] | Mapping[str, str | tuple[str, str]] = BOUNDARY,
-    cells: int | tuple[int, ...] | Mapping[str, int] | None = None,
+    cells: int | tuple[int, ...] | Mapping[str, int] = CELLS,
     parameters: Mapping[str, float | Interval] | None = None,
 ) -> Any:
     """Equations for up to six fields in up to ten variables, from text.
@@ -68,8 +69,7 @@ def pde(
         boundary: "zero", "periodic", "neumann" (no slope), "reflecting" (no flux), or an equation
             such as "u_x = -3*(u - 1)". Give one for all walls, one for each variable, or a
             mapping from each variable to one condition or to a pair (low, high).
-        cells: The cells on each side: one number, one for each variable, or a mapping. By
-            default 128, or 64 with three or more variables.
+        cells: The cells on each side: one number, one for each variable, or a mapping.
         parameters: The value of each other name in the texts. One that is an interval (low, high)
             is uncertain: it adds a last axis of 32 cells, or of `cells[name]`.
 
@@ -90,13 +90,15 @@ def pde(
 class TypedODE(Problem):
     """The problem of a `statement`, by which it is compared and pickled.
 
+    If it `is_rough`, it stands in for one on a finer grid, and damps fronts that it cannot hold.
+
     Attributes:
         account: Sentences on how the equation was split.
         time_formulas: Each formula in t alone within the equation, as a function of many times.
     """
 
     @one_blas_thread()  # so that each process builds the same bits
-    def __init__(self, statement: Statement) -> None:
+    def __init__(self, statement: Statement, *, is_rough: bool = False) -> None:
         self.statement = statement
         self.uncertain = tuple(axis.name for axis in statement.uncertain)
         form = Form(statement)
@@ -118,8 +120,12 @@ class TypedODE(Problem):
             z.mean_weights() if z.label in self.uncertain else z.project(np.ones_like) for z in axes
         ]
         mass = {} if form.is_complex else {"mass": partial(_mass, weights)}
+        has_mass = any(own.has_mass for own in form.equations)
+        # Over an uncertain parameter, a column of ones would keep only the mean of the masses.
+        keeps_mass = has_mass and not (statement.is_tensor or self.uncertain)
+        conserved: dict[str, Any] = {"conserved": np.ones((axes[1].size, 1))} if keeps_mass else {}
         with _blaming(EQUATION, statement.text):
-            self._scheme = Scheme(form, grid)
+            self._scheme = Scheme(form, grid, is_rough=is_rough)
             self._scheme.check(start)
             super().__init__(
                 name="typed equation",
@@ -128,7 +134,7 @@ class TypedODE(Problem):
                 axes=axes,
                 fields=statement.fields,
                 observables=for_each_field(statement.fields, {"norm": norm} | mass),
-                **self._scheme.parts(start),
+                **conserved | self._scheme.parts(start),
             )
             self.warnings = warnings_of(self._scheme, self.initial)
         self.account = tuple(self._scheme.account)
@@ -148,7 +154,11 @@ class TypedODE(Problem):
     def coarsened(self, cells: int) -> Problem:
         """The same statement with at most that many cells a side."""
         statement = coarse(self.statement, cells)
-        return self if statement == self.statement else built(statement)
+        if statement == self.statement:
+            return self
+        if self._scheme.remainder.fronts:
+            return TypedTensorODE(statement, is_rough=True)
+        return built(statement)
 
     def replace(self, **changes: Any) -> Any:
         """As for any problem of its kind."""

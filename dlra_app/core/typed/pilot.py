@@ -8,7 +8,7 @@ import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
 from dlra_app.core.equation.ode import MatrixODE
-from dlra_app.core.equation.problem import field_of
+from dlra_app.core.equation.problem import Problem, field_of
 from dlra_app.core.equation.tensor_ode import TensorODE
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank
@@ -36,7 +36,7 @@ def rate_of_change(statement: Statement) -> float:
         if grid.is_tensor:  # its products cost the square of the rank
             start = start.truncate(max_rank=_TRAIN_RANK)
         kind = TensorODE if grid.is_tensor else MatrixODE
-        ode = kind(initial=start, **Scheme(form, grid).parts(start))
+        ode: Problem = kind(initial=start, **Scheme(form, grid, is_rough=True).parts(start))
         # Uneven times, so that a periodic factor shows.
         slopes = np.array([ode.rhs(t, ode.initial).norm() for t in (0, 0.38, 0.71)])
         rate = slopes.max() / start.norm()

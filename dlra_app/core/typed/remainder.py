@@ -91,11 +91,12 @@ class Remainder:
 
     def __call__(self, t: float, U: Gridded) -> Gridded:
         grid, state = self.grid, GridState(self.grid, t, U)
-        for front in self.fronts:
-            front.check(
-                state, 2 * PECLET
-            )  # an overshoot of a start that was let in must not end it
         parts = {rest.field: list(self._parts_of(rest, state)) for rest in self.rests}
+        for front in self.fronts:
+            front.check(state, 2 * PECLET)  # an overshoot of a start that was let in is no fault
+            if front.is_damped:
+                damping = state.damping(front.field, front.axis)
+                parts[front.field].append(front.speed(state) * damping)
         if self.systems:
             ranges = {field: self.range_with(state, field) for field in parts}
             for field, outer, part in (p for system in self.systems for p in system(state, ranges)):
@@ -110,9 +111,8 @@ class Remainder:
             yield state.at_centres(formula)
         values = state.sampled(formula, state.points(_SPEED_SAMPLES)) if winds else {}
         for axis, leaf in winds:
-            operators = grid.of[field].along(axis, lines[axis].advection[1])
-            damping = under(operators, state.extended(field))
-            yield float(np.abs(slope(formula, state.t, values, leaf)).max()) * damping
+            speed = float(np.abs(slope(formula, state.t, values, leaf)).max())
+            yield speed * state.damping(field, axis)
         for axis, outer, G in fluxes:
             at_faces = state.at_midpoints(G, axis, lines[axis])
             yield _times(outer, applied(lines[axis].divergence.__matmul__, at_faces, axis), state)

@@ -57,7 +57,7 @@ class _Linear(NamedTuple):
 
 
 class Scheme:
-    """Equations on a grid.
+    """Equations on a grid. If it `is_rough`, a train's fronts are damped, and not refused.
 
     Attributes:
         equations: The parts of each.
@@ -68,13 +68,14 @@ class Scheme:
         account: A sentence on each part.
     """
 
-    def __init__(self, form: Form, grid: Grid) -> None:
+    def __init__(self, form: Form, grid: Grid, *, is_rough: bool = False) -> None:
         self.form, self.grid = form, grid
         waves = [HyperbolicSystem(grid, *pair) for pair in enumerate(form.couplings)]
         self.systems = [system for system in waves if system.fields]
         self.equations = [EquationScheme(equation, grid, waves) for equation in form.equations]
         changing = [system for system in self.systems if not system.coupling.is_constant]
         fronts = [front for own in self.equations if grid.is_tensor for front in own.fronts()]
+        fronts = [front._replace(is_damped=is_rough) for front in fronts]
         self.remainder = Remainder(grid, [own.rest for own in self.equations], changing, fronts)
         links = _stiff_links([piece for own in self.equations for piece in own.pieces()])
         for own in self.equations:
@@ -272,7 +273,7 @@ class EquationScheme:
     def _front(self, axis: int, speed: Callable[[GridState], float]) -> Iterator[Front]:
         if not self._has_order(axis, 3, 4):
             diffusion = partial(self._least_diffusion, axis, 1.0)
-            yield Front(self.field, self._lines[axis], speed, diffusion)
+            yield Front(self.field, axis, speed, diffusion)
 
     def _has_order(self, axis: int, *orders: int) -> bool:
         """Whether it has such a linear derivative of its own field along this axis."""

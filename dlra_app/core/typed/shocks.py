@@ -9,7 +9,6 @@ import numpy as np
 from dlra_app.core.matrices.entrywise import NotLowRankError
 from dlra_app.core.typed.grid import GridState
 from dlra_app.core.typed.hyperbolic import slope
-from dlra_app.core.typed.stencils import Line
 from dlra_app.core.typed.tree import Node, leaves
 
 PECLET = 2  # the largest sΔz/k at which central differences keep a front monotone
@@ -17,23 +16,30 @@ _SAMPLES = 32
 
 
 class Front(NamedTuple):
-    """A field that may steepen along a line, with its speed s and its least diffusivity k."""
+    """A field that may steepen along an axis, with its speed s and its least diffusivity k.
+
+    If it `is_damped`, it is upwinded. That keeps a rough look on a coarse grid stable.
+    """
 
     field: str
-    line: Line
+    axis: int
     speed: Callable[[GridState], float]
     diffusion: Callable[[float], float]
+    is_damped: bool = False
 
     def check(self, state: GridState, most: float = PECLET) -> None:
         """Refuse a cell Péclet number above `most`."""
-        u, z, k = self.field, self.line.name, self.diffusion(state.t)
+        if self.is_damped:
+            return
+        line = state.grid.lines[self.axis]
+        u, z, k = self.field, line.name, self.diffusion(state.t)
         if k <= 0:
             raise NotLowRankError(
                 f"{u} may form a shock along {z}, which a train of three or more axes cannot hold. "
                 f"Add diffusion that the grid resolves, such as 0.02*{u}_{z}{z}"
             )
-        if (peclet := self.speed(state) * self.line.width / k) > most:
-            cells = math.ceil(min(peclet * self.line.size / PECLET, 1e18))
+        if (peclet := self.speed(state) * line.width / k) > most:
+            cells = math.ceil(min(peclet * line.size / PECLET, 1e18))
             raise NotLowRankError(
                 f"{u} may steepen along {z} into a front thinner than a cell (a cell Péclet number "
                 f"of {peclet:.2g}), which a train of three or more axes cannot hold. Take "

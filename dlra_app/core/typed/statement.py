@@ -32,7 +32,7 @@ from dlra_app.core.typed.tree import CONSTANTS, TIME, ZERO, Node, walk
 EQUATION, START = "the equation", "the start"
 VARIABLES, INTERVAL, BOUNDARY, CELLS = ("x", "y"), (-1, 1), "zero", 128  # unless others are given
 THIRD_VARIABLE = "z"
-TENSOR_CELLS, PARAMETER_CELLS = 64, 32  # with three or more variables; of an uncertain parameter
+PARAMETER_CELLS = 32  # of an uncertain one
 LEAST_CELLS = 8
 MAX_VARIABLES, MAX_PARAMETERS = 10, 16
 BETWEEN_FORMULAS = r";\quad "  # in the TeX of a system
@@ -193,7 +193,7 @@ def statement_of(
     y: Any = None,
     domain: Any = None,
     boundary: Any = BOUNDARY,
-    cells: Any = None,
+    cells: Any = CELLS,
     parameters: Mapping[str, Any] | None = None,
 ) -> Statement:
     """Check the arguments of `pde`."""
@@ -205,10 +205,8 @@ def statement_of(
     ranges = {key: value for key, value in values.items() if isinstance(value, tuple)}
     if len(intervals) + len(ranges) > MOST_AXES:
         raise ValueError(f"variables and uncertain parameters may be at most {MOST_AXES} in all")
-    counts = dict.fromkeys(intervals, CELLS if len(intervals) < 3 else TENSOR_CELLS)
-    counts |= dict.fromkeys(ranges, PARAMETER_CELLS)
-    if cells is not None:
-        counts |= by_variable("cells", cells, counts if isinstance(cells, Mapping) else intervals)
+    counts = dict.fromkeys(intervals, CELLS) | dict.fromkeys(ranges, PARAMETER_CELLS)
+    counts |= by_variable("cells", cells, counts if isinstance(cells, Mapping) else intervals)
     walls = by_variable("boundary", boundary, intervals)
     variables = tuple(
         Variable(z, interval, _cells(counts[z]), _walls(z, walls.get(z, BOUNDARY)))
@@ -435,12 +433,17 @@ def _values(parameters: Any) -> dict[str, float | Interval]:
     return {spelled_out(key[:MAX_LENGTH]): _value(key, value) for key, value in parameters.items()}
 
 
+def ends_of(text: str) -> list[str]:
+    """Those of an interval such as "[0, max(1, 2)]" or "(0.1, 1)"; none of any other text."""
+    pair = re.fullmatch(r"\s*[\[(](.*)[\])]\s*", text[:MAX_LENGTH])
+    ends = re.findall(f"(?:{GROUP}|[^,])+", pair[1]) if pair else []
+    return ends if len(ends) == 2 else []
+
+
 def _value(key: str, given: Any) -> float | Interval:
     """A number, or an interval: a pair, or a text such as "[0.1, 1]"."""
     what = f"the parameter {reprlib.repr(key)}"
-    if isinstance(given, str) and (pair := re.fullmatch(r"\s*[\[(](.*,.*)[\])]\s*", given[:200])):
-        ends = re.findall(f"(?:{GROUP}|[^,])+", pair[1])
-        given = ends if len(ends) == 2 else given
+    given = (ends_of(given) or given) if isinstance(given, str) else given
     return _interval(what, given) if isinstance(given, tuple | list) else constant(what, given)
 
 

@@ -23,7 +23,7 @@ from dlra_app.files.readers.drawn import is_drawing
 from dlra_app.live import equation_texts, problem_edits
 from dlra_app.live.choices import Baseline, Choices
 from dlra_app.live.drawn_start import drawings_in, in_words
-from dlra_app.live.equation_texts import PARAMETER, START, Texts
+from dlra_app.live.equation_texts import CELLS, PARAMETER, START, Texts
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.components import CellTable
 from dlra_app.ui.components.base import Component, script, source
@@ -36,8 +36,9 @@ _WALL = (
     "A wall is zero, neumann (no slope), reflecting (no flux), periodic, "
     "or an equation such as u = 1."
 )
-_VARIABLES = "One or two names, such as x or x, v. The first runs across the picture."
-_GRID = "The cells along each axis, such as 128 or 256 × 64."
+_VARIABLES = "Up to ten names, such as x, v or x, y, z. Put strongly coupled ones side by side."
+_GRID = "The cells along each axis, such as 128, 256 × 64 or 64 × 64 × 32."
+_VALUE = "The value of the parameter {}; or an interval such as [0.1, 1], to solve for all in it."
 _EXAMPLE = "example "  # in front of its name, in the list of problems
 _EQUATION = "equation/text"  # the place of all that replaces the problem, or edits its texts
 _CLOCK = ("t_end", "dt")
@@ -207,7 +208,7 @@ class ProblemForm(View):
         tooltip = f"The field at the start, as a formula in {listed(reading.variables)}."
         is_empty = not any(text.strip() for text in reading.starts.values())
         yield [
-            forms.control(PARAMETER + name, name, f"The value of the parameter {name}.", text)
+            forms.control(PARAMETER + name, name, _VALUE.format(name), text)
             for name, text in reading.parameters.items()
         ] + [
             forms.control(
@@ -219,7 +220,10 @@ class ProblemForm(View):
             )
             for place, (field, text) in enumerate(reading.starts.items())
         ]
-        yield [control("variables", "Variables", _VARIABLES), control("cells", "Grid", _GRID)]
+        yield [control("variables", "Variables", _VARIABLES), control("cells", "Grid", _GRID)] + [
+            forms.control(CELLS + k, f"Cells of {k}", f"How many values of {k} are taken.", text)
+            for k, text in equation_texts.uncertain_in(texts, reading.parameters).items()
+        ]
         for number, z in enumerate(reading.variables):
             low, high, *walls = equation_texts.fields_of_axis(number)
             ends = [control(low, f"{z} from", _END), control(high, f"{z} to", _END)]
