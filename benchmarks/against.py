@@ -61,18 +61,20 @@ def against_a_checkout(options: "Options") -> None:
         print("Left out: name another checkout with --against\n")
         return
     folders = Path(__file__).parents[1], options.against
-    rounds = [[_measured_in(folder) for folder in folders] for _ in range(options.repeats)]
+    rounds = [[measured_in(folder, __file__) for folder in folders] for _ in range(options.repeats)]
     rows = []
-    for label in rounds[0][0]:
+    for label in filter(rounds[0][1].__contains__, rounds[0][0]):
         here, there = (np.array([pair[k][label][0] for pair in rounds]) for k in (0, 1))
         is_equal = rounds[0][0][label][1] == rounds[0][1][label][1]
         rows.append([label, spread(here), spread(here / there), "yes" if is_equal else "no"])
     table(["Call", "Seconds here", "Times the other's", "The same bits"], rows)
 
 
-def _measured_in(folder: Path) -> dict[str, tuple[float, str]]:
+def measured_in(folder: Path, script: str, *arguments: str) -> dict[str, Any]:
+    """What the script prints as JSON, when it imports the checkout in this folder."""
+    command = [sys.executable, "-P", script, *arguments]
     environment = {**os.environ, "PYTHONPATH": str(folder)}
-    return json.loads(subprocess.check_output([sys.executable, "-P", __file__], env=environment))
+    return json.loads(subprocess.check_output(command, env=environment))
 
 
 if __name__ == "__main__":
