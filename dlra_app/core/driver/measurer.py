@@ -57,8 +57,8 @@ class Measurer:
         self._recorder = Recorder(observables, counts_tries=stepper.is_controlled)
         self._timer = step_timer()
         self._freezing = FreezeWatch(stepper)
-        is_stated = stepper.ode.step_limit.stated is not None and stepper.traits.explicit
-        self._checks_limit = estimate_limit or is_stated
+        self._is_stated = stepper.ode.step_limit.stated is not None and stepper.traits.explicit
+        self._checks_limit = estimate_limit or self._is_stated
         self._past: dict[int, History] = {}
         self._checkpoints = set(stepper.clock.checkpoints())
         self.nbytes = _BYTES_PER_STEP * stepper.clock.steps
@@ -110,25 +110,28 @@ class Measurer:
         """Drop the store, to save memory. The run can go on, but not be replayed."""
         self.store, self._past, self.nbytes = None, {}, 0
 
-    def history(self, step: int | None = None) -> History:
-        """Up to a kept checkpoint, or else so far. Later steps do not change it."""
+    def history(self, step: int | None = None, *, at_once: bool = False) -> History:
+        """Up to a kept checkpoint, or else so far. Later steps do not change it.
+
+        `at_once` leaves out a warning for which the stable Δt would have to be estimated.
+        """
         if step in self._past:
             return self._past[step]
         return self._recorder.history(
             status=self.status,
             message=self.message,
             seconds=self.seconds,
-            warnings=self._warnings(),
+            warnings=self._warnings(at_once),
             controller=self.state.controller,
         )
 
-    def _warnings(self) -> tuple[str, ...]:
+    def _warnings(self, at_once: bool) -> tuple[str, ...]:
         stepper, state = self.stepper, self.state
         if self.status in BROKEN or stepper.is_controlled:
             return stepper.ode.warnings  # the message, or the control, sees to the rest
         frozen, unstable = self._freezing.warning(capped=self._recorder.capped), ""
         suspect = self._checks_limit or frozen or self._has_grown(state)
-        dt = stepper.clock.length(1)
+        suspect, dt = suspect and (self._is_stated or not at_once), stepper.clock.length(1)
         if suspect and not stepper.stable_step.allows(dt / stepper.substeps):
             unstable = (
                 f"Δt = {format_step(dt)} is past the stable limit of "

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
+from dlra_app.core.driver.cancellation import CancelledError
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.plan import candidates, step_cost
 from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, Target
@@ -29,6 +30,7 @@ _MOST = 1e16  # beyond it, rounding alone is amplified to the size of the soluti
 _MARGIN = 100  # for the many cuts of a run, and for a probe that falls short
 _SUSPECT = 3.0  # a first probe that finds as much is repeated
 _RTOL = 0.0075  # of the probe's implicit steps, which need only the size of δ
+_LIVELY = 0.5  # of its frequency: a rough eigenvalue with less damping may be a wave that grows
 _MOST_WAVE_STEPS = 20_000
 _ROUGH_STEPS, _ROUGH_ERROR = 400, 0.01
 
@@ -113,8 +115,17 @@ def _step_for_growing_waves(search: ErrorSearch, run: ControlledRun) -> float:
     longest = float(np.diff(run.times).max())
     if limit.stated is not None and search.bounds.frequency * longest < 0.5:
         return math.inf  # the terms have no fast wave, and no spectrum is at hand
+    t_end = max(search.clock.t_end, search.duration)
     try:
-        values = limit.eigenvalues(max(search.clock.t_end, search.duration))
+        with search.setting_up():
+            values = limit.eigenvalues(t_end, quick=True)
+            waves = np.abs(values.imag[-values.real < _LIVELY * np.abs(values.imag)])
+            # The step below is at least that of the slowest growth that counts.
+            frequency = max(search.bounds.frequency, 2 * waves.max(initial=0.0))
+            if frequency**4 * longest**3 > 8 * math.log(HARMLESS) / search.duration:
+                values = limit.eigenvalues(t_end)
+    except CancelledError:
+        raise
     except Exception:  # the estimate tries a user's F far from the solution, where it may raise
         return math.inf
     growth = values.real * search.duration
@@ -135,11 +146,11 @@ class _Probe:
     def __init__(self, search: ErrorSearch, run: ControlledRun, size: float, step: float) -> None:
         clock = search.clock
         self._search, self._states = search, run.landings[: clock.steps]
-        self._changes = perturbations(
-            search.ode, self._states, clock.time(clock.steps - 1), size, search.seed
-        )
-        self._method = _probing_method(self._changes.ode, traits_of(run.integrator).explicit)
-        stable = stable_step(self._changes.ode, self._method, clock.t_end, clock.t_start).safe
+        explicit, t_last = traits_of(run.integrator).explicit, clock.time(clock.steps - 1)
+        with search.setting_up():
+            changes = perturbations(search.ode, self._states, t_last, size, search.seed, explicit)
+            self._changes, self._method = changes, _probing_method(changes, explicit)
+            stable = stable_step(changes.ode, self._method, clock.t_end, clock.t_start).safe
         self._longest = np.minimum(
             np.where(run.longest > 0, run.longest, math.inf), min(step, stable)
         )
@@ -172,7 +183,7 @@ class _Probe:
         counts = np.ceil(np.diff(marks) / longest - 1e-9).astype(int)
         for start, end, count in zip(marks[:-1], marks[1:], counts, strict=True):
             for t in np.linspace(start, end, count, endpoint=False).tolist():
-                search.cancellation.check()
+                search.check()
                 search.steps += 1
                 context = Context(search.seed, search.steps)
                 step = self._method.step(equation, delta, t, (end - start) / count, context)
@@ -180,10 +191,11 @@ class _Probe:
         return delta
 
 
-def _probing_method(ode: Problem, explicit: bool) -> Integrator:
+def _probing_method(changes: Any, explicit: bool) -> Integrator:
     """One of third order, which is implicit only where the run was."""
+    ode = changes.ode
     is_explicit = explicit or unsuitable(placeholder("rapc-implicit"), ode)
-    if is_small(ode):
+    if changes.is_dense:
         return integrator("full-rk3" if is_explicit else "full-implicit")
     if is_explicit and not unsuitable(placeholder("prk3"), ode):
         return integrator("prk3", rank=RANK)

@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Collection, Hashable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, TypeVar
@@ -136,8 +137,12 @@ class Reference:
                     break
         except CancelledError:
             stopped = Status.CANCELLED
-        history = dataclasses.replace(measurer.history(), status=stopped or measurer.status)
-        return self._with(history, errors)
+        try:
+            with cancellation.within():
+                history = measurer.history()
+        except CancelledError:
+            history = measurer.history(at_once=True)
+        return self._with(dataclasses.replace(history, status=stopped or measurer.status), errors)
 
     def measure_snapshots(
         self, run: Record, ode: Problem, times: Array, snapshots: Sequence[Solution]
@@ -417,7 +422,9 @@ def measured_run(
 ) -> Run:
     """The run of `solve(dt=…)`, with a snapshot and an error at each of the saved steps."""
     clock, checkpoints = stepper.clock, set(stepper.clock.checkpoints())
-    reference, snapshots, parts = _reference_beside(stepper, given), [], []
+    reference, snapshots, parts = Reference(), [], []
+    with suppress(CancelledError), cancellation.within(on_progress):  # the run then says so
+        reference = _reference_beside(stepper, given)
     # Only at its checkpoints does a computed reference learn that it must be finer.
     compared = {*saved_steps, *(checkpoints if reference.resolution else ())}
 

@@ -4,7 +4,6 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -39,8 +38,6 @@ _FIRST_TRIES = 256  # of step control, for a transient, beyond its share of the 
 _FIRST_LOCAL_TOL = 1e-4  # of the solution's size
 _LOOSER_CUTS = 4  # the check's τ for each Δt, as a multiple of the reference's
 _WAVE_FACTOR = 10  # a wave that a step damps is at most this many times the embedded estimate
-
-_PULSES: WeakKeyDictionary[Problem, dict[tuple[float, float], bool]] = WeakKeyDictionary()
 
 
 class InParts:
@@ -349,10 +346,10 @@ def _may_damp(ode: Problem, traits: Traits, clock: Clock) -> bool:
 
 def _has_pulses(ode: Problem, clock: Clock) -> bool:
     """Whether F jumps or peaks in t, which both runs could step over. Step control lands there."""
-    known, times = _PULSES.setdefault(ode, {}), (clock.t_start, clock.t_end)
-    if clock.steps and times not in known:
-        known[times] = bool(find_pulses(ode, *times).times.size)
-    return known.get(times, False)
+    times = clock.t_start, clock.t_end
+    return clock.steps > 0 and ode.step_limit.remembered(
+        ("has pulses", *times), lambda: bool(find_pulses(ode, *times).times.size)
+    )
 
 
 def _check_clock(clock: Clock) -> Clock:

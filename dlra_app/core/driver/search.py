@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -25,6 +25,7 @@ from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.equation.pulses import Pulses, find_pulses
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import traits_of
+from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
@@ -135,10 +136,20 @@ class ErrorSearch:
         """The length of a run."""
         return self.clock.t_end - self.clock.t_start
 
+    def check(self) -> None:
+        """Between two steps: end here, if this search or the work that it serves is cancelled."""
+        self.cancellation.check()
+        stop_if_abandoned()
+
+    def setting_up(self) -> AbstractContextManager[None]:
+        """A block of work between runs, which reports its progress and can be cancelled."""
+        return self.cancellation.within(self.on_progress)
+
     @cached_property
     def pulses(self) -> Pulses:
         """Those of F, sought once for all runs."""
-        return find_pulses(self.ode, self.clock.t_start, self.clock.t_end, self.cancellation.check)
+        with self.setting_up():
+            return find_pulses(self.ode, self.clock.t_start, self.clock.t_end)
 
     @cached_property
     def landmarks(self) -> Array:
@@ -153,7 +164,8 @@ class ErrorSearch:
 
     def longest_step(self, integrator: Integrator) -> float:
         """The longest that step control may try."""
-        limit = stable_step(self.ode, integrator, self.clock.t_end, self.clock.t_start)
+        with self.setting_up():
+            limit = stable_step(self.ode, integrator, self.clock.t_end, self.clock.t_start)
         return limit.under_control(traits_of(integrator))
 
     def least_steps(self, integrator: Integrator) -> float:
@@ -189,11 +201,12 @@ class ErrorSearch:
         log, timer, first_step = _Log(self, stepper, control), step_timer(), self.steps
         self.runs += 1
         words, share, shown = f"run {self.runs}, with {stepper.traits.name}", 0.0, 0.0
-        self.on_progress(words, share)
         try:
+            self.longest_step(integrator)  # here, where finding it can be cancelled
             transient = Transient(self.clock, self.pulses, self._frequency(integrator))
+            self.on_progress(words, share)
             while not stepper.is_done:
-                self.cancellation.check()
+                self.check()
                 if self.steps >= self.max_steps or self.steps - first_step > allowance(share):
                     return log.result(Status.STOPPED)
                 before, started = stepper.latest, timer()

@@ -222,7 +222,10 @@ def _verdict(
     """The verdict, sentences on the method, and warnings."""
     control, why = search.first_control(target), ""
     if integrator is None:
-        first, why = _first_run(search, control)
+        try:
+            first, why = _first_run(search, control)
+        except CancelledError:  # before any run, so this one ends at its start and says so
+            first = search.run(candidates(search.ode)[0], control)
     else:
         first = search.run(integrator, control)
     if _can_check_itself(first.integrator) or first.status is not Status.FINISHED:

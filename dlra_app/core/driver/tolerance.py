@@ -2,14 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from dlra_app.core import checks
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control import least_share, norm_bound
-from dlra_app.core.driver.probe import HARMLESS, Amplification, rough_amplification
+from dlra_app.core.driver.probe import HARMLESS, rough_amplification
 from dlra_app.core.equation.forcing import source_history, source_norm
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators.protocol import Integrator
@@ -20,9 +19,6 @@ from dlra_app.core.matrices.base import Solution
 _LOW_RANK = 16
 _DATA_ROUNDING = 1e-5  # the share of a start's norm that may be rounding in its file
 _VISIBLE = 0.01  # of ‖U‖
-_AMPLIFICATIONS: WeakKeyDictionary[Problem, dict[tuple[float, float], Amplification]] = (
-    WeakKeyDictionary()
-)
 
 
 def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Clock) -> list[float]:
@@ -44,13 +40,14 @@ def proposed_tolerances(ode: Problem, methods: Sequence[Integrator], clock: Cloc
 
 def tolerance_cap(ode: Problem, clock: Clock, size: float | None = None) -> float:
     """A τ that loses no part which F amplifies to 1% of ‖U‖ = `size`. Infinite, if none grows."""
-    known, times = _AMPLIFICATIONS.setdefault(ode, {}), (clock.t_end, clock.t_start)
-    if times not in known:
-        with one_blas_thread():
-            known[times] = rough_amplification(ode, *times)
-    if known[times].factor <= HARMLESS:
+    times = clock.t_end, clock.t_start
+    with one_blas_thread():
+        found = ode.step_limit.remembered(
+            ("amplification", *times), lambda: rough_amplification(ode, *times)
+        )
+    if found.factor <= HARMLESS:
         return math.inf
-    return known[times].most_tol(_VISIBLE * (size or _size_and_rate(ode, clock)[0]))
+    return found.most_tol(_VISIBLE * (size or _size_and_rate(ode, clock)[0]))
 
 
 def followed_tolerances(

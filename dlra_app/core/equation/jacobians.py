@@ -11,10 +11,11 @@ from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.kernels.implicit.failure import SolveError
+from dlra_app.core.kernels.threads import report_progress, stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.entrywise import whole_on_tiny_grids
 from dlra_app.core.matrices.lowrank import LowRank
 
-Jacobian = Callable[[Any], Any]
 _TrialStep = Callable[[Any, float, float], tuple[Solution, float]]
 
 _PILOT_RANK, _PILOT_TRAIN_RANK = 12, 6
@@ -24,10 +25,27 @@ _TINY = 1e-200
 _COEFFICIENT_SAMPLES = 1024
 
 
-class _Look(NamedTuple):
+class Look(NamedTuple):
+    """A state of a pilot run, and the step that it would take next."""
+
     t: float
     solution: Solution
     step: float
+
+
+class Jacobian(NamedTuple):
+    """F′ at one moment: the `operator` of the terms, and a difference quotient of the rest."""
+
+    operator: Any
+    t: float
+    quotient: Callable[[Any], Any] | None = None
+
+    def __call__(self, direction: Any) -> Any:
+        stop_if_abandoned()
+        if self.quotient is None:
+            return self.operator(self.t, direction)
+        image = self.quotient(direction)
+        return self.operator(self.t, direction) + image if self.operator.terms else image
 
 
 def extreme_times(operator: Any, t_end: float) -> list[float]:
@@ -42,42 +60,58 @@ def extreme_times(operator: Any, t_end: float) -> list[float]:
     return times[sorted(samples)].tolist()
 
 
-def jacobians_along(
-    part: Parts, whole: Parts, initial: Solution, t_end: float, *, implicit: bool
-) -> list[Jacobian]:
-    """Those of a `part` of F, at some moments of a pilot run of the `whole`.
+def is_stiff(whole: Parts, initial: Solution, t_end: float) -> bool:
+    """Whether the stiff terms of a matrix would use up much of an explicit pilot's budget."""
+    if not whole.stiff:
+        return False
+    stiff, _ = whole.split()
+    return bool(stiff.norm(0.0, t_end) > _budget(initial) / 2)
 
-    Where only the explicit part is asked for, an explicit pilot would hardly get away.
-    """
-    if part.is_linear:
-        return [partial(part.operator, t) for t in extreme_times(part.operator, t_end)]
-    step: _TrialStep = partial(_trial_step, whole)
+
+def pilot_run(whole: Parts, initial: Solution, t_end: float, *, implicit: bool) -> list[Look]:
+    """Some states of an adaptive run of low rank and accuracy, within a budget of steps."""
     if implicit:
-        step = partial(_implicit_trial_step, *whole.split())
-    looks = _pilot_run(step, initial, t_end)
+        return _pilot_run(partial(_implicit_trial_step, *whole.split()), initial, t_end)
+    return _pilot_run(partial(_trial_step, whole), initial, t_end)
+
+
+def jacobians_along(part: Parts, pilot: Callable[[], list[Look]], t_end: float) -> list[Jacobian]:
+    """Those of a `part` of F: if it is not linear, at the states that `pilot` gives."""
+    if part.is_linear:
+        return [Jacobian(part.operator, t) for t in extreme_times(part.operator, t_end)]
+    looks = pilot()
     size = max(look.solution.norm() for look in looks)
     # A pilot that has hardly left zero, as before a pulse, gives no scale for the nudge.
     reach = t_end * max(part.rhs(look.t, look.solution).norm() for look in looks)
     if size <= max(1e-12 * reach, _TINY):
         size = reach if reach > _TINY else 1.0
-    return [_jacobian(part, look.t, look.solution, 1e-6 * size) for look in looks]
+    return [Jacobian(part.operator, t, _quotient(part, t, u, 1e-6 * size)) for t, u, _ in looks]
 
 
-def _jacobian(ode: Parts, t: float, u: Any, nudge: float) -> Jacobian:
-    """V ↦ (F(U + εV) − F(U))/ε, with ε = `nudge`."""
-    slope = ode.rhs(t, u)
-    return lambda direction: (ode.rhs(t, u + nudge * direction) - slope) / nudge
+def _quotient(part: Parts, t: float, u: Any, nudge: float) -> Callable[[Any], Any]:
+    """V ↦ (f(U + εV) − f(U))/ε for the function f of this part, with ε = `nudge`."""
+
+    def function(v: Any) -> Any:
+        with whole_on_tiny_grids():
+            return part.function_at(t, v)
+
+    at_u = function(u)
+    return lambda direction: (function(u + nudge * direction) - at_u) / nudge
 
 
-def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[_Look]:
-    """Some states of an adaptive run of low rank and accuracy, within a budget of steps."""
+def _budget(initial: Solution) -> int:
     bonds = len(initial.shape) - 1
-    budget = max(min(2**19 // sum(initial.shape), 640) // bonds**3, 4 * _LOOKS)
+    return max(min(2**19 // sum(initial.shape), 640) // bonds**3, 4 * _LOOKS)
+
+
+def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[Look]:
+    budget = _budget(initial)
     t, h, u = 0.0, t_end / 2**12, _cut(initial)
-    looks, longest = [_Look(t, u, math.inf)], 0.0
+    looks, longest = [Look(t, u, math.inf)], 0.0
     # Uneven times, so that a periodic coefficient cannot vanish at them all.
     times = [t_end * (k / _LOOKS) ** 1.3 for k in range(1, _LOOKS + 1)]
     for attempt in range(1, budget + 1):
+        report_progress("taking a first look at the solution", max(t / t_end, attempt / budget))
         step = min(h, times[0] - t)
         result, error = trial_step(u, t, step)
         # The usual controller of a third-order pair: h ← 0.8 h / error^(1/3), within 0.1h and 3h.
@@ -87,11 +121,11 @@ def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[
         if h < 1e-6 * longest:  # the equation itself blows up, and no step would be stable
             return [look for look in looks if look.step > 1e-2 * longest]
         if t == times[0] or attempt % (budget // 2) == 0:
-            looks.append(_Look(t, u, h))
+            looks.append(Look(t, u, h))
             times = [later for later in times if later > t]
         if not times:
             break
-    return looks + [_Look(later, u, h) for later in times]
+    return looks + [Look(later, u, h) for later in times]
 
 
 def _trial_step(ode: Parts, u: Any, t: float, h: float) -> tuple[Solution, float]:

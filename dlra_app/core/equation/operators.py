@@ -8,7 +8,7 @@ import numpy as np
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.terms import Coefficient, Term, coefficient_at
 from dlra_app.core.kernels.numerical_range import Rectangle, rectangle_of
-from dlra_app.core.kernels.products import added
+from dlra_app.core.kernels.products import added, coordinates
 from dlra_app.core.kernels.stacks import Held, Remade, Stack
 from dlra_app.core.kernels.stencil import Stencil
 from dlra_app.core.matrices.base import Factors
@@ -40,6 +40,13 @@ class SeparableOperator:
         if self.is_constant:
             return self._ones
         return tuple(coefficient_at(term.coefficient, t) for term in self.terms)
+
+    def projected(self, t: float, X: Array, Y: Array) -> Array:
+        """Its matrix in the basis xᵢyⱼᵀ, with j running fastest, for orthonormal X and Y."""
+        total = np.zeros((X.shape[1] * Y.shape[1],) * 2)
+        for (A, B, _), c in zip(self.terms, self.coefficients(t), strict=True):
+            total = added(total, np.kron(c * coordinates(X, A @ X), coordinates(Y, B @ Y)))
+        return total
 
     @cached_property
     def numerical_ranges(self) -> list[Rectangle | None]:

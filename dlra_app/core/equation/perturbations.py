@@ -19,35 +19,41 @@ from dlra_app.core.trains.train import TensorTrain, full_tensor
 
 RANK = 8  # at which δ is followed
 _DENSE_ENTRIES = 64 * 64  # up to which full rank is quicker
+_DIRECT_ENTRIES = 2**15  # or up to these, where its steps factor no matrix
 _COARSE_CELLS, _COARSE_TRAIN_CELLS = 40, 16
 _ROUNDING = 1e-14  # of ‖U‖
 _SHORT_MOVE = 1e-4  # of ‖U‖, along F
 
 
 def perturbations(
-    ode: Problem, states: Sequence[Any], t_last: float, size: float, seed: int
+    ode: Problem, states: Sequence[Any], t_last: float, size: float, seed: int, explicit: bool
 ) -> Any:
     """Those along one run, of a problem that has `parts`.
 
     Args:
         states: The run's solution at some times, of which `t_last` is the last.
         size: Stands in for ‖U‖ where that is 0.
+        explicit: Whether δ will take explicit steps.
     """
     if isinstance(ode, MatrixODE):
-        return MatrixPerturbations(ode, states, t_last, size, seed)
+        return MatrixPerturbations(ode, states, t_last, size, seed, explicit)
     return TrainPerturbations(ode, states, size, seed)
 
 
 class MatrixPerturbations:
-    """Its `ode` is the problem on the grid of δ."""
+    """Its `ode` is the problem on the grid of δ, which `is_dense` where that is quicker."""
 
     def __init__(
-        self, ode: Any, states: Sequence[Any], t_last: float, size: float, seed: int
+        self, ode: Any, states: Sequence[Any], t_last: float, size: float, seed: int, explicit: bool
     ) -> None:
         self._fine: MatrixODE = ode
         self._size, self._rng = size, np.random.default_rng(seed)
         self._is_complex = any(u.is_complex for u in states)
         self.ode = _coarsened(ode) if self._has_kink(t_last, states[-1]) else self._fine
+        self.is_dense = is_small(self.ode) or (
+            math.prod(self.ode.shape) <= _DIRECT_ENTRIES
+            and (explicit or self.ode.split()[0].whole_grid.is_diagonal)
+        )
         self._dropped = _tail(ode.initial, states[0].rank)
 
     def linearised(self, u: Any) -> Linearised:
@@ -66,7 +72,7 @@ class MatrixPerturbations:
 
     def compressed(self, delta: Any) -> LowRank:
         """δ in the form in which it is stepped."""
-        if is_small(self.ode):
+        if self.is_dense:
             return FullRank(delta.as_array())
         return delta.truncate(max_rank=RANK + 4)
 
@@ -77,7 +83,7 @@ class MatrixPerturbations:
 
     def _on_grid(self, u: LowRank) -> LowRank:
         u = _restricted(u, self._fine, self.ode)
-        return FullRank(u.as_array()) if is_small(self.ode) else u
+        return FullRank(u.as_array()) if self.is_dense else u
 
     def _has_kink(self, t: float, u: LowRank) -> bool:
         """Whether a nudge raises the rank of f by far, as `abs` does. That makes δ costly."""
@@ -97,6 +103,7 @@ class TrainPerturbations:
     def __init__(self, ode: Any, states: Sequence[TensorTrain], size: float, seed: int) -> None:
         self.ode, self._size, self._rng = ode, size, np.random.default_rng(seed)
         self._is_complex = any(u.is_complex for u in states)
+        self.is_dense = is_small(ode)
         self._dropped: TensorTrain | None = None if states[0].is_dense else ode.initial - states[0]
 
     def linearised(self, u: TensorTrain) -> Linearised:
@@ -127,7 +134,7 @@ class TrainPerturbations:
 
     def compressed(self, delta: TensorTrain) -> TensorTrain:
         """δ in the form in which it is stepped."""
-        if is_small(self.ode):
+        if self.is_dense:
             return full_tensor(delta.to_dense())
         return delta.truncate(max_rank=RANK)
 

@@ -11,10 +11,12 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.forcing import affordable_samples
 from dlra_app.core.equation.problem import Problem
+from dlra_app.core.kernels.threads import report_progress, stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
 
 EVEN_SAMPLES = 100  # of F, which step control takes anyway: only narrower features are sought here
 _SAMPLES, _FORMULA_SAMPLES = 2**12, 2**16
+_REPORTED = 64  # samples between two reports of progress
 _ROUGH = 1e-6  # of the values nearby: a smaller difference is no feature
 _ROUNDING = 1e-13  # of the largest value
 
@@ -39,14 +41,12 @@ def time_rounding(t_start: float, t_end: float) -> float:
 
 
 @np.errstate(all="ignore")
-def find_pulses(
-    ode: Problem, t_start: float, t_end: float, check: Callable[[], object] = lambda: None
-) -> Pulses:
-    """Those of the coefficients, the source and `rhs`. `check` is called before each sample."""
+def find_pulses(ode: Problem, t_start: float, t_end: float) -> Pulses:
+    """Those of the coefficients, the source and `rhs`."""
     margin = time_rounding(t_start, t_end) / 8
     jumps: list[float] = []
     peaks: list[float] = []
-    for signal, count, is_formula in _signals(ode, t_start, t_end, check):
+    for signal, count, is_formula in _signals(ode, t_start, t_end):
         times = np.linspace(t_start, t_end, count)
         values = signal(times)
         found, values = _without_jumps(signal, times, values, margin)
@@ -61,9 +61,7 @@ def find_pulses(
     return Pulses(*(own[(t_start < own) & (own < t_end)] for own in (times, restarts)))
 
 
-def _signals(
-    ode: Problem, t_start: float, t_end: float, check: Callable[[], object]
-) -> Iterator[tuple[_Signal, int, bool]]:
+def _signals(ode: Problem, t_start: float, t_end: float) -> Iterator[tuple[_Signal, int, bool]]:
     """Each way in which F depends on t, how often to sample it, and whether it was typed."""
     for formula in ode.time_formulas:
         yield partial(_of_formula, formula), _FORMULA_SAMPLES, True
@@ -72,12 +70,12 @@ def _signals(
     parts = ode.parts
 
     def sketched(function: Callable[[float], Solution]) -> _Signal:
-        return partial(_of_function, lambda t: _four_numbers(function(t)), 4, check)
+        return partial(_of_function, lambda t: _four_numbers(function(t)), 4)
 
     if parts is not None:
         coefficients = {id(term.coefficient): term.coefficient for term in parts.operator.terms}
         for coefficient in filter(None, coefficients.values()):
-            yield partial(_of_function, coefficient, 1, check), _SAMPLES, False
+            yield partial(_of_function, coefficient, 1), _SAMPLES, False
         if callable(parts.source):
             yield sketched(parts.source_at), _SAMPLES, False
         if parts.function_is_autonomous:
@@ -102,12 +100,12 @@ def _of_formula(formula: Callable[[Array], Array], times: Array) -> Array:
     return _as_rows(np.asarray(formula(times)))
 
 
-def _of_function(
-    function: Callable[[float], object], width: int, check: Callable[[], object], times: Array
-) -> Array:
+def _of_function(function: Callable[[float], object], width: int, times: Array) -> Array:
     values = np.zeros((len(times), width), complex)
-    for row, t in zip(values, times.tolist(), strict=True):
-        check()
+    for k, (row, t) in enumerate(zip(values, times.tolist(), strict=True)):
+        stop_if_abandoned()
+        if k % _REPORTED == 0 and len(times) > _REPORTED:
+            report_progress("looking for pulses in time", k / len(times))
         try:
             row[:] = function(t)
         except (checks.NotFiniteError, ArithmeticError):  # the run reports it, if it gets there

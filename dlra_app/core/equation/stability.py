@@ -1,14 +1,15 @@
 """A problem's stable step: stated by its author, or else found from the spectrum of F′."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
-from dlra_app.core.equation.jacobians import jacobians_along
+from dlra_app.core.equation.jacobians import Jacobian, Look, is_stiff, jacobians_along, pilot_run
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.spectrum import spectrum_outline
 from dlra_app.core.equation.tensor_spectrum import tensor_outline
@@ -17,11 +18,14 @@ from dlra_app.core.kernels.threads import one_blas_thread
 from dlra_app.core.matrices.lowrank import LowRank
 from dlra_app.display.notices import Notice
 
+Finding = TypeVar("Finding")
+
+_ROUND_ORDER = 3  # from here on a region holds part of the imaginary axis, so slow waves are safe
 _CLIMB = 1.1  # from one trial step to the next, so the limit is found to within a tenth
 
 
 class StepLimit:
-    """The limit on Δt of one problem. It remembers the spectra that it has estimated.
+    """The limit on Δt of one problem. It remembers what has been found out about F.
 
     Without `parts` nothing is estimated, so the limit is known only if it is stated.
     """
@@ -32,7 +36,7 @@ class StepLimit:
         self.stated = stated
         self._parts, self.initial = parts, initial
         self._by_order: dict[int, float] = {}
-        self._spectra: dict[tuple[float, bool], np.ndarray] = {}
+        self._findings: dict[Hashable, Any] = {}
 
     def until(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
         """The longest step at which an explicit method of this order is stable until `t_end`.
@@ -40,9 +44,8 @@ class StepLimit:
         F is followed to `horizon` if that is later, so that several calls can share the work.
         """
         if self.stated is None:
-            return stable_dt_for(
-                self._spectrum(max(t_end, horizon), implicit=False)[0], order, t_end
-            )
+            values = self.eigenvalues(max(t_end, horizon), quick=order >= _ROUND_ORDER)
+            return stable_dt_for(values, order, t_end)
         if isinstance(self.stated, SpectralLimit) and t_end > self.stated.duration:
             return self.stated(order, t_end)
         known = self._by_order  # another thread may replace it
@@ -56,20 +59,31 @@ class StepLimit:
             return math.inf
         if self.parts.split()[1].is_zero:
             return math.inf
-        explicit, damping = self._spectrum(max(t_end, horizon), implicit=True)
+        quick = order >= _ROUND_ORDER
+        explicit, damping = self._spectrum(max(t_end, horizon), implicit=True, quick=quick)
         return stable_dt_with_implicit_part(explicit, damping, order, t_end)
 
     def starting_at(self, t_start: float) -> "StepLimit":
         """The limit for a run from this time. This one looks at F from t = 0 on."""
         return self
 
-    def eigenvalues(self, t_end: float) -> np.ndarray:
-        """Points near the edge of the spectrum of F′, up to `t_end`."""
-        return self._spectrum(t_end, implicit=False)[0]
+    def eigenvalues(self, t_end: float, *, quick: bool = False) -> np.ndarray:
+        """Points near the edge of the spectrum of F′, up to `t_end`.
+
+        `quick` settles for fewer and rougher ones, where each costs a call of a user's function.
+        """
+        return self._spectrum(t_end, implicit=False, quick=quick)[0]
+
+    def remembered(self, key: Hashable, find: Callable[[], Finding]) -> Finding:
+        """What `find` says about F. It is asked once for each key, until `forget` is called."""
+        known = self._findings  # another thread may replace it
+        if key not in known:
+            known[key] = find()
+        return known[key]
 
     def forget(self) -> None:
         """Estimate anew from now on, since the user's code may have changed."""
-        self._by_order, self._spectra = {}, {}
+        self._by_order, self._findings = {}, {}
 
     @property
     def parts(self) -> Parts:
@@ -78,36 +92,56 @@ class StepLimit:
             raise ValueError("cannot estimate a stable step for this kind of problem: state one")
         return self._parts
 
-    def _spectrum(self, t_end: float, *, implicit: bool) -> np.ndarray:
+    @property
+    def _calls_function(self) -> bool:
+        """Whether the outline is a matrix's, and takes many calls of F's function."""
+        return not self.parts.is_linear and isinstance(self.initial, LowRank)
+
+    def _spectrum(self, t_end: float, *, implicit: bool, quick: bool) -> np.ndarray:
         """That of all of F, or for an `implicit` method, that of the part which it leaves."""
-        parts, known = self.parts, self._spectra
-        key = (math.inf if parts.is_linear and parts.operator.is_constant else t_end, implicit)
-        if key not in known:
-            try:
-                with one_blas_thread(), np.errstate(all="ignore"):
-                    known[key] = self._explicit_outline(t_end) if implicit else self._outline(t_end)
-            except NotFiniteError:
-                raise ValueError(
-                    "cannot estimate a stable step, since F is not finite near the solution: "
-                    + Notice("give MatrixODE a stable_dt=", "no stable step")
-                ) from None
-        return known[key]
+        parts, quick = self.parts, quick and self._calls_function
+        outline = self._explicit_outline if implicit else self._outline
+        if quick:
+            outline = partial(self._of_matrix, implicit=implicit, quick=True)
+
+        def find() -> np.ndarray:
+            with one_blas_thread(), np.errstate(all="ignore"):
+                return outline(t_end)
+
+        until = math.inf if parts.is_linear and parts.operator.is_constant else t_end
+        try:
+            return self.remembered(("spectrum", until, implicit, quick), find)
+        except NotFiniteError:
+            raise ValueError(
+                "cannot estimate a stable step, since F is not finite near the solution: "
+                + Notice("give MatrixODE a stable_dt=", "no stable step")
+            ) from None
 
     def _outline(self, t_end: float) -> np.ndarray:
-        parts, initial = self.parts, self.initial
-        if not isinstance(initial, LowRank):
-            return tensor_outline(parts, parts, initial, t_end)
-        jacobians = jacobians_along(parts, parts, initial, t_end, implicit=False)
-        return spectrum_outline(jacobians, initial)
+        if isinstance(self.initial, LowRank):
+            return self._of_matrix(t_end, implicit=False, quick=False)
+        return tensor_outline(self.parts, self.parts, self.initial, t_end)
 
     def _explicit_outline(self, t_end: float) -> np.ndarray:
-        stiff, rest = self.parts.split()
-        if not isinstance(self.initial, LowRank):
-            return tensor_outline(rest, self.parts, self.initial, t_end)
-        jacobians = jacobians_along(rest, self.parts, self.initial, t_end, implicit=True)
+        if isinstance(self.initial, LowRank):
+            return self._of_matrix(t_end, implicit=True, quick=False)
+        return tensor_outline(self.parts.split()[1], self.parts, self.initial, t_end)
+
+    def _of_matrix(self, t_end: float, *, implicit: bool, quick: bool) -> np.ndarray:
+        whole, initial = self.parts, self.initial
+
+        def pilot() -> list[Look]:
+            is_implicit = implicit or is_stiff(whole, initial, t_end)
+            run = partial(pilot_run, whole, initial, t_end, implicit=is_implicit)
+            return self.remembered(("pilot", t_end, is_implicit), run)
+
+        if not implicit:
+            return spectrum_outline(jacobians_along(whole, pilot, t_end), initial, quick=quick)
+        stiff, rest = whole.split()
         # Stiff terms whose coefficients change may be off just when their damping is needed.
-        scale = float(stiff.operator.is_constant)
-        return spectrum_outline(jacobians, self.initial, lambda u: scale * stiff.operator(0.0, u))
+        lasting = stiff if stiff.operator.is_constant else Parts(shape=whole.shape)
+        damping = Jacobian(lasting.operator, 0.0)
+        return spectrum_outline(jacobians_along(rest, pilot, t_end), initial, damping, quick=quick)
 
 
 @np.errstate(over="ignore")  # in a short run, the growth allowed can overflow to "any"

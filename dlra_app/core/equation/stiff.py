@@ -109,6 +109,11 @@ class StiffPart:
         pairs = [(group.left, group.right) for group in self.groups] or [self.sides]
         return all(decouples(left, right) and decouples(right, left) for left, right in pairs)
 
+    def norm(self, t: float, g: float) -> float:
+        """About that of gL: the sum of its terms' norms."""
+        left, right = self.sides
+        return float(abs(self.weights(t, g)) @ (left.norms * right.norms))
+
     def rounding(self, t: float, g: float) -> float:
         """The share of ‖X‖ below which rounding may keep a solve from meeting its τ."""
         return rounding_limit(*self.sides, self.weights(t, g))

@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
-from dlra_app.core.equation.jacobians import Jacobian, extreme_times, jacobians_along
+from dlra_app.core.equation.jacobians import Jacobian, extreme_times, jacobians_along, pilot_run
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.product_modes import product_modes
+from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.core.trains.train import TensorTrain
 
 _RANK, _ITERATIONS = 4, 16
@@ -33,7 +34,8 @@ def tensor_outline(part: Parts, whole: Parts, initial: TensorTrain, t_end: float
         values = np.concatenate([_of_terms(operator, t) for t in extreme_times(operator, t_end)])
     if not part.is_linear:
         function = dataclasses.replace(part, stiff=(), terms=(), source=None)
-        jacobians = jacobians_along(function, whole, initial, t_end, implicit=bool(whole.stiff))
+        pilot = partial(pilot_run, whole, initial, t_end, implicit=bool(whole.stiff))
+        jacobians = jacobians_along(function, pilot, t_end)
         values = np.add.outer(values, _of_function(jacobians, initial.shape)).ravel()
     if not np.isfinite(values).all():
         raise NotFiniteError
@@ -71,6 +73,7 @@ def _power_iteration(
     """The largest |λ| and its mode, of norm 1."""
     mode, gains = mode / mode.norm(), []
     for _ in range(iterations):
+        stop_if_abandoned()
         image = jacobian(mode).truncate(max_rank=_RANK)
         gains.append(image.norm())
         if not gains[-1]:

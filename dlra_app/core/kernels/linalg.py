@@ -5,6 +5,7 @@ LAPACK directly. Each fast path checks that it is safe, and falls back to Househ
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
@@ -99,6 +100,14 @@ def paired_eigenvalues(matrix: Array, other: Array) -> np.ndarray:
     """The eigenvalues of a small matrix, above vᴴ other v for each one's unit eigenvector v."""
     values, vectors = np.linalg.eig(matrix)
     return np.array([values, (vectors.conj() * (other @ vectors)).sum(axis=0)])
+
+
+def damping_solver(matrix: Array, time: float) -> Callable[[Array], Array]:
+    """v ↦ (I − time · matrix)⁻¹ v for a small matrix, or v itself if that has no inverse."""
+    system = np.eye(len(matrix)) - time * matrix
+    getrf, getrs = lapack.get_lapack_funcs(("getrf", "getrs"), (system,))
+    factors, pivots, failed = getrf(system)
+    return (lambda v: v) if failed else lambda v: getrs(factors, pivots, v)[0]
 
 
 def solve_gram(thin: Array, small: Array) -> Array:

@@ -5,7 +5,8 @@ lift it, for as long as that thread lives. Runs end in any order, so a short-liv
 that limit and another lifts it. MKL and OpenMP have a limit for each thread, which each run sets
 for itself. Apple's Accelerate has none, and is left alone.
 
-A thread whose result is no longer wanted can also be ended here, wherever it is in its work.
+A thread whose result is no longer wanted can also be ended here, wherever it is in its work, and
+one that is watched can say from there how far it has got.
 """
 
 import threading
@@ -33,10 +34,32 @@ def abandon_on(event: threading.Event) -> None:
     _own.abandoned = event
 
 
+@contextmanager
+def watched(
+    check: Callable[[], object], on_progress: Callable[[str, float], object]
+) -> Iterator[None]:
+    """Within the block, `stop_if_abandoned` calls `check`, and `report_progress` is heard."""
+    earlier = getattr(_own, "watchers", ())
+    _own.watchers = (*earlier, (check, on_progress))
+    try:
+        yield
+    finally:
+        _own.watchers = earlier
+
+
 def stop_if_abandoned() -> None:
     """For the places that all long work passes through."""
     if (event := getattr(_own, "abandoned", None)) is not None and event.is_set():
         raise Abandoned
+    for check, _ in getattr(_own, "watchers", ()):
+        check()
+
+
+def report_progress(words: str, share: float) -> None:
+    """Tell whoever watches what share of this work is done. It may be abandoned here too."""
+    stop_if_abandoned()
+    for _, on_progress in getattr(_own, "watchers", ()):
+        on_progress(words, share)
 
 
 @contextmanager

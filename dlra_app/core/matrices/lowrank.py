@@ -112,7 +112,9 @@ class LowRank(Factored):
         result = mapped(function, matrices, rtol)
         if isinstance(result, tuple):
             return _from_triplets(*result)
-        return next(matrix for matrix in matrices if matrix.is_dense).holding(result)
+        from dlra_app.core.matrices.dense import FullRank  # which is built on this class
+
+        return FullRank(result)
 
     def norm(self) -> float:
         """The Frobenius norm."""

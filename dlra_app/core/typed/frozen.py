@@ -97,6 +97,8 @@ class Coefficients:
 class FrozenLimit(StepLimit):
     """The limit on Δt of a typed equation. `pilot` gives rough solutions at the times asked for."""
 
+    _calls_function = False
+
     def __init__(
         self,
         parts: Parts,

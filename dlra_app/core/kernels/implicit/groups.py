@@ -18,6 +18,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from dlra_app.core.kernels import linalg, truncation
+from dlra_app.core.kernels.implicit.diagonalisation import diagonalised
 from dlra_app.core.kernels.implicit.half_sweeps import (
     HalfSweep,
     Outcome,
@@ -179,7 +180,12 @@ class GridByGroups(WholeGrid):
 
     def __init__(self, groups: Sequence[Group]) -> None:
         self.diagonalisations = None
+        self._groups = groups
         self._solvers = [(group, _whole_grid_of(group)) for group in groups]
+
+    @property
+    def is_diagonal(self) -> bool:
+        return all(diagonalised(own.left) and diagonalised(own.right) for own in self._groups)
 
     def solve(self, weights: np.ndarray, W: np.ndarray) -> np.ndarray:
         solved: dict[int, np.ndarray] = {}

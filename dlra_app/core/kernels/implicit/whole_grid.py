@@ -32,6 +32,11 @@ class WholeGrid:
         in_y = in_x and diagonalised(right)
         self.diagonalisations = (in_x, in_y) if in_x and in_y else None
 
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether a solve is a division between two transforms, whatever the weights."""
+        return self.diagonalisations is not None
+
     def solve(self, weights: np.ndarray, W: np.ndarray) -> np.ndarray:
         """X. The last two factorisations are kept: a reference and its check take turns."""
         left, right = self._left, self._right
