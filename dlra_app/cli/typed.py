@@ -62,7 +62,7 @@ def typed_experiment(
     from dlra_app.experiment.typed_examples import EXAMPLES
 
     table = {"equation": options.pde}
-    if re.fullmatch("[a-z-]+", options.pde):
+    if re.fullmatch("[a-z][a-z0-9-]*", options.pde):
         example = EXAMPLES[checks.one_of("example", options.pde, EXAMPLES)]
         table, times = example.table, {"t_end": example.t_end} | times
     if options.degree is not None:

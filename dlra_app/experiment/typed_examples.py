@@ -241,4 +241,42 @@ EXAMPLES = {
         },
         tol_rate=5e-3,
     ),
+    "heat-3d": Example(
+        "Heat in a cube",
+        "Diffusion smooths a rod that lies along the cube's diagonal, and both bonds lose rank.",
+        0.5,
+        {
+            "equation": "u_t = d*(u_xx + u_yy + u_zz)",
+            "start": "exp(-20*(x - y)^2 - 20*(y - z)^2 - 6*y^2)",
+            "cells": 64,
+            "parameters": {"d": 0.1},
+        },
+    ),
+    "fokker-planck-6d": Example(
+        "Fokker–Planck, typed",
+        "Each of six variables follows the one before it. That ties them together, so the ranks "
+        "climb; at c = 0 they stay 1.",
+        1.0,
+        {
+            "equation": "f_t = laplace(f)/2 + (x1*f)_x1 + "
+            + " + ".join(f"((x{k + 1} - c*x{k})*f)_x{k + 1}" for k in range(1, 6)),
+            "start": "exp(-((x1 - 1.5)^2 + x2^2 + x3^2 + x4^2 + x5^2 + x6^2)/0.6)",
+            "domain": {f"x{k}": [-4, 4] for k in range(1, 7)},
+            "boundary": "reflecting",
+            "cells": 32,
+            "parameters": {"c": 0.5},
+        },
+    ),
+    "uncertain-heat": Example(
+        "An uncertain diffusivity",
+        "One run spreads a spot for every k from 0.1 to 1. The deviation is largest at the spot's "
+        "centre.",
+        0.1,
+        {
+            "equation": "u_t = k*laplace(u)",
+            "start": "exp(-15*((x - 0.2)^2 + y^2))",
+            "cells": 64,
+            "parameters": {"k": [0.1, 1.0]},
+        },
+    ),
 }
