@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
 from dlra_app.core.space.pictures import drawable, picture
-from dlra_app.display.looks import lane_colour
+from dlra_app.display.looks import COMPARISON_COLOUR, lane_colour
 from dlra_app.experiment import Frame, run_experiment
 from dlra_app.experiment.presets import PRESETS
 from dlra_app.experiment.presets.base import Preset
@@ -36,6 +36,9 @@ def draw(preset: Preset) -> None:
     left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis", vmin=low, vmax=high)
     for place, lane in enumerate(last.lanes):
         right.plot(last.times[: len(lane.ranks)], lane.ranks, color=lane_colour(place), lw=2)
+    if preset.comparison is not None and len(experiment.ode.shape) > 2:
+        other = run_experiment(preset.comparison).frames[-1]
+        right.plot(other.times, other.lanes[0].ranks, color=COMPARISON_COLOUR, lw=2)
     right.set_ylim(0, 1.08 * right.get_ylim()[1])
     left.set_axis_off()
     right.set_axis_off()

@@ -1,6 +1,6 @@
 """The dashboard's frame rate and delays in Chromium, alone and with four tabs open.
 
-The presets `quick` and `heat-stiff` run from a real `panel serve dlra_app` on this machine.
+The presets `quick`, `heat-stiff` and `rotating-cube` run from a real `panel serve dlra_app`.
 """
 
 import json
@@ -72,6 +72,7 @@ def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, li
         "`quick`, one tab at full speed": (1, partial(_quick, speed="full")),
         "`quick`, four tabs": (4, partial(_quick, speed="1×")),
         "`heat-stiff`, one tab": (1, _stiff),
+        "`rotating-cube` on 128³, one tab": (1, _cube),
     }
     with ExitStack() as stack:
         ours = {"": stack.enter_context(_server(Path(__file__).resolve().parents[1]))}
@@ -132,6 +133,25 @@ def _stiff(pages: list[Page], address: str) -> dict[str, float]:
     paints = page.evaluate("paints")
     figures = {"First picture (s)": paints[0]["at"] - opened}
     return figures | {"Last picture (s)": paints[-1]["at"] - opened} | _slider_delay(pages)
+
+
+def _cube(pages: list[Page], address: str) -> dict[str, float]:
+    """The preset with 128 typed into Cells, from its first picture to its last."""
+    from dlra_app.live.link import link_of
+    from dlra_app.live.opening import preset_choices
+    from dlra_app.live.problem_edits import with_problem_field
+
+    (page,), choices = pages, with_problem_field(preset_choices("rotating-cube"), "cells", "128")
+    opened = time.time()
+    page.goto(f"{address}/dlra_app#{link_of(choices)}", wait_until="commit")
+    is_over = "steps => window.paints?.at(-1)?.step === steps"
+    page.wait_for_function(is_over, arg=choices.experiment.steps, polling=200)
+    paints = page.evaluate("paints")
+    return {
+        "First picture (s)": paints[0]["at"] - opened,
+        "Last picture (s)": paints[-1]["at"] - opened,
+        "Frames a second": (len(paints) - 1) / (paints[-1]["at"] - paints[0]["at"]),
+    } | _slider_delay(pages)
 
 
 def _slider_delay(pages: list[Page]) -> dict[str, float]:

@@ -20,6 +20,11 @@ def lane_colour(key: int) -> str:
     return _PALETTE[key % len(_PALETTE)]
 
 
+def bond_colour(bond: int) -> str:
+    """That of a train's bond. The first six are those which lanes get last."""
+    return lane_colour(len(_DASHES) + bond)
+
+
 def dashes_of(colour: str) -> tuple[int, ...]:
     """The pattern of the curves that have this lane's colour. No lengths means a solid line."""
     return _DASHES[_PALETTE.index(colour) % len(_DASHES)] if colour in _PALETTE else ()

@@ -8,6 +8,7 @@ import numpy as np
 
 GUIDE_COLOUR = "#777777"
 TIME, ERROR, RANK, MEMORY = "t", "error", "rank", "memory (model, vectors)"
+BYTES = "memory (bytes)"  # of a solution with more than two axes
 WORST_ERROR, SECONDS = "worst error", "compute time (s)"
 MAX_RANK, MAX_MEMORY = "largest rank", "largest memory (model, vectors)"
 

@@ -15,7 +15,7 @@ from dlra_app.display.notices import Notice
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import LaneFrame
 from dlra_app.experiment.lane import Lane
-from dlra_app.experiment.rank_account import Event, RankChange, account_of
+from dlra_app.experiment.rank_account import BondChange, Event, RankChange, account_of, bonds_of
 from dlra_app.experiment.recording import Recording
 from dlra_app.experiment.replay import resumed
 
@@ -34,6 +34,7 @@ class StepView:
             figures above are those of the last stage.
         substeps: Under step control, how many steps of its own the lane took, and else 0. The
             account has those that changed the rank, and the last, whose figures these are.
+        bonds: With more than two axes, what the last stage did at each bond.
         divergence: Why the lane ended in this step, or "". `solution` is then the last good one.
     """
 
@@ -51,6 +52,7 @@ class StepView:
     residual: Solution | None
     account: tuple[RankChange, ...] = ()
     substeps: int = 0
+    bonds: tuple[BondChange, ...] = ()
     divergence: str = ""
 
 
@@ -113,6 +115,7 @@ def inspect_step(recording: Recording, lane: int, step: int) -> StepView:
             residual=residual,
             account=tuple(account),
             substeps=substep,
+            bonds=bonds_of(notes, u, state.solution),
         )
 
 

@@ -24,7 +24,7 @@ from dlra_app.experiment.recording import FrameBuffer, Recording
 from dlra_app.experiment.reference import reference_of
 from dlra_app.experiment.run_cache import RunCache
 
-PREVIEW_SECONDS = 0.25
+PREVIEW_SECONDS = 1 / 25  # as often as a page draws
 
 
 class Race:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from dlra_app.core import Solution
 from dlra_app.core.kernels.implicit.half_sweeps import Outcome
 from dlra_app.display.notation import format_list, scientific
 from dlra_app.display.notices import setting
@@ -29,6 +30,41 @@ class RankChange(NamedTuple):
     before: int
     after: int
     substep: int = 0
+
+
+class BondChange(NamedTuple):
+    """The rank of one bond through a stage. A figure that the method does not have is None.
+
+    Attributes:
+        before: At the start of the whole step.
+        predicted, uncut, kept: After RAPC's prediction, before the cull or the cut, and after it.
+        missed, allowed: RAPC's estimate of what its prediction missed, and this bond's share of τ.
+        singular_values: Before the cut. The first `kept` stay.
+    """
+
+    before: int
+    predicted: int | None
+    missed: float | None
+    allowed: float | None
+    uncut: int | None
+    kept: int
+    singular_values: np.ndarray
+
+
+def bonds_of(details: dict[str, Any], before: Solution, after: Solution) -> tuple[BondChange, ...]:
+    """What the event with these details did at each bond; nothing for a matrix."""
+    if len(after.shape) < 3:
+        return ()
+    if "bonds" in details:
+        return tuple(
+            BondChange(rank, b.predicted, b.estimate, b.tol, b.corrected, b.kept, b.singular_values)
+            for rank, b in zip(before.ranks, details["bonds"], strict=True)
+        )
+    uncut, kept = details.get("uncut"), after.ranks
+    return tuple(
+        BondChange(before.ranks[k], None, None, None, uncut and uncut.ranks[k], kept[k], sigma)
+        for k, sigma in enumerate((uncut or after).spectra())
+    )
 
 
 def account_of(

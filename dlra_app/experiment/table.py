@@ -2,7 +2,7 @@
 
 from dlra_app.core.driver.history import storage_note
 from dlra_app.core.status import BROKEN
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_bytes, scientific
 from dlra_app.display.notices import Notice
 from dlra_app.experiment.frame import Frame
 
@@ -39,7 +39,7 @@ def table_rows(frame: Frame) -> list[tuple[str, ...]]:
             scientific(row["worst_error"]),
             *(scientific(row[f"worst_error_{name}"]) for name in frame.lanes[0].field_errors),
             str(row["max_rank"]),
-            str(row["max_memory"] or "–"),
+            format_bytes(row["max_bytes"]) if "max_bytes" in row else str(row["max_memory"] or "–"),
             f"{row['seconds']:.2f} s",
         )
         for row in frame.summary()
@@ -60,12 +60,13 @@ def step_counts(frame: Frame) -> list[str]:
 def notes(frame: Frame) -> list[str]:
     """What a reader must know to trust the table."""
     partial = f" The race is partial: its figures end at t = {frame.t:.3g}." * frame.is_partial
-    lines = [f"{frame.measured_against} {_MEMORY}{partial}", *step_counts(frame)]
+    memory = _MEMORY if frame.lanes[0].bytes_held is None else "Memory is that of the solution."
+    lines = [f"{frame.measured_against} {memory}{partial}", *step_counts(frame)]
     for lane in frame.lanes:
         lines += storage_note(lane.lane.name, lane.figures())
         if lane.status in BROKEN:
             lines.append(f"{lane.lane.name} {lane.message}")
-        if not lane.memory.all():
+        if not lane.memory.all() and lane.bytes_held is None:
             lines.append(f"{lane.lane.name} does not report its memory.")
         if lane.capped:
             held = Notice(" was held at {max_rank}, so it did not always meet τ.")

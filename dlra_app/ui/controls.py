@@ -49,3 +49,9 @@ def switch(name: str, label: str, tooltip: str, ticked: bool) -> Item:
 def button(name: str, label: str, tooltip: str) -> Item:
     """A button, whose value is None."""
     return {"kind": "button", "name": name, "label": label, "tooltip": tooltip}
+
+
+def choice(name: str, label: str, tooltip: str, position: int, texts: Sequence[str]) -> Item:
+    """A drop-down list, whose value is a position among these texts."""
+    item = {"kind": "choice", "name": name, "label": label, "tooltip": tooltip}
+    return item | {"position": position, "texts": texts}

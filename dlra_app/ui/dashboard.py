@@ -30,6 +30,7 @@ from dlra_app.ui.preset_picker import PresetPicker
 from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import ERROR, PictureRow
 from dlra_app.ui.tabs import Tabs
+from dlra_app.ui.viewpoint_bar import ViewpointBar
 
 _SHORTEST_INTERVAL = 1 / 25
 _PATIENCE = 0.15  # seconds that the server, and so every visitor, waits for a change
@@ -99,6 +100,7 @@ class Dashboard(pn.viewable.Viewer):
         self._sidebar = Sidebar(self._bench)
         self._tabs = Tabs(self._bench, self._wake)
         self._stage = PictureRow(self._bench, self._point_at)
+        self._viewpoint = ViewpointBar(self._bench, self._tabs.follow_view)
         self._player_bar = PlayerBar(self._obey)
         self._headline = Headline()
         self._alerts = Remarks(content={"watches_connection": True}, css_classes=["alerts"])
@@ -107,7 +109,13 @@ class Dashboard(pn.viewable.Viewer):
             self._navigate,
             history=self._address.bar,
             sliders=[self._sidebar.controls, *self._tabs.sidebar],
-            race=[self._headline, self._player_bar, self._alerts, self._stage.gallery],
+            race=[
+                self._headline,
+                self._player_bar,
+                self._alerts,
+                self._stage.gallery,
+                self._viewpoint.controls,
+            ],
             tab=self._tabs.layout,
             problem=[self._gallery, places["Problem"]],
             methods=[places["Methods"], widgets.heading("For all lanes"), self._sidebar.switches],
@@ -182,7 +190,7 @@ class Dashboard(pn.viewable.Viewer):
     def _follow_workbench(self, _: object) -> None:
         with pn.io.hold():
             self._address.sync()
-            for part in (self._gallery, self._sidebar, self._tabs):
+            for part in (self._gallery, self._sidebar, self._viewpoint, self._tabs):
                 part.sync()
             self._describe()
             self._show_alerts()
@@ -227,6 +235,7 @@ class Dashboard(pn.viewable.Viewer):
         frame = self.bus.frame
         with pn.io.hold():
             if frame is not None:
+                self._viewpoint.sync()  # a click in a tab may have moved a slice
                 self._stage.draw(frame, cut=self._tabs.cut)
             self._busy = self._tabs.draw(frame, settled=not working) or working or pending
             self._show_alerts()

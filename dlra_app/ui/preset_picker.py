@@ -15,6 +15,7 @@ _ABOUT = {
     Shelf.LESSONS: "One idea each. Most pause where it shows.",
     Shelf.PAPER: "The three tests of Hauck and Schnake, and quick versions of them.",
     Shelf.FIELD: "Other equations, other methods and large grids.",
+    Shelf.DIMENSIONS: "Three to ten variables, held as a train of small cores.",
 }
 
 

@@ -12,7 +12,7 @@ from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.space.pictures import PARTS, Viewpoint, drawable
 from dlra_app.core.status import BROKEN
 from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR, dashes_of
-from dlra_app.display.notation import scientific
+from dlra_app.display.notation import format_list, scientific
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.frame import reference_title
 from dlra_app.live.workbench import Workbench
@@ -42,7 +42,7 @@ class PictureRow:
         self.offered = [SOLUTION, ERROR]
         self._bench = bench
         self._wants_errors = False
-        self._scales: dict[str, ColourScale] = {}
+        self._scales: dict[object, ColourScale] = {}
         self._frame: Frame | None = None
         self._drawn: tuple[Any, ...] = ()
 
@@ -69,7 +69,9 @@ class PictureRow:
         pixels = _PIXELS_FOR_FEW if len(frame.lanes) < 4 else PIXELS
         tiles = _tiles(frame, view, colours, pixels, errors)
         if other is not None and _is_comparable(other, frame, view):
-            tiles += _tiles(other, view, [COMPARISON_COLOUR] * len(other.lanes), pixels, errors)
+            tiles += _tiles(
+                other, ode.spelled_out(view), [COMPARISON_COLOUR] * len(other.lanes), pixels, errors
+            )
         racing = [tile.lane for tile in tiles if not tile.is_broken]
         if (reference := frame.reference) is not None and not errors:
             values = ode.pixels(reference.solution, view, pixels)
@@ -93,12 +95,27 @@ class PictureRow:
         if tiles[-1].lane is reference:
             pictures[-1]["lane"] = len(frame.lanes)
         scale = self._scale(frame, part, errors, [tile.values for tile in in_scale])
+        beside = [] if errors else self._deviation(frame, tiles[0], pixels)
         self.gallery.content = {
-            "groups": [{"pictures": pictures, "scale": scale}],
+            "groups": [{"pictures": pictures, "scale": scale}, *beside],
             "axes": axes_content(ode.picture_axes(view)),
+            "is_section": ode.section(view) is not None,
             "cut": cut,
             "step": frame.step,
         }
+
+    def _deviation(self, frame: Frame, first: _Tile, pixels: int) -> list[dict[str, Any]]:
+        """Beside the means over uncertain parameters, the first lane's standard deviation."""
+        ode, view = frame.experiment.ode, dataclasses.replace(self._bench.view, deviation=True)
+        section = ode.section(view)
+        if section is None or not section.spread or self._bench.view.deviation:
+            return []
+        values, name = ode.pixels(first.lane.solution, view, pixels), first.lane.lane.name
+        over = format_list(section.names[k] for k in section.spread)
+        content = picture_content(values, "standard deviation", first.colour, [], first.is_broken)
+        scale = self._scales.setdefault((view.field, over), ColourScale(f"deviation over {over}"))
+        content |= {"subtitle": f"over {over}, in {name}", "dashes": dashes_of(first.colour)}
+        return [{"pictures": [content], "scale": scale.fitted([values])}]
 
     def _scale(self, frame: Frame, part: str, errors: bool, values: list[Array]) -> dict[str, Any]:
         """A scale holds still while one run goes forwards, and owes nothing to any other."""
@@ -107,10 +124,12 @@ class PictureRow:
             self._scales = {}
         if part == "phase":
             return PHASE_SCALE
-        minus = reference_title(frame) * errors
-        label = frame.experiment.ode.picture_label(self._bench.view, part, minus)
+        minus, view = reference_title(frame) * errors, self._bench.view
+        label = frame.experiment.ode.picture_label(view, part, minus)
         signed = part == "real part" or (errors and not part)
-        return self._scales.setdefault(label, ColourScale(label, signed=signed)).fitted(values)
+        key = view.field, view.axes, view.deviation, part, errors  # it outlasts a slice's move
+        scale = self._scales.setdefault(key, ColourScale(label, signed=signed))
+        return scale.fitted(values) | {"label": label}
 
 
 def why_no_errors(frame: Frame) -> str:

@@ -9,10 +9,11 @@ from dlra_app.experiment.presets import PRESETS
 from dlra_app.live.workbench import Workbench
 from dlra_app.ui import widgets
 from dlra_app.ui.charts import end_zooms
-from dlra_app.ui.views import PLACES, SIDEBAR, TABS, VIEWS
+from dlra_app.ui.views import PLACES, SIDEBAR, TABS, TRAIN_TABS, VIEWS
 from dlra_app.ui.views.base import View
 from dlra_app.ui.views.close_up import CloseUp
 from dlra_app.ui.views.line_cut import LineCut
+from dlra_app.ui.views.train import TrainCloseUp
 
 # A chart costs the browser ten times what the pictures do, so charts are drawn less often.
 _SECONDS_BETWEEN_CHARTS = 0.4
@@ -26,7 +27,7 @@ class Tabs:
         self._bench, self._wake = bench, wake
         self._views: dict[type[View], View] = {}
         self._slots = {kind: widgets.column(visible=False) for kind in VIEWS}
-        self._labels = {tab: next(iter(views)) for tab, views in TABS.items()}
+        self._labels: dict[str, str] = {}  # of the view that was last chosen on each tab
         self._drawn_at = 0.0
         self._subject = _subject_of(bench)
         self.layout = widgets.column(*self._slots.values())
@@ -38,12 +39,12 @@ class Tabs:
     @property
     def bar(self) -> dict[str, Any]:
         """What the row of tabs shows."""
-        labels = list(TABS[self._tab])
+        labels = list(self._tabs[self._tab])
         return {
             "tabs": list(TABS),
             "tab": self._tab,
             "views": labels if len(labels) > 1 else [],
-            "view": self._labels[self._tab],
+            "view": self._label_on(self._tab),
         }
 
     @property
@@ -53,7 +54,7 @@ class Tabs:
 
     def choose(self, tab: str, label: str | None = None) -> None:
         """Open a tab, with the view of this label or else the one that it last showed."""
-        if label in TABS[tab]:
+        if label in self._tabs[tab]:
             self._labels[tab] = label
         self._show(tab)
         self._refresh()
@@ -69,8 +70,8 @@ class Tabs:
         if isinstance(self._open, LineCut):
             self._open.move_to(point["x"], point["y"])
         elif point.get("lane") is not None:
-            self.choose("Close-up", "One lane")
-            assert isinstance(self._open, CloseUp)
+            self.choose("Close-up", next(iter(self._tabs["Close-up"])))
+            assert isinstance(self._open, CloseUp | TrainCloseUp)
             self._open.look_at(point["lane"])
 
     def draw(self, frame: Frame | None, *, settled: bool) -> bool:
@@ -99,11 +100,27 @@ class Tabs:
         if self._preset != (preset := self._bench.choices.baseline.preset):
             self._preset = preset
             self.choose(self._tab_of_preset() or self._tab)
+        elif type(self._open) is not self._tabs[self._tab][self._label_on(self._tab)]:
+            self.choose(self._tab)
+
+    def follow_view(self) -> None:
+        """The pictures show something else, and the open tab is to follow at its usual pace."""
+        for view in self._views.values():
+            view.follow_view()
+        self._wake()
 
     def close(self) -> None:
         """Stop all views' background work."""
         for view in self._views.values():
             view.close()
+
+    @property
+    def _tabs(self) -> dict[str, dict[str, type[View]]]:
+        return TRAIN_TABS if len(self._bench.experiment.ode.shape) > 2 else TABS
+
+    def _label_on(self, tab: str) -> str:
+        label = self._labels.get(tab, "")
+        return label if label in self._tabs[tab] else next(iter(self._tabs[tab]))
 
     def _tab_of_preset(self) -> str | None:
         return PRESETS[self._preset].tab if self._preset else None
@@ -117,7 +134,7 @@ class Tabs:
         return self._views[kind]
 
     def _show(self, tab: str) -> None:
-        chosen = TABS[tab][self._labels[tab]]
+        chosen = self._tabs[tab][self._label_on(tab)]
         if chosen not in self._views:
             self._slots[chosen].append(self._built(chosen).layout)
         self._tab, self._open = tab, self._views[chosen]

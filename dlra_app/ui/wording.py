@@ -13,6 +13,7 @@ FIELDS = {
     "degree": ("Degree", "The polynomial degree in each cell."),
     "moments": ("Moments", "The number of Legendre polynomials in the direction of flight."),
     "dimensions": ("Dimensions", "The number of axes, from 2 to 20."),
+    "stride": ("Stride", "The order of the axes: 1 is x1 x2 x3 …, and 2 is x1 x3 x5 … x2 x4 …"),
     "epsilon": ("ε", "The smaller it is, the faster the solution relaxes to its mean."),
     "dt": ("Δt", "The time step, such as 1/512. Left empty, it is kept stable."),
     "t_end": ("End time", "When the run ends, such as pi/2."),

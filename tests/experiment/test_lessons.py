@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from dlra_app.core.space.pictures import Viewpoint
 from dlra_app.experiment import inspect_step, preset, preset_names, run_experiment
 from dlra_app.experiment.presets import PRESETS
 
@@ -151,3 +152,19 @@ def test_a_plain_lane_drifts_beside_a_conservative_one():
     lost, kept = (lane.observables["mass"] for lane in (plain, conservative))
     assert lost[-1] < (1 - 1e-4) * lost[0]
     assert kept == pytest.approx(kept[0], rel=1e-12, abs=0)
+
+
+def test_neighbours_apart_need_six_times_the_rank():
+    (together,) = paused(
+        "axes",
+        "Each variable pulls on the next. Ordered x1 x3 x5 x2 x4 x6, all five pulls cross the "
+        "middle bond, and the same density needs six times the rank.",
+    )
+    lesson = PRESETS["lesson-axes"]
+    (apart,) = run_to_pause(lesson.comparison, lesson.pause_at).frames[-1].lanes
+    ode, other = lesson.experiment.ode, lesson.comparison.ode
+    assert " ".join(axis.label for axis in other.axes) == "x1 x3 x5 x2 x4 x6"
+    assert apart.solution.ranks[2] // together.rank == 6
+    view = ode.spelled_out(Viewpoint(axes=("x4", "x5")))
+    same = other.pixels(apart.solution, view, 24)
+    assert ode.pixels(together.solution, view, 24) == pytest.approx(same, abs=1e-3 * same.max())

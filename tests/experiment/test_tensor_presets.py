@@ -11,10 +11,12 @@ from dlra_app.experiment.known_answers import checks_of
 
 
 @pytest.mark.slow
-def test_the_ranks_of_the_cube_swell_and_shrink():
+def test_the_ranks_of_the_cube_swell_and_its_errors_hold_them_up():
     last = run_preset("rotating-cube").last
+    start = last.experiment.ode.initial
     for lane in last.lanes:
-        assert lane.ranks[0] == 1 < lane.ranks[-1] < lane.ranks.max() - 2
+        assert lane.ranks[0] == 1 < 8 <= lane.ranks[len(lane.ranks) // 2 :].min()
+        assert lane.solution.truncate(2 * lane.solution.distance(start)).rank == 1
     assert checks_of(last)[0].findings[0].value < 2e-3
 
 

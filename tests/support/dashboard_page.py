@@ -10,7 +10,7 @@ from servers import until
 
 from dlra_app.experiment import run_experiment
 from dlra_app.experiment.table import table_rows
-from dlra_app.ui.views import PLACES, TABS
+from dlra_app.ui.views import PLACES, TABS, TRAIN_TABS
 
 expect.set_options(timeout=90_000)
 
@@ -26,6 +26,7 @@ SMALL = {
 }
 
 TAB_OF = {view: tab for tab, views in TABS.items() for view in views}
+TRAIN_TAB_OF = {view: tab for tab, views in TRAIN_TABS.items() for view in views}
 
 # Bokeh makes the views of new parts in the background.
 ALL_DRAWN = """() => {
@@ -98,7 +99,7 @@ class DashboardPage:
     def tab(self, name):
         """Open a tab, or a view by the label on its tab's switch. An open place is closed."""
         self.close_place()
-        for label in dict.fromkeys([TAB_OF.get(name, name), name]):
+        for label in dict.fromkeys([(TAB_OF | TRAIN_TAB_OF).get(name, name), name]):
             tab = self.page.get_by_role("tab", name=label, exact=True)
             tab.press("Enter")
             expect(tab).to_have_attribute("aria-selected", "true")

@@ -116,7 +116,9 @@ def test_the_tabs_and_the_places_work_from_the_keyboard(done):
 
 def test_the_gallery_shows_every_shelf_with_pictures(done):
     done.open_gallery()
-    expect(done.page.locator(".shelves h3")).to_contain_text(["The paper", "Lessons", "The field"])
+    expect(done.page.locator(".shelves h3")).to_contain_text(
+        ["The paper", "Lessons", "The field", "More dimensions"]
+    )
     pictures = done.page.locator(".preset img")
     done.until(lambda: pictures.evaluate_all("all => all.every(img => img.naturalWidth > 0)"))
     tile = done.page.get_by_role("button", name="Landau damping: weak")

@@ -187,8 +187,13 @@ def storage_figures(history: History, solution: Solution) -> dict[str, Any]:
     return {
         "max_bond_ranks": tuple(history.bond_ranks.max(axis=0).tolist()),
         "max_bytes": int(history.bytes_held.max()),
-        "full_grid_bytes": math.prod(solution.shape) * (16 if solution.is_complex else 8),
+        "full_grid_bytes": full_grid_bytes(solution),
     }
+
+
+def full_grid_bytes(solution: Solution) -> int:
+    """What it would take as one whole array."""
+    return math.prod(solution.shape) * (16 if solution.is_complex else 8)
 
 
 def storage_note(name: str, figures: Mapping[str, Any]) -> list[str]:

@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
@@ -15,6 +17,7 @@ from dlra_app.core.matrices.base import Factored, Solution
 from dlra_app.core.space.axes import Axis, checked_axes
 from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, is_curve, label_of_part, picture
 from dlra_app.core.space.sections import CrossSection, focus_of, section_of, statistics
+from dlra_app.display.settings import numbered
 
 Observable = Callable[[Any], float]
 Kind = TypeVar("Kind", bound=Solution)
@@ -161,6 +164,13 @@ class Problem:
         section = self.section(view)
         return section.picture_axes if section else (self.axes[0], self.axes[1])
 
+    def spelled_out(self, view: Viewpoint) -> Viewpoint:
+        """The view with its defaults filled in, so that it holds for any order of the axes."""
+        if (section := self.section(view)) is None:
+            return view
+        places = {section.names[k]: at for k, at in section.places.items()}
+        return replace(view.through(places), axes=tuple(section.names[k] for k in section.shown))
+
     def picture_label(
         self,
         view: Viewpoint = DEFAULT_VIEW,
@@ -216,6 +226,11 @@ def grid_in_words(ode: Problem) -> str:
     is_line = len(sides) == 2 and is_curve(ode.axes)
     grid = f"{sides[0]} points" if is_line else " × ".join(sides)
     return f"{len(ode.fields)} fields on {grid}" if len(ode.fields) > 1 else grid
+
+
+def bond_names(ode: Problem) -> list[str]:
+    """Each bond by the axes that it joins, such as "x–y"."""
+    return numbered([f"{one.label}–{other.label}" for one, other in pairwise(ode.axes)])
 
 
 def checked_fields(fields: Any) -> tuple[str, ...]:

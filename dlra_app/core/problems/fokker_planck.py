@@ -2,11 +2,13 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, KnownValue
 from dlra_app.core.equation.tensor_ode import TensorODE
@@ -28,13 +30,19 @@ _VARIANCE, _FIRST_MEAN, _PULL = 0.3, 1.5, 0.5
 _RESOLVED = 24  # cells a side
 
 
-def fokker_planck(*, cells: Cells = 32, dimensions: int = 6, initial: Any = None) -> TensorODE:
+def fokker_planck(
+    *, cells: Cells = 32, dimensions: int = 6, stride: int = 1, initial: Any = None
+) -> TensorODE:
     """The density of dXₖ = (−Xₖ + ½Xₖ₋₁)dt + dWₖ with X₀ = 0, periodic on [−5, 5]ᵈ.
 
     It is scaled to start at norm 1, so that a tolerance means the same in any dimension.
+    The axes take every `stride`-th variable in turn: 2 gives x₁x₃x₅x₂x₄x₆, which parts neighbours.
     """
     shape = cube_shape({"cells": cells, "dimensions": dimensions})
-    axes = [periodic_axis(n, (-5, 5), f"x{k}") for k, n in enumerate(shape, 1)]
+    stride = checks.whole_number("stride", stride, least=1)
+    order = sorted(range(len(shape)), key=lambda k: k % stride)
+    chain = [order.index(k) for k in range(len(shape))]  # the axis of each variable
+    axes = [periodic_axis(n, (-5, 5), f"x{k + 1}") for k, n in zip(order, shape, strict=True)]
     position = [sparse.diags_array(x.centres()) for x in axes]
     slope = [central_difference(x) for x in axes]
     offsets = [x.centres() - _FIRST_MEAN * (k == 0) for k, x in enumerate(axes)]
@@ -52,12 +60,12 @@ def fokker_planck(*, cells: Cells = 32, dimensions: int = 6, initial: Any = None
         formula=r"u_t = \frac{1}{2}\Delta u + \Sigma_k\,((x_k - \frac{1}{2}x_{k-1})\,u)_{x_k}",
         terms=[
             *({k: _curvature(x) / 2 + slope[k] @ position[k]} for k, x in enumerate(axes)),
-            *({k - 1: -_PULL * position[k - 1], k: slope[k]} for k in range(1, len(axes))),
+            *({j: -_PULL * position[j], k: slope[k]} for j, k in pairwise(chain)),
         ],
         initial=start / start.norm(),
         axes=axes,
         observables={
-            "covariance": partial(_last_covariance, axes),
+            "covariance": partial(_covariance_of, axes, *chain[-2:]),
             "norm": norm,
             "mass": partial(total, axes),
         },
@@ -85,8 +93,6 @@ def _curvature(x: DGSpace) -> sparse.csr_array:
     return second - x.cell_width**2 / 12 * (second @ second)
 
 
-def _last_covariance(axes: list[DGSpace], u: TensorTrain) -> float:
-    """That of the last two variables."""
-    j, k = len(axes) - 2, len(axes) - 1
+def _covariance_of(axes: list[DGSpace], j: int, k: int, u: TensorTrain) -> float:
     mass, first, second, both = (moment(axes, p, u) for p in ({}, {j: 1}, {k: 1}, {j: 1, k: 1}))
     return as_figure(both / mass - first / mass * second / mass) if mass else math.nan

@@ -13,6 +13,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.equation.known import Invariant, KnownValue
 from dlra_app.core.equation.stability import SpectralLimit
 from dlra_app.core.equation.tensor_ode import TensorODE
+from dlra_app.core.kernels import truncation
 from dlra_app.core.problems.cube import Cells, cube_shape, periodic_axis, sampled_product, total
 from dlra_app.core.problems.square import norm, starting_from
 from dlra_app.core.space.dg import DGSpace
@@ -21,6 +22,8 @@ from dlra_app.core.trains.train import TensorTrain
 
 _SPIN = 1 / math.sqrt(3)  # each component of ω
 _PERIOD = 2 * math.pi / 3
+_WIDTH = 0.4
+_LEAST_EXPONENT = -60.0  # products of smaller values underflow, which is slow
 _NODES = 72  # Chebyshev points a side that hold the turned cube to about 1e-8
 _RESOLVED = 48  # cells a side
 
@@ -57,20 +60,29 @@ def rotating_cube(*, cells: Cells = 128, initial: Any = None) -> TensorODE:
 
 
 def _profile(x: Array) -> Array:
-    return np.exp(-np.square(np.square(x / 0.4)))
+    return np.exp(-np.square(np.square(x / _WIDTH)))
 
 
 def _turned(axes: list[DGSpace], t: float) -> TensorTrain:
-    """The PDE's solution: decomposed on Chebyshev points, whose cores are then interpolated."""
+    """The PDE's solution: decomposed on Chebyshev points, whose cores are then interpolated.
+
+    It is the same under x → y → z → x, so one basis Q serves all three axes.
+    """
     nodes = chebyshev.chebpts1(_NODES)
     x, y, z = np.ix_(nodes, nodes, nodes)
-    back = Rotation.from_rotvec([-_SPIN * t] * 3).as_matrix()
-    values = math.prod(_profile(a * x + b * y + c * z) for a, b, c in back)
-    coarse = TensorTrain.from_dense(values, tol=1e-9 * np.linalg.norm(values))
+    exponent = np.zeros((_NODES,) * 3)
+    for a, b, c in Rotation.from_rotvec([-_SPIN * t] * 3).as_matrix() / _WIDTH:
+        along = a * x + b * y + c * z
+        exponent -= np.square(np.square(along, out=along), out=along)
+    values = np.exp(np.maximum(exponent, _LEAST_EXPONENT, out=exponent), out=exponent)
+    fibres = truncation.triangle(values[::2, ::2].reshape(-1, _NODES))  # a quarter span them all
+    _, _, Q = truncation.of_array(fibres, 3e-10 * np.linalg.norm(fibres), None)
+    middle = (Q.T @ (values @ Q).reshape(_NODES, -1)).reshape(Q.shape[1], _NODES, -1)
     to_series = 2 / _NODES * chebyshev.chebvander(nodes, _NODES - 1).T  # by their orthogonality
     to_series[0] /= 2
     to_grid = (
         math.sqrt(axis.cell_width) * chebyshev.chebvander(axis.centres(), _NODES - 1) @ to_series
         for axis in axes
     )
-    return TensorTrain([A @ core for A, core in zip(to_grid, coarse.cores, strict=True)])
+    cores = Q[None], middle, Q.T[..., None]
+    return TensorTrain([A @ core for A, core in zip(to_grid, cores, strict=True)])

@@ -17,6 +17,7 @@ class Shelf(StrEnum):
     PAPER = "The paper"
     LESSONS = "Lessons"
     FIELD = "The field"
+    DIMENSIONS = "More dimensions"
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dlra_app.core import Run
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint
 from dlra_app.display.sheets import listed, only, sheet_of
 from dlra_app.experiment import Recording
 from dlra_app.files.atomic import atomic_write
@@ -47,14 +48,16 @@ def export(recording: Any, path: FilePath) -> Path:
     return path
 
 
-def exporter(suffix: str, colours: Sequence[str] = ()) -> Callable[[Recording, BinaryIO], None]:
-    """The function that writes a recording in this format, with these colours for its lanes."""
+def exporter(
+    suffix: str, colours: Sequence[str] = (), view: Viewpoint = DEFAULT_VIEW
+) -> Callable[[Recording, BinaryIO], None]:
+    """The function that writes a recording in this format, with the page's colours and view."""
     _check_suffix(suffix, list(EXPORTS))
-    return lambda recording, file: _prepared([recording], suffix, colours)(file)
+    return lambda recording, file: _prepared([recording], suffix, colours, view)(file)
 
 
 def _prepared(
-    results: list[Any], suffix: str, colours: Sequence[str] = ()
+    results: list[Any], suffix: str, colours: Sequence[str] = (), view: Viewpoint = DEFAULT_VIEW
 ) -> Callable[[BinaryIO], None]:
     is_recording, is_run = isinstance(results[0], Recording), isinstance(results[0], Run)
     moves = is_recording or (is_run and len(results) == 1)
@@ -65,10 +68,10 @@ def _prepared(
     module = import_module(f"{__name__}.{job}")
     if job == "animation":
         one = only(results)
-        film = film_of_recording(one, colours) if is_recording else film_of_run(one)
+        film = film_of_recording(one, colours, view) if is_recording else film_of_run(one)
         return partial(module.write, film, kind=suffix[1:])
     if job == "webpage":
-        return partial(module.write, only(results), colours)
+        return partial(module.write, only(results), colours, view)
     if job == "plots":
         sheet = recording_sheet(only(results), colours) if is_recording else sheet_of(results)
         return partial(module.write, sheet, kind=suffix[1:])

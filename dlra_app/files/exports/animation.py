@@ -51,7 +51,7 @@ class _Stage:
 
     def __init__(self, film: Film) -> None:
         self._film, self._ode = film, film.ode
-        panels, fields = len(film.strips), len(film.ode.fields)
+        panels, fields = len(film.strips), len(film.views)
         self._rows = math.ceil(panels / _PER_ROW)
         self._columns = math.ceil(panels / self._rows)
         # Each field is a block with its own scale. Those of a single run stand side by side.

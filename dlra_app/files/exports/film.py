@@ -7,13 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dlra_app.core import Problem, Run, Solution
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint
 from dlra_app.core.status import BROKEN
 from dlra_app.display.looks import REFERENCE_COLOUR
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import ERROR, Panel
 from dlra_app.experiment import LaneFrame, Recording
 from dlra_app.experiment.frame import reference_title, with_reference
-from dlra_app.files.exports.histories import panels_of, recording_sheet
+from dlra_app.files.exports.histories import panels_of, recording_sheet, views_of
 
 _MOST_SHOTS = 72
 
@@ -35,9 +36,12 @@ class Film(NamedTuple):
     times: list[float]
     strips: list[Strip]
     panels: list[Panel]
+    views: list[Viewpoint]
 
 
-def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film:
+def film_of_recording(
+    recording: Recording, colours: Sequence[str] = (), view: Viewpoint = DEFAULT_VIEW
+) -> Film:
     """The race, in evenly chosen frames."""
     frames = [recording.frames[index] for index in _chosen(len(recording.frames))]
     panels = _two_panels(recording_sheet(recording, colours).panels)
@@ -58,7 +62,8 @@ def film_of_recording(recording: Recording, colours: Sequence[str] = ()) -> Film
         )
         for lanes, colour in zip(zip(*map(with_reference, frames), strict=True), inks, strict=False)
     ]
-    return Film(recording.experiment.ode, [frame.t for frame in frames], strips, panels)
+    ode = recording.experiment.ode
+    return Film(ode, [frame.t for frame in frames], strips, panels, views_of(ode, view))
 
 
 def film_of_run(run: Run) -> Film:
@@ -86,7 +91,7 @@ def film_of_run(run: Run) -> Film:
             for field in run.ode.fields
         },
     )
-    return Film(run.ode, run.snapshot_times[chosen].tolist(), [strip], panels)
+    return Film(run.ode, run.snapshot_times[chosen].tolist(), [strip], panels, views_of(run.ode))
 
 
 def _chosen(count: int) -> np.ndarray:

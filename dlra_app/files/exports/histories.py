@@ -1,21 +1,31 @@
 """The figures of runs and of a recording: rank, memory, error and observables against time."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dlra_app.core import Problem, Run
-from dlra_app.core.driver.history import known_memory
+from dlra_app.core.driver.history import full_grid_bytes, known_memory
 from dlra_app.core.driver.run import has_target, tol_of
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import Viewpoint, drawable, is_curve, picture, sample_count
+from dlra_app.core.space.pictures import (
+    DEFAULT_VIEW,
+    Viewpoint,
+    drawable,
+    is_curve,
+    picture,
+    sample_count,
+)
 from dlra_app.core.status import BROKEN, Status
 from dlra_app.display.looks import REFERENCE_COLOUR, lane_colour
 from dlra_app.display.notation import scientific
 from dlra_app.display.settings import name_with, numbered, varying
 from dlra_app.display.sheets import (
+    BYTES,
     ERROR,
+    GUIDE_COLOUR,
     MEMORY,
     RANK,
     TIME,
@@ -28,7 +38,7 @@ from dlra_app.display.sheets import (
     only,
     thinned,
 )
-from dlra_app.experiment import Lane, Recording
+from dlra_app.experiment import Lane, LaneFrame, Recording
 
 _MOST_POINTS = 2000
 
@@ -44,6 +54,7 @@ class _History(NamedTuple):
     status: str
     ranks: _Curve
     memory: _Curve
+    full_grid: int | None  # its bytes, where `memory` is in bytes too
     errors: _Curve
     field_errors: dict[str, np.ndarray]
     observables: dict[str, _Curve]
@@ -65,7 +76,7 @@ def recording_sheet(recording: Recording, colours: Sequence[str] = ()) -> Sheet:
             lane.tol,
             lane.status,
             (times, lane.ranks),
-            (times, known_memory(lane.memory)),
+            *_memory_of(lane, times),
             (samples, lane.errors),
             lane.field_errors,
             {name: (samples, values) for name, values in lane.observables.items()},
@@ -95,7 +106,7 @@ def runs_sheet(runs: list[Run]) -> Sheet:
     panels = panels_of(runs)
     if len(runs) > 1:
         return Sheet(panels)
-    (run,), views = runs, [Viewpoint(name) for name in runs[0].ode.fields]
+    (run,), views = runs, views_of(runs[0].ode)
     pictures = [_picture_of(run, view) for view in views]
     if not is_curve(axes := run.ode.picture_axes()):
         return Sheet(panels, pictures)
@@ -115,7 +126,7 @@ def panels_of(runs: list[Run]) -> list[Panel]:
             None if "τ = " in name else tol_of(run),
             run.status,
             (run.times, run.ranks),
-            (run.times, known_memory(run.memory)),
+            *_memory_of(run, run.times),
             (run.snapshot_times, run.errors),
             run.field_errors,
             {observable: (run.times, values) for observable, values in run.series.items()},
@@ -146,11 +157,24 @@ def _settings_of(run: Run) -> dict[str, Any]:
     return {**settings, **step, **options}
 
 
+def _memory_of(run: Run | LaneFrame, times: np.ndarray) -> tuple[_Curve, int | None]:
+    if run.bytes_held is None:
+        return (times, known_memory(run.memory)), None
+    return (times, run.bytes_held), full_grid_bytes(run.solution)
+
+
 def _main_panels(histories: list[_History]) -> list[Panel]:
-    panels = [
-        Panel(TIME, RANK, [_series(one, *one.ranks) for one in histories]),
-        Panel(TIME, MEMORY, [_series(one, *one.memory) for one in histories]),
-    ]
+    panels = [Panel(TIME, RANK, [_series(one, *one.ranks) for one in histories])]
+    if matrices := [_series(one, *one.memory) for one in histories if one.full_grid is None]:
+        panels.append(Panel(TIME, MEMORY, matrices))
+    if trains := [one for one in histories if one.full_grid is not None]:
+        held = [_series(one, *one.memory) for one in trains]
+        grids = {one.full_grid: own.x for one, own in zip(trains, held, strict=True)}
+        held += [
+            Series("full grid", GUIDE_COLOUR, times, np.full(len(times), size, float), "guide")
+            for size, times in grids.items()
+        ]
+        panels.append(Panel(TIME, BYTES, held, log_y=True))
     errors = Panel(TIME, ERROR, [_errors(one) for one in histories], log_y=True)
     return [*panels, errors] if errors.values("y").size else panels
 
@@ -196,6 +220,13 @@ def _series(history: _History, times: np.ndarray, values: np.ndarray) -> Series:
         finding=history.status if history.status in (*BROKEN, Status.UNMET) else "",
         setting=f"τ = {scientific(history.tol, 2)}" if history.tol else "",
     )
+
+
+def views_of(ode: Problem, view: Viewpoint = DEFAULT_VIEW) -> list[Viewpoint]:
+    """A file shows each field from this viewpoint, and each mean over parameters its deviation."""
+    section = ode.section(view)
+    kinds = (False, True) if section and section.may_spread else (False,)
+    return [replace(view, field=name, deviation=kind) for name in ode.fields for kind in kinds]
 
 
 def quantity_of(ode: Problem, view: Viewpoint, *, is_modulus: bool) -> str:

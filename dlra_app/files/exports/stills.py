@@ -28,7 +28,7 @@ class Stills(NamedTuple):
 
 def stills_of(film: Film, pixels: int, levels: int) -> list[Stills]:
     """Each scale comes from the reference, or else from a lane that did not diverge."""
-    return [_of_field(film, Viewpoint(name), pixels, levels) for name in film.ode.fields]
+    return [_of_field(film, view, pixels, levels) for view in film.views]
 
 
 def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:

@@ -1,8 +1,9 @@
-// A list of sliders, switches, buttons and remarks. Each but the last has a `name` and a `label`.
+// A list of sliders, switches, buttons, choices and remarks. Each but the last has a `name` and a `label`.
 // A slider's positions are the whole numbers from 0 to `last`; `labels` name them while it moves.
+// An axis is a slider with a `choice` in place of its title.
 
 export function render({ model, el }) {
-  const root = element("div", { className: "controls" });
+  const root = element("div", { className: model.content.style ?? "controls" });
 
   // A drag makes more moves than the server can follow, so only the newest waits for its turn.
   const waiting = new Map();
@@ -46,6 +47,15 @@ export function render({ model, el }) {
       const row = element("button", { onclick: () => send(row.item.name, null, true) });
       return row;
     },
+    choice() {
+      const row = element("select", { onchange: () => send(row.item.name, row.selectedIndex, true) });
+      return row;
+    },
+    axis() {
+      const row = Object.assign(CREATE.slider(), { className: "of-axis", choice: CREATE.choice() });
+      row.replaceChildren(row.choice, row.input, row.reading);
+      return row;
+    },
     remark: () => element("p"),
   };
 
@@ -67,6 +77,16 @@ export function render({ model, el }) {
     button(row, { label, tooltip }) {
       setText(row, label);
       row.title = tooltip;
+    },
+    choice(row, { label, tooltip, position, texts }) {
+      reconcile(row, texts, () => element("option"), setText);
+      Object.assign(row, { ariaLabel: label, title: tooltip, hidden: texts.length < 2 });
+      if (!awaited) row.selectedIndex = position;
+    },
+    axis(row, item) {
+      UPDATE.choice(row.choice, (row.choice.item = item.choice));
+      UPDATE.slider(row, item);
+      row.input.hidden = row.reading.hidden = item.disabled;
     },
     remark: (row, { remark }) => showRemark(row, remark),
   };

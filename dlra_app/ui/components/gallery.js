@@ -7,7 +7,7 @@ export function render({ model, el }) {
     const within = (share) => Math.min(Math.max(share, 0), 0.9999);
     const across = within((event.clientX - box.left) / box.width);
     const down = within((event.clientY - box.top) / box.height);
-    const { x, y } = model.content.axes;
+    const { x, y } = figure.axes;
     const { width, height, low, high } = figure.picture;
     const level = figure.canvas.levels[Math.floor(down * height) * width + Math.floor(across * width)];
     return {
@@ -36,18 +36,19 @@ export function render({ model, el }) {
       meters: element("div", { className: "meters" }),
       canvas: element("canvas", { role: "img" }),
       cut: element("div", { className: "cut" }),
+      cross: element("div", { className: "cross" }, element("i"), element("i")),
       readout: element("div", { className: "readout", hidden: true }),
       xAxis: axisStrip("across"),
       yAxis: axisStrip("up"),
       caption: element("div", { className: "caption" }),
     };
-    const frame = element("div", { className: "frame" }, parts.canvas, parts.cut, parts.readout, parts.yAxis);
+    const frame = element("div", { className: "frame" }, parts.canvas, parts.cut, parts.cross, parts.readout, parts.yAxis);
     const figure = element("figure", parts, element("figcaption", {}, parts.heading, parts.tol, parts.subtitle, parts.sample), element("div", {}, frame, parts.xAxis, parts.meters, parts.caption));
     frame.onpointermove = frame.onpointerleave = (event) => {
       figure.pointer = event.type === "pointermove" ? event : null;
       showReadout(figure);
     };
-    frame.onclick = (event) => model.send_msg({ ...pointUnder(figure, event), lane: figure.lane });
+    frame.onclick = (event) => model.send_msg({ ...pointUnder(figure, event), lane: figure.lane, group: figure.group });
     return figure;
   }
 
@@ -57,9 +58,12 @@ export function render({ model, el }) {
     meter.children[1].style.setProperty("--share", `${100 * share}%`);
   }
 
-  function updateFigure(figure, picture, scale) {
-    const { axes, cut } = model.content;
-    figure.picture = picture;
+  // A group may have axes of its own, and a cross at these shares of them.
+  function updateFigure(figure, picture, { scale, axes = model.content.axes, cross }, group) {
+    const { cut } = model.content;
+    Object.assign(figure, { picture, axes, group });
+    figure.cross.hidden = !cross;
+    if (cross) figure.cross.style.cssText = `--x: ${100 * cross[0]}%; --y: ${100 * cross[1]}%`;
     figure.style.setProperty("--colour", picture.colour);
     figure.classList.toggle("faded", picture.faded);
     figure.canvas.setAttribute("aria-label", `Picture of ${picture.title}`);
@@ -98,13 +102,14 @@ export function render({ model, el }) {
     return element("div", { className: "group", figures, ticks, bar }, figures, element("div", { className: "scale" }, bar, ticks));
   }
 
-  function updateGroup(group, { pictures, scale }) {
+  function updateGroup(group, content, index) {
+    const { pictures, scale, axes = model.content.axes } = content;
     const before = group.figures.children.length;
-    reconcile(group.figures, pictures, createFigure, (figure, picture) => updateFigure(figure, picture, scale));
+    reconcile(group.figures, pictures, createFigure, (figure, picture) => updateFigure(figure, picture, content, index));
     group.style.setProperty("--count", pictures.length);
     if (pictures.length !== before) balanceRows(group.figures);
     labelAxis(group.ticks, axisOfScale(scale));
-    group.lastChild.style.visibility = model.content.axes.y ? "" : "hidden";
+    group.lastChild.style.visibility = axes.y ? "" : "hidden";
     if (group.palette !== scale.palette) {
       group.palette = scale.palette;
       group.bar.style.background = `linear-gradient(to top, ${model.palettes[scale.palette].join()})`;
@@ -113,6 +118,8 @@ export function render({ model, el }) {
 
   function paint() {
     root.classList.toggle("stage", "step" in model.content);
+    root.classList.toggle("above-axes", Boolean(model.content.is_section));
+    root.classList.toggle("shares-scale", "shares_scale" in model.content);
     root.dataset.step = model.content.step; // the benchmark reads it
     reconcile(root, model.content.groups ?? [], createGroup, updateGroup);
   }

@@ -111,7 +111,8 @@ export function render({ model, el }) {
     const shown = content.part ? `, and only its ${content.part === "modulus" ? "modulus" : "real part"} is drawn` : "";
     setText(edgeNote, `Each term is a curve on top times the one with its number at the side. Each curve has its own scale${shown}.`);
     if (!content.axes.y) {
-      setText(sentence, "With one variable there is nothing to compress: a field is a single term.");
+      const why = content.is_whole ? "With one variable there is nothing to compress: a field" : "Choose an axis to run upwards: a curve";
+      setText(sentence, `${why} is a single term.`);
       return paintPane(solution, content.whole, content.scale);
     }
     sum = new PartialSum(content);

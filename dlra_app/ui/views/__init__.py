@@ -11,6 +11,7 @@ from dlra_app.ui.views.methods_form import MethodsForm
 from dlra_app.ui.views.observables import Observables
 from dlra_app.ui.views.parameters import ParameterSliders
 from dlra_app.ui.views.problem_form import ProblemForm
+from dlra_app.ui.views.train import TrainCloseUp
 from dlra_app.ui.views.tune import Tune
 from dlra_app.ui.views.uploads import UploadForm
 from dlra_app.ui.views.work_precision import WorkPrecision
@@ -34,4 +35,9 @@ TABS: dict[str, dict[str, type[View]]] = {
     "Compare": {"Work–precision": WorkPrecision, "Tune": Tune},
 }
 
-VIEWS = tuple(kind for views in TABS.values() for kind in views.values())
+# The same for a solution with more than two axes.
+TRAIN_TABS = TABS | {
+    "Close-up": {"The train": TrainCloseUp, "Terms of the picture": CloseUp, "Line cut": LineCut}
+}
+
+VIEWS = tuple(kind for views in TRAIN_TABS.values() for kind in views.values())

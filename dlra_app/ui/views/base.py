@@ -38,6 +38,9 @@ class View:
     def sync(self) -> None:
         """Follow a change of the set-up."""
 
+    def follow_view(self) -> None:
+        """Follow a change of the pictures' axes or slices. `draw` is called as well."""
+
     @property
     def busy(self) -> bool:
         """Whether background work is going on."""

@@ -200,7 +200,8 @@ class CloseUp(View):
         part, axes = view.part * is_complex, ode.picture_axes(view)
         whole = drawable(terms.whole, view.part)
         name = f"The field {view.field_among(ode.fields)}" if ode.fields[1:] else "The solution"
-        name, grid = (name, "a full grid") if len(ode.shape) == 2 else ("The picture", "its grid")
+        is_whole = len(ode.shape) == 2 and ode.section(view) is None
+        name, grid = (name, "a full grid") if is_whole else ("The picture", "its grid")
         ending = f", just before it {ENDINGS[lane.status]}" if lane.status in BROKEN else ""
         # Scaled to σ₁ = 1, since a lane that blows up can leave the range of 32 bits.
         unit = float(terms.sigma.max(initial=0)) or 1.0
@@ -209,6 +210,7 @@ class CloseUp(View):
         return {
             "title": f"{name} at t = {sight.t:.4g}{ending}",
             "part": part,
+            "is_whole": is_whole,
             "axes": axes_content(axes),
             "scale": self._scale(whole, ode.picture_label(view, part), part),
             "size": list(whole.shape),

@@ -9,11 +9,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from dlra_app.core.driver.history import known_memory
+from dlra_app.core.driver.history import full_grid_bytes, known_memory, storage_note
 from dlra_app.core.equation.known import Invariant
-from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR
-from dlra_app.display.notation import format_step, scientific
-from dlra_app.display.sheets import Series, Style, thinned
+from dlra_app.core.equation.problem import bond_names
+from dlra_app.display.looks import COMPARISON_COLOUR, REFERENCE_COLOUR, bond_colour
+from dlra_app.display.notation import format_bytes, format_step
+from dlra_app.display.sheets import BYTES, Series, Style, thinned
 from dlra_app.experiment import Frame, LaneFrame
 from dlra_app.experiment.definition import clock_of
 from dlra_app.experiment.frame import best_ranks
@@ -31,6 +32,7 @@ from dlra_app.ui.views.known_grid import known_grid, show_compactly
 # A lane's times and values. The number is about how many of its steps are wanted at most.
 _Values = Callable[[Frame, LaneFrame, int], tuple[Any, Any]]
 _STEPS_DRAWN, _STEPS_IN_DETAIL = 300, 20_000
+_LARGEST = {"largest bond of each lane": -1}  # in place of a lane's key
 
 
 class Curves(View):
@@ -65,21 +67,26 @@ class Curves(View):
             self._together, "In place of the error in the field that the pictures show."
         )
         self._together_row.visible = False
+        self._preset = ""
+        self._bonds = widgets.select(
+            "Rank chart", "A train has a rank at each bond between two axes.", _LARGEST, width=250
+        )
+        self._in_bytes_row = widgets.with_tooltip(
+            self._in_bytes, "The bytes of the stored factors, in place of the model of a step."
+        )
         self._best_ranks: WeakKeyDictionary[Frame, list[float]] = WeakKeyDictionary()
-        self.redraw_on(self._best, self._in_bytes, self._before, self._together)
+        self.redraw_on(self._best, self._in_bytes, self._before, self._together, self._bonds)
         charts = self._rank, self._vectors, self._bytes, self._error, self._step
         return widgets.column(
             widgets.row(*(chart.pane for chart in charts)),
             widgets.row(
+                self._bonds,
                 self._estimate,
                 widgets.with_tooltip(
                     self._best,
                     "The least rank at which the reference's own SVD has each lane's error.",
                 ),
-                widgets.with_tooltip(
-                    self._in_bytes,
-                    "The bytes of the stored factors, in place of the model of a step.",
-                ),
+                self._in_bytes_row,
                 self._together_row,
                 self._before_row,
             ),
@@ -87,10 +94,24 @@ class Curves(View):
             self._known,
         )
 
+    def sync(self) -> None:
+        """A train's memory is always in bytes, since its cores are no vectors of the grid."""
+        self._is_train = len(self.bench.experiment.ode.shape) > 2
+        self._bonds.visible, self._in_bytes_row.visible = self._is_train, not self._is_train
+        lanes = zip(self.bench.experiment.lanes, self.bench.choices.baseline.racing, strict=True)
+        options = dict(_LARGEST)
+        if self._is_train:
+            options |= {f"each bond of {lane.name}": choice.key for lane, choice in lanes}
+        preset, self._preset = self._preset, self.bench.choices.baseline.preset
+        stays = self._bonds.value in options.values() and preset == self._preset
+        if options != self._bonds.options or not stays:
+            chosen = self._bonds.value if stays else -1
+            self._bonds.param.update(options=options, value=chosen)
+
     def draw(self, frame: Frame) -> None:
         newest = self.furthest(frame)
         best = self._best_curves(newest) if self._best.ticked else []
-        in_bytes = self._in_bytes.ticked
+        in_bytes = self._in_bytes.ticked or self._is_train
         memory = self._bytes if in_bytes else self._vectors
         for chart in (self._rank, memory, self._error, self._step):
             chart.mark_time(None if frame.step == newest.step else frame.t)
@@ -99,20 +120,23 @@ class Curves(View):
         fields = list(newest.lanes[0].field_errors)  # none, unless there are several
         self._together_row.visible = bool(fields)
         field = self.bench.view.field_among(fields) if fields and not self._together.ticked else ""
-        if not self.is_new(newest, ghost, other, in_bytes, field, [len(curve.x) for curve in best]):
+        choices = in_bytes, field, self._bonds.value
+        if not self.is_new(newest, ghost, other, choices, [len(curve.x) for curve in best]):
             return
         self._bytes.pane.visible, self._vectors.pane.visible = in_bytes, not in_bytes
         span = self.span(newest)
 
-        ranks = self._curves(newest, lambda f, lane, most: _by_step(f, lane.ranks, most)) + best
+        ranks = self._bond_curves(newest) or [
+            *self._curves(newest, lambda f, lane, most: _by_step(f, lane.ranks, most)),
+            *best,
+        ]
         self._rank.show(ranks, x_range=span, y_range=_from_zero(ranks))
 
         u = newest.lanes[0].solution
         held = self._curves(newest, _factor_bytes if in_bytes else _modelled_memory)
-        entries, is_matrix = math.prod(u.shape), len(u.shape) == 2
-        as_vectors = is_matrix and not in_bytes  # a train's cores are no vectors of the grid
-        grid = entries / sum(u.shape) if as_vectors else (16.0 if u.is_complex else 8.0) * entries
-        if in_bytes or (is_matrix and grid < 4 * _from_zero(held)[1]):
+        grid = float(full_grid_bytes(u)) if in_bytes else math.prod(u.shape) / sum(u.shape)
+        self._bytes.label(None, BYTES if self._is_train else "memory (bytes of factors)")
+        if in_bytes or grid < 4 * _from_zero(held)[1]:
             held.append(Series("one full grid", REFERENCE_COLOUR, span, (grid, grid), "dashed"))
         memory.show(held, x_range=span, y_range=None if in_bytes else _from_zero(held))
 
@@ -133,9 +157,12 @@ class Curves(View):
                 steps, x_range=span, y_range=fitted_range(_in_range(steps, reach=10), log=True)
             )
 
-        size = f"{grid:,.0f}" if grid < 1e12 else scientific(grid, 2)
-        remarks = [f"One full grid takes as much as {size} {'vectors' if as_vectors else 'bytes'}."]
-        if other is not None:
+        size = format_bytes(grid) if in_bytes else f"as much as {grid:,.0f} vectors"
+        remarks = [f"One full grid takes {size}."]
+        if other is not None and self._is_train:  # each of these notes names the full grid
+            lanes = (*newest.lanes, *other.lanes)
+            remarks = [note for one in lanes for note in storage_note(one.lane.name, one.figures())]
+        elif other is not None:
             dt = format_step(other.experiment.dt)
             remarks.append(f"The second run, {other.lanes[0].lane.name}, has Δt = {dt}.")
         if ghost is not None:
@@ -183,6 +210,22 @@ class Curves(View):
         return curves + [
             curve(name, colour, frame, lane, "line")
             for name, colour, lane in coloured_lanes(frame, self.bench.colours)
+        ]
+
+    def _bond_curves(self, frame: Frame) -> list[Series]:
+        """The rank of each bond of the chosen lane, if one is."""
+        keys = [choice.key for choice in self.bench.choices.baseline.racing]
+        lane = dict(zip(keys, frame.lanes, strict=False)).get(self._bonds.value)
+        if lane is None or lane.bond_ranks is None:
+            return []
+        return [
+            Series(
+                name,
+                bond_colour(k),
+                *_by_step(frame, lane.bond_ranks[:, k], _STEPS_DRAWN),
+                detail=partial(_by_step, frame, lane.bond_ranks[:, k], _STEPS_IN_DETAIL),
+            )
+            for k, name in enumerate(bond_names(frame.experiment.ode))
         ]
 
     def _best_curves(self, newest: Frame) -> list[Series]:
@@ -234,6 +277,8 @@ def _modelled_memory(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any
 
 
 def _factor_bytes(frame: Frame, lane: LaneFrame, most: int) -> tuple[Any, Any]:
+    if lane.bytes_held is not None:
+        return _by_step(frame, lane.bytes_held, most)
     times, ranks = _by_step(frame, lane.ranks, most)
     return times, lane.solution.bytes_at(ranks)
 

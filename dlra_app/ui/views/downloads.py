@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from dlra_app.core.space.pictures import Viewpoint
 from dlra_app.experiment import Recording
 from dlra_app.files.exports import EXPORTS, exporter
 from dlra_app.files.script import python_script
@@ -70,13 +71,14 @@ class Downloads(View):
                 "Its curves are whole."
             )
         colours = self.bench.colours if recording.experiment == self.bench.experiment else ()
-        return path.name, partial(_content, recording, path.suffix, colours), " ".join(caveats)
+        content = partial(_content, recording, path.suffix, colours, self.bench.view)
+        return path.name, content, " ".join(caveats)
 
 
-def _content(recording: Recording, suffix: str, colours: tuple[str, ...]) -> bytes:
-    """The file, in which each lane has the colour that it has on the page."""
+def _content(recording: Recording, suffix: str, colours: tuple[str, ...], view: Viewpoint) -> bytes:
+    """The file, with the colours, the axes and the slices that the page shows."""
     if suffix not in EXPORTS:
         return download(recording, suffix)
     file = io.BytesIO()
-    exporter(suffix, colours)(recording, file)
+    exporter(suffix, colours, view)(recording, file)
     return file.getvalue()

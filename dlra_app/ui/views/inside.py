@@ -5,13 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from dlra_app.core.checks import Array
+from dlra_app.core.equation.problem import bond_names
 from dlra_app.core.space.pictures import drawable
-from dlra_app.display.looks import REFERENCE_COLOUR
+from dlra_app.display.looks import REFERENCE_COLOUR, bond_colour
 from dlra_app.display.notation import scientific
 from dlra_app.display.sheets import Series, marker
 from dlra_app.experiment import Frame, Recording, StepView, inspect_step
 from dlra_app.experiment.inspection import last_step_of
-from dlra_app.experiment.rank_account import RankChange
+from dlra_app.experiment.rank_account import BondChange, RankChange
 from dlra_app.live.task import Task
 from dlra_app.ui import forms, widgets
 from dlra_app.ui.charts import Chart, end_zooms, fitted_range
@@ -30,8 +32,8 @@ _TERMS = {
         "A half sweep widens one of the two bases, solves exactly for the other, and cuts what τ "
         "does not need. The sides take turns until the solution stops moving."
     ),
-    "bond": "A train has a rank at each bond between two axes. The rank shown is the largest.",
 }
+_ON_BONDS = "A train has a rank at each bond between two axes. Its rank is the largest of these."
 _MOST_ROWS = 12
 
 
@@ -44,6 +46,7 @@ class InsideStep(View):
         self._step = CellTable(self._type_step, width=84, sizing_mode="fixed", align="end")
         self._typed = 0
         self._account = CellTable(min_height=72, margin=(0, 0, 4, 0))
+        self._bonds = CellTable(margin=(0, 0, 8, 0), visible=False)
         self._terms = widgets.Text(styles={"opacity": "0.8"})
         self._spectrum = Chart("direction", "singular value", log_y=True, height=225, hollow="cut")
         self._gauge = Chart("", "norm of the residual", log_y=True, height=225)
@@ -64,6 +67,7 @@ class InsideStep(View):
         story = widgets.column(
             widgets.row(self._lane, self._step, jump),
             self._terms,
+            self._bonds,
             self._account,
             styles={"flex": "6 1 460px", "padding-right": "12px"},
         )
@@ -135,21 +139,23 @@ class InsideStep(View):
     def _show(self, view: StepView | None, error: str, frame: Frame, lane: int) -> None:
         self._account.content = _account(view, error)
         words = " ".join(change.words for change in view.account) if view else ""
-        self._terms.say(" ".join(meaning for term, meaning in _TERMS.items() if term in words))
+        meanings = [meaning for term, meaning in _TERMS.items() if term in words]
+        self._bonds.visible = bool(view and view.bonds)
+        self._terms.say(_ON_BONDS if self._bonds.visible else " ".join(meanings))
         view = None if view is None or view.divergence else view
         self._gauge.pane.visible = "ν" in words  # on a train, nothing is decided by it
         self._spectrum.pane.visible = self._gallery.visible = view is not None
         if view is None:
             return
         colour, kept = self.bench.colours[lane], view.solution.rank
-        sigma = view.singular_values[: max(2 * kept, kept + 10)]
-        sigma = np.maximum(sigma, 1e-16 * sigma[0])
-        places = np.arange(1, len(sigma) + 1)
-        self._spectrum.show(
-            [Series("σ", colour, places, sigma, "markers", hollow=places > kept)],
-            x_range=(0, len(sigma) + 1),
-        )
-        self._spectrum.mark(kept + 0.5)
+        bonds = dict(zip(bond_names(frame.experiment.ode), view.bonds, strict=False))
+        self._bonds.content = _bond_table(bonds)
+        spectra = [
+            _spectrum(name, bond_colour(k), bond.singular_values, bond.kept)
+            for k, (name, bond) in enumerate(bonds.items())
+        ] or [_spectrum("σ", colour, view.singular_values, kept)]
+        self._spectrum.show(spectra, x_range=(0, max(len(one.x) for one in spectra) + 1))
+        self._spectrum.mark(None if bonds else kept + 0.5)
         if self._gauge.pane.visible:
             self._show_gauge(view, colour)
         self._show_pictures(view, frame, colour)
@@ -199,6 +205,41 @@ class InsideStep(View):
         self._gallery.content = {"groups": groups, "axes": axes, "cut": None}
 
 
+def _spectrum(name: str, colour: str, singular_values: Array, kept: int) -> Series:
+    """Those that were kept, and the first that were cut."""
+    sigma = singular_values[: max(2 * kept, kept + 10)]
+    places = np.arange(1, len(sigma) + 1)
+    heights = np.maximum(sigma, 1e-16 * sigma[0])
+    return Series(name, colour, places, heights, "markers", hollow=places > kept)
+
+
+def _bond_table(bonds: dict[str, BondChange]) -> dict[str, Any]:
+    """A row for each bond, and a column for each figure that the method has."""
+    is_rapc = any(bond.predicted is not None for bond in bonds.values())
+    headings = {
+        "before": "Rank before",
+        "predicted": "Predicted",
+        "missed": "Missed",
+        "allowed": "Its share of τ",
+        "uncut": "Corrected" if is_rapc else "Before the cut",
+        "kept": "After the cull" if is_rapc else "Rank after",
+    }
+    known = [key for key in headings if all(getattr(b, key) is not None for b in bonds.values())]
+
+    def cells(bond: BondChange) -> list[str]:
+        figures = (getattr(bond, key) for key in known)
+        return [scientific(x, 2) if isinstance(x, float) else str(x) for x in figures]
+
+    return {
+        "style": "figures",
+        "headings": ["Bond", *(headings[key] for key in known)],
+        "rows": [
+            {"cells": [name, *cells(bond)], "colour": bond_colour(k)}
+            for k, (name, bond) in enumerate(bonds.items())
+        ],
+    }
+
+
 def _account(view: StepView | None, error: str) -> dict[str, Any]:
     """The content of the table that says what the step did."""
     if view is None:
@@ -222,7 +263,8 @@ def _account(view: StepView | None, error: str) -> dict[str, Any]:
         notes.append("Of these, the last is listed, and those that changed the rank.")
         last_part.append("step")
     if last_part:
-        notes.append(f"The charts and pictures are of the last {' of the last '.join(last_part)}.")
+        parts = "table of bonds, the chart" if view.bonds else "charts"
+        notes.append(f"The {parts} and pictures are of the last {' of the last '.join(last_part)}.")
     return {
         "style": "account",
         "headings": [heading, f"Rank {view.rank_before} → {view.solution.rank}"],

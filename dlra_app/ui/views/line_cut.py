@@ -63,6 +63,8 @@ class LineCut(View):
         hint = "A click on a picture moves the line too."
         self._slider.offer(slider("place", label, self._place, texts, hint=hint))
 
+    follow_view = sync
+
     def _slide(self, _: str, place: int, done: bool = True) -> None:
         self._place = min(max(place, 0), _PLACES)
         self.sync()

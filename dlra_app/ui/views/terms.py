@@ -61,6 +61,8 @@ def svd_work(u: Solution, ode: Problem) -> int:
     """Roughly the multiplications in the SVD of its picture, up to a constant."""
     if u.is_dense:
         return math.prod(u.shape) * u.rank
+    if ode.uncertain:  # a picture of the deviation is a whole array
+        return min(max(u.shape), PIXELS) ** 3
     is_own_picture = len(ode.fields) == 1 and len(u.shape) == 2
     return u.rank**2 * (u.rank if u.is_orthonormal and is_own_picture else sum(u.shape))
 

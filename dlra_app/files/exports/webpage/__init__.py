@@ -16,7 +16,7 @@ from PIL import Image
 from dlra_app.core.checks import Array
 from dlra_app.core.equation.problem import formula_of
 from dlra_app.core.integrators.traits import traits_of
-from dlra_app.core.space.pictures import is_curve
+from dlra_app.core.space.pictures import Viewpoint, is_curve
 from dlra_app.display.looks import dashes_of
 from dlra_app.display.sheets import Panel
 from dlra_app.display.typesetting import typeset
@@ -35,15 +35,15 @@ _LEVELS = 127  # odd, so that noise about a central 0 stays in one
 _PLOT_AREA = (0.22, 0.19, 0.75, 0.77)  # left, bottom, width and height, as shares of the chart
 
 
-def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
+def write(recording: Recording, colours: Sequence[str], view: Viewpoint, file: BinaryIO) -> None:
     """The template escapes all text, and its policy lets no script run but the player."""
-    last, film = recording.frames[-1], film_of_recording(recording, colours)
-    axes, panels = film.ode.picture_axes(), recording_sheet(recording, colours).panels
+    last, film = recording.frames[-1], film_of_recording(recording, colours, view)
+    axes, panels = film.ode.picture_axes(view), recording_sheet(recording, colours).panels
     stills = stills_of(film, _CURVE_POINTS if is_curve(axes) else _PIXELS, _LEVELS)
     fields = [
         {
-            "name": own.view.field,
-            "label": film.ode.picture_label(own.view, "modulus" * own.is_modulus),
+            "name": film.ode.picture_label(own.view) if film.ode.uncertain else own.view.field,
+            "label": film.ode.picture_label(own.view, "modulus" * own.is_modulus, in_full=True),
             "ends": [end_label(end) for end in own.ends],
             "colours": [] if is_curve(axes) else _scale_colours(own),
         }
@@ -57,7 +57,7 @@ def write(recording: Recording, colours: Sequence[str], file: BinaryIO) -> None:
             "dashes": dashes_of(strip.colour),
             "captions": [
                 [""] * len(own) if lane is last.reference else own
-                for own in strip.captions.values()
+                for own in (strip.captions[seen.field] for seen in film.views)
             ],
             "pictures": [
                 [
