@@ -65,7 +65,7 @@ def fokker_planck(
         initial=start / start.norm(),
         axes=axes,
         observables={
-            "covariance": partial(_covariance_of, axes, *chain[-2:]),
+            "covariance": partial(_covariance_of, axes, chain[-2], chain[-1]),
             "norm": norm,
             "mass": partial(total, axes),
         },

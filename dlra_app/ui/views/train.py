@@ -155,7 +155,7 @@ def _diagram(u: Solution, ode: Problem) -> dict[str, Any]:
         words = f"This is the full grid, which takes {held}. Its singular values show what a "
         return {"cores": [], "sentence": words + "train would need at each bond."}
     ranks = (1, *u.ranks, 1)
-    cores = [
+    cores: list[dict[str, Any]] = [
         {
             "label": axis.label,
             "shape": f"{ranks[k]} × {n:,} × {ranks[k + 1]}",
