@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.io import loadmat
 
 from dlra_app.core import DGSpace, MatrixODE, TensorODE, TensorTrain, integrator, pde, solve
-from dlra_app.core.space.pictures import picture
+from dlra_app.core.space.pictures import Viewpoint, picture
 from dlra_app.experiment import Experiment, run_experiment
 from dlra_app.experiment.replay import one_step_on
 from dlra_app.experiment.table import headings, notes, table_rows
@@ -141,11 +141,13 @@ def decaying_train(cells, axes):
     )
 
 
-def test_a_train_is_drawn_as_its_mean_over_the_other_axes():
+def test_a_train_is_drawn_as_a_slice_or_as_its_mean_over_the_other_axes():
     ode = decaying_train(8, 4)
     x = 2 + ode.axes[0].centres()
-    assert_allclose(picture(*ode.picture(ode.initial)), 3.5**2 * np.outer(x, x))
-    assert ode.picture_label() == "u, mean over x, x"
+    assert_allclose(picture(*ode.picture(ode.initial)), x[4] ** 2 * np.outer(x, x))
+    view = Viewpoint().through({"x (3)": None, "x (4)": None})
+    assert_allclose(picture(*ode.picture(ode.initial, view)), 3.5**2 * np.outer(x, x))
+    assert ode.picture_label(view) == "u, mean over x (3) and x (4)"
 
 
 @pytest.mark.slow
