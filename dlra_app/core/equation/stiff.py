@@ -136,18 +136,19 @@ class StiffPart:
         tol: float,
         rng: np.random.Generator,
         max_rank: int | None = None,
+        M: np.ndarray | None = None,
     ) -> Outcome:
         """`solve`, from a guess with orthonormal bases, with an account of how it went."""
         w = self.plus_source(w, t, g)
         if self.groups:
             weights = self.weights(t, g)
             return solve_by_groups(
-                self.groups, weights, w.factors, guess.factors, tol, rng, max_rank
+                self.groups, weights, w.factors, guess.factors, tol, rng, max_rank, M
             )
         if not w.is_dense:  # each product is then one call, and not one for each part of the sum
             w = factored(*w.factors)
         system = System(*self.sides, self.weights(t, g), w.times, w.transposed_times)
-        return solve_by_half_sweeps(system, guess.factors, tol, rng, max_rank)
+        return solve_by_half_sweeps(system, guess.factors, tol, rng, max_rank, M)
 
     def solution_of(self, outcome: Outcome) -> LowRank:
         """The X that half sweeps found."""

@@ -55,7 +55,9 @@ class TensorStiffPart(StiffPart):
         tol: float,
         rng: np.random.Generator,
         max_rank: int | None = None,
+        M: Array | None = None,
     ) -> Any:
+        assert M is None  # a train declares no moments
         sites, w = self._system.sites(self.weights(t, g)), self.plus_source(w, t, g)
         cores, rounding = guess.orthonormalised().cores, self.rounding(t, g)
         return solve_by_sweeps(sites, w.lazy, cores, tol, rounding, rng, max_rank)

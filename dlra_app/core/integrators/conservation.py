@@ -66,8 +66,13 @@ class Conserving(RankAdaptive):
         self, Z: LowRank, V: LowRank, M: Array, tol: float, context: Context, **diagnostics: Any
     ) -> Step:
         """In place of a cut and `finish`: V with the moments of Z, cut to `tol` and `max_rank`."""
-        moments, k = Z @ M, M.shape[1]
-        own = moments if Z is V else V @ M
+        return self.finish_with_moments(Z @ M, V, M, tol, context, **diagnostics)
+
+    def finish_with_moments(
+        self, moments: Array, V: LowRank, M: Array, tol: float, context: Context, **diagnostics: Any
+    ) -> Step:
+        """The same where only Z M is known."""
+        own, k = V @ M, M.shape[1]
         # Without the floor, the rounding that the projection leaves would count as directions.
         rows = _other_rows(V, own, M, max(tol, linalg.NOISE * linalg.norm(moments)))
         solution = _joined(moments, M, V, rows)

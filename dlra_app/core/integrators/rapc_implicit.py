@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from dlra_app.core import checks
 from dlra_app.core.equation.protocol import SplitEquation
-from dlra_app.core.integrators.base import RankAdaptive
+from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.implicit_stages import implicit_stages
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.train_steps import products_cut_for
@@ -14,7 +14,7 @@ from dlra_app.core.matrices.lowrank import LowRank
 
 
 @dataclass(frozen=True, kw_only=True)
-class RAPCImplicit(RankAdaptive):
+class RAPCImplicit(Conserving):
     """Each stage sketches what its solution misses, widens a basis by it, and solves again.
 
     Args:
@@ -33,6 +33,7 @@ class RAPCImplicit(RankAdaptive):
     )
     family = Family.IMPLICIT
     kinds = ("matrix", "train")
+    matrix_options = ("conserve",)
     explicit = False
     cost = 30  # about five steps of rapc-rk3
     needs = Needs.TERMS
@@ -50,7 +51,8 @@ class RAPCImplicit(RankAdaptive):
 
     def step(self, ode: SplitEquation, u: LowRank, t: float, h: float, context: Context) -> Step:
         stiff, rest = ode.split()
-        tol, outcomes = self.tolerance_for(u), []
+        tol, outcomes, reports = self.tolerance_for(u), [], []
+        M = self.moment_basis(ode) if self.conserve else None
 
         def solve(time: float, g: float, w: LowRank, earlier: list[LowRank]) -> LowRank:
             # A relative τ has no scale at a zero start, so the stage's right-hand side lends one.
@@ -58,11 +60,18 @@ class RAPCImplicit(RankAdaptive):
                 tol if self.tol or u.norm() else self.tolerance_for(stiff.plus_source(w, time, g))
             )
             outcome = stiff.half_sweeps(
-                time, g, w, earlier[-1], own_tol, context.rng, self.max_rank
+                time, g, w, earlier[-1], own_tol, context.rng, self.max_rank, M
             )
             outcomes.append(outcome)
             stage = stiff.solution_of(outcome)
             context.note("solve", stage, outcome=outcome, tol=own_tol)
+            if M is not None:
+                assert outcome.moments is not None
+                # The solve's own cut took τ/2. This one drops what the moments have made needless.
+                stage, report = self.finish_with_moments(
+                    outcome.moments, stage, M, own_tol / 4, context
+                )
+                reports.append(report)
             return stage
 
         with products_cut_for(u, tol):
@@ -72,7 +81,8 @@ class RAPCImplicit(RankAdaptive):
             solution,
             {
                 "memory": sum(part.rank for part in held) + widest,
-                "capped": any(outcome.capped for outcome in outcomes),
+                "capped": any(outcome.capped for outcome in outcomes)
+                or any(report.get("capped") for report in reports),
                 "half_sweeps": sum(len(outcome.half_sweeps) for outcome in outcomes),
             },
         )

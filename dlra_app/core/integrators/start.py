@@ -12,6 +12,7 @@ from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.tensor_ode import TensorODE
 from dlra_app.core.integrators import is_built_in
 from dlra_app.core.integrators.base import Padded, RankAdaptive
+from dlra_app.core.integrators.conservation import Conserving
 from dlra_app.core.integrators.protocol import Context, Integrator, Step
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels import linalg, train_sweeps
@@ -48,7 +49,11 @@ def _matrix_start(ode: MatrixODE, integrator: Integrator, t: float, context: Con
         return Step(FullRank(u.to_dense()))
     rank = start_rank(ode, integrator)
     capped = traits.max_rank is not None and _needed_rank(u, integrator) > traits.max_rank
-    if u.rank > rank:
+    if u.rank > rank and isinstance(integrator, Conserving) and integrator.conserve:
+        M = integrator.moment_basis(ode)
+        u, report = integrator.finish_conserving(u, leading(u, rank), M, 0.0, context)
+        capped = capped or report.get("capped", False)
+    elif u.rank > rank:
         u = leading(u, rank)
     elif u.rank < rank:
         bases = u.left, u.right

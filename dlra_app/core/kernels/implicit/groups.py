@@ -111,6 +111,7 @@ def solve_by_groups(
     tol: float,
     rng: np.random.Generator,
     max_rank: int | None = None,
+    M: np.ndarray | None = None,
 ) -> Outcome:
     """As `solve_by_half_sweeps`. The groups share half of τ, and their joining cuts the rest."""
     own_tol = tol if len(groups) == 1 else tol / (2 * math.sqrt(len(groups)))
@@ -125,7 +126,7 @@ def solve_by_groups(
             group.couplings,
         )
         start = _own_guess(guess, group.rows)
-        outcomes.append(solve_by_half_sweeps(system, start, own_tol, rng, max_rank))
+        outcomes.append(solve_by_half_sweeps(system, start, own_tol, rng, max_rank, M))
     return outcomes[0] if len(groups) == 1 else _joined(groups, outcomes, tol, max_rank)
 
 
@@ -154,11 +155,8 @@ def _joined(
     widths = [own.left.shape[1] for own in outcomes]
     scaled = [own.right * own.sigma[:width] for own, width in zip(outcomes, widths, strict=True)]
     right, sigma, rotation = truncation.of_thin(np.concatenate(scaled, axis=1), tol / 2, max_rank)
-    lefts: dict[int, np.ndarray] = {}
     rotations = np.split(rotation, np.cumsum(widths)[:-1])
-    for group, own, small in zip(groups, outcomes, rotations, strict=True):
-        by_field = np.split(combine(own.left, small), len(group.rows))
-        lefts |= {rows.start: C for rows, C in zip(group.rows, by_field, strict=True)}
+    lefts = [combine(own.left, small) for own, small in zip(outcomes, rotations, strict=True)]
     rank = right.shape[1]
     is_capped = rank == max_rank and bool(linalg.tail_norms(sigma)[rank] >= tol / 2)
     history = [
@@ -166,8 +164,19 @@ def _joined(
         for sweeps in itertools.zip_longest(*(own.half_sweeps for own in outcomes))
     ]
     history[-1] = history[-1]._replace(rank=rank)
-    left = np.concatenate([lefts[start] for start in sorted(lefts)])
-    return Outcome(left, sigma, right, is_capped or any(own.capped for own in outcomes), history)
+    capped = is_capped or any(own.capped for own in outcomes)
+    own_moments = [own.moments for own in outcomes if own.moments is not None]
+    moments = _stacked(groups, own_moments) if own_moments else None
+    return Outcome(_stacked(groups, lefts), sigma, right, capped, history, moments)
+
+
+def _stacked(groups: Sequence[Group], arrays: list[np.ndarray]) -> np.ndarray:
+    """The rows of each group's array, in the order of the fields."""
+    by_start: dict[int, np.ndarray] = {}
+    for group, array in zip(groups, arrays, strict=True):
+        by_field = np.split(array, len(group.rows))
+        by_start |= {rows.start: own for rows, own in zip(group.rows, by_field, strict=True)}
+    return np.concatenate([by_start[start] for start in sorted(by_start)])
 
 
 def _together(sweeps: list[HalfSweep]) -> HalfSweep:

@@ -46,13 +46,18 @@ class HalfSweep(NamedTuple):
 
 
 class Outcome(NamedTuple):
-    """X = left diag(σ[:rank]) rightᵀ. `sigma` also has the values that were cut."""
+    """X = left diag(σ[:rank]) rightᵀ. `sigma` also has the values that were cut.
+
+    Attributes:
+        moments: If they were asked for, an X M that keeps every total which the equation keeps.
+    """
 
     left: np.ndarray
     sigma: np.ndarray
     right: np.ndarray
     capped: bool
     half_sweeps: list[HalfSweep]
+    moments: np.ndarray | None = None
 
 
 class System(NamedTuple):
@@ -93,23 +98,30 @@ def solve_by_half_sweeps(
     tol: float,
     rng: np.random.Generator,
     max_rank: int | None = None,
+    M: np.ndarray | None = None,
 ) -> Outcome:
     """X to within `tol`, from the factors of a guess whose right basis is orthonormal.
 
     Several fields have their cores stacked in the guess, and their left factors in the outcome.
+    With `M`, each widened right basis holds M̄, and the last solve in one gives the moments.
     """
     # The uncut X is always P Qᵀ, and `basis` spans the rows of the cut one. P is orthonormal,
     # except in the guess, where Q has no part outside the basis, so that `_distance` is right.
     P, S, basis = guess
     Q, sketch = combine(basis, S.T), FIRST_SKETCH
     history: list[HalfSweep] = []
+    moments = None
     while True:
-        D = _widened(system, basis, P, Q, sketch, rng)
-        rhs, fields, swapped = system.times(D.conj()), system.fields, len(history) % 2
+        fields, swapped = system.fields, len(history) % 2
+        held = basis if M is None or swapped else linalg.extend(basis, M.conj())
+        D = _widened(system, held, P, Q, sketch, rng)
+        rhs = system.times(D.conj())
         K = k_solve(system.left, system.right, D, system.weights, rhs, tol / 50, system.couplings)
         pairs = zip(_by_field(K, fields), _by_field(Q, fields), strict=True)
         change = math.hypot(*(_distance(new, D, P, old) for new, old in pairs))
-        is_exact = D.shape[0] == D.shape[1]
+        if M is not None and not swapped:
+            moments = _moments(system, K, D, M)
+        is_exact = len(D) == D.shape[1] and (M is None or not swapped)  # else moments may lag
         is_stacked = swapped or fields == 1  # else K has the singular values of [X₁, X₂, …]
         may_stop = is_stacked and (is_exact or (bool(history) and change < tol / 2))
         most = max_rank if is_stacked else None
@@ -123,7 +135,7 @@ def solve_by_half_sweeps(
         if may_stop or (len(history) > 1 and change < 2 * tail):
             right = np.concatenate([combine(D, own.T) for own in _by_field(rotation.T, fields)])
             bases = (left, right)[:: -1 if swapped else 1]
-            return Outcome(bases[0], sigma, bases[1], bool(tail >= tol / 2), history)
+            return Outcome(bases[0], sigma, bases[1], bool(tail >= tol / 2), history, moments)
         floor = linalg.norm(sigma) * rounding_limit(system.left, system.right, system.weights)
         check_progress(history, tol, floor)
         if len(history) > 1 and change > SLOW * history[-2].change:
@@ -133,6 +145,19 @@ def solve_by_half_sweeps(
 
 def _by_field(thin: np.ndarray, fields: int) -> list[np.ndarray]:
     return [thin] if fields == 1 else np.hsplit(thin, fields)
+
+
+def _moments(system: System, K: np.ndarray, D: np.ndarray, M: np.ndarray) -> np.ndarray:
+    """(W + Σ wₖ Aₖ X Bₖᵀ) M for X = K Dᵀ, with the fields one below the other.
+
+    Where D holds M̄ that is X M, less the residual that an iterative K solve has left.
+    """
+    total, couplings = system.times(M), system.couplings
+    for k, weight in enumerate(system.weights):
+        seen = weight * inner(system.right.apply(k, D), M)
+        mixed = seen if couplings is None else np.kron(couplings[k].T, seen)
+        total = total + system.left.apply(k, combine(K, mixed))
+    return np.concatenate(_by_field(total, system.fields))
 
 
 def _widened(
