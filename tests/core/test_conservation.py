@@ -3,8 +3,10 @@
 import numpy as np
 import pytest
 from complex_data import KEEPS_IMAGINARY_PARTS, gaussian
+from methods import EXPLICIT, all_explicit
 from numpy.linalg import norm
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from dlra_app.core import Context, LowRank, MatrixODE, integrator, iterate, problem, solve
 from dlra_app.core.integrators import INTEGRATORS, option_names
@@ -13,7 +15,7 @@ from dlra_app.experiment import Experiment, inspect_step, run_experiment
 pytestmark = KEEPS_IMAGINARY_PARTS
 
 FIRST_ORDER = ["rauc", "rast", "rapc-uc", "rapc-tan", "rapc-proj"]
-NAMES = [*FIRST_ORDER, "rapc-rk2", "rapc-rk3"]
+NAMES = [*FIRST_ORDER, "rapc-rk2", "rapc-rk3", "rapc-rk4", "rapc-implicit"]
 VARIANTS = [
     *(pytest.param(name, {}, id=name) for name in NAMES),
     pytest.param("rapc-rk3", {"predictor": "tan"}, id="rapc-rk3, tan"),
@@ -104,13 +106,14 @@ class TestEveryMethod:
     def test_an_unstable_step_diverges(self, name):
         method = integrator(name, tol=1e-3, conserve=True)
         run = solve(keeping_totals()[0], method, dt=1e60, t_end=1e62, max_growth=np.inf)
-        assert run.status == "diverged"
+        assert run.status == ("diverged" if name in EXPLICIT else "unconverged")
 
     def test_f_may_be_dense_and_a_source_may_be_cut(self, name):
         ode, w = keeping_totals()
         dense = MatrixODE(
             rhs=lambda t, u: ode.rhs(t, u).to_dense(), initial=ode.initial, conserved=ode.conserved
         )
+        dense = all_explicit(dense, name).replace(conserved=ode.conserved)
         noise = 1e-16 * np.random.default_rng(0).standard_normal(ode.shape)
         for variant in (dense, ode.replace(source=noise, conserved=ode.conserved)):
             assert drift(variant, w, integrator(name, tol=1e-2, conserve=True)) < 1e-12
@@ -132,6 +135,9 @@ class TestEveryMethod:
     @pytest.mark.slow
     def test_no_step_forms_the_full_grid(self, name):
         ode = problem("landau", cells=(2**16, 2**16))  # one m×n array would take 32 GB
+        if name not in EXPLICIT:
+            ode = ode.replace(rhs=None, terms=[(sparse.eye_array(2**16),) * 2])
+            ode = ode.replace(conserved=np.ones((2**16, 1)))
         run = solve(ode, integrator(name, tol=1e-6, conserve=True), dt=1e-6, t_end=1e-6)
         assert run.status == "finished"
 

@@ -19,7 +19,7 @@ ROWS, COLUMNS, RANK = 72, 64, 3
 STEPS = (16, 32, 64)
 SLACK = 0.25
 HIGHER_ORDER = [name for name in EXPLICIT if INTEGRATORS[name].order > 1]
-ROBUST = ["ksl", "uc", "rauc", "parallel-bug", "midpoint-bug", "prk2", "prk3"]
+ROBUST = ["ksl", "uc", "rauc", "parallel-bug", "midpoint-bug", "rk-bug", "prk2", "prk3"]
 ROBUST += [name for name in EXPLICIT if name.startswith(("rapc", "rast"))]
 
 rng = np.random.default_rng(0)
@@ -114,7 +114,7 @@ def test_reaches_its_declared_order(name, options, kind):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["rauc", "rast", "rapc-proj", "rapc-rk2", "rapc-rk3"])
+@pytest.mark.parametrize("name", ["rauc", "rast", "rapc-proj", "rapc-rk2", "rapc-rk3", "rapc-rk4"])
 def test_conserving_costs_no_order(name):
     ode = manufactured().replace(conserved=np.vander(np.arange(COLUMNS), 2))
     runs = [run(tuned(name, 1 / steps, conserve=True), 1 / steps, ode) for steps in STEPS]

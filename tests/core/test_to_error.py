@@ -32,11 +32,11 @@ def checked(ode, t_end, error, method=None, jumps=(), **options):
 @pytest.mark.parametrize(
     ("name", "options", "t_end", "error", "method"),
     [
-        ("rotating-box", {"cells": 32}, 1, 1e-5, "rapc-rk3"),
+        ("rotating-box", {"cells": 32}, 1, 1e-5, "rapc-rk4"),
         ("heat", {"cells": 96}, 1, 1e-6, "rapc-implicit"),
         ("riccati", {"cells": 48}, 0.1, 1e-3, "rapc-implicit"),  # from a zero start
-        ("two-stream", {"cells": 32}, 30, 1e-2, "rapc-rk3"),  # a perturbation far below the target
-        ("schroedinger", {"cells": 40}, 2, 1e-2, "rapc-rk3"),  # complex, and needs a third run
+        ("two-stream", {"cells": 32}, 30, 1e-2, "rapc-rk4"),  # a perturbation far below the target
+        ("schroedinger", {"cells": 40}, 2, 1e-2, "rapc-rk4"),  # complex
         ("rotating-diffusion", {"cells": 48}, 0.5, 1e-4, "rapc-rk3"),  # all runs keep rank 1
     ],
 )
@@ -237,7 +237,7 @@ def test_it_shows_itself():
         ({"relative_error": 0}, "relative_error must be greater"),
         ({"relative_error": 5}, "below 1"),
         ({"t_end": 0}, "t_end must be greater"),
-        ({"integrator": "rapc-rk4"}, "Did you mean"),
+        ({"integrator": "rapc-rk5"}, "Did you mean"),
         ({"integrator": "ksl"}, "rank="),
         ({"integrator": "rail"}, "does not suit"),
         ({"save_at": [2]}, "save_at must lie"),

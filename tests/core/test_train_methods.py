@@ -87,6 +87,7 @@ def driven(shape=(5, 1, 4, 3)):
         ("rapc-proj", {"tol": 1e-9}, 1),
         ("rapc-rk2", {"tol": 1e-9}, 2),
         ("rapc-rk3", {"tol": 1e-9}, 3),
+        pytest.param("rapc-rk4", {"tol": 1e-11}, 4, marks=pytest.mark.slow),
         pytest.param("rapc-rk3", {"tol": 1e-10, "stages": 9}, 3, marks=pytest.mark.slow),
         ("rast", {"tol": 1e-9}, 1),
         ("ksl", {"rank": 9}, 1),
@@ -208,14 +209,15 @@ def test_what_trains_lack_says_that_it_takes_matrices():
     ode = TensorODE(initial=TensorTrain.product([[1.0, 2.0]] * 3), terms=[{0: np.eye(2)}])
     reasons = {name: unsuitable(placeholder(name), ode) for name in integrator_names()}
     assert {name for name, reason in reasons.items() if "takes matrices" not in reason} <= {
-        *("rapc-proj", "rapc-rk2", "rapc-rk3", "rapc-implicit", "rast", "ksl"),
-        *("full-euler", "full-rk3", "full-implicit"),
+        *("rapc-proj", "rapc-rk2", "rapc-rk3", "rapc-rk4", "rapc-implicit", "rast", "ksl"),
+        *("full-euler", "full-rk3", "full-rk4", "full-implicit"),
     }
     for name, options in [
         ("rapc-rk3", {"tol": 1, "predictor": "tan"}),
         ("rapc-proj", {"tol": 1, "estimator": "squares"}),
         ("rapc-proj", {"tol": 1, "power_iterations": 1}),
         ("rast", {"tol": 1, "conserve": True}),
+        ("rapc-implicit", {"tol": 1, "conserve": True}),
         ("ksl", {"rank": 1, "inner": "rk4"}),
     ]:
         with pytest.raises(ValueError, match=f"with {list(options)[1]}=.* it takes matrices"):

@@ -128,7 +128,7 @@ def error_between_stages(
     """
     spacing = duration / EVEN_SAMPLES
     is_short = h <= 2 * spacing
-    if is_short and traits.explicit and traits.error_order:  # its own estimate sees any jump
+    if is_short and traits.error_order and traits.sees_jumps:
         return 0.0
     first, last = (_sketch(varying(time, u)) for time in (t, t + h))
     if is_short and np.array_equal(first, last):

@@ -5,8 +5,11 @@ plan, in `tolerance.py`.
 """
 
 import math
+import numbers
 from collections.abc import Sequence
 
+from dlra_app.core.driver.clock import Clock
+from dlra_app.core.driver.control import norm_bound
 from dlra_app.core.driver.step_size import StableStep, stable_step
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator, option_names, placeholder
@@ -20,8 +23,17 @@ _RACES = (
     PAPER_METHODS,
     ("rapc-rk2", "midpoint-bug"),
     ("rapc-rk3", "prk3"),
+    ("rapc-rk4", "rk-bug"),
     ("rapc-implicit", "rail"),
 )
+# The explicit methods for a target error, each with the c in its error of c(hω)^order a radian.
+# rk-bug would never be the cheapest: it has rapc-rk4's limits, and no embedded estimate.
+_TO_AN_ERROR: tuple[tuple[Integrator, float], ...] = (
+    (integrator("rapc-rk3", tol=1), 1 / 24),
+    (integrator("rapc-rk4", tol=1), 1 / 120),
+    (integrator("rapc-rk3", tol=1, stages=9), 1 / 400),
+)
+_RADIANS = math.pi  # by which a solution is taken to turn in a run, before there is one to look at
 _RIVALS_RANK = 12  # where a method keeps a fixed one
 _LEAST_STEPS, _MOST_STEPS = 200, 4096  # for smooth curves, and a race that one can wait for
 _LEAST_LONG_STEPS = 50  # implicit ones from order 3 on: about as accurate as 200 of order 2
@@ -54,6 +66,29 @@ def candidates(ode: Problem, family: str = "rapc") -> tuple[Integrator, Integrat
     """For step control: the explicit method, and the implicit one if it suits the problem."""
     explicit, implicit = (method_named(f"{family}-{kind}", ode) for kind in ("rk3", "implicit"))
     return explicit, None if unsuitable(implicit, ode) else implicit
+
+
+def cheapest_explicit(
+    ode: Problem, clock: Clock, error: float, max_dt: float = math.inf
+) -> Integrator:
+    """The explicit method that costs least for a run to this error which lands on the clock.
+
+    It takes as many steps as landing, stability or accuracy asks, whichever is most. So three
+    stages suit a short run, nine a fine grid that damps, and fourth order waves and small errors.
+    """
+    duration, share = clock.t_end - clock.t_start, error / norm_bound(ode, clock)
+
+    def work(method: Integrator, constant: float) -> float:
+        traits, limit = traits_of(method), stable_step(ode, method, clock.t_end, clock.t_start)
+        # One number that is stated for all orders need not be Euler's, of which it takes six.
+        is_guess = traits.stable_multiples and isinstance(ode.step_limit.stated, numbers.Real)
+        if limit.failure or is_guess:
+            return math.inf
+        stable = duration / (min(limit.under_control(traits), max_dt) or 5e-324)
+        accurate = _RADIANS * (constant * _RADIANS / (share or 5e-324)) ** (1 / traits.order)
+        return traits.cost * max(clock.steps, stable, accurate)
+
+    return min(_TO_AN_ERROR, key=lambda pair: work(*pair))[0]
 
 
 def step_cost(method: Integrator, ode: Problem) -> float:

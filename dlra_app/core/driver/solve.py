@@ -15,7 +15,7 @@ from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock, UnevenClock
 from dlra_app.core.driver.control import Control, has_settable_tol
 from dlra_app.core.driver.history import fields_of
-from dlra_app.core.driver.plan import candidates, method_named, step_cost
+from dlra_app.core.driver.plan import candidates, cheapest_explicit, method_named, step_cost
 from dlra_app.core.driver.probe import HARMLESS, amplification
 from dlra_app.core.driver.reference import check_reference, measured_run, with_errors
 from dlra_app.core.driver.run import Run
@@ -243,7 +243,7 @@ def _verdict(
 
 
 def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, str]:
-    """A run of the explicit method, unless the implicit one gets through with less work; and why.
+    """A run of an explicit method, unless the implicit one gets through with less work; and why.
 
     Only a trial can tell: transport on a fine grid has a short stable step too, but needs it for
     accuracy. The trial is given up as soon as it falls behind.
@@ -265,7 +265,9 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
                     f"Chose {traits.name} of order {traits.order}, since an explicit method would "
                     f"need {needed:,.0f} steps to stay stable."
                 )
-    how = f"Chose the explicit {traits_of(explicit).name}, since {why}."
+    explicit = cheapest_explicit(ode, search.clock, control.local_tol, search.max_dt)
+    stages = " with stages=9" * (getattr(explicit, "stages", 0) == 9)
+    how = f"Chose the explicit {traits_of(explicit).name}{stages}, since {why}."
     return search.run(explicit, control), how
 
 

@@ -19,6 +19,7 @@ from dlra_app.core.integrators import (
     rapc_rk,
     rast,
     rauc,
+    rk_bug,
 )
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.traits import Traits, traits_of
@@ -26,6 +27,7 @@ from dlra_app.core.integrators.traits import Traits, traits_of
 _CLASSES: tuple[Any, ...] = (
     full.FullEuler,
     full.FullRK3,
+    full.FullRK4,
     predictors.Unconventional,
     predictors.Projected,
     predictors.Tangent,
@@ -36,9 +38,11 @@ _CLASSES: tuple[Any, ...] = (
     rapc.RAPCProjected,
     rapc_rk.RAPCRK2,
     rapc_rk.RAPCRK3,
+    rapc_rk.RAPCRK4,
     ksl.KSL,
     parallel_bug.ParallelBUG,
     midpoint_bug.MidpointBUG,
+    rk_bug.RKBUG,
     prk.PRK2,
     prk.PRK3,
     rapc_implicit.RAPCImplicit,

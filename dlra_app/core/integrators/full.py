@@ -8,7 +8,8 @@ from dlra_app.core import checks
 from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.protocol import Context, Step
-from dlra_app.core.integrators.ssp import ThirdOrder, distance_from_heun
+from dlra_app.core.integrators.ssp import EmbeddedError, ThirdOrder
+from dlra_app.core.integrators.three_eighths import ERROR, STAGES, blended
 from dlra_app.core.integrators.traits import Card, Family
 
 MAX_SUBSTEPS = 1024
@@ -68,14 +69,44 @@ class FullRK3(ThirdOrder):
 
     def _substep(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Any:
         scheme, base = self.scheme, u
+        error = EmbeddedError(scheme, u, context)
         for done, (a, c) in enumerate(scheme.stages):
+            if done:
+                error.add(done, u)
             base = u if done == scheme.base else base
-            before, u = u, _euler(ode, u, t + c * h, h / scheme.parts)
+            u = _euler(ode, u, t + c * h, h / scheme.parts)
             if a:
                 u = _towards(base, float(1 - a), u)
-        if self.error_order:
-            context.offer_error(partial(distance_from_heun, base, before, u))
+        error.offer(u)
         return u
+
+
+@dataclass(frozen=True, kw_only=True)
+class FullRK4:
+    """Kutta's 3/8 rule on the whole grid: what `rapc-rk4` approximates."""
+
+    name = "full-rk4"
+    title = "Full-rank Runge–Kutta, fourth order"
+    card = Card(
+        "Four stages on every entry of the grid, each a third of a step after the last.",
+        formulas=(r"U_1 = U + h(k_1 + 3k_2 + 3k_3 + k_4)/8",),
+        use="For waves or a small error, on grids of up to a few hundred cells a side.",
+        source="Kutta",
+    )
+    family = Family.FULL_RANK
+    order = 4
+    error_order = 4
+    cost = 9  # with the fifth slope that its estimate takes
+    full_rank = True
+    kinds = WITH_TRAINS
+    sees_all_of_f = True
+
+    def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
+        stages = [u]
+        for blend in STAGES:
+            stages.append(blended(blend, ode, stages, t, h))
+        context.offer_error(partial(blended, ERROR, ode, stages, t, h))
+        return Step(stages[-1])
 
 
 def _euler(ode: Equation, u: Any, t: float, h: float) -> Any:

@@ -69,6 +69,7 @@ class Traits(NamedTuple):
         cost: The work of a step, in steps of first order. By default q(q + 1)/2 at order q, since
             stage k sums k slopes.
         error_order: The power of h in what it gives `Context.offer_error`, or 0 if it gives none.
+        sees_jumps: Whether that estimate shows a jump of F in t, wherever in the step it is.
         tol, rank, start_rank, max_rank: Its settings, or None. The start is cut or padded to
             the ranks.
     """
@@ -88,6 +89,7 @@ class Traits(NamedTuple):
     substeps: int
     cost: float
     error_order: int
+    sees_jumps: bool
     tol: float | None
     rank: int | None
     start_rank: int | None
@@ -119,6 +121,7 @@ def traits_of(integrator: object) -> Traits:
         substeps=substeps if isinstance(substeps := declared("substeps"), int) else 1,
         cost=cost if isinstance(cost := declared("cost"), int) else order * (order + 1) / 2,
         error_order=power if isinstance(power := declared("error_order"), int) else 0,
+        sees_jumps=bool(declared("sees_jumps", declared("explicit", True))),
         tol=float(tol) if isinstance(tol := declared("tol"), numbers.Real) else None,
         rank=rank,
         start_rank=declared("start_rank"),
