@@ -69,6 +69,11 @@ def time_factors(node: Node) -> dict[Node, Node] | None:
         return {ONE: node}
     if node.names == {TIME}:
         return {node: ONE}
+    if node.kind == "^" and (power := node.arguments[1]).kind == "number":
+        base = time_factors(node.arguments[0]) or {}
+        if len(base) != 1 or power.value != round(power.value.real):
+            return None
+        return {combined("^", g, power): combined("^", c, power) for g, c in base.items()}
     if node.kind not in ("+", "-", "negative", "*", "/"):
         return None
     found = [time_factors(argument) for argument in node.arguments]

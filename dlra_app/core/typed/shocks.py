@@ -38,7 +38,7 @@ class Front(NamedTuple):
                 f"{u} may form a shock along {z}, which a train of three or more axes cannot hold. "
                 f"Add diffusion that the grid resolves, such as 0.02*{u}_{z}{z}"
             )
-        if (peclet := self.speed(state) * line.width / k) > most:
+        if (peclet := round(self.speed(state) * line.width / k, 3)) > most:
             cells = math.ceil(min(peclet * line.size / PECLET, 1e18))
             raise NotLowRankError(
                 f"{u} may steepen along {z} into a front thinner than a cell (a cell Péclet number "

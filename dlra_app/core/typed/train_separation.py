@@ -28,7 +28,7 @@ from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, evaluate, leaves
 _RTOL, _PART_RTOL, _ROUNDING = 1e-9, 1e-12, 1e-15
 _GOOD, _TOLERABLE = 1e-8, 1e-6  # bounds on the relative error; the error itself is far smaller
 _MOST_ENTRIES, _MOST_IN_A_PAIR = 2**24, 2**30  # of a factor's own grid. A pair's comes in blocks
-_HIGHEST_POWER = 16
+_HIGHEST_POWER, _AT_A_TIME = 16, 16
 _BALANCING_ENTRIES, _BALANCING_SWEEPS = 2**14, 40
 
 Factors = tuple[Array, ...]  # one for each axis
@@ -50,15 +50,17 @@ class _Part(NamedTuple):
 def as_a_train(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> TensorTrain:
     """The formula's values on the product of these arrays, to 1e-9. It raises as `separated`."""
     builder = _Builder(formula, points, t)
-    exact, rest = [], []
+    products, rest = [], []
     for sign, addend in signed_addends(formula):
-        if (products := builder.products(addend)) is not None:
-            exact += [TensorTrain.product(p) * (1 if sign == "+" else -1) for p in products]
+        if (own := builder.products(addend)) is not None:
+            products += _signed(sign, own)
         else:
             rest.append(builder.part(addend).train * (1 if sign == "+" else -1))
-    if rest:  # it is cut apart, so that a small addend stays
-        size = min(reduce(add, rest).norm(), reduce(add, rest + exact).norm())
-        rest = [_sum(rest, _PART_RTOL).truncate(_RTOL * size)]
+    exact = [_train_of_products(products)] if products else []
+    if not rest:
+        return exact[0]
+    size = min(reduce(add, rest).norm(), reduce(add, rest + exact).norm())
+    rest = [_sum(rest, _PART_RTOL).truncate(_RTOL * size)]  # apart, so that a small addend stays
     return _sum(exact + rest, _ROUNDING)
 
 
@@ -75,7 +77,7 @@ def as_products(
         own = builder.products(addend)
         if own is None or len(own) > most:
             own = list(islice(builder.expanded(addend), most + 1))
-        found += [p if sign == "+" else (-p[0], *p[1:]) for p in own]
+        found += _signed(sign, own)
     return found if len(found) <= most else None
 
 
@@ -223,14 +225,13 @@ class _Builder:
 
     def _multiplied_out(self, node: Node) -> list[Factors]:
         found = [self._factors(p) for p in products_of(node, self._t, self._values)]
-        if not math.isfinite(sum(math.prod(map(linalg.norm, p)) for p in found)):
+        if not math.isfinite(_size(found)):
             raise InseparableError
         return found
 
     def _of_products(self, products: list[Factors]) -> _Part:
         top = sum(math.prod(np.abs(a).max() for a in p) for p in products)
-        error = _ROUNDING * sum(math.prod(map(linalg.norm, p)) for p in products)
-        return _Part(_sum([TensorTrain.product(p) for p in products], _ROUNDING), top, error)
+        return _Part(_train_of_products(products), top, _ROUNDING * _size(products))
 
     def _factors(self, found: Product) -> Factors:
         return tuple(found.get(k, 1.0) * np.ones(n) for k, n in enumerate(self._shape))
@@ -303,6 +304,28 @@ def _times(a: _Part, b: _Part) -> _Part:
         raise InseparableError
     tol = _PART_RTOL * linalg.norm(train.sketch(4))
     return _Part(train.truncate(tol), a.top * b.top, a.error * b.top + b.error * a.top + tol)
+
+
+def _signed(sign: str, products: list[Factors]) -> list[Factors]:
+    return products if sign == "+" else [(-first, *others) for first, *others in products]
+
+
+def _size(products: list[Factors]) -> float:
+    return sum(math.prod(map(linalg.norm, p)) for p in products)
+
+
+def _train_of_products(products: list[Factors]) -> TensorTrain:
+    """Their sum, cut at rounding. Some at a time share one train, whose cores are diagonal."""
+    if not (size := _size(products)):
+        return zero(tuple(map(len, products[0])))
+    trains = []
+    for start in range(0, len(products), _AT_A_TIME):
+        first, *middle, last = map(
+            np.array, zip(*products[start : start + _AT_A_TIME], strict=True)
+        )
+        diagonal = (own[:, :, None] * np.eye(len(own))[:, None] for own in middle)
+        trains.append(train_of([first.T[None], *diagonal, last[:, :, None]]))
+    return reduce(add, trains).truncate(_ROUNDING * size)
 
 
 def _sum(trains: list[TensorTrain], rtol: float) -> TensorTrain:

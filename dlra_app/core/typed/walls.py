@@ -22,7 +22,7 @@ from dlra_app.core.typed.gridded import (
     under,
     values_of,
 )
-from dlra_app.core.typed.separation import finite_values
+from dlra_app.core.typed.separation import finite_values, time_factors
 from dlra_app.core.typed.stencils import BY_LINE, BY_PARABOLA, Line, Matrix
 from dlra_app.core.typed.tree import ONE, ZERO, Node, combined, name, number
 
@@ -121,14 +121,27 @@ class Wall:
         time, known = self._last_data
         if known is None or not (self.is_steady or time == t):
             with self._blamed():
-                parts = [
-                    applied(
-                        self._unit(which).__matmul__, values_of(data, self._places, t), self.axis
-                    )
+                parts = [D * np.asarray(finite_values(g, t, {})).item() for g, D in self._separated]
+                parts += [
+                    self._placed(which, data, t)
                     for which, (data, *_) in self._formulas.items()
+                    if time_factors(data) is None
                 ]
-            self._last_data = t, (known := reduce(add, parts).truncate())
+            self._last_data = t, (known := reduce(add, parts))
         return known
+
+    @cached_property
+    def _separated(self) -> list[tuple[Node, Gridded]]:
+        """Σ g(t) D, for the data from which t factors out."""
+        parts: dict[Node, list[Gridded]] = {}
+        for which, (data, *_) in self._formulas.items():
+            for g, steady in (time_factors(data) or {}).items():
+                parts.setdefault(g, []).append(self._placed(which, steady, 0.0))
+        return [(g, reduce(add, own).truncate()) for g, own in parts.items()]
+
+    def _placed(self, estimate: int, formula: Node, t: float) -> Gridded:
+        values = values_of(formula, self._places, t)
+        return applied(self._unit(estimate).__matmul__, values, self.axis)
 
     def _unit(self, estimate: int) -> Array:
         return np.eye(self.line.size + 4, 1, -self.place(estimate))
