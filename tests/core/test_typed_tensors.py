@@ -90,6 +90,8 @@ def test_manufactured_solutions_converge_at_second_order(case):
         ("u_t = laplace(u, x, y) + ((x + y)*u)_y + mean(u, x)*u_y + (u^2*u_x)_x", "reflecting"),
         ("u_t = v_x + cos(t)*u_y; v_t = u_x + u*v + mean(v, x, y)", "periodic"),
         ("i*u_t = -u_xx + abs(u)^2*u + y*conj(u)", {"x": "u_x = y*u + 1", "y": "zero"}),
+        ("u_t = p_y*u_x + q; laplace(p, x, y) = u^2; q - q_xx = u", "p = x*y; q = y; zero"),
+        ("u_t = u*p_x; laplace(p, x, y) = u", {"x": "neumann", "y": "periodic"}),
         ("u_t = -u_xxxx + (u^3)_yy + ((1 + (x > 0.4))*u_x)_x", "neumann"),
     ],
 )
@@ -167,6 +169,20 @@ def test_a_front_that_outgrows_the_grid_ends_the_run():
     ode = pde("u_t + u*u_z = u_zz/4", initial="1", cells=8)
     with pytest.raises(NotFiniteError, match="thinner than a cell"):
         ode.rhs(0.0, 5 * ode.initial)
+
+
+def test_a_poisson_equation_in_three_variables_is_solved_at_second_order():
+    errors = []
+    for cells in (8, 16):
+        walls = "p = exp(x)*sin(y + z)"
+        ode = pde(
+            "u_t = p; p_xx + p_yy + p_zz = u",
+            initial="-exp(x)*sin(y + z)",
+            boundary=walls,
+            cells=cells,
+        )
+        errors.append(relative(ode.rhs(0, ode.initial).to_dense(), values_of(walls[4:], ode)))
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
 
 
 def test_backward_diffusion_and_thin_layers_are_warned_of():

@@ -82,8 +82,6 @@ class Form:
         """A train has sums and products, but no `map`."""
         axes = self.symbols.axes
         where = f"with three or more axes, here {listed(axes)},"
-        for psi in self.potentials:
-            raise TextError(f"{where} Poisson equations such as that of {psi} are not offered")
         for tree in self.trees:
             if (node := beyond_polynomials(tree, self.symbols.has_field)) is not None:
                 fields = listed(sorted(self.symbols.fields_in(node)))

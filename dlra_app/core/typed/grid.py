@@ -310,7 +310,7 @@ class GridState:
         # Orthonormal factors spare each `map` a QR.
         return orthonormal(u.left, u.core / scale, u.right) if u.is_orthonormal else u / scale
 
-    def _potential(self, potential: str) -> LowRank:
+    def _potential(self, potential: str) -> Gridded:
         solver, source = self.grid.potentials[potential]
         return solver.solve(self.at_centres(source), self.t)
 

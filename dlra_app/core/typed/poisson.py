@@ -2,11 +2,13 @@
 
 Sines and cosines diagonalise the second differences along each axis, with eigenvalues −λᵢ and
 −μⱼ. In that basis ψ = −K∘G, with Kᵢⱼ = 1/(λᵢ + μⱼ + screening), and K is a short sum of products.
+With more axes, K and G are trains.
 """
 
 import math
-from collections.abc import Callable, Iterator
-from functools import cached_property, partial
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property, partial, reduce
+from itertools import chain, repeat
 
 import numpy as np
 from scipy import fft
@@ -16,11 +18,13 @@ from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.truncation import Triplets
 from dlra_app.core.matrices.entrywise import TINY_GRID
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
+from dlra_app.core.trains.train import TensorTrain, full_tensor
 from dlra_app.core.typed.errors import TextError
-from dlra_app.core.typed.separation import finite_values
+from dlra_app.core.typed.gridded import Gridded, applied, values_of
 from dlra_app.core.typed.statement import Statement, Variable
 from dlra_app.core.typed.system import Potential
-from dlra_app.core.typed.tree import ZERO, Node, combined, name, number
+from dlra_app.core.typed.train_separation import train_of_products
+from dlra_app.core.typed.tree import ZERO, Node, combined, number
 
 # By whether the low and the high wall have a value, and not a slope: the transform, its inverse,
 # their type, and the half waves of the first mode.
@@ -43,24 +47,38 @@ class Poisson:
     """
 
     def __init__(self, statement: Statement, potential: Potential) -> None:
-        pairs = zip(statement.axes, (*potential.weights, 0.0), strict=False)
-        lines = [_Line(statement, potential.name, z, weight) for z, weight in pairs]
-        single = Variable("", (0, 1), 1, ("", ""))  # with one variable, ψ is m×1
-        self._x, self._y, *_ = *lines, _Line(statement, potential.name, single, 0)
+        single = Variable("", (0, 1), 1, ("", ""))  # with one axis, ψ is m×1
+        axes = statement.axes if statement.axes[1:] else (*statement.axes, single)
+        pairs = zip(axes, chain(potential.weights, repeat(0.0)), strict=False)
+        self._lines = [_Line(statement, potential.name, z, weight) for z, weight in pairs]
+        self._x, self._y, *_ = self._lines
         self._screening = potential.screening
 
-    def solve(self, source: LowRank, t: float = 0.0, rtol: float = 1e-9) -> LowRank:
-        """ψ at the cell centres, from the source there: an SVD to `rtol`, or dense if that is."""
-        x, y = self._x, self._y
-        for part in x.wall_sources(y, t):
-            source = source - part
-        for part in y.wall_sources(x, t):
-            source = source - part.T
+    def solve(self, source: Gridded, t: float = 0.0, rtol: float = 1e-9) -> Gridded:
+        """ψ at the cell centres, from the source there: cut to `rtol`, or dense if that is."""
+        x, y, centres = self._x, self._y, {line.name: line.centres for line in self._lines}
+        for axis, line in enumerate(self._lines):
+            for part in line.wall_sources(axis, centres, t):
+                source = source - part
+        if isinstance(source, TensorTrain):
+            return self._of_train(source, rtol)
         if source.is_dense:
             modes = y.forward(x.forward(source.as_array()).T).T * self._whole_kernel
             return source.holding(-x.back(y.back(modes.T).T))
         C, sigma, D = self._divided(source, rtol)
         return orthonormal(-x.back(C), np.diag(sigma), y.back(D))
+
+    def _of_train(self, u: TensorTrain, rtol: float) -> TensorTrain:
+        for axis, line in enumerate(self._lines):
+            u = applied(line.forward, u, axis)
+        if u.is_dense:
+            u = u.multiply(full_tensor(self._whole_kernel))
+        else:
+            u = u.truncate().multiply(self._train_kernel)
+            u = u.truncate(rtol * linalg.norm(u.sketch(4)))
+        for axis, line in enumerate(self._lines):
+            u = applied(line.back, u, axis)
+        return -u
 
     def _divided(self, source: LowRank, rtol: float) -> Triplets:
         """K∘G in the transforms' basis."""
@@ -81,7 +99,24 @@ class Poisson:
 
     @cached_property
     def _whole_kernel(self) -> Array:
-        return _inverse(self._x.eigenvalues[:, None] + self._y.eigenvalues + self._screening)
+        sums = reduce(np.add.outer, (line.eigenvalues for line in self._lines))
+        return _inverse(sums + self._screening)
+
+    @cached_property
+    def _train_kernel(self) -> TensorTrain:
+        """K by the quadrature at `_times`, less what this gives in a null space."""
+        values = [line.eigenvalues for line in self._lines]
+        lowest = self._screening + sum(own.min() for own in values)
+        least = lowest or min(own[own > 0].min(initial=np.inf) for own in values)
+        times = _times(least, self._screening + sum(own.max() for own in values))
+        weights = _STEP * times * np.exp(-self._screening * times)
+        products = [[np.exp(-own * time) for own in values] for time in times]
+        if not lowest:
+            products.append([1.0 * (own == 0) for own in values])
+            weights = np.append(weights, -weights.sum())
+        pairs = zip(weights, products, strict=True)
+        kernel = train_of_products([(w * first, *others) for w, (first, *others) in pairs])
+        return kernel.truncate(_KERNEL_RTOL * kernel.norm())
 
     @cached_property
     def _kernel(self) -> tuple[Array, Array]:
@@ -91,10 +126,9 @@ class Poisson:
             return _inverse(lam), np.ones_like(mu)
         if not self._x.eigenvalues.any():
             return np.ones_like(lam), _inverse(mu + self._screening)
-        # 1/z = ∫ exp(s − z eˢ) ds, for every z but the first, which may be 0.
+        # The quadrature is for every z but the first, which may be 0.
         least = min(lam[1, 0] + mu[0, 0], lam[0, 0] + mu[1, 0])
-        ends = np.log([_KERNEL_RTOL / (lam.max() + mu.max()), -math.log(_KERNEL_RTOL) / least])
-        times = np.exp(np.arange(ends[0], ends[1] + _STEP, _STEP))
+        times = _times(least, lam.max() + mu.max())
         # Its hundred terms have a rank of about 30. The scales keep K's small entries accurate.
         a, b = np.sqrt(lam + least), np.sqrt(mu + least)
         terms = factored(a * np.exp(-lam * times), np.diag(_STEP * times), b * np.exp(-mu * times))
@@ -110,8 +144,7 @@ class _Line:
     def __init__(self, statement: Statement, psi: str, axis: Variable, weight: float) -> None:
         n, (low, high) = axis.cells, axis.interval
         width = (high - low) / n
-        self._centres = {name(axis.name): low + width * (np.arange(n) + 0.5)}
-        self._size = n
+        self.name, self.centres = axis.name, low + width * (np.arange(n) + 0.5)
         self._data: dict[int, Node] = {}  # what each wall adds to weight ψ_zz in its cell
         self.forward: Callable[[Array], Array] = _hartley if weight else np.asarray
         self.back, half_waves = self.forward, 2.0 * np.arange(n)
@@ -130,12 +163,18 @@ class _Line:
             half_waves = first + np.arange(n)
         self.eigenvalues = weight * (2 / width * np.sin(np.pi * half_waves / (2 * n))) ** 2
 
-    def wall_sources(self, across: "_Line", t: float) -> Iterator[LowRank]:
-        """What the data of each wall add to the left side, with this axis first."""
+    def wall_sources(self, axis: int, centres: Mapping[str, Array], t: float) -> Iterator[Gridded]:
+        """What the data of each wall add to the left side."""
         for cell, formula in self._data.items():
             if formula != ZERO:
-                values = finite_values(formula, t, across._centres) + np.zeros(across._size)
-                yield factored(np.eye(self._size, 1, -cell), np.eye(1), values[:, None])
+                values = values_of(formula, {**centres, self.name: self.centres[[cell]]}, t)
+                yield applied(np.eye(len(self.centres), 1, -cell).__matmul__, values, axis)
+
+
+def _times(least: float, largest: float) -> Array:
+    """The eˢ of the trapezoidal rule for 1/z = ∫ exp(s − z eˢ) ds, with z in this range."""
+    ends = np.log([_KERNEL_RTOL / largest, -math.log(_KERNEL_RTOL) / least])
+    return np.exp(np.arange(ends[0], ends[1] + _STEP, _STEP))
 
 
 def _hartley(columns: Array) -> Array:

@@ -29,7 +29,7 @@ _RTOL, _PART_RTOL, _ROUNDING = 1e-9, 1e-12, 1e-15
 _GOOD, _TOLERABLE = 1e-8, 1e-6  # bounds on the relative error; the error itself is far smaller
 _MOST_ENTRIES, _MOST_IN_A_PAIR = 2**24, 2**30  # of a factor's own grid. A pair's comes in blocks
 _HIGHEST_POWER, _AT_A_TIME = 16, 16
-_BALANCING_ENTRIES, _BALANCING_SWEEPS = 2**14, 40
+_SMALL_GRID, _BALANCING_SWEEPS = 2**14, 40
 
 Factors = tuple[Array, ...]  # one for each axis
 
@@ -56,9 +56,11 @@ def as_a_train(formula: Node, points: Mapping[str, Array], t: float = 0.0) -> Te
             products += _signed(sign, own)
         else:
             rest.append(builder.part(addend).train * (1 if sign == "+" else -1))
-    exact = [_train_of_products(products)] if products else []
+    exact = [train_of_products(products)] if products else []
     if not rest:
         return exact[0]
+    if len(rest) == 1 and not exact:
+        return rest[0].truncate(_RTOL * rest[0].norm())
     size = min(reduce(add, rest).norm(), reduce(add, rest + exact).norm())
     rest = [_sum(rest, _PART_RTOL).truncate(_RTOL * size)]  # apart, so that a small addend stays
     return _sum(exact + rest, _ROUNDING)
@@ -155,7 +157,8 @@ class _Builder:
             raise InseparableError
         lines = {leaf: self._values[leaf] for leaf in leaves(node)}
         lines = {leaf: a.reshape([a.shape[k] for k in axes]) for leaf, a in lines.items()}
-        if len(axes) == 2 and all(1 in a.shape for a in lines.values()):
+        is_large_pair = len(axes) == 2 and math.prod(sides) > _SMALL_GRID
+        if is_large_pair and all(1 in a.shape for a in lines.values()):
             shape = sides[0], sides[1]
             constant, rest = from_entries(node, self._t, lines, shape, _PART_RTOL, may_sample=False)
             C, S, D = (matrix := (constant + rest).truncate()).factors
@@ -190,7 +193,7 @@ class _Builder:
         share a variable are given the same maximum over their others (max-sum diffusion). The moves
         add up to 0, so it does no harm that they come from a coarse grid.
         """
-        count = round(_BALANCING_ENTRIES ** (1 / max([2, *map(len, groups)])))
+        count = round(_SMALL_GRID ** (1 / max([2, *map(len, groups)])))
         some = [np.unique(np.linspace(0, n - 1, count).round().astype(int)) for n in self._shape]
         tables = {}
         for axes, addend in groups.items():
@@ -231,7 +234,7 @@ class _Builder:
 
     def _of_products(self, products: list[Factors]) -> _Part:
         top = sum(math.prod(np.abs(a).max() for a in p) for p in products)
-        return _Part(_train_of_products(products), top, _ROUNDING * _size(products))
+        return _Part(train_of_products(products), top, _ROUNDING * _size(products))
 
     def _factors(self, found: Product) -> Factors:
         return tuple(found.get(k, 1.0) * np.ones(n) for k, n in enumerate(self._shape))
@@ -314,7 +317,7 @@ def _size(products: list[Factors]) -> float:
     return sum(math.prod(map(linalg.norm, p)) for p in products)
 
 
-def _train_of_products(products: list[Factors]) -> TensorTrain:
+def train_of_products(products: list[Factors]) -> TensorTrain:
     """Their sum, cut at rounding. Some at a time share one train, whose cores are diagonal."""
     if not (size := _size(products)):
         return zero(tuple(map(len, products[0])))

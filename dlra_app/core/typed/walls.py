@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from dlra_app.core.checks import Array, NotFiniteError
-from dlra_app.core.typed.calculus import product
+from dlra_app.core.typed.calculus import factors, product
 from dlra_app.core.typed.errors import TextError
 from dlra_app.core.typed.gridded import (
     Gridded,
@@ -122,11 +122,8 @@ class Wall:
         if known is None or not (self.is_steady or time == t):
             with self._blamed():
                 parts = [D * np.asarray(finite_values(g, t, {})).item() for g, D in self._separated]
-                parts += [
-                    self._placed(which, data, t)
-                    for which, (data, *_) in self._formulas.items()
-                    if time_factors(data) is None
-                ]
+                moving = (pair for pair in self._columns.items() if time_factors(pair[0]) is None)
+                parts += [self._placed(column, data, t) for data, column in moving]
             self._last_data = t, (known := reduce(add, parts))
         return known
 
@@ -134,14 +131,22 @@ class Wall:
     def _separated(self) -> list[tuple[Node, Gridded]]:
         """Σ g(t) D, for the data from which t factors out."""
         parts: dict[Node, list[Gridded]] = {}
-        for which, (data, *_) in self._formulas.items():
+        for data, column in self._columns.items():
             for g, steady in (time_factors(data) or {}).items():
-                parts.setdefault(g, []).append(self._placed(which, steady, 0.0))
+                parts.setdefault(g, []).append(self._placed(column, steady, 0.0))
         return [(g, reduce(add, own).truncate()) for g, own in parts.items()]
 
-    def _placed(self, estimate: int, formula: Node, t: float) -> Gridded:
-        values = values_of(formula, self._places, t)
-        return applied(self._unit(estimate).__matmul__, values, self.axis)
+    @cached_property
+    def _columns(self) -> dict[Node, Array]:
+        """The data's formulas, each with its weights in an extended vector. Mostly there is one."""
+        columns: dict[Node, Array] = {}
+        for which, (data, *_) in self._formulas.items():
+            formula, factor = factors(data, lambda node: bool(node.names))
+            columns[formula] = columns.get(formula, 0) + factor.value * self._unit(which)
+        return columns
+
+    def _placed(self, column: Array, formula: Node, t: float) -> Gridded:
+        return applied(column.__matmul__, values_of(formula, self._places, t), self.axis)
 
     def _unit(self, estimate: int) -> Array:
         return np.eye(self.line.size + 4, 1, -self.place(estimate))
