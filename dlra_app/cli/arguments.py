@@ -12,6 +12,8 @@ from dlra_app.cli.typed import (
     TYPED_FLAGS,
     add_typed_arguments,
     cell_counts,
+    check_unnamed_cells,
+    is_typed,
     retyped,
     typed_experiment,
 )
@@ -123,6 +125,7 @@ def _chosen(options: argparse.Namespace) -> Experiment:
         typed = typed_experiment(options, _methods(options), _times(options))
         return _with_own_fields(typed, options)
     if options.problem is not None or options.term:
+        check_unnamed_cells(options)
         return retyped(_proposed(options), options)
     ready = _on_other_grid(retyped(_ready(options), options), options)
     return _with_own_fields(ready, options)
@@ -205,9 +208,8 @@ def _on_other_grid(experiment: Experiment, options: argparse.Namespace) -> Exper
     from dlra_app.experiment.definition import description_of
     from dlra_app.experiment.limits import SCRIPT_LIMITS, check_grid, check_problem_size
 
-    if grid := _given(options, *_GRID) | _other_options(
-        options, description_of(experiment).options
-    ):
+    grid = _given(options, *(("degree",) if is_typed(experiment) else _GRID))
+    if grid := grid | _other_options(options, description_of(experiment).options):
         check_problem_size({**experiment.options, **grid}, SCRIPT_LIMITS)
         experiment = experiment.replace(**description_of(experiment).with_options(grid))
     lanes = _placeholders(options) or experiment.lanes

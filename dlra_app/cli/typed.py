@@ -72,18 +72,35 @@ def typed_experiment(
 
 
 def retyped(experiment: Experiment, options: argparse.Namespace) -> Experiment:
-    """An experiment from elsewhere, with what those flags change in its equation."""
-    from dlra_app.core.typed.table import TYPED
+    """An experiment from elsewhere, with what those flags and `--cells` change in its equation."""
     from dlra_app.experiment.definition import description_of
 
     given = [flag for flag in TYPED_FLAGS if getattr(options, flag) is not None]
-    if not given:
+    if not given and options.cells is None:
+        return experiment
+    if not is_typed(experiment):
+        check_unnamed_cells(options)
+        if given:
+            raise ValueError(f"--{given[0]} is for a typed equation: give one with --pde")
         return experiment
     problem = description_of(experiment)
-    table = problem.to_data()
-    if table.pop("name", None) != TYPED or problem.is_users_code:
-        raise ValueError(f"--{given[0]} is for a typed equation: give one with --pde")
+    table = {key: value for key, value in problem.to_data().items() if key != "name"}
     return experiment.replace(**problem.with_options(_changed_table(table, options)))
+
+
+def is_typed(experiment: Experiment) -> bool:
+    """Whether its problem is one that `retyped` changes, its grid included."""
+    from dlra_app.core.typed.table import TYPED
+    from dlra_app.experiment.definition import description_of
+
+    problem = description_of(experiment)
+    return problem.to_data().get("name") == TYPED and not problem.is_users_code
+
+
+def check_unnamed_cells(options: argparse.Namespace) -> None:
+    """Only a typed equation's axes can be asked for by name."""
+    if isinstance(options.cells, dict):
+        raise ValueError("--cells with names is for a typed equation: write such as 256x64")
 
 
 def cell_counts(text: str) -> int | tuple[int, ...] | dict[str, int]:

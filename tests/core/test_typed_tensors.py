@@ -96,6 +96,7 @@ def test_manufactured_solutions_converge_at_second_order(case):
     ],
 )
 @pytest.mark.parametrize("variables", ["zxy", "yxz"])
+@pytest.mark.slow
 def test_an_idle_variable_leaves_the_slope_of_the_matrix(text, boundary, variables):
     start = "1 + sin(3*x + y) + x*y^2"
     start = {"u": start, "v": "cos(x*y)"} if "v_t" in text else start

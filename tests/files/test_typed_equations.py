@@ -71,6 +71,32 @@ def test_its_script_repeats_it(experiment, capsys):
     assert "runs backward" in capsys.readouterr().out
 
 
+def test_a_train_with_an_interval_travels_too(tmp_path, capsys):
+    toml, run = str(tmp_path / "typed.toml"), str(tmp_path / "run.npz")
+    flags = ["--pde", "u_t = k*u_zz", "--parameter", "k=[1/10, 1]", "--cells", "x=8,y=9,z=10,k=11"]
+    flags += ["--domain", "[0,1]x[0,2]x[0,3]", "--dt", "1/256", "--t-end", "1/128"]
+    assert main(["run", *flags, "--methods", "rapc-rk2", "--export", toml, "--save", run]) == 0
+    experiment, names = read_experiment(toml), {}
+    assert (experiment.ode.shape, experiment.ode.uncertain) == ((8, 9, 10, 11), ("k",))
+    assert [axis.interval[1] for axis in experiment.ode.axes] == [1, 2, 3, 1]
+    assert load_run(run).experiment == experiment
+    link = link_of(choices_behind(experiment))
+    assert choices_from_link(link, PAGE_LIMITS).experiment == experiment
+    exec(python_script(experiment), names)
+    assert names["experiment"] == experiment
+    for change, shape in [
+        (["--parameter", "k=0.1"], "8×9×10,"),
+        (["--cells", "k=8"], "8×9×10×8,"),
+        (["--cells", "12"], "12×12×12×11,"),
+    ]:
+        capsys.readouterr()
+        assert main(["run", toml, *change]) == 0
+        assert shape in capsys.readouterr().out
+    for other in (["--problem", "heat"], ["--preset", "quick"]):
+        assert main(["run", *other, "--cells", "x=8"]) != 0
+        assert "with names is for a typed equation" in capsys.readouterr().err
+
+
 def test_a_start_from_a_file_goes_on_top_of_it(experiment, tmp_path):
     np.savetxt(tmp_path / "start.csv", np.full((16, 12), 3.0), delimiter=",")
     (tmp_path / "typed.toml").write_text(

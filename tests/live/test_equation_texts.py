@@ -13,11 +13,23 @@ ODD = HEAT | {
     "boundary": ["zero", "periodic"],
 }
 LINE = {"equation": "T_t = T_rr", "domain": {"r": [0, 1]}, "boundary": {"r": ["neumann", "T = t"]}}
+BOX = {
+    "equation": "u_t = k*u_zz",
+    "cells": {"x": 9, "y": 9, "z": 8, "k": 10},
+    "parameters": {"k": ["-1/3", 1]},
+}
 
 
-@pytest.mark.parametrize("table", [ODD, LINE, *(example.table for example in EXAMPLES.values())])
+@pytest.mark.parametrize(
+    "table", [ODD, LINE, BOX, *(example.table for example in EXAMPLES.values())]
+)
 def test_the_form_reads_back_what_it_shows(table):
     assert statement_in(table_in(texts_of(table))) == statement_in(table)
+
+
+def test_a_derivative_in_z_adds_its_axis_and_a_number_takes_that_of_an_interval_away():
+    assert [*table_in(texts_of(HEAT) | {"equation": "u_t = u_zz"})["domain"]] == ["x", "y", "z"]
+    assert statement_in(table_in(texts_of(BOX) | {"parameter k": "2"})).uncertain == ()
 
 
 def test_a_new_parameter_is_one_and_an_unused_one_is_left_out():
