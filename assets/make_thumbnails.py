@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from dlra_app.core import LowRank
 from dlra_app.core.checks import Array
-from dlra_app.core.space.pictures import drawable, picture
+from dlra_app.core.space.pictures import DEFAULT_VIEW, Viewpoint, drawable, picture
 from dlra_app.display.looks import COMPARISON_COLOUR, lane_colour
 from dlra_app.experiment import Frame, run_experiment
 from dlra_app.experiment.presets import PRESETS
@@ -20,6 +20,7 @@ from dlra_app.ui.preset_picker import THUMBNAILS
 
 _MOST_STEPS = 2500  # the longest presets are shown by their beginning
 _FAINT = 0.02  # a solution that changes less is shown without its mean over x, as for weak damping
+_VIEWS = {"landau-4d": Viewpoint(axes=("x1", "v1"))}
 
 
 def draw(preset: Preset) -> None:
@@ -30,7 +31,7 @@ def draw(preset: Preset) -> None:
     last = frames[-1]
     figure = Figure(figsize=(3.2, 1.6), dpi=100)
     left, right = figure.add_axes((0, 0, 0.5, 1)), figure.add_axes((0.54, 0.04, 0.44, 0.92))
-    _, axes = experiment.ode.picture(experiment.ode.initial)
+    axes = experiment.ode.picture_axes(_VIEWS.get(preset.name, DEFAULT_VIEW))
     values = _zoomed(drawable(picture(_shown(preset, frames), axes), "real part"))
     low, high = np.percentile(values, [1, 99])  # so that a few extreme cells leave the rest visible
     left.imshow(values.T, origin="lower", aspect="auto", cmap="viridis", vmin=low, vmax=high)
@@ -47,12 +48,14 @@ def draw(preset: Preset) -> None:
 
 def _shown(preset: Preset, frames: Sequence[Frame]) -> LowRank:
     """The solution at the pause, or else at its highest rank once the start has settled."""
+    ode, view = preset.experiment.ode, _VIEWS.get(preset.name, DEFAULT_VIEW)
     if pause := preset.pause_at:
         frame = min(frames, key=lambda frame: abs(frame.t - pause))
     else:
-        frame = max(frames[len(frames) // 4 :], key=lambda frame: frame.lanes[0].rank)
-    ode = preset.experiment.ode
-    solution, start = (ode.picture(u)[0] for u in (frame.lanes[0].solution, ode.initial))
+        # A train's rank seldom falls, so its highest would be the last.
+        later = frames[len(frames) // 4 : len(frames) // 2 if len(ode.shape) > 2 else None]
+        frame = max(later, key=lambda frame: frame.lanes[0].rank)
+    solution, start = (ode.picture(u, view)[0] for u in (frame.lanes[0].solution, ode.initial))
     if (solution - start).norm() > _FAINT * start.norm():
         return solution
     ones = np.ones((start.shape[0], 1))

@@ -15,6 +15,7 @@ from dlra_app.core.driver.step_size import StableStep, stable_step
 from dlra_app.core.driver.tolerance import followed_tolerances
 from dlra_app.core.equation.problem import Description
 from dlra_app.core.integrators.full import MAX_SUBSTEPS
+from dlra_app.display.notation import format_step
 from dlra_app.display.notices import setting
 from dlra_app.experiment.description import describe
 from dlra_app.experiment.lane import MAX_NAME_LENGTH, Lane
@@ -93,8 +94,8 @@ class Experiment:
         ratio = Clock(dt, self.t_end).dt / self.dt
         if not 1e-12 < ratio < 1e12:
             raise ValueError(
-                setting("dt", f"{dt:g}")
-                + f" is too far from {self.dt:g} for the tolerances to follow"
+                setting("dt", format_step(dt))
+                + f" is too far from {format_step(self.dt)} for the tolerances to follow"
             )
         moved = self.replace(dt=dt)
         return moved.replace(lanes=[following_dt(lane, moved, ratio) for lane in self.lanes])

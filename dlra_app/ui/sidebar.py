@@ -131,7 +131,7 @@ def _conserve_switch(experiment: Experiment) -> list[Item]:
     values, _ = _shared("conserve", experiment.lanes)
     if not values or experiment.ode.conserved is None:
         return []
-    tooltip = "rast, rauc and explicit RAPC then cut no part of the problem's conserved moments."
+    tooltip = "rast, rauc and RAPC then cut no part of the problem's conserved moments."
     return [switch("conserve", "Conserve in all lanes", tooltip, all(values))]
 
 

@@ -23,7 +23,7 @@ FIELDS = {
     "max_growth": ("Max growth", "A lane that grows by more than this factor has blown up."),
     "name": ("Lane", "The lane's name in pictures and tables."),
     "method": ("Method", "How the lane takes a step. The cards below explain each."),
-    "order": ("Order", "The order in Δt of this implicit method."),
+    "order": ("Order", "The order in Δt of this method."),
     "tol": ("τ", "The error that one step may add. Left empty, it suits the problem and Δt."),
     "local_tol": (
         "Step control",

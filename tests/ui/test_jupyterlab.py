@@ -151,12 +151,16 @@ def test_running_the_cell_again_leaves_no_stray_worker(lab):
     expect(lab.page.locator(".jp-OutputArea").get_by_text("workers:")).to_have_text("workers: 1")
 
 
-def test_a_figure_with_sliders_fits_beside_the_file_browser(lab):
+@pytest.mark.parametrize(
+    ("name", "cells", "slider"),
+    [("1-why-low-rank", 10, "angle in degrees"), ("6-stiff-problems", 6, "time step Δt")],
+)
+def test_a_figure_with_sliders_fits_beside_the_file_browser(lab, name, cells, slider):
     lab.page.set_viewport_size({"width": 1200, "height": 900})
-    lab.open_notebook("1-why-low-rank.ipynb", mode="lab")
-    for index in range(10):
+    lab.open_notebook(f"{name}.ipynb", mode="lab")
+    for index in range(cells):
         lab.run_cell(index)
-    output = lab.page.locator(".jp-OutputArea-output", has_text="angle in degrees")
+    output = lab.page.locator(".jp-OutputArea-output", has_text=slider)
     lab.until(lambda: output.locator("img").evaluate("img => img.naturalWidth"))
     figure, cell = output.locator("img").bounding_box(), output.bounding_box()
     assert 600 < figure["width"] <= cell["x"] + cell["width"] - figure["x"] < 810

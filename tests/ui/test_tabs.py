@@ -44,6 +44,10 @@ def test_inside_a_step_explains_a_change_of_rank_and_changes_nothing(done):
     expect(account).to_contain_text(re.compile("Step 96.*(Keep|Cull|Add): ν"))
     expect(done.page.get_by_text("ν estimates ‖R‖")).to_be_visible()
     assert done.titles()[-3:] == ["predictor", "residual R", "corrected"]
+    # The browser's own tooltip takes no click. Bokeh's is a box over the other controls.
+    expect(done.page.get_by_title("Go to the next step that changes")).to_be_visible()
+    done.button("Next change").hover()
+    expect(done.page.locator(".bk-Tooltip")).to_have_count(0)
     done.button("Next change").press("Enter")
     expect(account).to_contain_text(re.compile("Step 1Rank 1 → [2-9]Add: ν"))
     assert done.chart("singular value")["markers"] > 1

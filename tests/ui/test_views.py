@@ -8,8 +8,8 @@ from page_edits import small, typed
 
 from dlra_app.core import MatrixODE, integrator, integrator_names
 from dlra_app.display.notices import Notice, for_scripts, setting
-from dlra_app.experiment import Experiment, Lane
-from dlra_app.experiment.limits import PAGE_LIMITS
+from dlra_app.experiment import Experiment, Lane, inspect_step, run_experiment
+from dlra_app.experiment.limits import PAGE_LIMITS, SCRIPT_LIMITS
 from dlra_app.live.lane_edits import with_methods
 from dlra_app.live.opening import choices_behind, preset_choices
 from dlra_app.live.problem_edits import with_problem
@@ -21,7 +21,7 @@ from dlra_app.ui.forms import remark_at
 from dlra_app.ui.method_picker import MethodPicker
 from dlra_app.ui.sidebar import Sidebar
 from dlra_app.ui.stage import PictureRow
-from dlra_app.ui.views import Curves, LineCut
+from dlra_app.ui.views import Curves, InsideStep, LineCut
 from dlra_app.ui.views.decision_strip import marked_steps, nearest_mark
 from dlra_app.ui.wording import in_page_words
 
@@ -187,3 +187,15 @@ def test_explore_proposes_the_best_lanes_and_keeps_a_given_step():
     turn = MatrixODE(terms=[(300 * np.array([[0.0, 1], [-1, 0]]), np.eye(2))], initial=np.eye(2))
     assert min(lane.order for lane in explore(turn).experiment.lanes) > 1
     assert explore(turn, dt=1e-3).experiment.dt == 1e-3
+
+
+@pytest.mark.parametrize(
+    ("method", "meaning"),
+    [("rapc-proj", "δτ, which is δ times τ"), ("rapc-implicit", "A half sweep widens")],
+)
+def test_inside_a_step_explains_the_terms_that_it_uses(method, meaning):
+    lanes = [integrator(method, tol=1e-4)]
+    race = run_experiment(Experiment("heat", lanes, dt=1e-3, t_end=1e-3, options={"cells": 8}))
+    view = InsideStep(Workbench(choices_behind(race.experiment), SCRIPT_LIMITS, race), print)
+    view._show(inspect_step(race, 0, 1), "", race.frames[-1], 0)
+    assert meaning in view._terms.content["text"]

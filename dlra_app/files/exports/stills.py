@@ -45,7 +45,7 @@ def _of_field(film: Film, view: Viewpoint, pixels: int, levels: int) -> Stills:
     elif low < -0.25 * high and high > -0.25 * low:
         name, low, high = "RdBu_r", -max(high, -low), max(high, -low)
     else:
-        name, low = "viridis", 0.0 if -0.25 * high < low < 0 else low
+        name, low = "viridis", 0.0 if -0.25 * high < low < 0.01 * high else low
     ends = (low, high if high > low else low + (abs(low) or 1))
     return Stills(view, values, is_modulus, colormaps[name].resampled(levels), ends)
 
