@@ -23,6 +23,7 @@ from benchmarks import (
     stiff,
     tensors,
     trains,
+    users,
     worth,
 )
 from benchmarks.report import machine, spread, table
@@ -49,6 +50,7 @@ SECTIONS: dict[str, Callable[[Options], None]] = {
     "worth": worth.low_rank_against_full,
     "asking": asking.cost_of_asking,
     "trust": random_problems.trust,
+    "users": users.users_problems,
     "stiff": stiff.heat_at_equal_error,
     "systems": fields.systems_at_equal_error,
     "fields": fields.cost_of_fields,

@@ -17,6 +17,9 @@ settings.load_profile("seeded")
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     for item in items:
+        # A file's tests share a process, and so do all those that share the runs of presets.
+        group = "presets" if hasattr(getattr(item, "module", 0), "run_preset") else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))
         if item.get_closest_marker("browser") and not item.get_closest_marker("quick"):
             item.add_marker(pytest.mark.slow)
 

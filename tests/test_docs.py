@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 
+import nbformat
 import pytest
 from servers import ROOT
 
@@ -34,7 +35,11 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("page", PAGES + NOTEBOOKS, ids=path_of)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"^```.*?^```", "", TEXT[page], flags=re.S | re.M)
+    text = TEXT[page]
+    if page in NOTEBOOKS:
+        cells = nbformat.reads(text, as_version=4).cells
+        text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+    prose = re.sub(r"^```.*?^```", "", text, flags=re.S | re.M)
     for path, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\((?!http)(\S+?)\)", prose)
     ):

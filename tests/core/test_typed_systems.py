@@ -13,6 +13,7 @@ from dlra_app.core import integrator, pde, solve
 from dlra_app.core.equation.stability import stable_dt_for
 
 BUMP = "exp(-9*(x^2 + y^2))"
+SPOT = "exp(-36*(x^2 + y^2))"  # it meets any wall's condition, so F converges with the grid
 ACOUSTICS = "p_t + u_x + v_y = 0; u_t + p_x = 0; v_t + p_y = 0"
 SHALLOW_WATER = (
     "h_t + m_x + n_y = 0; m_t + (m^2/h + h^2/2)_x + (m*n/h)_y = 0;"
@@ -236,9 +237,9 @@ def test_cahn_hilliard_keeps_its_mass_while_its_energy_falls(boundary):
 @pytest.mark.parametrize(
     ("text", "start", "boundary"),
     [
-        (VORTICITY, f"x*{BUMP}", "zero"),
-        ("u_t = laplace(u^3 - u - 0.01*laplace(u))", BUMP, "neumann"),
-        (SHALLOW_WATER, {"h": f"1 + {BUMP}/9", "m": f"{BUMP}/9", "n": "0"}, BASIN),
+        (VORTICITY, f"x*{SPOT}", "zero"),
+        ("u_t = laplace(u^3 - u - 0.01*laplace(u))", SPOT, "neumann"),
+        (SHALLOW_WATER, {"h": f"1 + {SPOT}/9", "m": f"{SPOT}/9", "n": "0"}, BASIN),
     ],
     ids=["vorticity", "cahn-hilliard", "shallow water"],
 )

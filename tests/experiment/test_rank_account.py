@@ -15,7 +15,7 @@ SMALL = preset("quick").replace(options={"cells": 16}, dt=1 / 64, t_end=0.25)
 
 
 def check_every_step(experiment):
-    recording = run_experiment(experiment)
+    recording = run_experiment(experiment.replace(reference="none", substeps=None))
     for index, lane in enumerate(recording.frames[-1].lanes):
         for step in range(1, len(lane.ranks)):
             account = inspect_step(recording, index, step).account

@@ -165,10 +165,10 @@ class _Entries:
 
     @cached_property
     def _rounding(self) -> float:
-        plain, nudged = (
-            _evaluate(self._function, [scale * values for values in self._few_columns])
-            for scale in (1, 1 + linalg.NOISE)
-        )
+        # Each Uₖ has its own rounding: one nudge for all would cancel in their differences.
+        scales = 1 + linalg.NOISE * np.cos(2 * np.arange(len(self._matrices)))
+        plain = _evaluate(self._function, [values.copy() for values in self._few_columns])
+        nudged = _evaluate(self._function, list(map(np.multiply, scales, self._few_columns)))
         moved = linalg.norm(nudged - plain) * math.sqrt(self.shape[1] / _RANDOM)
         return min(moved, self._most_rounding)
 
