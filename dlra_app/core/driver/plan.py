@@ -33,7 +33,7 @@ _TO_AN_ERROR: tuple[tuple[Integrator, float], ...] = (
     (integrator("rapc-rk4", tol=1), 1 / 120),
     (integrator("rapc-rk3", tol=1, stages=9), 1 / 400),
 )
-_RADIANS = math.pi  # by which a solution is taken to turn in a run, before there is one to look at
+_RADIANS = 2.5  # by which a solution is taken to turn in a run; found by trial
 _RIVALS_RANK = 12  # where a method keeps a fixed one
 _LEAST_STEPS, _MOST_STEPS = 200, 4096  # for smooth curves, and a race that one can wait for
 _LEAST_LONG_STEPS = 50  # implicit ones from order 3 on: about as accurate as 200 of order 2

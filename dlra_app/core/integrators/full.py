@@ -9,7 +9,7 @@ from dlra_app.core.equation.protocol import Equation
 from dlra_app.core.integrators.base import WITH_TRAINS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.ssp import EmbeddedError, ThirdOrder
-from dlra_app.core.integrators.three_eighths import ERROR, STAGES, blended
+from dlra_app.core.integrators.three_eighths import STAGES, embedded_error, weighted_sum
 from dlra_app.core.integrators.traits import Card, Family
 
 MAX_SUBSTEPS = 1024
@@ -103,9 +103,10 @@ class FullRK4:
 
     def step(self, ode: Equation, u: Any, t: float, h: float, context: Context) -> Step:
         stages = [u]
-        for blend in STAGES:
-            stages.append(blended(blend, ode, stages, t, h))
-        context.offer_error(partial(blended, ERROR, ode, stages, t, h))
+        for weights, slope, time in STAGES:
+            F = ode.rhs(t + time * h, stages[-1])
+            stages.append(weighted_sum((*weights, slope * h), (*stages, F)))
+        context.offer_error(partial(embedded_error, ode, stages, F, t, h))
         return Step(stages[-1])
 
 

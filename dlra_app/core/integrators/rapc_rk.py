@@ -13,7 +13,8 @@ from dlra_app.core.integrators.predictors import PREDICTORS
 from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.rapc import RAPC
 from dlra_app.core.integrators.ssp import SECOND_ORDER, EmbeddedError, SSPScheme, ThirdOrder
-from dlra_app.core.integrators.three_eighths import ERROR, STAGES, blended, weighted_sum
+from dlra_app.core.integrators.three_eighths import STAGES, embedded_error, weighted_sum
+from dlra_app.core.integrators.train_steps import products_cut_for
 from dlra_app.core.integrators.traits import Card
 from dlra_app.core.matrices.base import Solution
 from dlra_app.core.matrices.lowrank import LowRank
@@ -94,6 +95,7 @@ class _StageEquation:
     share: float
     others: Sequence[Solution]
     rates: Sequence[float]
+    slopes: list[Solution] = field(default_factory=list)  # each F that it has taken
 
     @property
     def conserved(self) -> Array | None:
@@ -101,7 +103,8 @@ class _StageEquation:
 
     def rhs(self, t: float, v: Solution) -> Solution:
         weights = (self.share, *self.rates, -sum(self.rates))
-        return weighted_sum(weights, (self.ode.rhs(t, v), *self.others, v))
+        self.slopes.append(F := self.ode.rhs(t, v))
+        return weighted_sum(weights, (F, *self.others, v)) if self.others else F
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -167,11 +170,12 @@ class RAPCRK4(RAPCRungeKutta):
             *earlier, v = stages
             k = slope * h
             rates = [weight / k for weight in weights[:-1]]
-            equation = _StageEquation(ode, 1.0, earlier, rates) if earlier else ode
+            equation = _StageEquation(ode, 1.0, earlier, rates)
             step = self.stage(equation, v, t + time * h, k, context)
             stage, report = self.trimmed(step, u, context) if time == 1 else step
             memory = max(memory, sum(part.rank for part in earlier) + report["memory"])
             capped = capped or report.get("capped", False)
             stages.append(stage)
-        context.offer_error(partial(blended, ERROR, ode, stages, t, h))
+        with products_cut_for(u, self.tolerance_for(u)):
+            context.offer_error(partial(embedded_error, ode, stages, equation.slopes[0], t, h))
         return Step(stage, {**report, "memory": memory, "capped": capped})

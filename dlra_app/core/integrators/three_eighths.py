@@ -28,10 +28,6 @@ STAGES = (
     Blend((0, 2, -1), 1, 2 / 3),
     Blend((-1 / 8, 0, 3 / 4, 3 / 8), 1 / 8, 1),
 )
-# h(k₁ − 3k₂ + 3k₃ + 3k₄ − 4k₅)/8, where k₅ is the slope at the result. That is three times the
-# distance from the method of third order in Hairer, Nørsett and Wanner, II.4. For F = λU it is
-# then (hλ)⁴U/24, the step's last Taylor term, as the distance from Heun's step is at order 3.
-ERROR = Blend((3 / 4, -3 / 4, -9 / 4, -3 / 4, 3), -1 / 2, 1)
 
 
 def weighted_sum(weights: Sequence[float], parts: Sequence[Solution]) -> Any:
@@ -40,7 +36,15 @@ def weighted_sum(weights: Sequence[float], parts: Sequence[Solution]) -> Any:
     return sum(others, first)
 
 
-def blended(blend: Blend, ode: Equation, stages: Sequence[Solution], t: float, h: float) -> Any:
-    """Its value, which for factors is a lazy sum."""
-    slope = ode.rhs(t + blend.time * h, stages[-1])
-    return weighted_sum((*blend.weights, blend.slope * h), (*stages, slope))
+def embedded_error(
+    ode: Equation, stages: Sequence[Solution], k4: Solution, t: float, h: float
+) -> Solution:
+    """h(k₁ − 3k₂ + 3k₃ + 3k₄ − 4k₅)/8, where k₅ is the slope at the result.
+
+    That is three times the distance from the method of third order in Hairer, Nørsett and Wanner,
+    II.4. For F = λU it is then (hλ)⁴U/24, the step's last Taylor term, as the distance from Heun's
+    step is at order 3. To have k₄ from the stages too would count the last cut three times.
+    """
+    u, first, _, third, result = stages
+    parts = u, first, third, k4, ode.rhs(t + h, result)
+    return weighted_sum((3 / 8, -3 / 4, 3 / 8, 3 * h / 8, -h / 2), parts)
