@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from benchmarks.cases import CASES, FOURTH, RK3, THIRD
+from benchmarks.cases import CASES, FOURTH, NINE, RK3, RK4, THIRD
 from benchmarks.equal_error import Contender, Course, search, timed_in_turns
 from benchmarks.report import figure, grid_of, table
 from benchmarks.timing import Options
@@ -38,14 +38,16 @@ def _figures(course: Course, error: float, options: Options) -> list[str]:
     run = ask()
     call = Contender("solve", options.clock() - started, partial(options.seconds, ask))
     traits = traits_of(run.integrator)
-    twins = RK3 if traits.explicit else {3: THIRD, 4: FOURTH}[traits.order]
+    is_nine = getattr(run.integrator, "stages", None) == 9
+    by_order = {3: NINE if is_nine else RK3, 4: RK4} if traits.explicit else {3: THIRD, 4: FOURTH}
+    twins = by_order[traits.order]
     found, _ = search(course, twins, error, _SAMPLES, error / 30)
     if run.status != "finished" or found.error > error:
         raise RuntimeError(f"{error:g} was missed: {run}, {found}")
     call, tuned = timed_in_turns([call, course.contender(found)], options.repeats)
     solutions = np.array([u.to_dense().ravel() for u in run.snapshots])
     return [
-        f"`{traits.name}`",
+        f"`{traits.name}`" + ", nine stages" * is_nine,
         scientific(run.estimated_error, 2),
         scientific(np.linalg.norm(solutions - course.dense_truth(), axis=1).max(), 2),
         figure(call.seconds),

@@ -7,6 +7,7 @@ from dlra_app.core import integrator, problem
 
 EULER, RK3 = Twins("rapc-proj", "full-euler", {}), Twins("rapc-rk3", "full-rk3", {})
 NINE = Twins("rapc-rk3", "full-rk3", {"stages": 9})
+RK4 = Twins("rapc-rk4", "full-rk4", {})
 THIRD, FOURTH = (Twins("rapc-implicit", "full-implicit", {"order": order}) for order in (3, 4))
 
 
