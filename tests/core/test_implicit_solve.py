@@ -11,7 +11,8 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator, spsolve
 
 from dlra_app.core import LowRank, MatrixODE, integrator, problem, solve
-from dlra_app.core.kernels.implicit import bands, coupled, shifted, sides
+from dlra_app.core.kernels.implicit import bands, coupled, half_sweeps, k_solve, shifted, sides
+from dlra_app.core.kernels.implicit.diagonalisation import diagonalised
 from dlra_app.core.kernels.implicit.exponentials import sylvester_flow
 from dlra_app.core.kernels.implicit.half_sweeps import System, solve_by_half_sweeps
 from dlra_app.core.kernels.implicit.sides import Side
@@ -75,18 +76,35 @@ def opaque(A, rng):
     return aslinearoperator(A / 10)
 
 
+def in_finite_elements(A, rng):
+    """E⁻¹ times the real symmetric part: dense, with real eigenvalues, and not symmetric."""
+    B = rng.standard_normal(A.shape)
+    return np.linalg.solve(np.eye(len(B)) + B @ B.T / 4, (A + A.T).real.toarray() / 2)
+
+
+NO_MODES = {(k_solve, "diagonalised"): lambda *_: None}
 # Each case's terms, the function that its route must call, and the limits that force it there.
 ROUTES = {
-    "symmetric": (one_sided(as_it_is, symmetric=True), (shifted, "_positive_tridiagonal"), {}),
+    "symmetric": (
+        one_sided(as_it_is, symmetric=True),
+        (shifted, "_positive_tridiagonal"),
+        NO_MODES,
+    ),
     "shifted": (one_sided(as_it_is), (shifted, "band_solver"), {}),
     "shifted, periodic": (one_sided(as_it_is, periodic=True), (shifted, "band_solver"), {}),
     "shifted, unordered": (one_sided(shuffled), (shifted, "band_solver"), {}),
     "shifted, wide": (one_sided(shuffled), (coupled, "sparse_lu"), {(bands, "_WIDEST"): 0}),
-    "shifted, dense": (one_sided(rotated), (shifted, "schur_solver"), {}),
+    "shifted, dense": (one_sided(rotated), (shifted, "schur_solver"), NO_MODES),
     "shifted, dense and symmetric": (
         one_sided(rotated, symmetric=True),
         (shifted, "schur_solver"),
-        {},
+        NO_MODES,
+    ),
+    "in the modes of one side": (one_sided(in_finite_elements), (k_solve, "divided"), {}),
+    "in the modes of both sides": (
+        one_sided(lambda A, rng: rotated(A.real, rng), symmetric=True),
+        (k_solve, "_entry_by_entry"),
+        {(half_sweeps, "FIRST_SKETCH"): 9},
     ),
     "shifted, opaque": (one_sided(opaque), (coupled, "by_gmres"), {(sides, "_MOST_DENSIFIED"): 0}),
     "coupled": (two_sided(as_it_is), (coupled, "_banded"), {}),
@@ -184,6 +202,14 @@ def test_the_whole_grid_is_solved_to_rounding(route, kind, shape, monkeypatch):
     for g in (0.1, 0.2, 0.1):
         X = grid.solve(np.full(len(terms), g), W)
         assert flattened(terms, g) @ X.ravel() == pytest.approx(W.ravel(), abs=1e-9)
+
+
+def test_a_dense_side_with_double_eigenvalues_is_diagonalised():
+    rng = np.random.default_rng(0)
+    line = in_finite_elements(drift(7, rng, float), rng)
+    A = np.kron(line, np.eye(7)) + np.kron(np.eye(7), line)
+    forward, backward, (values,), _ = diagonalised(Side([A], 49))
+    assert backward(values[:, None] * forward(np.eye(49), 0), 0) == pytest.approx(A, abs=1e-10)
 
 
 @pytest.mark.parametrize("ends", [(-2, 0), (-3, 0), (-1, 0), (-2, 1)], ids=str)

@@ -16,7 +16,13 @@ from dlra_app.core.driver.search import EVEN_TIMES, ControlledRun, ErrorSearch, 
 from dlra_app.core.driver.step_size import stable_step
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.equation.linearised import is_linear
-from dlra_app.core.equation.perturbations import RANK, is_small, on_coarse_grid, perturbations
+from dlra_app.core.equation.perturbations import (
+    RANK,
+    is_diagonal,
+    on_coarse_grid,
+    perturbations,
+    prefers_dense,
+)
 from dlra_app.core.equation.problem import Problem
 from dlra_app.core.integrators import integrator, placeholder
 from dlra_app.core.integrators.protocol import Context, Integrator
@@ -33,6 +39,7 @@ _RTOL = 0.0075  # of the probe's implicit steps, which need only the size of δ
 _LIVELY = 0.5  # of its frequency: a rough eigenvalue with less damping may be a wave that grows
 _MOST_WAVE_STEPS = 20_000
 _ROUGH_STEPS, _ROUGH_ERROR = 400, 0.01
+_DIAGONAL_COST = 2.0  # of a dense implicit step in the modes of both sides, in explicit steps
 
 
 class Amplification(NamedTuple):
@@ -73,14 +80,31 @@ def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amp
         return Amplification()
     coarse = on_coarse_grid(ode)
     search = search_for(duration, coarse)
-    method, implicit = candidates(coarse, "full" if is_small(coarse) else "rapc")
-    if implicit is not None and search.least_steps(method) > _ROUGH_STEPS:
-        method = min(method, implicit, key=lambda m: step_cost(m, coarse) * search.least_steps(m))
+    method = _rough_method(search)
     share = min(_ROUGH_STEPS / search.least_steps(method), 1.0)
     search = search_for(share * duration or duration, coarse)
     control = search.first_control(Target(0.0, _ROUGH_ERROR))
     run = search.run(method, control, lambda _: 2 * _ROUGH_STEPS)
     return _largest_gain(search, run, run.size or 1.0, math.inf)
+
+
+def _rough_method(search: ErrorSearch) -> Integrator:
+    """The cheapest, at full rank where that is quicker."""
+    ode = search.ode
+    explicit, _ = candidates(ode, "full" if prefers_dense(ode, explicit=True) else "rapc")
+    if search.least_steps(explicit) <= _ROUGH_STEPS / _DIAGONAL_COST or candidates(ode)[1] is None:
+        return explicit
+    is_dense = prefers_dense(ode, explicit=False)
+    _, implicit = candidates(ode, "full" if is_dense else "rapc")
+    assert implicit is not None
+    if is_dense and is_diagonal(ode):
+        ratio = _DIAGONAL_COST
+    elif search.least_steps(explicit) > _ROUGH_STEPS:
+        ratio = step_cost(implicit, ode) / step_cost(explicit, ode)
+    else:
+        return explicit
+    pays = ratio * search.least_steps(implicit) < search.least_steps(explicit)
+    return implicit if pays else explicit
 
 
 def _skips_probe(search: ErrorSearch) -> bool:

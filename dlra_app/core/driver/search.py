@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager, suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -24,9 +24,12 @@ from dlra_app.core.equation.linearised import Bounds, bounds_of_terms, is_linear
 from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.equation.pulses import Pulses, find_pulses
 from dlra_app.core.integrators.protocol import Integrator
+from dlra_app.core.integrators.rapc import RAPC
+from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
+from dlra_app.core.matrices.dense import whole_on_tiny_grids
 from dlra_app.core.status import Status
 from dlra_app.display.notation import scientific
 
@@ -200,6 +203,7 @@ class ErrorSearch:
         )
         log, timer, first_step = _Log(self, stepper, control), step_timer(), self.steps
         self.runs += 1
+        takes_thin_products = isinstance(integrator, (RAPC, RAPCImplicit))
         words, share, shown = f"run {self.runs}, with {stepper.traits.name}", 0.0, 0.0
         try:
             self.longest_step(integrator)  # here, where finding it can be cancelled
@@ -211,7 +215,8 @@ class ErrorSearch:
                     return log.result(Status.STOPPED)
                 before, started = stepper.latest, timer()
                 self.steps += 1
-                stepper.attempt()
+                with whole_on_tiny_grids() if takes_thin_products else nullcontext():
+                    stepper.attempt()
                 self.seconds += timer() - started
                 if stepper.latest is not before:
                     log.record(stepper.latest)

@@ -71,7 +71,7 @@ def stable_step(
     try:
         if traits.explicit:
             pairs = traits.stable_multiples or [(order, 1)]
-            dt = max(k * limit.until(duration, q, horizon=horizon) for q, k in pairs)
+            dt = max(k * limit.until(duration, q, horizon=horizon, within=order) for q, k in pairs)
         else:
             dt = limit.of_explicit_part(duration, order, horizon=horizon)
     except Exception as failure:  # a user's F is tried far from the solution, where it may raise

@@ -13,7 +13,8 @@ from dlra_app.core.equation.stiff import StiffPart
 from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.kernels.threads import report_progress, stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
-from dlra_app.core.matrices.entrywise import whole_on_tiny_grids
+from dlra_app.core.matrices.conversions import compact
+from dlra_app.core.matrices.dense import FullRank, whole_on_tiny_grids
 from dlra_app.core.matrices.lowrank import LowRank
 
 _TrialStep = Callable[[Any, float, float], tuple[Solution, float]]
@@ -21,11 +22,12 @@ _TrialStep = Callable[[Any, float, float], tuple[Solution, float]]
 _PILOT_RANK, _PILOT_TRAIN_RANK = 12, 6
 _PILOT_ERROR = 3e-3  # relative, in each step
 _LOOKS = 8  # at the Jacobian, along the run
+_DENSE_ENTRIES = 2**15
 _TINY = 1e-200
 _COEFFICIENT_SAMPLES = 1024
 
 
-class Look(NamedTuple):
+class PilotState(NamedTuple):
     """A state of a pilot run, and the step that it would take next."""
 
     t: float
@@ -68,21 +70,31 @@ def is_stiff(whole: Parts, initial: Solution, t_end: float) -> bool:
     return bool(stiff.norm(0.0, t_end) > _budget(initial) / 2)
 
 
-def pilot_run(whole: Parts, initial: Solution, t_end: float, *, implicit: bool) -> list[Look]:
+def is_quick_at_full_rank(whole: Parts, *, explicit: bool) -> bool:
+    """Whether a matrix is so small that its dense steps are the quicker, if they need no LU."""
+    is_small = math.prod(whole.shape) <= _DENSE_ENTRIES
+    return is_small and (explicit or whole.split()[0].whole_grid.is_diagonal)
+
+
+def pilot_run(whole: Parts, initial: Solution, t_end: float, *, implicit: bool) -> list[PilotState]:
     """Some states of an adaptive run of low rank and accuracy, within a budget of steps."""
+    if isinstance(initial, LowRank) and is_quick_at_full_rank(whole, explicit=not implicit):
+        initial = FullRank(initial.as_array())
     if implicit:
         return _pilot_run(partial(_implicit_trial_step, *whole.split()), initial, t_end)
     return _pilot_run(partial(_trial_step, whole), initial, t_end)
 
 
-def jacobians_along(part: Parts, pilot: Callable[[], list[Look]], t_end: float) -> list[Jacobian]:
+def jacobians_along(
+    part: Parts, pilot: Callable[[], list[PilotState]], t_end: float
+) -> list[Jacobian]:
     """Those of a `part` of F: if it is not linear, at the states that `pilot` gives."""
     if part.is_linear:
         return [Jacobian(part.operator, t) for t in extreme_times(part.operator, t_end)]
     looks = pilot()
     size = max(look.solution.norm() for look in looks)
     # A pilot that has hardly left zero, as before a pulse, gives no scale for the nudge.
-    reach = t_end * max(part.rhs(look.t, look.solution).norm() for look in looks)
+    reach = t_end * max(compact(part.rhs(look.t, look.solution)).norm() for look in looks)
     if size <= max(1e-12 * reach, _TINY):
         size = reach if reach > _TINY else 1.0
     return [Jacobian(part.operator, t, _quotient(part, t, u, 1e-6 * size)) for t, u, _ in looks]
@@ -104,10 +116,10 @@ def _budget(initial: Solution) -> int:
     return max(min(2**19 // sum(initial.shape), 640) // bonds**3, 4 * _LOOKS)
 
 
-def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[Look]:
+def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[PilotState]:
     budget = _budget(initial)
     t, h, u = 0.0, t_end / 2**12, _cut(initial)
-    looks, longest = [Look(t, u, math.inf)], 0.0
+    looks, longest = [PilotState(t, u, math.inf)], 0.0
     # Uneven times, so that a periodic coefficient cannot vanish at them all.
     times = [t_end * (k / _LOOKS) ** 1.3 for k in range(1, _LOOKS + 1)]
     for attempt in range(1, budget + 1):
@@ -121,11 +133,11 @@ def _pilot_run(trial_step: _TrialStep, initial: Solution, t_end: float) -> list[
         if h < 1e-6 * longest:  # the equation itself blows up, and no step would be stable
             return [look for look in looks if look.step > 1e-2 * longest]
         if t == times[0] or attempt % (budget // 2) == 0:
-            looks.append(Look(t, u, h))
+            looks.append(PilotState(t, u, h))
             times = [later for later in times if later > t]
         if not times:
             break
-    return looks + [Look(later, u, h) for later in times]
+    return looks + [PilotState(later, u, h) for later in times]
 
 
 def _trial_step(ode: Parts, u: Any, t: float, h: float) -> tuple[Solution, float]:
@@ -146,14 +158,16 @@ def _implicit_trial_step(
 ) -> tuple[Solution, float]:
     """Forward-backward Euler, and its explicit slope's change as a share of what is allowed."""
     try:
-        slope, rng = rest.rhs(t, u), np.random.default_rng(0)
+        slope, rng = compact(rest.rhs(t, u)), np.random.default_rng(0)
         w = u + h * slope
         tol = _PILOT_ERROR / 10 * stiff.plus_source(w, t + h, h).norm() or 1.0
-        if isinstance(u, LowRank):
+        if isinstance(u, FullRank) and stiff.whole_grid.is_diagonal:
+            result = stiff.solve_whole(t + h, h, w)
+        elif isinstance(u, LowRank):
             result = stiff.solution_of(stiff.half_sweeps(t + h, h, w, u, tol, rng, _PILOT_RANK))
         else:
             result = _cut(stiff.solve(t + h, h, w, tol=tol, rng=rng))
-        change = h * (rest.rhs(t + h, result) - slope).norm()
+        change = h * (compact(rest.rhs(t + h, result)) - slope).norm()
     except (NotFiniteError, OverflowError, SolveError):
         return u, math.inf
     error = change / (30 * _PILOT_ERROR * result.norm() or 1.0)

@@ -83,6 +83,8 @@ class ProblemInParts(Problem):
                 raise TypeError(checks.unknown("argument", argument, arguments))
         changed = kind(**arguments | changes)
         changed.warnings, changed.time_formulas = self.warnings, self.time_formulas
+        if "axes" not in changes:
+            changed.uncertain = self.uncertain
         if not new_f:
             changed.most_source_samples = self.most_source_samples
             changed.coarsened = self.coarsened

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
+from dlra_app.core.equation.jacobians import is_quick_at_full_rank
 from dlra_app.core.equation.linearised import Linearised
 from dlra_app.core.equation.ode import MatrixODE
 from dlra_app.core.equation.problem import Problem
@@ -19,7 +20,6 @@ from dlra_app.core.trains.train import TensorTrain, full_tensor
 
 RANK = 8  # at which δ is followed
 _DENSE_ENTRIES = 64 * 64  # up to which full rank is quicker
-_DIRECT_ENTRIES = 2**15  # or up to these, where its steps factor no matrix
 _COARSE_CELLS, _COARSE_TRAIN_CELLS = 40, 16
 _ROUNDING = 1e-14  # of ‖U‖
 _SHORT_MOVE = 1e-4  # of ‖U‖, along F
@@ -50,10 +50,7 @@ class MatrixPerturbations:
         self._size, self._rng = size, np.random.default_rng(seed)
         self._is_complex = any(u.is_complex for u in states)
         self.ode = _coarsened(ode) if self._has_kink(t_last, states[-1]) else self._fine
-        self.is_dense = is_small(self.ode) or (
-            math.prod(self.ode.shape) <= _DIRECT_ENTRIES
-            and (explicit or self.ode.split()[0].whole_grid.is_diagonal)
-        )
+        self.is_dense = prefers_dense(self.ode, explicit=explicit)
         self._dropped = _tail(ode.initial, states[0].rank)
 
     def linearised(self, u: Any) -> Linearised:
@@ -150,6 +147,18 @@ def _smooth(rng: np.random.Generator, side: int, is_complex: bool) -> Array:
 def is_small(ode: Problem) -> bool:
     """Whether its steps are quicker at full rank."""
     return math.prod(ode.shape) <= _DENSE_ENTRIES
+
+
+def prefers_dense(ode: Problem, *, explicit: bool) -> bool:
+    """The same for explicit or for implicit steps. A matrix may be larger, if they need no LU."""
+    if is_small(ode):
+        return True
+    return isinstance(ode, MatrixODE) and is_quick_at_full_rank(ode.parts, explicit=explicit)
+
+
+def is_diagonal(ode: Problem) -> bool:
+    """Whether it is a matrix's, whose implicit solves at full rank are a division of modes."""
+    return isinstance(ode, MatrixODE) and ode.split()[0].whole_grid.is_diagonal
 
 
 def _tail(start: LowRank, kept: int) -> LowRank | None:

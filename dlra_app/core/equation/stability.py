@@ -9,7 +9,13 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dlra_app.core.checks import NotFiniteError
-from dlra_app.core.equation.jacobians import Jacobian, Look, is_stiff, jacobians_along, pilot_run
+from dlra_app.core.equation.jacobians import (
+    Jacobian,
+    PilotState,
+    is_stiff,
+    jacobians_along,
+    pilot_run,
+)
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.equation.spectrum import spectrum_outline
 from dlra_app.core.equation.tensor_spectrum import tensor_outline
@@ -21,6 +27,7 @@ from dlra_app.display.notices import Notice
 Finding = TypeVar("Finding")
 
 _ROUND_ORDER = 3  # from here on a region holds part of the imaginary axis, so slow waves are safe
+_TRIED_AT_ONCE = 4096  # pairs of a step and an eigenvalue
 _CLIMB = 1.1  # from one trial step to the next, so the limit is found to within a tenth
 
 
@@ -38,13 +45,14 @@ class StepLimit:
         self._by_order: dict[int, float] = {}
         self._findings: dict[Hashable, Any] = {}
 
-    def until(self, t_end: float, order: int, *, horizon: float = 0.0) -> float:
+    def until(self, t_end: float, order: int, *, horizon: float = 0.0, within: int = 0) -> float:
         """The longest step at which an explicit method of this order is stable until `t_end`.
 
         F is followed to `horizon` if that is later, so that several calls can share the work.
+        `within` is the order of a method whose stages are such steps, if it is for one.
         """
         if self.stated is None:
-            values = self.eigenvalues(max(t_end, horizon), quick=order >= _ROUND_ORDER)
+            values = self.eigenvalues(max(t_end, horizon), quick=max(order, within) >= _ROUND_ORDER)
             return stable_dt_for(values, order, t_end)
         if isinstance(self.stated, SpectralLimit) and t_end > self.stated.duration:
             return self.stated(order, t_end)
@@ -61,7 +69,8 @@ class StepLimit:
             return math.inf
         quick = order >= _ROUND_ORDER
         explicit, damping = self._spectrum(max(t_end, horizon), implicit=True, quick=quick)
-        return stable_dt_with_implicit_part(explicit, damping, order, t_end)
+        find = partial(stable_dt_with_implicit_part, explicit, damping, order, t_end)
+        return self.remembered(("explicit part", t_end, order, horizon), find)
 
     def starting_at(self, t_start: float) -> "StepLimit":
         """The limit for a run from this time. This one looks at F from t = 0 on."""
@@ -130,7 +139,7 @@ class StepLimit:
     def _of_matrix(self, t_end: float, *, implicit: bool, quick: bool) -> np.ndarray:
         whole, initial = self.parts, self.initial
 
-        def pilot() -> list[Look]:
+        def pilot() -> list[PilotState]:
             is_implicit = implicit or is_stiff(whole, initial, t_end)
             run = partial(pilot_run, whole, initial, t_end, implicit=is_implicit)
             return self.remembered(("pilot", t_end, is_implicit), run)
@@ -204,10 +213,13 @@ def stable_dt_with_implicit_part(
     implicit = np.minimum(implicit.real, 0)
     allowed = np.maximum(explicit.real + implicit, 0) + 1 / duration
     h = 1e-4 / max(np.abs(explicit).max(), 1 / duration)
+    climbs = _CLIMB ** np.arange(1, 2 + _TRIED_AT_ONCE // len(explicit))[:, None]
     while h <= duration:
+        trials = h * climbs[h * climbs[:, 0] <= _CLIMB * duration * (1 + 1e-15)]
         with np.errstate(over="ignore", invalid="ignore"):
-            growth = np.abs(tableau.amplification(_CLIMB * h * implicit, _CLIMB * h * explicit))
-            if (growth > np.exp(_CLIMB * h * allowed) * (1 + 1e-12)).any():
-                return float(h) / 2
-        h *= _CLIMB
+            growth = np.abs(tableau.amplification(trials * implicit, trials * explicit))
+            is_unstable = (growth > np.exp(trials * allowed) * (1 + 1e-12)).any(axis=1)
+        if is_unstable.any():
+            return float(trials[is_unstable.argmax(), 0]) / _CLIMB / 2
+        h *= float(climbs[-1, 0])
     return math.inf

@@ -21,7 +21,7 @@ from dlra_app.core.kernels.implicit.half_sweeps import (
 from dlra_app.core.kernels.implicit.k_solve import decouples
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 from dlra_app.core.kernels.implicit.whole_grid import WholeGrid
-from dlra_app.core.matrices.conversions import as_matrix
+from dlra_app.core.matrices.conversions import as_matrix, compact
 from dlra_app.core.matrices.dense import FullRank
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 
@@ -139,7 +139,7 @@ class StiffPart:
         M: np.ndarray | None = None,
     ) -> Outcome:
         """`solve`, from a guess with orthonormal bases, with an account of how it went."""
-        w = self.plus_source(w, t, g)
+        w = compact(self.plus_source(w, t, g))
         if self.groups:
             weights = self.weights(t, g)
             return solve_by_groups(

@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from dlra_app.core.checks import Array, NotFiniteError
+from dlra_app.core.equation.jacobians import Jacobian
 from dlra_app.core.kernels import linalg
 from dlra_app.core.matrices.lowrank import LowRank, factored
 
@@ -20,10 +21,8 @@ _DIRECTIONS = ((1, 0), (0, 1), (1, 1), (1, -1))
 _FAINT = 0.02  # of a column's largest entry
 _WEAK_DAMPING = 0.1  # of the frequency
 
-_Jacobian = Callable[[LowRank], LowRank]
 
-
-def cell_waves(jacobian: _Jacobian, damping: _Jacobian | None, fastest: LowRank) -> np.ndarray:
+def cell_waves(jacobian: Jacobian, damping: Jacobian | None, fastest: LowRank) -> np.ndarray:
     """Their eigenvalues, above the rates at which `damping` acts on them. A stencil has none."""
     shape = fastest.shape
     row, column = (int(np.abs(side[:, 0]).argmax()) for side in (fastest.left, fastest.right))
@@ -90,7 +89,7 @@ def _inner_cell(index: int, size: int, side: int) -> range:
     return range(first, first + size)
 
 
-def _symbols(jacobian: _Jacobian, shape: tuple[int, int], rows: Array, columns: Array) -> Array:
+def _symbols(jacobian: Jacobian, shape: tuple[int, int], rows: Array, columns: Array) -> Array:
     """For each θ, Σₖ Jₖ exp(−ik·θ), where Jₖ acts from this cell on the one k cells away."""
     offsets = np.arange(-_REACH, _REACH + 1)
     near_rows, near_columns = (own + len(own) * offsets[:, None] for own in (rows, columns))

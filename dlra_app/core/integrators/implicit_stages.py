@@ -6,6 +6,7 @@ from functools import partial
 from dlra_app.core.equation.parts import Parts
 from dlra_app.core.integrators.protocol import Context
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT, WITH_EXPLICIT_PART, Stage
+from dlra_app.core.matrices.conversions import compact
 from dlra_app.core.matrices.lowrank import LowRank
 
 # It takes the stage's time, γh, W, and the solutions so far, from Uⁿ on, and gives the stage.
@@ -30,7 +31,7 @@ def implicit_stages(
     slopes: list[LowRank] = []
     for stage in tableau.stages:
         if stage.slopes:
-            slopes.append(rest.rhs(time, solutions[-1]))
+            slopes.append(compact(rest.rhs(time, solutions[-1])))
         time = t + stage.time * h
         # W stays a lazy sum, since a solve needs only its thin products.
         solutions.append(

@@ -11,6 +11,7 @@ from dlra_app.core import checks
 from dlra_app.core.checks import Array
 from dlra_app.core.matrices.base import KINDS, Solution
 from dlra_app.core.matrices.dense import FullRank
+from dlra_app.core.matrices.entrywise import TINY_GRID
 from dlra_app.core.matrices.lowrank import LowRank, factored, orthonormal
 
 Matrix = LowRank | ArrayLike
@@ -44,6 +45,14 @@ def as_state(matrix: LowRank) -> LowRank:
     if matrix.is_orthonormal and matrix.core.shape[0] == matrix.core.shape[1]:
         return matrix if type(matrix) is LowRank else orthonormal(*matrix.factors)
     return matrix.svd()
+
+
+def compact(u: Any) -> Any:
+    """A matrix on a tiny grid as its array, if it holds as many directions as a side has."""
+    if not isinstance(u, LowRank) or u.is_dense or u.rank < min(u.shape):
+        return u
+    m, n = u.shape
+    return FullRank(u.columns_at(np.arange(n))) if m * n <= TINY_GRID else u
 
 
 def tagged_arrays(u: Solution) -> dict[str, np.ndarray]:

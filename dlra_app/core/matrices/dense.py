@@ -1,5 +1,7 @@
 """A dense array as a `LowRank`, so that full-rank methods share the driver and the equation."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -8,6 +10,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.truncation import Triplets
 from dlra_app.core.matrices.base import Factors
+from dlra_app.core.matrices.entrywise import WHOLE
 from dlra_app.core.matrices.lowrank import LowRank, check_addable
 
 
@@ -92,6 +95,19 @@ class FullRank(LowRank):
     def __rsub__(self, other: LowRank) -> LowRank:
         check_addable(self, other)
         return _dense_sum(other, -1.0, self)
+
+
+@contextmanager
+def whole_on_tiny_grids() -> Iterator[None]:
+    """Let every `map` within that takes all entries anyway return them, and not compress them.
+
+    This is for a result that only serves a few thin products.
+    """
+    token = WHOLE.set(FullRank)
+    try:
+        yield
+    finally:
+        WHOLE.reset(token)
 
 
 def _dense_sum(first: LowRank, sign: float, second: LowRank) -> LowRank:

@@ -39,7 +39,8 @@ _PATCH = 10  # times the tolerance: a miss that is more than bad luck in the tes
 _NARROW = 1 / 32  # of a side
 _WALL = 4  # rows
 _RTOL_LIMIT = ContextVar("rtol_limit", default=1.0)
-_KEEPS_WHOLE = ContextVar("keeps_whole", default=False)
+# While it is set, it wraps all entries of a result on a tiny grid, which is then not compressed.
+WHOLE: ContextVar[Callable[[Array], Any] | None] = ContextVar("whole", default=None)
 
 
 class NotLowRankError(NotFiniteError):
@@ -56,19 +57,6 @@ def rtol_at_most(limit: float) -> Iterator[None]:
         _RTOL_LIMIT.reset(token)
 
 
-@contextmanager
-def whole_on_tiny_grids() -> Iterator[None]:
-    """Let every `map` within that takes all entries anyway return them, and not compress them.
-
-    This is for a result that only serves a few thin products.
-    """
-    token = _KEEPS_WHOLE.set(True)
-    try:
-        yield
-    finally:
-        _KEEPS_WHOLE.reset(token)
-
-
 def mapped(
     function: Callable[..., Any], matrices: Sequence[Factored], rtol: float
 ) -> Triplets | Array:
@@ -79,7 +67,7 @@ def mapped(
     """
     rtol = checks.number("rtol", rtol, least=1e-12, most=1)
     check_arguments(function, matrices)
-    is_kept_whole = _KEEPS_WHOLE.get() and math.prod(matrices[0].shape) <= TINY_GRID
+    is_kept_whole = WHOLE.get() is not None and math.prod(matrices[0].shape) <= TINY_GRID
     if is_kept_whole or any(matrix.is_dense for matrix in matrices):
         return _evaluate(function, [_own_array(matrix) for matrix in matrices])
     if (limit := _RTOL_LIMIT.get()) < rtol:

@@ -16,7 +16,7 @@ from dlra_app.core.checks import Array
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.products import added, coordinates, inner, multiplied
 from dlra_app.core.matrices.base import Factored, Factors
-from dlra_app.core.matrices.entrywise import mapped
+from dlra_app.core.matrices.entrywise import WHOLE, mapped
 from dlra_app.display.notation import scientific
 from dlra_app.display.tables import html_table
 
@@ -112,9 +112,8 @@ class LowRank(Factored):
         result = mapped(function, matrices, rtol)
         if isinstance(result, tuple):
             return _from_triplets(*result)
-        from dlra_app.core.matrices.dense import FullRank  # which is built on this class
-
-        return FullRank(result)
+        hold = WHOLE.get() or next(matrix for matrix in matrices if matrix.is_dense).holding
+        return hold(result)
 
     def norm(self) -> float:
         """The Frobenius norm."""

@@ -121,7 +121,7 @@ def _band(bands: Bands, small: Sequence[np.ndarray], shift: complex) -> np.ndarr
     width, (_, count, rows) = len(small[0]), bands.diagonals.shape
     lower, upper = _half_widths(bands, width)
     # Entry [j, b, d, a] couples the unknown (j, b) to the equation (j + d − bands.upper, a).
-    blocks = np.einsum("kdj,kab->jbda", -bands.diagonals, np.array(small), optimize=True)
+    blocks = np.tensordot(-bands.diagonals, np.array(small), (0, 0)).transpose(1, 3, 0, 2)
     band = np.zeros((rows, width, 2 * lower + upper + 1), blocks.dtype)
     for b in range(width):
         top = lower + width - 1 - b

@@ -14,7 +14,7 @@ import numpy as np
 
 from dlra_app.core.kernels import linalg, truncation
 from dlra_app.core.kernels.implicit.failure import SolveError
-from dlra_app.core.kernels.implicit.k_solve import k_solve
+from dlra_app.core.kernels.implicit.k_solve import both_modes, k_solve
 from dlra_app.core.kernels.implicit.shifted import schur
 from dlra_app.core.kernels.implicit.sides import Side
 from dlra_app.core.kernels.products import combine, coordinates, inner
@@ -22,6 +22,7 @@ from dlra_app.display.notation import scientific
 from dlra_app.display.notices import Notice
 
 FIRST_SKETCH, WIDEST_SKETCH = 4, 64
+_RANK_A_COLUMN = 5  # of the first sketch: at a high rank, columns cost less than a third half sweep
 _MOST_HALF_SWEEPS = 60
 SLOW = 0.25  # a half sweep that leaves more than this share of the last change widens the sketch
 ROUNDING = 1e-15
@@ -108,7 +109,7 @@ def solve_by_half_sweeps(
     # The uncut X is always P Qᵀ, and `basis` spans the rows of the cut one. P is orthonormal,
     # except in the guess, where Q has no part outside the basis, so that `_distance` is right.
     P, S, basis = guess
-    Q, sketch = combine(basis, S.T), FIRST_SKETCH
+    Q, sketch = combine(basis, S.T), max(FIRST_SKETCH, basis.shape[1] // _RANK_A_COLUMN)
     history: list[HalfSweep] = []
     moments = None
     while True:
@@ -175,13 +176,15 @@ def _widened(
     """
     fields, couplings = system.fields, system.couplings
     width = math.ceil(sketch / fields)  # each field has its own, so that a small one is not lost
-    if basis.shape[1] + 2 * fields * width >= len(basis):
+    widest = basis.shape[1] + 2 * fields * width
+    # With all of the space one half sweep is exact, and in the modes of both sides it is cheap.
+    if widest >= len(basis) or (2 * widest > len(basis) and _is_diagonal(system)):
         return np.eye(len(basis), dtype=basis.dtype)
     omega = rng.standard_normal((len(P), width))
     of_w, seen = system.transposed_times(omega), inner(P, omega)
     of_residual = of_w - combine(Q, seen if couplings is None else np.kron(np.eye(fields), seen))
     for k, weight in enumerate(system.weights):
-        seen = weight * inner(system.left.apply(k, P), omega)
+        seen = weight * system.left.seen_by(k, P, omega)
         rows = combine(Q, seen if couplings is None else np.kron(couplings[k].T, seen))
         of_residual = of_residual + system.right.apply(k, rows)
     new = np.concatenate([of_residual, of_w], axis=1)
@@ -192,6 +195,10 @@ def _widened(
     new = _orthonormal_part(new, floor=1e-13, unit_columns=True)
     new = _orthonormal_part(_outside(basis, new), floor=0.25, unit_columns=False)
     return np.concatenate([basis, new], axis=1)
+
+
+def _is_diagonal(system: System) -> bool:
+    return system.couplings is None and both_modes(system.left, system.right) is not None
 
 
 def _outside(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:

@@ -1,13 +1,18 @@
 """The K solve: the implicit system for X = K Dᵀ, with the orthonormal basis D held fixed."""
 
+from functools import partial
+
 import numpy as np
 
+from dlra_app.core.kernels import linalg
 from dlra_app.core.kernels.implicit.coupled import banded_family, solve_coupled
 from dlra_app.core.kernels.implicit.diagonalisation import Diagonalisation, diagonalised
 from dlra_app.core.kernels.implicit.failure import singular
 from dlra_app.core.kernels.implicit.shifted import (
+    InBasis,
     ShiftedSolver,
     combined,
+    divided,
     schur,
     schur_solver,
     shifted_solver,
@@ -16,6 +21,9 @@ from dlra_app.core.kernels.implicit.shifted import (
 from dlra_app.core.kernels.implicit.sides import Side, acts_on_one_side
 
 _LARGEST_EIGENPROBLEM = 1024  # a larger one costs more than a short run's coupled bands
+_LARGEST_FOR_A_BAND = 256  # up to this size, a product with its eigenvectors beats a band's LU
+_ROUNDING = 1e-15
+_LEAST_ROOM = 1e3  # the condition that eigenvectors may well have
 _BLOCK_ENTRIES = 2**18
 
 
@@ -32,21 +40,76 @@ def k_solve(
 
     The `couplings` Eₖ mix several fields, whose K stand side by side. For one field they are 1.
     """
+    is_whole = couplings is None and basis.shape[0] == basis.shape[1]
+    if is_whole and (pair := both_modes(side, other)):
+        return _entry_by_entry(*pair, weights, rhs @ basis.T) @ basis.conj()
     if couplings is not None or not acts_on_one_side(side, other):
         mixes = weights[:, None, None] * (1.0 if couplings is None else couplings)
         if _columns_decouple(side, other):
             return _column_by_column(side, other, basis, mixes, rhs)
-        small = [np.kron(E, M) for E, M in zip(mixes, other.projected(basis), strict=True)]
+        pairs = zip(mixes, other.projected(basis), strict=True)
+        small = [E * M if couplings is None else np.kron(E, M) for E, M in pairs]
         if modes := _modes_of(side):
             return _row_by_row(modes, np.array(small), rhs)
         return solve_coupled(side, small, rhs, atol)
     small = other.projected(basis)
     along, across = one_sided_weights(side, other, weights)
     M = combined(across, small)
-    solver = shifted_solver(side, along, atol / len(M))
-    K = _sylvester(solver, *schur(M.T, sum_is_hermitian(other, across)), rhs)
+    # How far rounding may be amplified, before it matters.
+    size = 1 + abs(along) @ side.norms + abs(across) @ other.norms
+    room = atol / (_ROUNDING * size * linalg.norm(rhs) or 5e-324)
+    solver = _solver_along(side, along, atol / len(M), room)
     is_real = np.result_type(side.dtype, M, along, rhs).kind == "f"
+    if sum_is_hermitian(other, across):
+        K = _sylvester(solver, *schur(M.T, is_hermitian=True), rhs)
+    elif found := _eigenpairs(M.T, room):
+        (values, V, inverse), (into, solve, back) = found, _in_basis(solver)
+        rows = inverse.T @ solve(1 - values, V.T @ into(rhs.T))
+        K = back(rows.real.copy() if is_real and isinstance(solver, _InModes) else rows).T
+    else:
+        K = _sylvester(solver, *schur(M.T, is_hermitian=False), rhs)
     return np.ascontiguousarray(K.real if is_real else K)
+
+
+class _InModes(InBasis):
+    """One whose basis is real."""
+
+
+def _solver_along(side: Side, weights: np.ndarray, atol: float, room: float) -> ShiftedSolver:
+    """`shifted_solver`, or a division in the side's modes where that is quicker.
+
+    Their condition must be 1, or else below `room`.
+    """
+    bands = side.bands
+    is_line = bands and bands.lower + bands.upper <= 2 and not side.updates
+    largest = _LARGEST_FOR_A_BAND if side.is_sparse else _LARGEST_EIGENPROBLEM
+    modes = None if is_line or side.is_opaque else diagonalised(side, largest)
+    if modes is None or modes.condition > max(room, 1):
+        return shifted_solver(side, weights, atol)
+    return _InModes(
+        lambda rows: modes.forward(rows, 1),
+        partial(divided, weights @ modes.eigenvalues),
+        lambda rows: modes.backward(rows, 1),
+    )
+
+
+def _in_basis(solver: ShiftedSolver) -> InBasis:
+    return solver if isinstance(solver, InBasis) else InBasis(np.asarray, solver, np.asarray)
+
+
+def _eigenpairs(M: np.ndarray, room: float) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+    """Λ, V and V⁻¹ with M = V Λ V⁻¹, if V's condition is below `room`.
+
+    For a real M that costs a fraction of a complex Schur form, and it decouples all columns.
+    """
+    if room < _LEAST_ROOM or not np.isfinite(M).all():
+        return None
+    try:
+        values, V = np.linalg.eig(M)
+        inverse = np.linalg.inv(V)
+    except np.linalg.LinAlgError:
+        return None
+    return (values, V, inverse) if linalg.norm(V) * linalg.norm(inverse) < room else None
 
 
 def decouples(side: Side, other: Side) -> bool:
@@ -60,6 +123,24 @@ def _columns_decouple(side: Side, other: Side) -> bool:
 
 def _modes_of(side: Side) -> Diagonalisation | None:
     return None if side.is_opaque else diagonalised(side, _LARGEST_EIGENPROBLEM)
+
+
+def both_modes(side: Side, other: Side) -> tuple[Diagonalisation, Diagonalisation] | None:
+    """Those of the two sides, if both have orthonormal ones."""
+    if not (all(side.is_hermitian) and all(other.is_hermitian)):
+        return None
+    second = (first := _modes_of(side)) and _modes_of(other)
+    return (first, second) if first and second else None
+
+
+def _entry_by_entry(
+    rows: Diagonalisation, columns: Diagonalisation, weights: np.ndarray, W: np.ndarray
+) -> np.ndarray:
+    pivots = 1 - (weights * rows.eigenvalues.T) @ columns.eigenvalues
+    if not pivots.all():
+        raise singular()
+    solved = rows.forward(columns.forward(W, 1), 0) / pivots
+    return rows.backward(columns.backward(solved, 1), 0)
 
 
 def _column_by_column(
@@ -172,10 +253,10 @@ def _sylvester(solver: ShiftedSolver, T: np.ndarray, Q: np.ndarray, rhs: np.ndar
 
     Column j of KQ solves ((1 − Tⱼⱼ) I − A) kⱼ = (rhs Q)ⱼ + Σ Tᵢⱼkᵢ, summed over i < j.
     """
-    rows = Q.T @ rhs.T
     if T.ndim == 1:
-        rows = solver(1 - T, rows)
-    else:
-        for j in range(len(T)):
-            rows[j] = solver(1 - T[j, j : j + 1], rows[j : j + 1] + T[:j, j] @ rows[:j])
-    return rows.T @ Q.conj().T
+        return solver(1 - T, Q.T @ rhs.T).T @ Q.conj().T
+    into, solve, back = _in_basis(solver)
+    rows = Q.T @ into(rhs.T)
+    for j in range(len(T)):
+        rows[j] = solve(1 - T[j, j : j + 1], rows[j : j + 1] + T[:j, j] @ rows[:j])
+    return back(Q.conj() @ rows).T

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -16,6 +16,17 @@ from dlra_app.core.kernels.implicit.sides import Side
 
 # It takes the shifts, and the right-hand sides as rows, and gives the solutions as rows.
 ShiftedSolver = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+
+class InBasis(NamedTuple):
+    """A `ShiftedSolver` that works in another basis, so that many solves can share the change."""
+
+    into: Callable[[np.ndarray], np.ndarray]
+    solve: ShiftedSolver
+    back: Callable[[np.ndarray], np.ndarray]
+
+    def __call__(self, shifts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return self.back(self.solve(shifts, self.into(rows)))
 
 
 def shifted_solver(side: Side, weights: np.ndarray, atol: float) -> ShiftedSolver:
@@ -99,20 +110,32 @@ def _schur_form(side: Side, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray
     return known[1]
 
 
-def schur_solver(T: np.ndarray, Q: np.ndarray, scale: complex = 1.0) -> ShiftedSolver:
+def schur_solver(T: np.ndarray, Q: np.ndarray, scale: complex = 1.0) -> InBasis:
     """For A = scale · Q T Qᴴ. In the basis Q each system is triangular, or even diagonal."""
-    eigenvalues = scale * (T if T.ndim == 1 else T.diagonal())
-    triangle = None if T.ndim == 1 else np.asfortranarray(-scale * T)
+    if T.ndim == 1:
+        solve = partial(divided, scale * T)
+    else:
+        solve = partial(_triangular, scale * T.diagonal(), np.asfortranarray(-scale * T))
+    return InBasis(lambda rows: (rows.conj() @ Q).conj(), solve, lambda rows: rows @ Q.T)
 
-    def solve(shifts: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        rotated, pivots = (rows.conj() @ Q).conj(), shifts[:, None] - eigenvalues
-        if not pivots.all():
-            raise singular()
-        if triangle is None:
-            return rotated / pivots @ Q.T
-        for own_pivots, row in zip(pivots, rotated, strict=True):
-            np.fill_diagonal(triangle, own_pivots)
-            row[:] = lapack.ztrtrs(triangle, row)[0]
-        return rotated @ Q.T
 
-    return solve
+def divided(eigenvalues: np.ndarray, shifts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The solutions for a diagonal A."""
+    return rows / _pivots(eigenvalues, shifts)
+
+
+def _triangular(
+    eigenvalues: np.ndarray, triangle: np.ndarray, shifts: np.ndarray, rows: np.ndarray
+) -> np.ndarray:
+    solutions = np.empty(rows.shape, complex)
+    for pivots, row, solution in zip(_pivots(eigenvalues, shifts), rows, solutions, strict=True):
+        np.fill_diagonal(triangle, pivots)
+        solution[:] = lapack.ztrtrs(triangle, row)[0]
+    return solutions
+
+
+def _pivots(eigenvalues: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+    pivots = shifts[:, None] - eigenvalues
+    if not pivots.all():
+        raise singular()
+    return pivots

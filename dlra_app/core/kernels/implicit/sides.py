@@ -85,6 +85,16 @@ class Side:
             return self.operators[term] @ thin
         return thin if multiple == 1 else multiple * thin
 
+    def seen_by(self, term: int, thin: np.ndarray, omega: np.ndarray) -> np.ndarray:
+        """(Aₖ @ thin)ᵀ omega, for an `omega` of few columns. A matrix is applied to those."""
+        if self.multiples[term] is None and (transposed := self._transposes[term]) is not None:
+            return inner(thin, transposed @ omega)
+        return inner(self.apply(term, thin), omega)
+
+    @cached_property
+    def _transposes(self) -> list[Any]:
+        return [None if isinstance(A, LinearOperator) else A.T for A in self.operators]
+
     def projected(self, basis: np.ndarray) -> list[np.ndarray]:
         """Each QᴴAₖQ, for an orthonormal Q."""
         identity, conjugate = np.eye(basis.shape[1]), basis.conj()
