@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks import users
-from dlra_app.core import MatrixODE, integrator, solve
+from dlra_app.core import MatrixODE, integrator, pde, solve
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.reference_run import checked_resolution
 from dlra_app.core.driver.tolerance import tolerance_cap
@@ -40,6 +40,22 @@ def test_a_cancelled_estimate_is_not_kept():
     assert ode.step_limit.until(1, 3) == users.cahn_hilliard(12).ode.step_limit.until(1, 3)
 
 
+def test_the_rough_probe_behind_an_estimated_reference_reports_and_is_cancelled():
+    ode, seen = pde("u_t = u_xx + 9*u - u^3", initial="x/100", cells=8), []
+    run = solve(
+        ode,
+        integrator("rapc-rk3", tol=1e-6),
+        dt=1e-2,
+        t_end=1,
+        reference="estimate",
+        on_progress=lambda words, _: seen.append(words),
+        cancel=lambda: "probing for parts that grow" in seen,
+    )
+    assert (run.status, run.times[-1]) == ("cancelled", 0)
+    assert "following the solution roughly" in seen
+    assert seen.count("probing for parts that grow") == 1
+
+
 def test_an_error_in_on_progress_is_not_taken_for_one_in_f():
     with pytest.raises(ZeroDivisionError):
         solve(
@@ -57,10 +73,10 @@ def test_it_reports_its_progress_and_takes_few_calls():
         cancel=lambda: bool(seen) and seen[-1][0].startswith("run"),
     )
     words, shares, counts = zip(*seen, strict=True)
-    assert list(dict.fromkeys(words)) == [
+    assert list(dict.fromkeys(own.split(",")[0] for own in words)) == [
         "taking a first look at the solution",
         "estimating the stable step",
-        "run 1, with rapc-rk3",
+        "run 1",
     ]
     assert 0 <= min(shares) < max(shares) <= 1
     assert np.diff(counts).max() < 100

@@ -4,6 +4,7 @@ The probe integrates δ′ = F′(U)δ along a run, and adds a fresh δ of norm 
 """
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,6 +30,7 @@ from dlra_app.core.integrators.protocol import Context, Integrator
 from dlra_app.core.integrators.suitability import unsuitable
 from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.implicit.failure import SolveError
+from dlra_app.core.kernels.threads import report_progress
 from dlra_app.core.matrices.base import Solution, full_ranks
 
 HARMLESS = 10.0  # τ is at most a tenth of the error that is allowed anyway
@@ -37,6 +39,7 @@ _MARGIN = 100  # for the many cuts of a run, and for a probe that falls short
 _SUSPECT = 3.0  # a first probe that finds as much is repeated
 _RTOL = 0.0075  # of the probe's implicit steps, which need only the size of δ
 _LIVELY = 0.5  # of its frequency: a rough eigenvalue with less damping may be a wave that grows
+_PROBING = "probing for parts that grow"
 _MOST_WAVE_STEPS = 20_000
 _ROUGH_STEPS, _ROUGH_ERROR = 400, 0.01
 _DIAGONAL_COST = 2.0  # of a dense implicit step in the modes of both sides, in explicit steps
@@ -73,7 +76,9 @@ def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amp
 
     def search_for(duration: float, problem: Problem) -> ErrorSearch:
         clock = Clock(duration / EVEN_TIMES, t_start + duration, t_start)
-        return ErrorSearch(ode=problem, clock=clock, max_steps=4 * _ROUGH_STEPS)
+        return _RoughSearch(
+            ode=problem, clock=clock, max_steps=4 * _ROUGH_STEPS, on_progress=_report_roughly
+        )
 
     duration = t_end - t_start
     if _skips_probe(search_for(duration, ode)):
@@ -86,6 +91,17 @@ def rough_amplification(ode: Problem, t_end: float, t_start: float = 0.0) -> Amp
     control = search.first_control(Target(0.0, _ROUGH_ERROR))
     run = search.run(method, control, lambda _: 2 * _ROUGH_STEPS)
     return _largest_gain(search, run, run.size or 1.0, math.inf)
+
+
+class _RoughSearch(ErrorSearch):
+    """All of it is the set-up of other work, which hears its progress and may abandon it."""
+
+    def setting_up(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+
+def _report_roughly(words: str, share: float) -> None:
+    report_progress(words if words == _PROBING else "following the solution roughly", share)
 
 
 def _rough_method(search: ErrorSearch) -> Integrator:
@@ -184,7 +200,7 @@ class _Probe:
         search, clock, timer = self._search, self._search.clock, step_timer()
         delta, largest, started = start and start / start.norm(), 1.0, timer()
         for number, u in enumerate(self._states, start=1):
-            search.on_progress("probing for parts that grow", (number - 1) / clock.steps)
+            search.on_progress(_PROBING, (number - 1) / clock.steps)
             equation = self._changes.linearised(u)
             fresh = self._changes.fresh(clock.time(number - 1), u)
             delta = self._changes.compressed(fresh if delta is None else delta + fresh)

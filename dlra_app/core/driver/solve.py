@@ -85,10 +85,10 @@ def solve(
             alongside, or the exact solution as a function of t. An integrator takes as many
             substeps as it needs to be stable and far more accurate than the run. If its own
             `substeps` is above 1, that stays. "auto", "exact" and "estimate" are as in a race.
-        cancel: An event or a function, asked before each step.
+        cancel: An event or a function, asked before each step and throughout the set-up.
         max_growth: The run has diverged beyond this many times its start and its source.
         max_steps: With `error`, the most steps to try, in all runs together: a million by default.
-        on_progress: Called about 200 times a run, with words on the run and the share done.
+        on_progress: Called in the set-up and about 200 times a run, with words and the share done.
 
     >>> from dlra_app.core import integrator, problem
     >>> box = problem("rotating-box", cells=32)

@@ -38,12 +38,24 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": np.minimum,
     "max": np.maximum,
 }
+_MOST_MULTIPLIED = 8
+
+
+def _power(base: Any, power: Any) -> Any:
+    """NumPy's takes a hundred times as long as a product, where the base is negative."""
+    base = np.asarray(base)
+    if base.ndim and np.isscalar(power) and power in range(3, _MOST_MULTIPLIED + 1):
+        half = _power(base, int(np.real(power)) // 2)
+        return half * half * base if int(np.real(power)) % 2 else half * half
+    return base**power
+
+
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "+": np.add,
     "-": np.subtract,
     "*": np.multiply,
     "/": np.divide,
-    "^": lambda base, power: np.asarray(base) ** power,  # unlike np.power, quick for squares
+    "^": _power,
     "negative": np.negative,
     "<": lambda a, b: FUNCTIONS["step"](b - a),
     ">": lambda a, b: FUNCTIONS["step"](a - b),
