@@ -63,9 +63,9 @@ def k_solve(
     if sum_is_hermitian(other, across):
         K = _sylvester(solver, *schur(M.T, is_hermitian=True), rhs)
     elif found := _eigenpairs(M.T, room):
-        (values, V, inverse), (into, solve, back) = found, _in_basis(solver)
-        rows = inverse.T @ solve(1 - values, V.T @ into(rhs.T))
-        K = back(rows.real.copy() if is_real and isinstance(solver, _InModes) else rows).T
+        (values, V, inverse), own = found, _in_basis(solver)
+        rows = inverse.T @ own.solve(1 - values, V.T @ own.into(rhs.T))
+        K = own.back(rows.real.copy() if is_real and isinstance(solver, _InModes) else rows).T
     else:
         K = _sylvester(solver, *schur(M.T, is_hermitian=False), rhs)
     return np.ascontiguousarray(K.real if is_real else K)
@@ -255,8 +255,8 @@ def _sylvester(solver: ShiftedSolver, T: np.ndarray, Q: np.ndarray, rhs: np.ndar
     """
     if T.ndim == 1:
         return solver(1 - T, Q.T @ rhs.T).T @ Q.conj().T
-    into, solve, back = _in_basis(solver)
-    rows = Q.T @ into(rhs.T)
+    own = _in_basis(solver)
+    rows = Q.T @ own.into(rhs.T)
     for j in range(len(T)):
-        rows[j] = solve(1 - T[j, j : j + 1], rows[j : j + 1] + T[:j, j] @ rows[:j])
-    return back(Q.conj() @ rows).T
+        rows[j] = own.solve(1 - T[j, j : j + 1], rows[j : j + 1] + T[:j, j] @ rows[:j])
+    return own.back(Q.conj() @ rows).T

@@ -1,8 +1,9 @@
 """(s I − A) x = b for many shifts s, where A = Σ αₖAₖ is a sum of one side's operators."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -18,7 +19,8 @@ from dlra_app.core.kernels.implicit.sides import Side
 ShiftedSolver = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-class InBasis(NamedTuple):
+@dataclass(frozen=True)
+class InBasis:
     """A `ShiftedSolver` that works in another basis, so that many solves can share the change."""
 
     into: Callable[[np.ndarray], np.ndarray]
