@@ -45,13 +45,16 @@ def texts_of(table: Mapping[str, Any]) -> Texts:
     }
     usual = [(INTERVAL, (BOUNDARY,) * 2)] * (MAX_VARIABLES - len(axes))  # for further variables
     for k, (interval, walls) in enumerate([(a.interval, a.boundary) for a in axes] + usual):
-        ends = ("-" * (end < 0) + format_quantity(abs(end)) for end in interval)
-        texts |= zip(fields_of_axis(k), (*ends, *walls), strict=True)
+        texts |= zip(fields_of_axis(k), (*_ends(interval), *walls), strict=True)
     return texts | {PARAMETER + name: _text_of(value) for name, value in statement.parameters}
 
 
 def _text_of(value: float | tuple[float, float]) -> str:
-    return "[{:.15g}, {:.15g}]".format(*value) if isinstance(value, tuple) else f"{value:.15g}"
+    return f"[{', '.join(_ends(value))}]" if isinstance(value, tuple) else f"{value:.15g}"
+
+
+def _ends(interval: Sequence[float]) -> list[str]:
+    return ["-" * (end < 0) + format_quantity(abs(end)) for end in interval]
 
 
 def blank_texts() -> Texts:
