@@ -76,7 +76,9 @@ def tuned(name, dt, rank=RANK, **options):
     if "rank" in option_names(name):
         options["rank"] = rank
     if "tol" in option_names(name):
-        options["tol"] = dt ** (INTEGRATORS[name].order + 1)
+        order = INTEGRATORS[name].order
+        # A step of fourth order errs by only Δt⁵/45 here, so Δt⁵ would measure the cuts alone.
+        options["tol"] = dt ** (order + 1) / (100 if order == 4 else 1)
     return integrator(name, **options)
 
 
@@ -110,7 +112,8 @@ def test_reaches_its_declared_order(name, options, kind):
     runs = [run(tuned(name, 1 / steps, **options), 1 / steps, kind=kind) for steps in STEPS]
     assert observed_order(runs) == pytest.approx(INTEGRATORS[name].order, abs=SLACK)
     if not getattr(INTEGRATORS[name], "full_rank", False):  # full rank would hide a wrong stage
-        assert max(result.ranks.max() for result in runs) <= COLUMNS / 4
+        most = COLUMNS / (2 if INTEGRATORS[name].order == 4 else 4)  # its τ is far tighter
+        assert max(result.ranks.max() for result in runs) <= most
 
 
 @pytest.mark.slow
