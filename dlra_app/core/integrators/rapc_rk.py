@@ -134,7 +134,7 @@ class RAPCRK3(ThirdOrder, RAPCStrongStability):
         formulas=(
             r"V \leftarrow \mathrm{RAPC}_\tau(aU + (1 - a)(V + hF(V))),\quad a = 0,\ 3/4,\ 1/3",
         ),
-        use="For waves that nothing damps, and once the time error limits rapc-rk2.",
+        use="For transport, once the time error or stability limits rapc-rk2.",
         source="This project, after Hauck and Schnake",
     )
 

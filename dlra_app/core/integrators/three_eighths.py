@@ -41,9 +41,9 @@ def embedded_error(
 ) -> Solution:
     """h(k₁ − 3k₂ + 3k₃ + 3k₄ − 4k₅)/8, where k₅ is the slope at the result.
 
-    That is three times the distance from the method of third order in Hairer, Nørsett and Wanner,
-    II.4. For F = λU it is then (hλ)⁴U/24, the step's last Taylor term, as the distance from Heun's
-    step is at order 3. To have k₄ from the stages too would count the last cut three times.
+    That is three times the distance from the third-order weights (1/12, 1/2, 1/4, 0, 1/6). For
+    F = λU it is then (hλ)⁴U/24, the step's last Taylor term, as the distance from Heun's step is at
+    order 3. To have k₄ from the stages too would count the last cut three times.
     """
     u, first, _, third, result = stages
     parts = u, first, third, k4, ode.rhs(t + h, result)
