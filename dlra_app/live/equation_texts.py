@@ -50,7 +50,10 @@ def texts_of(table: Mapping[str, Any]) -> Texts:
 
 
 def _text_of(value: float | tuple[float, float]) -> str:
-    return f"[{', '.join(_ends(value))}]" if isinstance(value, tuple) else f"{value:.15g}"
+    if not isinstance(value, tuple):
+        return f"{value:.15g}"
+    is_decimal = all(float(f"{end:g}") == end for end in value)
+    return "[{}, {}]".format(*([f"{end:g}" for end in value] if is_decimal else _ends(value)))
 
 
 def _ends(interval: Sequence[float]) -> list[str]:

@@ -163,8 +163,6 @@ class TypedODE(Problem):
     def replace(self, **changes: Any) -> Any:
         """As for any problem of its kind."""
         changed = super().replace(**changes)  # type: ignore[misc]
-        if "axes" not in changes:
-            changed.uncertain = self.uncertain
         if "initial" in changes and "rhs" not in changes:  # its range sets the upwinding
             function = self._scheme.parts(changed.initial)["rhs"]
             changed.parts = dataclasses.replace(changed.parts, function=function)
