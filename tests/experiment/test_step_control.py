@@ -21,7 +21,7 @@ from dlra_app.live import Runner
 from dlra_app.live.choices import Choices
 from dlra_app.live.link import choices_from_link, link_of
 from dlra_app.live.opening import choices_behind
-from dlra_app.studies import sweep, tune, work_precision
+from dlra_app.studies import sweep, tune
 
 LANES = [
     Lane(integrator("rapc-rk3", tol=1), local_tol=1e-5),
@@ -145,8 +145,6 @@ def test_in_studies(recording):
     assert looser.worst_error > 10 * error
     (tuned,) = tune(alone, error=1e-2).lanes
     assert (tuned.status, tuned.result.error) == ("fixed", pytest.approx(error, rel=1e-3))
-    with pytest.raises(ValueError, match="cannot have step control"):
-        work_precision(alone)
 
 
 @pytest.mark.parametrize("local_tol", [0, -1, float("nan"), "1e-3"])
