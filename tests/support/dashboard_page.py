@@ -176,7 +176,7 @@ class DashboardPage:
         """Reload once the race is over: Panel logs an error if a frame meets a closed socket."""
         self.tab("Curves")
         self.wait_for("finished")
-        expect(self.page.locator("table.of-figures").first).to_be_visible()
+        expect(self.page.get_by_role("tabpanel").locator("table.of-figures").first).to_be_visible()
         self.until(lambda: not self.page.get_by_text("race is partial").count())
         self.settle()
         self.page.wait_for_function(  # the address follows the server with a delay

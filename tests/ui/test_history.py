@@ -56,6 +56,7 @@ def test_back_still_works_after_a_reload_and_after_a_pasted_link(done):
 
 def test_a_link_or_a_script_copied_at_once_after_a_tick_has_the_new_method(done):
     done.page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    done.page.evaluate("navigator.clipboard.writeText('')")  # it outlasts the earlier tests
     done.place("Methods")
     done.field("uc").wait_for()
     done.place("Share")
