@@ -73,7 +73,7 @@ class RAPCStrongStability(RAPCRungeKutta):
             error.add(done, stage)
             base = stage if done == scheme.base else base
             if a:
-                blend = _StageEquation(ode, float(1 - a), (base,), (float(a) / k,))
+                blend = _StageEquation(ode, 1 - float(a), (base,), (float(a) / k,))
                 step = self.stage(blend, stage, t + c * h, k, context)
                 stage, report = self.trimmed(step, u, context)
             else:
