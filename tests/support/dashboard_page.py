@@ -1,6 +1,7 @@
 """The dashboard as a user sees it, through Playwright."""
 
 import base64
+import contextlib
 import json
 import zlib
 from urllib.parse import parse_qs, quote, urlsplit
@@ -71,9 +72,13 @@ class DashboardPage:
 
     def leave(self):
         """Close the page. Its race would else go on until the server forgets the session."""
-        self.page.locator(".player [aria-label=Cancel]").evaluate_all(
-            "all => all.forEach(button => button.click())"
-        )
+        cancel = self.page.locator(".player [aria-label=Cancel]:enabled")
+        if cancel.count():
+            before = (self.content_with("busy") or {}).get("answer", 0)
+            cancel.evaluate_all("all => all.forEach(button => button.click())")
+            # An answer that meets a closed socket would put a traceback in the next test's log.
+            with contextlib.suppress(AssertionError):  # a notebook's kernel may be gone
+                self.until(lambda: self._is_at_rest(before), seconds=3)
         self.page.close()
 
     def linked(self):
@@ -120,7 +125,7 @@ class DashboardPage:
     def content_with(self, key):
         """What the server last sent to the component whose content has this key."""
         return self.page.evaluate(
-            """key => [...Bokeh.documents.at(-1).all_models]
+            """key => [...Bokeh.documents.at(-1)?.all_models ?? []]
               .map(model => model.data?.content).find(content => key in Object(content))""",
             key,
         )
@@ -130,11 +135,13 @@ class DashboardPage:
 
         Returns the number of the server's last answer, which must be above `after`.
         """
-        self.until(
-            lambda: (last := self.content_with("busy"))["answer"] > after and not last["busy"]
-        )
+        self.until(lambda: self._is_at_rest(after))
         self.page.wait_for_function(ALL_DRAWN)
         return self.content_with("busy")["answer"]
+
+    def _is_at_rest(self, after):
+        last = self.content_with("busy")
+        return last is not None and last["answer"] > after and not last["busy"]
 
     def switch_to(self, name):
         """Open another view or a place while the race stands still, and wait until it is drawn."""

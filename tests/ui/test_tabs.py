@@ -202,7 +202,9 @@ def test_another_problem_can_be_chosen_and_changed(done):
     done.enter("Δt", "1/100")
     expect(done.reading("Δt, time step")).to_contain_text("1/100")
     done.page.get_by_label("Problem", exact=True).select_option("relaxation")
-    done.enter("ε", "1/2")
+    box = done.page.get_by_role("textbox", name="ε")  # it has a slider too
+    box.fill("1/2")
+    box.press("Enter")
     done.enter("Cells", "1000000")
     expect(done.page.locator("tr .remark")).to_contain_text("above the limit")
     done.until(lambda: '"epsilon":0.5' in done.linked())
