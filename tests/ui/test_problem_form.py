@@ -80,7 +80,7 @@ def test_questions_are_answered_by_buttons_and_a_line_gets_its_own_walls(done):
     done.enter("Upper wall of r", "T = b")
     done.enter("b", "3")
     done.button("Run").click()
-    expect(done.page.locator(".headline p")).to_contain_text("16 × 1")
+    expect(done.page.locator(".headline p")).to_contain_text("16 points")
     expect(done.page.get_by_role("textbox", name="Dr", exact=True)).to_have_value("1")
     expect(done.reading("b")).to_have_text("3")
     done.tab("Line cut")
