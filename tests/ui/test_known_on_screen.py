@@ -104,7 +104,7 @@ def test_landau_damping_is_checked_on_both_tabs_of_a_phone(app, server):
     app.tab("Observables")
     expect(table).to_contain_text("drift of mass")
     app.until(lambda: list(app.shown_charts()) == ["electric field"])
-    app.page.get_by_label("Observable").select_option("mass")
+    app.field("Observable").select_option("mass")
     app.until(lambda: list(app.shown_charts()) == ["relative drift of mass"])
     app.page.get_by_label("Drift from the start").click()
     app.until(lambda: list(app.shown_charts()) == ["mass"])
