@@ -86,7 +86,7 @@ def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, li
             servers = ours if place else ours | theirs
             for whose, address in [*servers.items()] * repeats:
                 context = browser.new_context(viewport={"width": 1440, "height": 900})
-                context.set_default_timeout(300_000)
+                context.set_default_timeout(90_000)
                 context.add_init_script(_RECORD_PAINTS)
                 figures = visit([context.new_page() for _ in range(tabs)], address)
                 for label, value in figures.items():
@@ -117,8 +117,7 @@ def _quick(pages: list[Page], address: str, speed: str) -> dict[str, float]:
         each.evaluate("link => (location.hash = link)", "dt=1/513")
     page.wait_for_function("paints.at(-1).step < paints.at(-2)?.step || paints.at(-1).step < 40")
     page.evaluate("paints.length = 0")
-    page.wait_for_function("paints.at(-1)?.step > 1610", polling=200)
-    paints = page.evaluate("paints")
+    paints = _paints_until(page, 1611)
     figures["Frames a second"] = (len(paints) - 1) / (paints[-1]["at"] - paints[0]["at"])
     figures["Most behind the worker (s)"] = _worst_lag(paints, _frames_published(address))
     return figures | _slider_delay(pages)
@@ -129,8 +128,7 @@ def _stiff(pages: list[Page], address: str) -> dict[str, float]:
     (page,) = pages
     opened = time.time()
     page.goto(f"{address}/dlra_app#preset=heat-stiff", wait_until="commit")
-    page.wait_for_function("window.paints?.at(-1)?.step === 32", polling=200)
-    paints = page.evaluate("paints")
+    paints = _paints_until(page, 32)
     figures = {"First picture (s)": paints[0]["at"] - opened}
     return figures | {"Last picture (s)": paints[-1]["at"] - opened} | _slider_delay(pages)
 
@@ -144,14 +142,19 @@ def _cube(pages: list[Page], address: str) -> dict[str, float]:
     (page,), choices = pages, with_problem_field(preset_choices("rotating-cube"), "cells", "128")
     opened = time.time()
     page.goto(f"{address}/dlra_app#{link_of(choices)}", wait_until="commit")
-    is_over = "steps => window.paints?.at(-1)?.step === steps"
-    page.wait_for_function(is_over, arg=choices.experiment.steps, polling=200)
-    paints = page.evaluate("paints")
+    paints = _paints_until(page, choices.experiment.steps)
     return {
         "First picture (s)": paints[0]["at"] - opened,
         "Last picture (s)": paints[-1]["at"] - opened,
         "Frames a second": (len(paints) - 1) / (paints[-1]["at"] - paints[0]["at"]),
     } | _slider_delay(pages)
+
+
+def _paints_until(page: Page, step: int) -> list[dict[str, Any]]:
+    """Up to the first that shows this step. A race that is over may return to an earlier one."""
+    count = "step => window.paints?.findIndex(paint => paint.step >= step) + 1"
+    found = page.wait_for_function(count, arg=step, polling=200).json_value()
+    return page.evaluate("paints")[:found]
 
 
 def _slider_delay(pages: list[Page]) -> dict[str, float]:
@@ -179,7 +182,7 @@ def _worst_lag(paints: list[dict[str, Any]], published: list[tuple[int, int, flo
     return max(
         next(paint["at"] for paint in paints if paint["step"] >= step and paint["at"] >= at) - at
         for step, at in published_at.items()
-        if at >= paints[0]["at"]
+        if at >= paints[0]["at"] and step <= paints[-1]["step"] and at <= paints[-1]["at"]
     )
 
 
