@@ -30,6 +30,7 @@ _TO_AN_ERROR = (
     ("allen-cahn", {"cells": 256}, 10, 1e-2),
 )
 _STEPPED = ("full-rk3", "rast", "rapc-proj", "rapc-rk3", "rapc-implicit")
+_TYPED = ("heat", "burgers", "allen-cahn", "fisher")
 
 
 def _calls() -> Iterator[tuple[str, Callable[[], Run]]]:
@@ -40,8 +41,8 @@ def _calls() -> Iterator[tuple[str, Callable[[], Run]]]:
         method = integrator(name) if name == "full-rk3" else integrator(name, tol=1e-5)
         ode, steps = problem("rotating-box", cells=128), 16 if "implicit" in name else 256
         yield f"Steps of `{name}`", partial(solve, ode, method, dt=1 / 256, t_end=steps / 256)
-    for name, example in EXAMPLES.items():
-        yield f"Set-up and steps of the typed `{name}`", partial(_typed, example.table)
+    for name in _TYPED:
+        yield f"Set-up and steps of the typed `{name}`", partial(_typed, EXAMPLES[name].table)
 
 
 def _typed(table: dict[str, Any]) -> Run:
@@ -63,7 +64,7 @@ def against_a_checkout(options: "Options") -> None:
     folders = Path(__file__).parents[1], options.against
     rounds = [[measured_in(folder, __file__) for folder in folders] for _ in range(options.repeats)]
     rows = []
-    for label in filter(rounds[0][1].__contains__, rounds[0][0]):
+    for label in rounds[0][0]:
         here, there = (np.array([pair[k][label][0] for pair in rounds]) for k in (0, 1))
         is_equal = rounds[0][0][label][1] == rounds[0][1][label][1]
         rows.append([label, spread(here), spread(here / there), "yes" if is_equal else "no"])

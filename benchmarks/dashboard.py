@@ -86,7 +86,7 @@ def measure(repeats: int, against: Path | None = None) -> dict[str, dict[str, li
             servers = ours if place else ours | theirs
             for whose, address in [*servers.items()] * repeats:
                 context = browser.new_context(viewport={"width": 1440, "height": 900})
-                context.set_default_timeout(90_000)
+                context.set_default_timeout(300_000)
                 context.add_init_script(_RECORD_PAINTS)
                 figures = visit([context.new_page() for _ in range(tabs)], address)
                 for label, value in figures.items():

@@ -188,7 +188,8 @@ class Workbench(param.Parameterized):
     def end_gesture(self) -> None:
         """A slider was let go."""
         self.afterwards(self.history.end_gesture)
-        self.param.trigger("changed")
+        if self.busy:  # `is_dragged` has changed
+            self.param.trigger("changed")
 
     def open_link(self, text: str, *, is_remains: bool = False) -> None:
         """Open a link or what `remains_of` left, or else the defaults with the reason."""

@@ -194,6 +194,7 @@ class Dashboard(pn.viewable.Viewer):
                 part.sync()
             self._describe()
             self._show_alerts()
+            self._busy = False  # a change does not wait out the pause after a costly drawing
             self._wake()
 
     def _describe(self) -> None:

@@ -17,6 +17,7 @@ from dlra_app.ui.views.train import TrainCloseUp
 
 # A chart costs the browser ten times what the pictures do, so charts are drawn less often.
 _SECONDS_BETWEEN_CHARTS = 0.4
+_PICTURES_FIRST = 0.2  # seconds after a change in which costly charts do not hold them up
 _STACKED = {"gap": "18px"}
 
 
@@ -28,7 +29,7 @@ class Tabs:
         self._views: dict[type[View], View] = {}
         self._slots = {kind: widgets.column(visible=False) for kind in VIEWS}
         self._labels: dict[str, str] = {}  # of the view that was last chosen on each tab
-        self._drawn_at = 0.0
+        self._drawn_at = self._synced_at = 0.0
         self._subject = _subject_of(bench)
         self.layout = widgets.column(*self._slots.values())
         self.places = {place: widgets.column(styles=_STACKED) for place in PLACES}
@@ -92,6 +93,10 @@ class Tabs:
 
     def sync(self) -> None:
         """The set-up changed."""
+        now = time.monotonic()
+        if now - self._synced_at > _SECONDS_BETWEEN_CHARTS:  # or a drag would starve the charts
+            self._drawn_at = max(self._drawn_at, now + _PICTURES_FIRST - _SECONDS_BETWEEN_CHARTS)
+        self._synced_at = now
         if self._subject != (subject := _subject_of(self._bench)):
             self._subject = subject
             end_zooms(self.layout)

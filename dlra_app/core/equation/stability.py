@@ -55,7 +55,7 @@ class StepLimit:
             values = self.eigenvalues(max(t_end, horizon), quick=max(order, within) >= _ROUND_ORDER)
             return stable_dt_for(values, order, t_end)
         if isinstance(self.stated, SpectralLimit) and t_end > self.stated.duration:
-            return self.stated(order, t_end)
+            return self.remembered(("stated", order, t_end), partial(self.stated, order, t_end))
         known = self._by_order  # another thread may replace it
         if order not in known:
             known[order] = self.stated(order) if callable(self.stated) else self.stated
