@@ -33,7 +33,7 @@ def check(requirement: str, folder: Path) -> None:
         page = playwright.chromium.launch(executable_path=find_chromium()).new_page()
         page.set_default_timeout(90_000)
         dashboard = DashboardPage(page).open(address)
-        dashboard.wait_for("finished")
+        dashboard.wait_for_encore()
         assert dashboard.faults == []
     print(f"dlra run and dlra serve work from {requirement}")
 
