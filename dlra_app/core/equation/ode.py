@@ -147,8 +147,7 @@ class MatrixODE(ProblemInParts):
     ) -> None:
         if terms is None and stiff is None and rhs is None:
             raise TypeError("give at least one of terms=, stiff= and rhs=")
-        if rhs is not None and not callable(rhs):
-            raise TypeError(f"rhs must be a function, not {type(rhs).__name__}")
+        checks.callback("rhs", rhs)
         if isinstance(initial, Mapping):
             fields = checked_fields(list(initial) if fields is None else fields)
             initial = _stacked_start(initial, fields)

@@ -70,8 +70,7 @@ class Problem:
         name: str = "own problem",
         formula: str = "",
     ) -> None:
-        if exact is not None and not callable(exact):
-            raise TypeError(f"exact must be a function, not {type(exact).__name__}")
+        checks.callback("exact", exact)
         self.initial, self.shape = initial, initial.shape
         self.fields = checked_fields(fields)
         rows, spare = divmod(self.shape[0], len(self.fields))
