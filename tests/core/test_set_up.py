@@ -37,7 +37,8 @@ def test_it_is_cancelled_at_the_next_call_of_f(how, after):
 def test_a_cancelled_estimate_is_not_kept():
     ode, calls = counted(users.cahn_hilliard(12).ode)
     solve(ode, t_end=1, error=1e-3, cancel=lambda: len(calls) >= 100)
-    assert ode.step_limit.until(1, 3) == users.cahn_hilliard(12).ode.step_limit.until(1, 3)
+    fresh, _ = counted(users.cahn_hilliard(12).ode)
+    assert ode.step_limit.until(1, 3) == fresh.step_limit.until(1, 3)
 
 
 def test_the_rough_probe_behind_an_estimated_reference_reports_and_is_cancelled():

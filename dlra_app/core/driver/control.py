@@ -42,6 +42,7 @@ class Control:
         change_share: η, the share of a step's change ‖ΔU‖ that a cut may drop.
         longest: The longest step in each interval of the clock, if there is such a limit.
         most_tol: A cap on τ, where F would amplify what a cut drops.
+        tol_share: Of e: the most that a cut may drop.
         pulses: Those of F, if they have been found already.
         stops: More times to land on.
     """
@@ -51,25 +52,28 @@ class Control:
     change_share: float = 0.01
     longest: Array | None = None
     most_tol: float = math.inf
+    tol_share: float = TOL_SHARE
     pulses: Pulses | None = None
     stops: tuple[float, ...] = ()
 
     @property
     def nominal_tol(self) -> float:
         """The largest τ that the local tolerance allows."""
-        return min(TOL_SHARE * self.local_tol, self.most_tol) or 5e-324
+        return min(self.tol_share * self.local_tol, self.most_tol) or 5e-324
 
     def allowed_error(self, norm: float) -> float:
         """e for a step from a solution of this norm."""
         return max(self.local_tol, max(self.relative, ROUNDING) * norm)
 
     def rank_tolerance(self, norm: float, change: float, rounding: float) -> float:
-        """τ = min(e/10, η ‖ΔU‖, `most_tol`), above `rounding` ‖U‖.
+        """τ = min(`tol_share` e, η ‖ΔU‖, `most_tol`), above `rounding` ‖U‖.
 
-        With e/10 alone, a small perturbation would be cut away in every step, and never grow.
+        With a share of e alone, a small perturbation would be cut away in every step, and never
+        grow.
         """
         allowed = self.allowed_error(norm)
-        tol = min(max(self.change_share * change, _LEAST_TOL_SHARE * allowed), self.most_tol)
+        tol = max(self.change_share * change, _LEAST_TOL_SHARE * allowed)
+        tol = min(tol, self.tol_share * allowed, self.most_tol)
         tol = min(max(tol, _NOISE * norm), TOL_SHARE * allowed)
         return max(tol, rounding * norm, 5e-324)
 

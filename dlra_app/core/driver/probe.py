@@ -32,6 +32,7 @@ from dlra_app.core.integrators.traits import RankKind, traits_of
 from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.kernels.threads import report_progress
 from dlra_app.core.matrices.base import Solution, full_ranks
+from dlra_app.core.matrices.dense import whole_on_tiny_grids
 
 HARMLESS = 10.0  # τ is at most a tenth of the error that is allowed anyway
 _MOST = 1e16  # beyond it, rounding alone is amplified to the size of the solution
@@ -226,7 +227,8 @@ class _Probe:
                 search.check()
                 search.steps += 1
                 context = Context(search.seed, search.steps)
-                step = self._method.step(equation, delta, t, (end - start) / count, context)
+                with whole_on_tiny_grids():
+                    step = self._method.step(equation, delta, t, (end - start) / count, context)
                 delta = self._changes.ode.as_state(step.solution)
         return delta
 

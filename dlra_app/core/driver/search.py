@@ -16,7 +16,7 @@ from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control import Control, error_power, with_tol
 from dlra_app.core.driver.history import History, Recorder
 from dlra_app.core.driver.step import DivergenceError, State, Stepper
-from dlra_app.core.driver.step_size import stable_step
+from dlra_app.core.driver.step_size import StableStep, stable_step
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.driver.waves import Transient, Wave, Waypoint, lost_wave, stops_for
 from dlra_app.core.equation.forcing import source_norm
@@ -25,7 +25,6 @@ from dlra_app.core.equation.problem import Observable, Problem
 from dlra_app.core.equation.pulses import Pulses, find_pulses
 from dlra_app.core.integrators.protocol import Integrator
 from dlra_app.core.integrators.rapc import RAPC
-from dlra_app.core.integrators.rapc_implicit import RAPCImplicit
 from dlra_app.core.integrators.traits import traits_of
 from dlra_app.core.kernels.threads import stop_if_abandoned
 from dlra_app.core.matrices.base import Solution
@@ -173,8 +172,23 @@ class ErrorSearch:
 
     def least_steps(self, integrator: Integrator) -> float:
         """The steps that a run needs, only to land, to stay stable and to keep to `max_dt`."""
-        longest = min(self.longest_step(integrator), self.max_dt)
-        return max(self.duration / (longest or 5e-324), self.clock.steps)
+        return self._steps_of(self.longest_step(integrator))
+
+    def steps_for_stiffness(self, explicit: Integrator) -> float:
+        """`least_steps` of a method of third order, or else only what the stiff terms ask of it.
+
+        Those decide whether an implicit method pays, and take no calls of a user's function.
+        """
+        t_start, t_end = self.clock.t_start, self.clock.t_end
+        with self.setting_up():
+            limit = self.ode.step_limit.starting_at(t_start)
+            longest = limit.of_stiff_terms(max(t_end, self.duration))
+        if longest is None:
+            return self.least_steps(explicit)
+        return self._steps_of(StableStep(longest, "estimated").safe)
+
+    def _steps_of(self, longest: float) -> float:
+        return max(self.duration / (min(longest, self.max_dt) or 5e-324), self.clock.steps)
 
     def first_control(self, target: Target) -> Control:
         """The settings of the first run."""
@@ -191,6 +205,18 @@ class ErrorSearch:
             pulses=pulses,
         )
 
+    def first_run(
+        self,
+        integrator: Integrator,
+        control: Control,
+        allowance: Callable[[float], float] = lambda _: math.inf,
+    ) -> ControlledRun:
+        """`run`, with a τ at which the cuts of its fewest steps have √Στ² ≤ e/2."""
+        with suppress(CancelledError):  # the run then says so
+            share = min(control.tol_share, 0.5 / math.sqrt(self.least_steps(integrator)))
+            control = dataclasses.replace(control, tol_share=share)
+        return self.run(integrator, control, allowance)
+
     def run(
         self,
         integrator: Integrator,
@@ -203,7 +229,7 @@ class ErrorSearch:
         )
         log, timer, first_step = _Log(self, stepper, control), step_timer(), self.steps
         self.runs += 1
-        takes_thin_products = isinstance(integrator, (RAPC, RAPCImplicit))
+        takes_thin_products = isinstance(integrator, RAPC)
         words, share, shown = f"run {self.runs}, with {stepper.traits.name}", 0.0, 0.0
         try:
             self.longest_step(integrator)  # here, where finding it can be cancelled

@@ -227,7 +227,7 @@ def _verdict(
         except CancelledError:  # before any run, so this one ends at its start and says so
             first = search.run(candidates(search.ode)[0], control)
     else:
-        first = search.run(integrator, control)
+        first = search.first_run(integrator, control)
     if _can_check_itself(first.integrator) or first.status is not Status.FINISHED:
         verdict, how = _with_safe_cuts(search, first, target)
         return verdict, f"{why} {how}".strip(), []
@@ -250,13 +250,13 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
     """
     ode, (explicit, implicit) = search.ode, candidates(search.ode)
     check_suits(explicit, ode)
-    needed, why = search.least_steps(explicit), "an implicit method would not pay"
+    needed, why = search.steps_for_stiffness(explicit), "an implicit method would not pay"
     if implicit is None:
         why = "F has no terms that could be taken implicitly"
     elif needed * step_cost(explicit, ode) > 2 * search.clock.steps * traits_of(implicit).cost:
         budget = needed / (step_cost(implicit, ode) / step_cost(explicit, ode))
         if budget > 1.5 * search.least_steps(implicit):
-            trial = search.run(
+            trial = search.first_run(
                 implicit, control, lambda done: _FIRST_STEPS + budget * (0.25 + done)
             )
             if trial.status in (Status.FINISHED, Status.CANCELLED, Status.DIVERGED):
@@ -265,10 +265,11 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
                     f"Chose {traits.name} of order {traits.order}, since an explicit method would "
                     f"need {needed:,.0f} steps to stay stable."
                 )
-    explicit = cheapest_explicit(ode, search.clock, control.local_tol, search.max_dt)
+    with search.setting_up():
+        explicit = cheapest_explicit(ode, search.clock, control.local_tol, search.max_dt)
     stages = " with stages=9" * (getattr(explicit, "stages", 0) == 9)
     how = f"Chose the explicit {traits_of(explicit).name}{stages}, since {why}."
-    return search.run(explicit, control), how
+    return search.first_run(explicit, control), how
 
 
 def _can_check_itself(integrator: Integrator) -> bool:

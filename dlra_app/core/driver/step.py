@@ -452,6 +452,7 @@ class Growth:
         self._ode, self.clock = ode, clock
         self._size = ode.initial.norm()
         self._counted = 0
+        self._supply: float | None = None  # ‖F(t, 0)‖, as it was last found
 
     def exceeds(self, factor: float, norm: float, step: int) -> bool:
         """Whether `norm` is above `factor` times that size at this step.
@@ -468,8 +469,9 @@ class Growth:
 
     def count(self, start: float, end: float) -> None:
         """Add what the source can supply between these times."""
-        times = (start, (start + end) / 2, end)
-        self._size += (end - start) * max(source_norm(self._ode, t) for t in times)
+        if varying_part(self._ode) is not None or self._supply is None:
+            self._supply = max(source_norm(self._ode, t) for t in (start, (start + end) / 2, end))
+        self._size += (end - start) * self._supply
 
 
 def _outgrown(max_growth: float) -> str:

@@ -43,7 +43,7 @@ def spectrum_outline(
     `quick` takes a tenth of the directions, which shows less of the edge near the imaginary axis.
     """
     iterations, ranked = [_power_iteration(J, start.shape) for J in jacobians], []
-    first = _RANKING_ITERATIONS if quick else _ITERATIONS
+    first, alike = (_RANKING_ITERATIONS, 0.02) if quick else (_ITERATIONS, 1e-4)
     for k, own in enumerate(iterations):
         report_progress(_WORDS, k / len(iterations) / 4)
         ranked.append(list(itertools.islice(own, first))[-1])
@@ -51,7 +51,7 @@ def spectrum_outline(
     chosen = {
         k: [ranked[k], *itertools.islice(iterations[k], _ITERATIONS - first)][-1]
         for k in sorted({0, largest, len(ranked) - 1})
-        if k == largest or not math.isclose(ranked[k][0], ranked[largest][0], rel_tol=1e-4)
+        if k == largest or not math.isclose(ranked[k][0], ranked[largest][0], rel_tol=alike)
     }
     (norm, fastest), slow, rng = chosen[largest], leading(start, 2), np.random.default_rng(0)
     # The norm stands for a real eigenvalue, in case the rim misses one. Its damping is unknown.
@@ -69,6 +69,11 @@ def spectrum_outline(
         waves = cell_waves(jacobians[largest], damping, fastest)
         found.append(waves[:, np.abs(waves[0]) <= norm])
     return np.concatenate(found, axis=1)
+
+
+def spectral_radius(jacobian: Jacobian, shape: tuple[int, int]) -> float:
+    """The largest |λ|, from within."""
+    return list(itertools.islice(_power_iteration(jacobian, shape), _ITERATIONS))[-1][0]
 
 
 def _rim(
@@ -141,8 +146,9 @@ def _ritz_values(
     `quick` goes on to a Krylov space of such matrices, which begins with `slow`.
     """
     X, Y = (linalg.qr(seed)[0] for seed in seeds)
-    by_parts = _mixes_parts(jacobian, _outer(X[:, 0], Y[:, 0]))
-    if by_parts:  # each unknown then counts twice
+    direction = _outer(X[:, 0], Y[:, 0])
+    by_parts = _mixes_parts(jacobian, direction)
+    if by_parts or direction.is_complex:  # each unknown then counts twice
         size = round(size / math.sqrt(2))
     for _ in range(size - max(X.shape[1], Y.shape[1])):
         image = jacobian(_outer(X[:, -1], Y[:, -1]))

@@ -12,12 +12,13 @@ from dlra_app.core.checks import NotFiniteError
 from dlra_app.core.equation.jacobians import (
     Jacobian,
     PilotState,
+    extreme_times,
     is_stiff,
     jacobians_along,
     pilot_run,
 )
 from dlra_app.core.equation.parts import Parts
-from dlra_app.core.equation.spectrum import spectrum_outline
+from dlra_app.core.equation.spectrum import spectral_radius, spectrum_outline
 from dlra_app.core.equation.tensor_spectrum import tensor_outline
 from dlra_app.core.kernels.implicit.tableaux import WITH_EXPLICIT_PART
 from dlra_app.core.kernels.threads import one_blas_thread
@@ -71,6 +72,19 @@ class StepLimit:
         explicit, damping = self._spectrum(max(t_end, horizon), implicit=True, quick=quick)
         find = partial(stable_dt_with_implicit_part, explicit, damping, order, t_end)
         return self.remembered(("explicit part", t_end, order, horizon), find)
+
+    def of_stiff_terms(self, t_end: float) -> float | None:
+        """About that of third order for the stiff terms alone, from their largest eigenvalue.
+
+        It is None unless the limit for all of F would take many calls of its function.
+        """
+        if self.stated is not None or self._parts is None or not self._calls_function:
+            return None
+        operator = self.parts.split()[0].operator
+        jacobians = (Jacobian(operator, t) for t in extreme_times(operator, t_end))
+        with one_blas_thread(), np.errstate(all="ignore"):
+            radius = max(spectral_radius(own, self.initial.shape) for own in jacobians)
+        return stable_dt_for(np.array([-radius]), _ROUND_ORDER, t_end)
 
     def starting_at(self, t_start: float) -> "StepLimit":
         """The limit for a run from this time. This one looks at F from t = 0 on."""

@@ -69,7 +69,9 @@ class StiffPart:
     def sides(self) -> tuple[Side, Side]:
         """The Aₖ and the Bₖ, prepared for solves."""
         terms, (m, n) = self.operator.terms, self.operator.shape
-        return Side([term.A for term in terms], m), Side([term.B for term in terms], n)
+        left, right = Side([term.A for term in terms], m), Side([term.B for term in terms], n)
+        right.twin = left if m == n else None
+        return left, right
 
     @cached_property
     def groups(self) -> list[Group]:

@@ -10,6 +10,7 @@ from dlra_app.core.integrators.protocol import Context, Step
 from dlra_app.core.integrators.train_steps import products_cut_for
 from dlra_app.core.integrators.traits import Card, Family, Needs
 from dlra_app.core.kernels.implicit.tableaux import IMPLICIT
+from dlra_app.core.matrices.dense import whole_on_tiny_grids
 from dlra_app.core.matrices.lowrank import LowRank
 
 
@@ -74,7 +75,7 @@ class RAPCImplicit(Conserving):
                 reports.append(report)
             return stage
 
-        with products_cut_for(u, tol):
+        with products_cut_for(u, tol), whole_on_tiny_grids():
             *held, solution = implicit_stages(rest, self.order, u, t, h, solve, context)
         widest = max(s.added + s.rank for outcome in outcomes for s in outcome.half_sweeps)
         return Step(

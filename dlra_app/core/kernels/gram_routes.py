@@ -98,6 +98,37 @@ def triangle_of(thin: Array) -> Array:
     return _pivoted_root(squares, 0.0) if failed else triangle
 
 
+def leading_columns(thin: Array, tol: float) -> Array | None:
+    """An orthonormal basis of some columns, which leaves less than `tol` of the others.
+
+    Each entry of the Gram matrix is blurred only by the lengths of its own two columns.
+    """
+    squares, width = gram(thin), thin.shape[1]
+    lengths = squares.diagonal().real
+    if not _SAFE_LENGTHS[0] < tol < math.sqrt(lengths.max()) < _SAFE_LENGTHS[1]:
+        return None
+    _, order, rank = _pivoted_cholesky(squares, tol * tol / width)
+    if linalg.GRAM_ROUNDING * lengths[order[rank:]].sum() > tol * tol or rank > len(thin):
+        return None
+    return linalg.orth(thin.take(order[:rank], axis=1))
+
+
+def orthonormal_part(vectors: Array, floor: float, *, unit_columns: bool) -> Array:
+    """V R⁻¹, for those columns V whose pivots in VᴴV = RᴴR are above `floor`."""
+    squares = gram(vectors) if vectors.size else np.zeros((0, 0))
+    scales = np.ones(len(squares))
+    if unit_columns:
+        scales /= np.sqrt(np.maximum(squares.diagonal().real, 1e-280))
+        squares *= scales * scales[:, None]
+    if not squares.diagonal().real.max(initial=0.0) > floor:  # LAPACK takes the first pivot anyway
+        return vectors[:, :0]
+    R, order, rank = _pivoted_cholesky(squares, floor)
+    invert = lapack.ztrtri if R.dtype.kind == "c" else lapack.dtrtri
+    mixing = np.zeros((len(squares), rank), R.dtype)
+    mixing[order[:rank]] = invert(R[:, :rank])[0]
+    return combine(vectors, scales[:, None] * mixing)
+
+
 def _can_be_squared(factor: Array, lengths: Array) -> bool:
     """Whether each column is zero, or has a length within `_SAFE_LENGTHS`."""
     unsafe = ~((_SAFE_LENGTHS[0] < lengths) & (lengths < _SAFE_LENGTHS[1]))
@@ -106,8 +137,14 @@ def _can_be_squared(factor: Array, lengths: Array) -> bool:
 
 def _pivoted_root(squares: Array, floor: float) -> Array:
     """R with RᴴR ≈ squares, by pivoted Cholesky, which stops once all pivots are below `floor`."""
+    R, order, rank = _pivoted_cholesky(squares, floor)
+    root = np.empty((len(squares), rank), squares.dtype)
+    root[order] = R.T
+    return root.T
+
+
+def _pivoted_cholesky(squares: Array, floor: float) -> tuple[Array, Array, int]:
+    """The same as a triangle, with the order of its columns, and its number of rows."""
     factorise = lapack.zpstrf if squares.dtype.kind == "c" else lapack.dpstrf
     triangle, pivots, rank, _ = factorise(squares.T, tol=floor, lower=True)
-    root = np.empty((len(squares), rank), squares.dtype)
-    root[pivots - 1] = linalg.upper(triangle.T[:rank]).T
-    return root.T
+    return linalg.upper(triangle.T[:rank]), pivots - 1, rank

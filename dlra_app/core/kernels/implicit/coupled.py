@@ -42,11 +42,11 @@ def solve_coupled(
         return _dense(side, small, rhs, shift)
     else:
         return by_gmres(partial(_applied, side, small, shift), rhs, atol)
-    updates = [
-        (sparse.kron(A.U, small[k]), sparse.kron(A.V, sparse.eye_array(width)))
-        for k, A in side.updates.items()
-    ]
-    return with_updates(solver, updates)(rhs.reshape(-1, 1)).reshape(rhs.shape)
+    if side.updates:
+        U = np.hstack([np.kron(A.U, small[k]) for k, A in side.updates.items()])
+        V = np.hstack([np.kron(A.V, np.eye(width)) for A in side.updates.values()])
+        solver = with_update(solver, U, V)
+    return solver(rhs.reshape(-1, 1)).reshape(rhs.shape)
 
 
 def fits_in_memory(left: Sequence[Operator], right: Sequence[Operator]) -> bool:
@@ -66,16 +66,14 @@ def sparse_lu(left: Sequence[Operator], right: Sequence[Operator], shift: comple
         raise singular() from None
 
 
-def with_updates(solver: Solver, updates: Sequence[tuple[Any, Any]]) -> Solver:
-    """From a solver for T, one for T − Σ UVᵀ, with sparse U and V.
+def with_update(solver: Solver, U: Any, V: Any) -> Solver:
+    """From a solver for T, one for T − UVᵀ. U and V may be sparse.
 
     Woodbury: (T − UVᵀ)⁻¹ b = T⁻¹(b + U c), where (I − VᵀT⁻¹U) c = VᵀT⁻¹b.
     """
-    if not updates:
-        return solver
-    U, V = (sparse.hstack(factors, format="csc") for factors in zip(*updates, strict=True))
     blocks = (U[:, k : k + _WOODBURY_COLUMNS] for k in range(0, U.shape[1], _WOODBURY_COLUMNS))
-    capacitance = np.eye(U.shape[1]) - np.hstack([V.T @ solver(B.toarray()) for B in blocks])
+    arrays = (B.toarray() if sparse.issparse(B) else B for B in blocks)
+    capacitance = np.eye(U.shape[1]) - np.hstack([V.T @ solver(B) for B in arrays])
     small_solver = _dense_lu(capacitance)
     return lambda rhs: solver(rhs + U @ small_solver(V.T @ solver(rhs)))
 

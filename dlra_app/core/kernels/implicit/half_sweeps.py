@@ -13,16 +13,16 @@ from typing import NamedTuple
 import numpy as np
 
 from dlra_app.core.kernels import linalg, truncation
+from dlra_app.core.kernels.gram_routes import leading_columns, orthonormal_part
 from dlra_app.core.kernels.implicit.failure import SolveError
 from dlra_app.core.kernels.implicit.k_solve import both_modes, k_solve
-from dlra_app.core.kernels.implicit.shifted import schur
 from dlra_app.core.kernels.implicit.sides import Side
 from dlra_app.core.kernels.products import combine, coordinates, inner
 from dlra_app.display.notation import scientific
 from dlra_app.display.notices import Notice
 
 FIRST_SKETCH, WIDEST_SKETCH = 4, 64
-_RANK_A_COLUMN = 5  # of the first sketch: at a high rank, columns cost less than a third half sweep
+_RANK_A_COLUMN = 4  # of the first sketch: at a high rank, columns cost less than a third half sweep
 _MOST_HALF_SWEEPS = 60
 SLOW = 0.25  # a half sweep that leaves more than this share of the last change widens the sketch
 ROUNDING = 1e-15
@@ -115,7 +115,8 @@ def solve_by_half_sweeps(
     while True:
         fields, swapped = system.fields, len(history) % 2
         held = basis if M is None or swapped else linalg.extend(basis, M.conj())
-        D = _widened(system, held, P, Q, sketch, rng)
+        is_enough = len(history) == 1 and _corner(system, basis, P, Q, rng) < tol / 8
+        D = basis if is_enough else _widened(system, held, P, Q, sketch, rng)
         rhs = system.times(D.conj())
         K = k_solve(system.left, system.right, D, system.weights, rhs, tol / 50, system.couplings)
         pairs = zip(_by_field(K, fields), _by_field(Q, fields), strict=True)
@@ -126,11 +127,15 @@ def solve_by_half_sweeps(
         is_stacked = swapped or fields == 1  # else K has the singular values of [X₁, X₂, …]
         may_stop = is_stacked and (is_exact or (bool(history) and change < tol / 2))
         most = max_rank if is_stacked else None
-        left, sigma, rotation = truncation.of_thin(K, tol / (2 if may_stop else 8), most)
-        rank = left.shape[1]
-        history.append(
-            HalfSweep(("right", "left")[swapped], D.shape[1] - basis.shape[1], change, rank)
-        )
+        widened, added = ("right", "left")[swapped], D.shape[1] - basis.shape[1]
+        # The first cut need only give a basis, and the next `change` shows what it has lost.
+        if not (history or may_stop or most) and (left := leading_columns(K, tol / 8)) is not None:
+            history.append(HalfSweep(widened, added, change, left.shape[1]))
+            system, basis, P, Q = system.T, left, D, K
+            continue
+        cut = truncation.of_graded if is_enough else truncation.of_thin
+        left, sigma, rotation = cut(K, tol / (2 if may_stop else 8), most)
+        history.append(HalfSweep(widened, added, change, rank := left.shape[1]))
         # Where max_rank cuts more than τ allows, X cannot settle to better than that cut.
         tail = linalg.tail_norms(sigma)[rank] if rank == most else 0.0
         if may_stop or (len(history) > 1 and change < 2 * tail):
@@ -183,18 +188,40 @@ def _widened(
     omega = rng.standard_normal((len(P), width))
     of_w, seen = system.transposed_times(omega), inner(P, omega)
     of_residual = of_w - combine(Q, seen if couplings is None else np.kron(np.eye(fields), seen))
-    for k, weight in enumerate(system.weights):
-        seen = weight * system.left.seen_by(k, P, omega)
-        rows = combine(Q, seen if couplings is None else np.kron(couplings[k].T, seen))
-        of_residual = of_residual + system.right.apply(k, rows)
+    for k in range(len(system.weights)):
+        of_residual = of_residual + _sketch_of_term(system, k, P, Q, omega)
     new = np.concatenate([of_residual, of_w], axis=1)
     new /= linalg.norm(new) or 1.0  # so that its squares fit a float
     # The first pass finds the directions. The second makes them orthonormal to rounding, and
     # drops those that were only rounding, and so lose most of their length again.
-    new = _outside(basis, new)
-    new = _orthonormal_part(new, floor=1e-13, unit_columns=True)
-    new = _orthonormal_part(_outside(basis, new), floor=0.25, unit_columns=False)
+    new = orthonormal_part(_outside(basis, new), floor=1e-12, unit_columns=True)
+    new = orthonormal_part(_outside(basis, new), floor=0.25, unit_columns=False)
     return np.concatenate([basis, new], axis=1)
+
+
+def _corner(
+    system: System, basis: np.ndarray, P: np.ndarray, Q: np.ndarray, rng: np.random.Generator
+) -> float:
+    """About the norm of the residual of X = P Qᵀ outside both P and the right basis.
+
+    Half sweeps without a sketch remove the rest of it. A term that acts on one side has no part
+    there, and a dissipative system leaves an error no larger than this.
+    """
+    omega = _outside(P, rng.standard_normal((len(P), FIRST_SKETCH))).conj()
+    sketch = system.transposed_times(omega)
+    for k, multiples in enumerate(zip(system.left.multiples, system.right.multiples, strict=True)):
+        if multiples == (None, None):
+            sketch = sketch + _sketch_of_term(system, k, P, Q, omega)
+    return linalg.norm(_outside(basis, sketch)) / math.sqrt(FIRST_SKETCH)
+
+
+def _sketch_of_term(
+    system: System, k: int, P: np.ndarray, Q: np.ndarray, omega: np.ndarray
+) -> np.ndarray:
+    """(wₖ Aₖ P Qᵀ Bₖᵀ)ᵀ omega."""
+    seen, couplings = system.weights[k] * system.left.seen_by(k, P, omega), system.couplings
+    rows = combine(Q, seen if couplings is None else np.kron(couplings[k].T, seen))
+    return system.right.apply(k, rows)
 
 
 def _is_diagonal(system: System) -> bool:
@@ -203,16 +230,6 @@ def _is_diagonal(system: System) -> bool:
 
 def _outside(basis: np.ndarray, vectors: np.ndarray) -> np.ndarray:
     return vectors - combine(basis, coordinates(basis, vectors))
-
-
-def _orthonormal_part(vectors: np.ndarray, floor: float, *, unit_columns: bool) -> np.ndarray:
-    """V Z Λ^(−1/2) for the eigenpairs (Λ, Z) of VᴴV above `floor`."""
-    squares = coordinates(vectors, vectors)
-    lengths = np.sqrt(squares.diagonal().real) if unit_columns else np.ones(len(squares))
-    lengths[lengths < 1e-150] = np.inf
-    values, Z = schur(squares / np.outer(lengths, lengths), is_hermitian=True)
-    kept = values > floor
-    return combine(vectors, Z[:, kept] / np.outer(lengths, np.sqrt(values[kept])))
 
 
 def _distance(K: np.ndarray, D: np.ndarray, P: np.ndarray, Q: np.ndarray) -> float:
@@ -224,7 +241,9 @@ def _distance(K: np.ndarray, D: np.ndarray, P: np.ndarray, Q: np.ndarray) -> flo
 def check_progress(history: list[HalfSweep], tol: float, floor: float) -> None:
     """Give up if the sweeps are too many, or stagnate near the `floor` that rounding sets."""
     changes = [half_sweep.change for half_sweep in history]
-    stagnates = len(changes) > 5 and min(changes[-3:]) > min(changes[:-3]) / 2
+    # One of the last three may be small by luck.
+    least, second, *_ = *sorted(changes[-3:]), math.inf
+    stagnates = len(changes) > 5 and max(2 * least, second) > min(changes[:-3])
     if stagnates and min(changes) < 10 * floor:
         raise SolveError(
             f"rounding keeps the implicit solve from meeting τ = {scientific(tol, 2)}. "

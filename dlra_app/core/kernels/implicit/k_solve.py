@@ -62,10 +62,11 @@ def k_solve(
     is_real = np.result_type(side.dtype, M, along, rhs).kind == "f"
     if sum_is_hermitian(other, across):
         K = _sylvester(solver, *schur(M.T, is_hermitian=True), rhs)
-    elif found := _eigenpairs(M.T, room):
-        (values, V, inverse), own = found, _in_basis(solver)
-        rows = inverse.T @ own.solve(1 - values, V.T @ own.into(rhs.T))
-        K = own.back(rows.real.copy() if is_real and isinstance(solver, _InModes) else rows).T
+    elif found := _eigenpairs(M.T, room, in_pairs=is_real):
+        values, V, inverse = found
+        own = solver if isinstance(solver, _InModes) else InBasis(np.asarray, solver, np.asarray)
+        solve = partial(_in_pairs, own.solve) if is_real else own.solve
+        K = own.back(inverse.T @ solve(1 - values, V.T @ own.into(rhs.T))).T
     else:
         K = _sylvester(solver, *schur(M.T, is_hermitian=False), rhs)
     return np.ascontiguousarray(K.real if is_real else K)
@@ -93,23 +94,34 @@ def _solver_along(side: Side, weights: np.ndarray, atol: float, room: float) -> 
     )
 
 
-def _in_basis(solver: ShiftedSolver) -> InBasis:
-    return solver if isinstance(solver, InBasis) else InBasis(np.asarray, solver, np.asarray)
-
-
-def _eigenpairs(M: np.ndarray, room: float) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+def _eigenpairs(
+    M: np.ndarray, room: float, *, in_pairs: bool
+) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """Λ, V and V⁻¹ with M = V Λ V⁻¹, if V's condition is below `room`.
 
     For a real M that costs a fraction of a complex Schur form, and it decouples all columns.
+    With `in_pairs`, V is real: it has Re v and Im v in place of v and v̄.
     """
     if room < _LEAST_ROOM or not np.isfinite(M).all():
         return None
     try:
         values, V = np.linalg.eig(M)
+        V = np.where(values.imag < 0, -V.imag, V.real) if in_pairs else V
         inverse = np.linalg.inv(V)
     except np.linalg.LinAlgError:
         return None
     return (values, V, inverse) if linalg.norm(V) * linalg.norm(inverse) < room else None
+
+
+def _in_pairs(solver: ShiftedSolver, shifts: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Two conjugate shifts share one solve. Their rows are its real and its imaginary part."""
+    solutions = np.empty_like(rows, float)
+    if (alone := np.flatnonzero(shifts.imag == 0)).size:
+        solutions[alone] = solver(shifts[alone].real, rows[alone]).real
+    if (first := np.flatnonzero(shifts.imag)[::2]).size:
+        both = solver(shifts[first], rows[first] + 1j * rows[first + 1])
+        solutions[first], solutions[first + 1] = both.real, both.imag
+    return solutions
 
 
 def decouples(side: Side, other: Side) -> bool:
@@ -255,7 +267,7 @@ def _sylvester(solver: ShiftedSolver, T: np.ndarray, Q: np.ndarray, rhs: np.ndar
     """
     if T.ndim == 1:
         return solver(1 - T, Q.T @ rhs.T).T @ Q.conj().T
-    own = _in_basis(solver)
+    own = solver if isinstance(solver, InBasis) else InBasis(np.asarray, solver, np.asarray)
     rows = Q.T @ own.into(rhs.T)
     for j in range(len(T)):
         rows[j] = own.solve(1 - T[j, j : j + 1], rows[j : j + 1] + T[:j, j] @ rows[:j])

@@ -91,7 +91,7 @@ def _positive_tridiagonal(
 ) -> np.ndarray | None:
     """Diffusion on a line: all the systems, end to end, in one call. None if one is indefinite."""
     main = np.add.outer(shifts, diagonals[1]).ravel()
-    below = np.tile(diagonals[2], len(shifts))[:-1]  # each copy ends in the 0 that parts them
+    below = diagonals[2:].repeat(len(shifts), 0).ravel()[:-1]  # a 0 ends each copy, and parts them
     *_, x, failed = lapack.dptsv(main, below, rows.ravel(), overwrite_d=True, overwrite_e=True)
     return None if failed else x.reshape(rows.shape)
 

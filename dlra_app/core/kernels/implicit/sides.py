@@ -33,10 +33,12 @@ class Side:
         is_hermitian, norms: For each, whether it is Hermitian, and about its 2-norm.
         is_sparse: Whether all are sparse, or sparse plus low rank.
         is_opaque: Whether one of them can only be applied.
+        twin: A side that may have the same modes, as the two of a Lyapunov equation do.
     """
 
     def __init__(self, operators: Sequence[Operator], size: int) -> None:
         self.size = size
+        self.twin: Side | None = None
         self.operators = [_in_best_form(A) for A in operators]
         self.dtype = np.result_type(float, *(A.dtype for A in self.operators))
         self.multiples = [_multiple_of_identity(A) for A in self.operators]

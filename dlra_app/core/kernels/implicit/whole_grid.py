@@ -12,7 +12,7 @@ from dlra_app.core.kernels.implicit.coupled import (
     by_gmres,
     fits_in_memory,
     sparse_lu,
-    with_updates,
+    with_update,
 )
 from dlra_app.core.kernels.implicit.diagonalisation import diagonalised
 from dlra_app.core.kernels.implicit.k_solve import k_solve
@@ -102,7 +102,11 @@ class WholeGrid:
         # An update may be complex where the sparse parts are real.
         weights = weights.astype(np.result_type(left.dtype, right.dtype, weights))
         scaled = [weight * A for weight, A in zip(weights, left.sparse_parts, strict=True)]
-        return with_updates(sparse_lu(scaled, right.sparse_parts), updates)
+        solver = sparse_lu(scaled, right.sparse_parts)
+        if not updates:
+            return solver
+        factors = (sparse.hstack(own, format="csc") for own in zip(*updates, strict=True))
+        return with_update(solver, *factors)
 
 
 def _pieces(side: Side, term: int) -> list[tuple[Any, Any]]:
