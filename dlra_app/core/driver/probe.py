@@ -159,7 +159,7 @@ def _step_for_growing_waves(search: ErrorSearch, run: ControlledRun) -> float:
     t_end = max(search.clock.t_end, search.duration)
     try:
         with search.setting_up():
-            values = limit.eigenvalues(t_end, quick=True)
+            values = limit.rough_eigenvalues(t_end, implicit=not traits_of(run.integrator).explicit)
             waves = np.abs(values.imag[-values.real < _LIVELY * np.abs(values.imag)])
             # The step below is at least that of the slowest growth that counts.
             frequency = max(search.bounds.frequency, 2 * waves.max(initial=0.0))

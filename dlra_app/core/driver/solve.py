@@ -229,8 +229,9 @@ def _verdict(
     else:
         first = search.first_run(integrator, control)
     if _can_check_itself(first.integrator) or first.status is not Status.FINISHED:
-        verdict, how = _with_safe_cuts(search, first, target)
-        return verdict, f"{why} {how}".strip(), []
+        verdict, how = _with_safe_cuts(search, first, target, is_chosen=integrator is None)
+        choice = why and f"Chose {_in_words(verdict.best.integrator)}, since {why}."
+        return verdict, f"{choice} {how}".strip(), []
     if not _can_be_checked(first.integrator, search.ode):
         return by_pairs(search, first, target), "", [_UNCHECKED]
     (check, status, reason, _), _, _ = _verdict(search, None, target.scaled(_CHECK_SHARE))
@@ -260,16 +261,20 @@ def _first_run(search: ErrorSearch, control: Control) -> tuple[ControlledRun, st
                 implicit, control, lambda done: _FIRST_STEPS + budget * (0.25 + done)
             )
             if trial.status in (Status.FINISHED, Status.CANCELLED, Status.DIVERGED):
-                traits = traits_of(implicit)
-                return trial, (
-                    f"Chose {traits.name} of order {traits.order}, since an explicit method would "
-                    f"need {needed:,.0f} steps to stay stable."
-                )
+                return trial, f"an explicit method would need {needed:,.0f} steps to stay stable"
+    return search.first_run(_cheapest(search, control, search.max_dt), control), why
+
+
+def _cheapest(search: ErrorSearch, control: Control, max_dt: float) -> Integrator:
     with search.setting_up():
-        explicit = cheapest_explicit(ode, search.clock, control.local_tol, search.max_dt)
-    stages = " with stages=9" * (getattr(explicit, "stages", 0) == 9)
-    how = f"Chose the explicit {traits_of(explicit).name}{stages}, since {why}."
-    return search.first_run(explicit, control), how
+        return cheapest_explicit(search.ode, search.clock, control.local_tol, max_dt)
+
+
+def _in_words(method: Integrator) -> str:
+    traits = traits_of(method)
+    if not traits.explicit:
+        return f"{traits.name} of order {traits.order}"
+    return f"the explicit {traits.name}" + " with stages=9" * (getattr(method, "stages", 0) == 9)
 
 
 def _can_check_itself(integrator: Integrator) -> bool:
@@ -288,31 +293,36 @@ def _can_be_checked(integrator: Integrator, ode: Problem) -> bool:
 
 
 def _with_safe_cuts(
-    search: ErrorSearch, first: ControlledRun, target: Target
+    search: ErrorSearch, first: ControlledRun, target: Target, *, is_chosen: bool
 ) -> tuple[Verdict, str]:
     """Pairs of runs whose cuts F cannot amplify past the target, and a sentence if it could.
 
     Cuts can also make a run diverge, which leaves no run to probe. So before the equation is
     blamed, the search is made once more with τ at rounding.
     """
-    verdict, how = _probed(search, first, target)
+    verdict, how = _probed(search, first, target, is_chosen=is_chosen)
     least = _ROUNDING * max(search.ode.initial.norm(), first.control.local_tol)
     has_cuts = _can_check_itself(first.integrator) and max(full_ranks(search.ode.shape)) > 1
     if not (verdict.may_be_cuts and has_cuts and verdict.best.largest_tol > least):
         return verdict, how
     first = search.run(first.integrator, dataclasses.replace(first.control, most_tol=least))
-    again, how = _probed(search, first, target)
+    again, how = _probed(search, first, target, is_chosen=is_chosen)
     is_worse = verdict.best.estimate < again.best.estimate or math.isnan(again.best.estimate)
     has_estimate = not math.isnan(verdict.best.estimate)
     return again._replace(best=verdict.best) if is_worse and has_estimate else again, how
 
 
-def _probed(search: ErrorSearch, first: ControlledRun, target: Target) -> tuple[Verdict, str]:
+def _probed(
+    search: ErrorSearch, first: ControlledRun, target: Target, *, is_chosen: bool
+) -> tuple[Verdict, str]:
     if first.status is not Status.FINISHED or first.capped:
         return by_pairs(search, first, target), ""
-    allowed, control = target.at(first.size), first.control
+    allowed, control, method = target.at(first.size), first.control, first.integrator
     try:
         found = amplification(search, first, first.size or allowed)
+        max_dt = min(search.max_dt, found.step)
+        if is_chosen and traits_of(method).explicit and max_dt < search.max_dt:
+            method = _cheapest(search, control, max_dt)  # such steps may need fewer stages
     except CancelledError:
         return Verdict(first, Status.CANCELLED, "cancelled in the probe for parts that grow"), ""
     if found.factor <= HARMLESS:
@@ -320,9 +330,9 @@ def _probed(search: ErrorSearch, first: ControlledRun, target: Target) -> tuple[
     search.amplification = found.factor
     most_tol = min(found.most_tol(allowed), control.most_tol)
     if first.largest_tol > most_tol or found.step < math.inf:  # it may have lost such a part
-        longest = np.full(search.clock.steps, min(search.max_dt, found.step))
+        longest = np.full(search.clock.steps, max_dt)
         control = dataclasses.replace(control, most_tol=most_tol, longest=longest)
-        lossy, first = first, search.run(first.integrator, control)
+        lossy, first = first, search.run(method, control)
         if first.status in (Status.CANCELLED, Status.STOPPED):
             return by_pairs(search, first, target)._replace(best=lossy), ""
     how = f"F amplifies small parts by about {scientific(found.factor, 1)}, so τ was kept small."

@@ -81,7 +81,9 @@ def pilot_run(whole: Parts, initial: Solution, t_end: float, *, implicit: bool) 
     """Some states of an adaptive run of low rank and accuracy, within a budget of steps."""
     if isinstance(initial, LowRank) and is_quick_at_full_rank(whole, explicit=not implicit):
         initial = FullRank(initial.as_array())
-    step = partial(_implicit_trial_step, *whole.split()) if implicit else partial(_trial_step, whole)
+    step = (
+        partial(_implicit_trial_step, *whole.split()) if implicit else partial(_trial_step, whole)
+    )
     with whole_on_tiny_grids() if initial.is_dense else nullcontext():
         return _pilot_run(step, initial, t_end)
 

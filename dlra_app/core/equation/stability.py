@@ -97,6 +97,12 @@ class StepLimit:
         """
         return self._spectrum(t_end, implicit=False, quick=quick)[0]
 
+    def rough_eigenvalues(self, t_end: float, *, implicit: bool) -> np.ndarray:
+        """Those that the stable step of an explicit or an `implicit` method has found already."""
+        if implicit and self._calls_function and self.stated is None:
+            return self._spectrum(t_end, implicit=True, quick=True).sum(axis=0)
+        return self.eigenvalues(t_end, quick=True)
+
     def remembered(self, key: Hashable, find: Callable[[], Finding]) -> Finding:
         """What `find` says about F. It is asked once for each key, until `forget` is called."""
         known = self._findings  # another thread may replace it
