@@ -16,7 +16,7 @@ from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control import Control, error_power, with_tol
 from dlra_app.core.driver.history import History, Recorder
 from dlra_app.core.driver.step import DivergenceError, State, Stepper
-from dlra_app.core.driver.step_size import StableStep, stable_step
+from dlra_app.core.driver.step_size import stable_step, stiff_terms_step
 from dlra_app.core.driver.stopwatch import step_timer
 from dlra_app.core.driver.waves import Transient, Wave, Waypoint, lost_wave, stops_for
 from dlra_app.core.equation.forcing import source_norm
@@ -179,13 +179,9 @@ class ErrorSearch:
 
         Those decide whether an implicit method pays, and take no calls of a user's function.
         """
-        t_start, t_end = self.clock.t_start, self.clock.t_end
         with self.setting_up():
-            limit = self.ode.step_limit.starting_at(t_start)
-            longest = limit.of_stiff_terms(max(t_end, self.duration))
-        if longest is None:
-            return self.least_steps(explicit)
-        return self._steps_of(StableStep(longest, "estimated").safe)
+            limit = stiff_terms_step(self.ode, self.clock.t_end, self.clock.t_start)
+        return self.least_steps(explicit) if limit is None else self._steps_of(limit.safe)
 
     def _steps_of(self, longest: float) -> float:
         return max(self.duration / (min(longest, self.max_dt) or 5e-324), self.clock.steps)

@@ -80,6 +80,15 @@ def stable_step(
     return StableStep(traits.substeps * dt, "stated" if is_stated else "estimated")
 
 
+def stiff_terms_step(ode: Problem, t_end: float, t_start: float) -> StableStep | None:
+    """That of third order for the stiff terms alone, where it is far cheaper than all of F's."""
+    try:
+        dt = ode.step_limit.starting_at(t_start).of_stiff_terms(max(t_end, t_end - t_start))
+    except Exception:  # `stable_step` meets the same failure, and reports it
+        return None
+    return None if dt is None else StableStep(dt, "estimated")
+
+
 def divergence_advice(limit: StableStep, dt: float, substeps: int, *, only_grew: bool) -> str:
     """What to try after a run has diverged: by growing too much, or else by not being finite."""
     if not limit.allows(dt / substeps):

@@ -59,8 +59,7 @@ def sweep(
         seeds = [checks.whole_number("a seed", s, most=MAX_SEED) for s in _listed("seeds", seeds)]
     factors = [checks.number("a factor", f, above=0) for f in _listed("tol_factors", tol_factors)]
     times = () if save_at is None else _listed("save_at", save_at)
-    if on_row is not None and not callable(on_row):
-        raise TypeError(f"on_row must be a function, not {type(on_row).__name__}")
+    checks.callback("on_row", on_row)
     jobs = [
         job
         for experiment in _listed("experiments", experiments)
