@@ -165,6 +165,44 @@ def check_one_solve(route, kind, shape, g, tol, seed):
     assert rank <= max(np.count_nonzero(tails >= tol / 2), 1) + 2
 
 
+def test_a_term_that_leads_out_of_both_bases_is_followed_to_its_end():
+    """Each power of A ⊗ A moves the corner entry one place down the diagonal."""
+    n = 60
+    A = sparse.eye_array(n, k=-1, format="csr")
+    W, corner = np.outer(np.eye(n)[0], np.eye(n)[0]), np.eye(n, 1)
+    system = System(*sides_of([(A, A)], (n, n)), np.array([0.5]), W.dot, W.T.dot)
+    guess = corner, np.eye(1), corner
+    found = solve_by_half_sweeps(system, guess, 1e-5, np.random.default_rng(0))
+    X = found.left * found.sigma[: found.left.shape[1]] @ found.right.T
+    assert np.linalg.norm(X - np.diag(0.5 ** np.arange(n))) < 1e-5
+
+
+def test_a_source_of_higher_rank_than_the_first_sketch_is_taken_whole():
+    ode, rng = problem("heat", cells=100), np.random.default_rng(0)
+    left, right = (np.linalg.qr(rng.standard_normal((100, 20)))[0] for _ in range(2))
+    stiff, w = ode.split()[0].without_source, ode.initial + LowRank(left, 1e-4 * np.eye(20), right)
+    found = stiff.solution_of(stiff.half_sweeps(0, 1e-4, w, ode.initial, 1e-5, rng))
+    assert (found - stiff.solve_whole(0, 1e-4, w)).norm() < 1e-5
+
+
+def test_a_smooth_stage_needs_no_second_sketch():
+    ode = problem("heat", cells=256)
+    stiff, u = ode.split()[0], ode.initial
+    found = stiff.half_sweeps(0.1, 0.01, u, u, 1e-6, np.random.default_rng(0))
+    assert [sweep.added > 0 for sweep in found.half_sweeps[:2]] == [True, False]
+    assert (stiff.solution_of(found) - stiff.solve_whole(0.1, 0.01, u)).norm() < 1e-6
+
+
+def test_the_sides_of_a_lyapunov_equation_share_one_eigenproblem(monkeypatch):
+    rng, sizes, eig = np.random.default_rng(0), [], np.linalg.eig
+    M = in_finite_elements(drift(40, rng, float), rng)
+    ode = MatrixODE(terms=[(M, np.eye(40)), (np.eye(40), M)], initial=np.ones((40, 40)))
+    monkeypatch.setattr(np.linalg, "eig", lambda A: sizes.append(len(A)) or eig(A))
+    X = ode.split()[0].solve_whole(0, 0.1, ode.initial).to_dense()
+    assert sizes == [40]
+    assert np.linalg.norm(X - 0.1 * (M @ X + X @ M.T) - 1) < 1e-9
+
+
 CASES = {
     "shape": st.tuples(st.integers(20, 36), st.integers(20, 36)).filter(lambda s: s[0] != s[1]),
     "g": st.sampled_from([1e-3, 3e-2, 1.0]),

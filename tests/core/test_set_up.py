@@ -1,5 +1,7 @@
 """What precedes a run's steps: it takes few calls of F, reports, and can be cancelled."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from benchmarks import users
 from dlra_app.core import MatrixODE, integrator, pde, solve
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.reference_run import checked_resolution
+from dlra_app.core.driver.step import Growth
 from dlra_app.core.driver.tolerance import tolerance_cap
 from dlra_app.core.equation.stability import stable_dt_for
 
@@ -85,6 +88,32 @@ def test_it_reports_its_progress_and_takes_few_calls():
 
 
 @pytest.mark.slow
+def test_the_stiff_terms_alone_show_that_an_implicit_method_pays():
+    ode, asked = users.cahn_hilliard(32).ode, []
+    needed = 1 / (0.8 * users.cahn_hilliard(32).ode.step_limit.until(1, 3))
+    whole = ode.step_limit.eigenvalues
+    ode.step_limit.eigenvalues = lambda *a, **k: asked.append(1) or whole(*a, **k)
+    message = solve(ode, t_end=1, error=1e-2).message
+    said = re.search(r"would need ([\d,]+) steps", message)[1].replace(",", "")
+    assert int(said) == pytest.approx(needed, rel=0.2)
+    assert not asked
+
+
+def test_a_stiff_coefficient_need_not_be_defined_before_the_start():
+    terms = [(-np.eye(3), np.eye(3), lambda t: 1 / float(t))]
+    ode = MatrixODE(stiff=terms, rhs=lambda _, u: 0 * u, initial=np.eye(3))
+    run = solve(ode, t_start=1, t_end=2, error=1e-4)
+    assert np.linalg.norm(run.solution.to_dense() - np.eye(3) / 2) < 1e-4
+
+
+def test_the_check_for_growth_takes_a_steady_source_once():
+    steady, calls = counted(MatrixODE(rhs=lambda _, u: u, source=np.eye(2), initial=np.eye(2)))
+    growth = Growth(steady, Clock(0.01, 1))
+    assert [growth.exceeds(1, size * 2**0.5, 100) for size in (1.99, 2.01)] == [False, True]
+    assert len(calls) == 1
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["cahn_hilliard", "gray_scott", "burgers"])
 def test_the_quick_outline_gives_the_stable_step_of_the_dense_jacobian(name):
     ode = getattr(users, name)(*((24, 8) if name == "burgers" else (14,))).ode
@@ -104,6 +133,24 @@ def test_the_users_problems_meet_their_target(name):
     sizes = {users.gramian: 7, users.lindblad: 30, users.toggle_switch: 40, users.burgers: 64}
     build = users.PROBLEMS[name]
     assert users.measured(build(sizes.get(build, 24)))["error"] < 1
+
+
+@pytest.mark.slow
+def test_the_cuts_of_many_steps_do_not_cost_a_third_run():
+    ode, t_end, dense = users.lindblad()
+    run = solve(ode, t_end=t_end, error=1e-3)
+    assert run.message.endswith("in 2 runs.")
+    assert np.linalg.norm(run.solution.to_dense() - dense(np.array([0, t_end]))[-1]) < 1e-3
+
+
+@pytest.mark.slow
+def test_the_method_is_chosen_again_for_the_steps_that_a_probe_asks_for():
+    (ode, t_end, dense), seen = users.wave(), []
+    run = solve(ode, t_end=t_end, error=0.1, on_progress=lambda words, _: seen.append(words))
+    assert {"run 1, with rapc-rk4", "run 2, with rapc-rk3"} <= set(seen)
+    assert "Chose the explicit rapc-rk3," in run.message
+    assert np.linalg.norm(run.solution.to_dense() - dense(np.array([0, t_end]))[-1]) < 0.1
+    assert solve(ode, "rapc-rk4", t_end=t_end, error=0.1).integrator.name == "rapc-rk4"
 
 
 def test_forgetting_drops_the_amplification():

@@ -70,7 +70,8 @@ class StiffPart:
         """The Aₖ and the Bₖ, prepared for solves."""
         terms, (m, n) = self.operator.terms, self.operator.shape
         left, right = Side([term.A for term in terms], m), Side([term.B for term in terms], n)
-        right.twin = left if m == n else None
+        if m == n and sorted(left.norms) == sorted(right.norms):
+            right.twin = left
         return left, right
 
     @cached_property

@@ -68,8 +68,7 @@ def _candidates(side: Side, may_decompose: bool) -> Iterator[_Candidate]:
         yield partial(_trigonometric, forward, kind), partial(_trigonometric, backward, kind), 1.0
     yield _hartley, _hartley, 1.0  # symmetric and periodic
     if may_decompose and side.dtype.kind == "f" and _commute(side):
-        known = side.twin and side.twin.diagonalisations.get(may_decompose)
-        if known and (known.condition == 1 or not all(side.is_hermitian)):
+        if side.twin and (known := diagonalised(side.twin, side.size)):
             yield known.forward, known.backward, known.condition
         yield from _by_eigenvectors(side)
 

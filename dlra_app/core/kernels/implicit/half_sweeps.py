@@ -3,7 +3,8 @@
 This is RAPC's idea, applied to an implicit step. Each half sweep sketches what the present X
 misses, widens one basis by it, and solves exactly along the other side. Then the sides swap.
 The residual's norm is no guide to stopping, since it is up to ‖Σ wₖ Aₖ ⊗ Bₖ‖ times the error.
-So the sweeps stop once X no longer moves.
+So the sweeps stop once X no longer moves. The second mostly just confirms that, and is spared its
+sketch if nothing lies outside both bases.
 """
 
 import math
@@ -115,7 +116,8 @@ def solve_by_half_sweeps(
     while True:
         fields, swapped = system.fields, len(history) % 2
         held = basis if M is None or swapped else linalg.extend(basis, M.conj())
-        is_enough = len(history) == 1 and _corner(system, basis, P, Q, rng) < tol / 8
+        is_second = len(history) == 1 and history[0].rank != max_rank  # a cap shows only if wider
+        is_enough = is_second and _corner(system, basis, P, Q, rng) < tol / 8
         D = basis if is_enough else _widened(system, held, P, Q, sketch, rng)
         rhs = system.times(D.conj())
         K = k_solve(system.left, system.right, D, system.weights, rhs, tol / 50, system.couplings)
@@ -241,9 +243,8 @@ def _distance(K: np.ndarray, D: np.ndarray, P: np.ndarray, Q: np.ndarray) -> flo
 def check_progress(history: list[HalfSweep], tol: float, floor: float) -> None:
     """Give up if the sweeps are too many, or stagnate near the `floor` that rounding sets."""
     changes = [half_sweep.change for half_sweep in history]
-    # One of the last three may be small by luck.
-    least, second, *_ = *sorted(changes[-3:]), math.inf
-    stagnates = len(changes) > 5 and max(2 * least, second) > min(changes[:-3])
+    latest = sorted(changes[-3:])  # of which the least may be small by luck
+    stagnates = len(changes) > 5 and max(2 * latest[0], latest[1]) > min(changes[:-3])
     if stagnates and min(changes) < 10 * floor:
         raise SolveError(
             f"rounding keeps the implicit solve from meeting τ = {scientific(tol, 2)}. "
