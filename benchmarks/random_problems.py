@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import time
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from dlra_app.core.checks import Array
 from dlra_app.display.notation import scientific
 
 _COUNT = 200
+_MOST_SECONDS = 45  # a few trials with a fast wave would take most of the section's time
 
 
 class Trial(NamedTuple):
@@ -27,9 +29,16 @@ class Trial(NamedTuple):
     error: float
     truth: Callable[[float], Array]
 
-    def solved(self) -> Run:
-        """With default settings."""
-        return solve(self.ode, t_end=self.t_end, error=self.error, reference=self.truth)
+    def solved(self, seconds: float = math.inf) -> Run:
+        """With default settings, and cancelled after this much CPU time."""
+        deadline = time.process_time() + seconds
+        return solve(
+            self.ode,
+            t_end=self.t_end,
+            error=self.error,
+            reference=self.truth,
+            cancel=lambda: time.process_time() > deadline,
+        )
 
 
 def random_trial(seed: int) -> Trial:
@@ -115,7 +124,7 @@ def trust(options: Options) -> None:
     def misses() -> Iterator[list[str]]:
         for seed in range(2 if options.quick else _COUNT):
             trial = random_trial(seed)
-            run = trial.solved()
+            run = trial.solved(_MOST_SECONDS)
             share = run.worst_error / trial.error
             shares.extend([share] * (run.status == "finished"))
             if run.status != "finished" or share > 1:
