@@ -131,6 +131,29 @@ def test_a_fast_wave_is_followed(method):
     met(*fast_wave(1e5), 0.003, 1e-2, method)
 
 
+@slow
+@pytest.mark.parametrize("w", np.geomspace(130, 520, 9).round())
+def test_a_wave_just_above_the_target_is_not_lost(w):
+    """Steps grow fourfold, so these frequencies meet them in every phase."""
+    met(*fast_wave(w, 0.0115), 1, 1e-2, integrator("rapc-implicit", order=3, tol=1))
+
+
+@pytest.mark.parametrize(
+    ("decay", "w", "name"),
+    [(1, 600, "rapc-rk4"), pytest.param(1e6, 200, "rapc-implicit", marks=slow)],
+)
+def test_a_lost_wave_is_followed_by_the_cheaper_method(decay, w, name):
+    ode, truth = from_matrix([[-decay, 0, 0], [0, -1, w], [0, -w, -1]], [1, 0.015, 0])
+    seen = []
+    run = solve(
+        ode, t_end=1, error=1e-2, reference=truth, on_progress=lambda words, _: seen.append(words)
+    )
+    assert "run 1, with rapc-implicit" in seen
+    assert (run.status, run.integrator.name) == ("finished", name)
+    assert run.worst_error <= 1e-2
+    assert ("must follow a fast wave" in run.message) == (name == "rapc-rk4")
+
+
 def test_a_wave_that_is_too_fast_to_follow_is_named():
     ode, truth = fast_wave(1e5)
     run = solve(ode, t_end=1, error=1e-2, reference=truth)

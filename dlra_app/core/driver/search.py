@@ -15,6 +15,7 @@ from dlra_app.core.driver.cancellation import Cancellation, CancelledError
 from dlra_app.core.driver.clock import Clock
 from dlra_app.core.driver.control import Control, error_power, with_tol
 from dlra_app.core.driver.history import History, Recorder
+from dlra_app.core.driver.plan import method_named, step_cost
 from dlra_app.core.driver.step import DivergenceError, State, Stepper
 from dlra_app.core.driver.step_size import stable_step, stiff_terms_step
 from dlra_app.core.driver.stopwatch import step_timer
@@ -116,6 +117,7 @@ class ErrorSearch:
 
     Attributes:
         max_steps: The limit on `steps`, which counts rejected steps too.
+        may_choose: Whether the method was left open, so that it may change between runs.
         amplification: The factor by which F may amplify an error, once a probe has found it.
     """
 
@@ -128,6 +130,7 @@ class ErrorSearch:
     observables: Mapping[str, Observable] = field(default_factory=dict)
     cancellation: Cancellation = field(default_factory=Cancellation)
     on_progress: Callable[[str, float], object] = lambda *_: None
+    may_choose: bool = False
     runs: int = 0
     steps: int = 0
     seconds: float = 0.0
@@ -325,16 +328,18 @@ def by_pairs(search: ErrorSearch, first: ControlledRun, target: Target) -> Verdi
         is_stuck = is_settled and before / 1.2 < best.estimate < best.size / 10
         if ended := _judged(best, target, runs, is_stuck=is_stuck and wave.error <= allowed):
             break
-        coarse, excess = fine, fine.estimate / allowed
+        coarse, method, excess = fine, fine.integrator, fine.estimate / allowed
         if wave.error > allowed:  # this error does not fall until the steps follow the wave
             if ended := _too_fast(search, wave, allowed, best):
                 break
             excess = max(excess, wave.radians / _RADIANS_A_GAIN)
-        if excess > _GAIN / 2:  # one more run would only show that this one is not good enough
-            control = _tightened(fine, min(excess / (_GAIN / 2), _MOST_GAIN))
+            method = _following(search, method, wave, allowed)
+        # One more run would only show that this one is not good enough, or would be no pair for it.
+        if excess > _GAIN / 2 or method is not fine.integrator:
+            control = _tightened(fine, min(max(excess / (_GAIN / 2), 1), _MOST_GAIN))
             if ended := _too_costly(search, control, best):
                 break
-            coarse, runs = search.run(fine.integrator, control), runs + 1
+            coarse, runs = search.run(method, control), runs + 1
     return ended
 
 
@@ -381,6 +386,23 @@ def _lost_wave(
     order = max(traits_of(fine.integrator).order, 1)
     pairs = [(t, u, fine.visits[t]) for t, _, u in coarse.waypoints]
     return lost_wave(search.ode, pairs, fine.times, order, least)
+
+
+def _following(search: ErrorSearch, method: Integrator, wave: Wave, allowed: float) -> Integrator:
+    """The method, unless it was chosen for long steps which this wave does not let it take."""
+    if not search.may_choose or traits_of(method).explicit:
+        return method
+
+    def work(rival: Integrator, stable_steps: float) -> float:
+        steps = stable_steps + wave.steps_within(allowed, traits_of(rival).order)
+        return steps * step_cost(rival, search.ode)
+
+    explicit = method_named("rapc-rk4", search.ode)
+    with suppress(CancelledError):  # the run then says so
+        least = search.least_steps(method)
+        if work(explicit, max(least, search.steps_for_stiffness(explicit))) < work(method, least):
+            return explicit
+    return method
 
 
 def _tightened(done: ControlledRun, gain: float) -> Control:

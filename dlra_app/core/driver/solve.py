@@ -220,7 +220,7 @@ def _verdict(
     search: ErrorSearch, integrator: Integrator | None, target: Target
 ) -> tuple[Verdict, str, list[str]]:
     """The verdict, sentences on the method, and warnings."""
-    control, why = search.first_control(target), ""
+    control, why, search.may_choose = search.first_control(target), "", integrator is None
     if integrator is None:
         try:
             first, why = _first_run(search, control)
@@ -229,7 +229,9 @@ def _verdict(
     else:
         first = search.first_run(integrator, control)
     if _can_check_itself(first.integrator) or first.status is not Status.FINISHED:
-        verdict, how = _with_safe_cuts(search, first, target, is_chosen=integrator is None)
+        verdict, how = _with_safe_cuts(search, first, target)
+        if traits_of(verdict.best.integrator).explicit and not traits_of(first.integrator).explicit:
+            why = "the steps must follow a fast wave"
         choice = why and f"Chose {_in_words(verdict.best.integrator)}, since {why}."
         return verdict, f"{choice} {how}".strip(), []
     if not _can_be_checked(first.integrator, search.ode):
@@ -293,35 +295,33 @@ def _can_be_checked(integrator: Integrator, ode: Problem) -> bool:
 
 
 def _with_safe_cuts(
-    search: ErrorSearch, first: ControlledRun, target: Target, *, is_chosen: bool
+    search: ErrorSearch, first: ControlledRun, target: Target
 ) -> tuple[Verdict, str]:
     """Pairs of runs whose cuts F cannot amplify past the target, and a sentence if it could.
 
     Cuts can also make a run diverge, which leaves no run to probe. So before the equation is
     blamed, the search is made once more with τ at rounding.
     """
-    verdict, how = _probed(search, first, target, is_chosen=is_chosen)
+    verdict, how = _probed(search, first, target)
     least = _ROUNDING * max(search.ode.initial.norm(), first.control.local_tol)
     has_cuts = _can_check_itself(first.integrator) and max(full_ranks(search.ode.shape)) > 1
     if not (verdict.may_be_cuts and has_cuts and verdict.best.largest_tol > least):
         return verdict, how
     first = search.run(first.integrator, dataclasses.replace(first.control, most_tol=least))
-    again, how = _probed(search, first, target, is_chosen=is_chosen)
+    again, how = _probed(search, first, target)
     is_worse = verdict.best.estimate < again.best.estimate or math.isnan(again.best.estimate)
     has_estimate = not math.isnan(verdict.best.estimate)
     return again._replace(best=verdict.best) if is_worse and has_estimate else again, how
 
 
-def _probed(
-    search: ErrorSearch, first: ControlledRun, target: Target, *, is_chosen: bool
-) -> tuple[Verdict, str]:
+def _probed(search: ErrorSearch, first: ControlledRun, target: Target) -> tuple[Verdict, str]:
     if first.status is not Status.FINISHED or first.capped:
         return by_pairs(search, first, target), ""
     allowed, control, method = target.at(first.size), first.control, first.integrator
     try:
         found = amplification(search, first, first.size or allowed)
         max_dt = min(search.max_dt, found.step)
-        if is_chosen and traits_of(method).explicit and max_dt < search.max_dt:
+        if search.may_choose and traits_of(method).explicit and max_dt < search.max_dt:
             method = _cheapest(search, control, max_dt)  # such steps may need fewer stages
     except CancelledError:
         return Verdict(first, Status.CANCELLED, "cancelled in the probe for parts that grow"), ""

@@ -16,7 +16,9 @@ from dlra_app.core.equation.problem import Problem
 from dlra_app.core.equation.pulses import Pulses
 from dlra_app.core.matrices.base import Solution
 
-_SIZE = 2.0  # of a wave, at most, as a multiple of the distance at the nearest waypoint
+# Of a lost wave, as a multiple of the distance at the nearest waypoint. Third order damps it so
+# alike in both runs that a pure rotation reaches 2.7.
+_SIZE = 3.0
 _RANK = 8
 _ALIGNED = 0.95  # Re(−λ²)/|λ|² for an eigenvalue λ that lives for a period
 _RESOLVED = 0.3  # radians a step, up to which no method damps a wave by much
