@@ -118,6 +118,26 @@ def test_enter_commits_a_field_and_a_reload_brings_the_page_back_as_it_was(lab):
     assert [fault for fault in lab.faults if fault.startswith("request to")] == []
 
 
+def test_a_reloaded_page_waits_for_a_kernel_that_is_found_late(lab):
+    lab.open_notebook("long.ipynb")
+    lab.run_cell(0)
+    lab.pictures.first.wait_for()
+    lab.page.evaluate("jupyterapp.commands.execute('docmanager:save')")
+    lab.page.add_init_script(
+        """const ask = window.fetch;
+        window.fetch = async (request, ...more) => {
+          const hasStarted = window.jupyterapp?.serviceManager.isReady;
+          if (hasStarted && request.url?.includes("/api/sessions")) await window.released;
+          return ask(request, ...more);
+        };
+        window.released = new Promise((release) => (window.release = release));"""
+    )
+    with lab.page.expect_console_message(lambda said: "could not connect to comm" in said.text):
+        lab.page.reload()
+    lab.page.evaluate("release()")
+    lab.until(lambda: "rast" in lab.titles())
+
+
 def test_every_tab_opens_although_it_is_drawn_before_the_browser_reports(lab):
     lab.open_notebook("0-dashboard.ipynb")
     lab.run_cell(1)

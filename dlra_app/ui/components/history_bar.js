@@ -17,7 +17,19 @@ function fitPhones() {
   if (!document.querySelector("meta[name=viewport]")) document.head.append(element("meta", { name: "viewport", content: "width=device-width, initial-scale=1" }));
 }
 
-export function render({ model, el }) {
+// A reloaded notebook may be drawn before it has found its kernel. Panel's channel drops what is
+// sent until then, and stops looking after 2.5 s, so it is opened afresh every 4 s.
+function whenConnected(page, act, tries = 1) {
+  const channel = page.roots().find((root) => root.client_comm_id);
+  if (channel?._client_comm?.connected !== false) return act();
+  if (tries % 40 === 0) {
+    delete PyViz.comms[channel.client_comm_id];
+    channel.initialize();
+  }
+  setTimeout(whenConnected, 100, page, act, tries + 1);
+}
+
+export function render({ model, el, view }) {
   const send = (action, more = {}) => model.send_msg({ action, ...more });
   const button = (textContent, title, action) => element("button", { textContent, title, onclick: () => send(action) });
   const undo = button("Undo", "Take back the last change to the set-up.", "undo");
@@ -99,6 +111,6 @@ export function render({ model, el }) {
     fitPhones();
   }
   el.append(element("div", { className: "buttons quiet" }, undo, redo));
-  if (!model.content.started) visit("shown");
+  if (!model.content.started) whenConnected(view.model.document, () => visit("shown"));
   paint();
 }
