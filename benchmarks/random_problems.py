@@ -17,7 +17,7 @@ from dlra_app.core.checks import Array
 from dlra_app.display.notation import scientific
 
 _COUNT = 200
-_MOST_SECONDS = 45  # a few trials with a fast wave would take most of the section's time
+_MOST_SECONDS = 45  # a few slow trials would otherwise take most of the section's time
 
 
 class Trial(NamedTuple):

@@ -334,7 +334,8 @@ def by_pairs(search: ErrorSearch, first: ControlledRun, target: Target) -> Verdi
                 break
             excess = max(excess, wave.radians / _RADIANS_A_GAIN)
             method = _following(search, method, wave, allowed)
-        # One more run would only show that this one is not good enough, or would be no pair for it.
+        # Start a new pair if one more run would only show that this one is not good enough, or if
+        # the method changes: both runs of a pair must be of one method.
         if excess > _GAIN / 2 or method is not fine.integrator:
             control = _tightened(fine, min(max(excess / (_GAIN / 2), 1), _MOST_GAIN))
             if ended := _too_costly(search, control, best):

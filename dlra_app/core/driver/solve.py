@@ -220,7 +220,8 @@ def _verdict(
     search: ErrorSearch, integrator: Integrator | None, target: Target
 ) -> tuple[Verdict, str, list[str]]:
     """The verdict, sentences on the method, and warnings."""
-    control, why, search.may_choose = search.first_control(target), "", integrator is None
+    search.may_choose = integrator is None
+    control, why = search.first_control(target), ""
     if integrator is None:
         try:
             first, why = _first_run(search, control)
